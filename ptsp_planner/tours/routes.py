@@ -1,0 +1,95 @@
+"""The routes of several vehicles, and the edits that a search makes to them."""
+
+from typing import NamedTuple
+
+from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.core.jit import kernel
+
+_LEAST_GAIN = 1e-9  # A share of the legs that a move replaces.
+
+
+class Routes(NamedTuple):
+    """Vehicle v passes `stops[v, :sizes[v]]`: its start, some nodes and its finish."""
+
+    stops: Ints
+    sizes: Ints
+
+
+@kernel
+def copy_routes(source: Routes, target: Routes) -> None:
+    for vehicle in range(len(source.sizes)):
+        target.sizes[vehicle] = source.sizes[vehicle]
+        for place in range(source.sizes[vehicle]):
+            target.stops[vehicle, place] = source.stops[vehicle, place]
+
+
+@kernel
+def route_time(legs: Floats, routes: Routes, vehicle: int) -> float:
+    """The time [s] that one vehicle takes, given `legs[vehicle, from, to]`."""
+    stops, total = routes.stops, 0.0
+    for place in range(1, routes.sizes[vehicle]):
+        total += legs[vehicle, stops[vehicle, place - 1], stops[vehicle, place]]
+    return total
+
+
+@kernel
+def longest_and_sum(legs: Floats, routes: Routes) -> tuple[float, float]:
+    """Of the times of all routes [s]."""
+    longest = total = 0.0
+    for vehicle in range(len(legs)):
+        time = route_time(legs, routes, vehicle)
+        longest, total = max(longest, time), total + time
+    return longest, total
+
+
+@kernel
+def insert_stop(routes: Routes, vehicle: int, place: int, node: int) -> None:
+    stops, sizes = routes
+    for later in range(sizes[vehicle], place, -1):
+        stops[vehicle, later] = stops[vehicle, later - 1]
+    stops[vehicle, place] = node
+    sizes[vehicle] += 1
+
+
+@kernel
+def remove_stop(routes: Routes, vehicle: int, place: int) -> int:
+    """Returns the node that was there."""
+    stops, sizes = routes
+    node = stops[vehicle, place]
+    sizes[vehicle] -= 1
+    for later in range(place, sizes[vehicle]):
+        stops[vehicle, later] = stops[vehicle, later + 1]
+    return node
+
+
+@kernel
+def find_stop(routes: Routes, node: int) -> tuple[int, int]:
+    """The vehicle that visits a node and the place in its route, which is 0 if none does."""
+    for vehicle in range(len(routes.sizes)):
+        for place in range(1, routes.sizes[vehicle] - 1):
+            if routes.stops[vehicle, place] == node:
+                return vehicle, place
+    return 0, 0
+
+
+@kernel
+def swap_tails(routes: Routes, one: int, one_place: int, other: int, other_place: int) -> None:
+    """Let two vehicles exchange their nodes from these places on."""
+    given = routes.sizes[one] - 1 - one_place
+    for _ in range(routes.sizes[other] - 1 - other_place):
+        insert_stop(routes, one, routes.sizes[one] - 1, remove_stop(routes, other, other_place))
+    for _ in range(given):
+        insert_stop(routes, other, routes.sizes[other] - 1, remove_stop(routes, one, one_place))
+
+
+@kernel
+def untangle(legs: Floats, routes: Routes, vehicle: int) -> None:
+    """One sweep of 2-opt: reverse each stretch of a route that is quicker that way."""
+    stops, size, times = routes.stops[vehicle], routes.sizes[vehicle], legs[vehicle]
+    for first in range(1, size - 2):
+        for last in range(first + 1, size - 1):
+            before, after = stops[first - 1], stops[last + 1]
+            old = times[before, stops[first]] + times[stops[last], after]
+            if times[before, stops[last]] + times[stops[first], after] < old * (1 - _LEAST_GAIN):
+                for i in range((last - first + 1) // 2):
+                    stops[first + i], stops[last - i] = stops[last - i], stops[first + i]

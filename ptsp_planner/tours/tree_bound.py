@@ -1,0 +1,86 @@
+"""The bound of Held and Karp, for paths: spanning trees, with a toll on nodes that branch.
+
+Paths through all nodes are a forest in which no root has more than one edge and no other node
+more than two. So for any tolls on the nodes, the cheapest forest less the tolls that paths could
+pay is a lower bound. Subgradient ascent looks for the tolls that make it highest.
+"""
+
+import math
+
+import numpy as np
+
+from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.jit import kernel
+
+_ROUNDS = 300
+_FIRST_STEP, _LAST_STEP = 1.0, 0.002  # Shares of the mean edge.
+_MOMENTUM = 0.8
+_STEPS_PER_CALL = 2_000_000
+
+
+def tree_bound(costs: Floats, roots: int, fixed_end: bool, budget: Budget) -> float:
+    """A lower bound on the summed cost of paths that between them visit every node once.
+
+    Args:
+        costs: Finite and symmetric.
+        roots: One path, which may be empty, leaves each of this many first nodes.
+        fixed_end: Whether the last node must end a path.
+        budget: If it runs out, the bound is weaker.
+    """
+    nodes = len(costs)
+    if nodes == roots:
+        return 0.0
+    costs, tolls, drift = np.ascontiguousarray(costs, float), np.zeros(nodes), np.zeros(nodes)
+    allowed = np.full(nodes, 2)
+    allowed[:roots], allowed[-1] = 1, 2 - fixed_end
+    best = _ascend(costs, roots, allowed, tolls, drift, np.zeros(1))
+    steps = best / (nodes - roots) * np.geomspace(_FIRST_STEP, _LAST_STEP, _ROUNDS)
+    batch = _STEPS_PER_CALL // nodes**2 + 1
+    for first in range(0, _ROUNDS, batch):
+        if budget.spent():
+            break
+        best = max(best, _ascend(costs, roots, allowed, tolls, drift, steps[first : first + batch]))
+    return best
+
+
+@kernel
+def _ascend(
+    costs: Floats, roots: int, allowed: Ints, tolls: Floats, drift: Floats, steps: Floats
+) -> float:
+    """Move the tolls once for each of `steps`. Returns the best bound on the way."""
+    best, degrees = -math.inf, np.empty(len(costs), np.int64)
+    for step in steps:
+        bound = _cheapest_forest(costs, roots, tolls, degrees)
+        for node in range(len(costs)):
+            bound -= allowed[node] * tolls[node]
+            drift[node] = _MOMENTUM * drift[node] + degrees[node] - allowed[node]
+            tolls[node] = max(tolls[node] + step * drift[node], 0.0)
+        best = max(best, bound)
+    return best
+
+
+@kernel
+def _cheapest_forest(costs: Floats, roots: int, tolls: Floats, degrees: Ints) -> float:
+    """Prim's algorithm from all roots at once. Sets `degrees`; returns the cost, with tolls."""
+    nodes = len(costs)
+    order, parents, gaps = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.empty(nodes)
+    for node in range(nodes):
+        order[node], parents[node], gaps[node], degrees[node] = node, 0, math.inf, 0
+    total = 0.0
+    for joined in range(1, nodes):
+        newest, nearest, least = order[joined - 1], joined, math.inf
+        for place in range(max(joined, roots), nodes):
+            node = order[place]
+            gap = costs[newest, node] + tolls[newest] + tolls[node]
+            if gap < gaps[node]:
+                gaps[node], parents[node] = gap, newest
+            if gaps[node] < least:
+                nearest, least = place, gaps[node]
+        if joined >= roots:
+            node = order[nearest]
+            order[nearest], order[joined] = order[joined], node
+            degrees[node] += 1
+            degrees[parents[node]] += 1
+            total += least
+    return total

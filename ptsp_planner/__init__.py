@@ -10,11 +10,15 @@ if TYPE_CHECKING:
     from ptsp_planner.core.budget import Progress
     from ptsp_planner.core.errors import InputError, NoSolutionError, PtspError
     from ptsp_planner.drawing.picture import draw
+    from ptsp_planner.motion.batch import plan_batch
     from ptsp_planner.motion.failures import UnfinishedError, UnreachableError
-    from ptsp_planner.motion.mission import Goal, Mission, Start, load_mission
+    from ptsp_planner.motion.fleet.mission import Fleet, Member
+    from ptsp_planner.motion.loading import load_mission, load_plan
+    from ptsp_planner.motion.mission import Goal, Mission, Start
     from ptsp_planner.motion.planner import plan
-    from ptsp_planner.motion.result import Plan, load_plan
-    from ptsp_planner.motion.verifier import Verdict, verify
+    from ptsp_planner.motion.result import FleetPlan, Plan
+    from ptsp_planner.motion.site import Site
+    from ptsp_planner.motion.verdict import Verdict, verify
     from ptsp_planner.tours.solve import Tour, solve_tour
     from ptsp_planner.vehicles.car import Car
     from ptsp_planner.vehicles.catalogue import preset
@@ -29,15 +33,19 @@ __all__ = [
     "Car",
     "DiffDrive",
     "Dynamics",
+    "Fleet",
+    "FleetPlan",
     "Goal",
     "InputError",
     "Limit",
+    "Member",
     "Mission",
     "NoSolutionError",
     "Plan",
     "Progress",
     "PtspError",
     "Region",
+    "Site",
     "Start",
     "Tour",
     "UnfinishedError",
@@ -49,6 +57,7 @@ __all__ = [
     "load_mission",
     "load_plan",
     "plan",
+    "plan_batch",
     "preset",
     "solve_tour",
     "verify",
@@ -59,11 +68,15 @@ _HOMES = {
     "core.budget": ["Progress"],
     "core.errors": ["InputError", "NoSolutionError", "PtspError"],
     "drawing.picture": ["draw"],
+    "motion.batch": ["plan_batch"],
     "motion.failures": ["UnfinishedError", "UnreachableError"],
-    "motion.mission": ["Goal", "Mission", "Start", "load_mission"],
+    "motion.fleet.mission": ["Fleet", "Member"],
+    "motion.loading": ["load_mission", "load_plan"],
+    "motion.mission": ["Goal", "Mission", "Start"],
     "motion.planner": ["plan"],
-    "motion.result": ["Plan", "load_plan"],
-    "motion.verifier": ["Verdict", "verify"],
+    "motion.result": ["FleetPlan", "Plan"],
+    "motion.site": ["Site"],
+    "motion.verdict": ["Verdict", "verify"],
     "tours.solve": ["Tour", "solve_tour"],
     "vehicles.car": ["Car"],
     "vehicles.catalogue": ["preset"],

@@ -7,11 +7,13 @@ import pytest
 from builders import discs, field, solved
 from ptsp_planner import UnfinishedError
 from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.crew import Crew
 from ptsp_planner.motion.guide import itinerary
-from ptsp_planner.motion.job import Job
 from ptsp_planner.motion.search import passages
 from ptsp_planner.motion.search.groups import Groups
 from ptsp_planner.motion.search.tree import MotionTree
+from ptsp_planner.motion.setting import Guide
+from ptsp_planner.motion.site import Site, ground_of
 
 # The direct way is a passage with two right angles: wide enough for the car, but too sharp.
 DOG_LEG = [
@@ -22,7 +24,9 @@ DETOUR = field(discs((18, 4)), world={"bounds": (0, 0, 22, 32), "obstacles": DOG
 
 
 def setting_of(mission):
-    return Job(mission, 0, False, Budget()).prepare("auto", 1)
+    return Guide(mission, ground_of(Site(mission.world), mission.vehicle, 0.0), False).setting(
+        "auto", Budget(), Crew()
+    )
 
 
 def test_routes_in_the_open_are_about_straight():

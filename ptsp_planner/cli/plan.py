@@ -20,17 +20,24 @@ from ptsp_planner.core.files import require_writable
 )
 @click.option("--first", is_flag=True, help="Stop at the first valid plan.")
 @click.option("--time", "time_limit", type=float, metavar="SECONDS", help="Search for this long.")
-@click.option("--iterations", type=int, metavar="N", help="Search for N expansions: repeatable.")
+@click.option("--iterations", type=int, metavar="N", help="Do N units of work: repeatable.")
 @click.option(
     "--seed", type=int, default=0, metavar="N", help="Fix the random choices.  [default: 0]"
 )
-@click.option("--workers", type=int, default=1, metavar="N", help="Find routes on N threads.")
+@click.option("--workers", type=int, default=1, metavar="N", help="Use N cores.")
 @click.option("--skip-unreachable", is_flag=True, help="Plan the goals that can be reached.")
 @click.option(
     "--solver",
     default="auto",
     metavar="NAME",
     help="Order goals by auto, local_search, held_karp or branch_and_bound.",
+)
+@click.option(
+    "--from",
+    "earlier_file",
+    type=common.FILE,
+    metavar="PLAN",
+    help="Keep what still serves of this plan.",
 )
 @click.option("--plot", type=common.FILE, metavar="FILE", help="Draw the result, as PNG or SVG.")
 @common.layer_options
@@ -39,6 +46,7 @@ from ptsp_planner.core.files import require_writable
 def command(
     mission_file: Path,
     output: Path | None,
+    earlier_file: Path | None,
     plot: Path | None,
     mesh: bool,
     tree: bool,
@@ -56,7 +64,12 @@ def command(
         common.load_models(models)
         mission = ptsp.load_mission(mission_file)
         common.require_distinct([output, plot], [mission_file, models], mission.world.map)
+        common.require_distinct([plot], [earlier_file], None)
         _check_outputs(output, plot, mesh or tree)
+        if tree and isinstance(mission, ptsp.Fleet):
+            raise ptsp.InputError("a fleet has no one tree to draw")
+        site = ptsp.Site(mission.world)
+        options |= {"site": site, "earlier": earlier_file and ptsp.load_plan(earlier_file)}
         try:
             plan = _search(mission, options)
         except ptsp.UnreachableError as error:
@@ -67,12 +80,12 @@ def command(
         except ptsp.UnfinishedError as error:
             failure.update(error.attempt.summary())
             if plot is not None:
-                ptsp.draw(mission, error.attempt, plot, mesh=mesh, tree=tree)
+                ptsp.draw(mission, error.attempt, plot, mesh=mesh, tree=tree, site=site)
             raise ptsp.NoSolutionError(f"{mission_file}: {error}") from None
         if output is not None:
             plan.save(output)
         if plot is not None:
-            ptsp.draw(mission, plan, plot, mesh=mesh, tree=tree)
+            ptsp.draw(mission, plan, plot, mesh=mesh, tree=tree, site=site)
         click.echo(json.dumps(plan.summary()) if as_json else _summary(mission, plan))
 
 
@@ -87,7 +100,9 @@ def _check_outputs(output: Path | None, plot: Path | None, has_layers: bool) -> 
         raise ptsp.InputError("--mesh and --tree go with --plot FILE")
 
 
-def _search(mission: ptsp.Mission, options: dict[str, Any]) -> ptsp.Plan:
+def _search(
+    mission: ptsp.Mission | ptsp.Fleet, options: dict[str, Any]
+) -> ptsp.Plan | ptsp.FleetPlan:
     from ptsp_planner.cli.watching import progress_bar, stop_on_interrupt
 
     with progress_bar(_note) as on_progress, stop_on_interrupt() as stop:
@@ -95,17 +110,28 @@ def _search(mission: ptsp.Mission, options: dict[str, Any]) -> ptsp.Plan:
 
 
 def _note(now: ptsp.Progress) -> str:
-    best = "" if now.best is None else f", best {now.best.length:.5g} m"
+    best = (
+        "" if now.best is None else f", best {now.best.length:.5g} m in {now.best.duration:.5g} s"
+    )
     return f"{now.done}/{now.total} goals, {now.elapsed:.1f} s{best}"
 
 
-def _summary(mission: ptsp.Mission, plan: ptsp.Plan) -> str:
+def _summary(mission: ptsp.Mission | ptsp.Fleet, plan: ptsp.Plan | ptsp.FleetPlan) -> str:
     def names(goals: tuple[int, ...]) -> str:
         return ", ".join(mission.goals[goal].name or str(goal) for goal in goals) or "no goals"
 
     lines = [
         f"{plan.status}: {plan.length:.5g} m in {plan.duration:.5g} s, verified; "
         f"planned in {plan.planning_time:.2f} s",
-        f"order: {names(plan.order)}",
     ]
-    return "\n".join([*lines, f"skipped: {names(plan.missed)}"] if plan.missed else lines)
+    if isinstance(plan, ptsp.Plan):
+        lines.append(f"order: {names(plan.order)}")
+    elif isinstance(mission, ptsp.Fleet):
+        for index, (member, part) in enumerate(zip(mission.vehicles, plan.plans, strict=True)):
+            lines.append(
+                f"{member.name or f'vehicle {index}'}, {part.duration:.5g} s: {names(part.order)}"
+            )
+    if plan.missed:
+        lines.append(f"skipped: {names(plan.missed)}")
+    bound = f"no plan can be shorter than {plan.lower_bound:.5g} m"
+    return "\n".join([*lines, f"least clearance {plan.least_clearance:.3g} m; {bound}"])

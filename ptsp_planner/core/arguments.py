@@ -18,9 +18,10 @@ def require_limit(name: str, value: int | None) -> None:
         require_count(name, value, 0)
 
 
-def require_kind(name: str, value: object, kind: type) -> None:
-    if not isinstance(value, kind):
-        raise InputError(f"{name} must be of type {kind.__name__}, not {type(value).__name__}")
+def require_kind(name: str, value: object, *kinds: type) -> None:
+    if not isinstance(value, kinds):
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        raise InputError(f"{name} must be of type {wanted}, not {type(value).__name__}")
 
 
 def require_choice(name: str, choice: str, known: Sequence[str]) -> None:

@@ -34,12 +34,17 @@ Stop = Callable[[], bool]
 
 
 class Budget:
-    """Ends a search after `time_limit` [s] or when `stop` says so. The clock starts at once."""
+    """Ends a search after `time_limit` [s] or when `stop` says so. The clock starts at once.
+
+    Attributes:
+        reserve: The time that is kept back for finishing [s].
+    """
 
     def __init__(self, time_limit: float | None = None, stop: Stop | None = None) -> None:
         if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
             raise InputError(f"the time limit must be above 0 s, not {time_limit!r}")
         self.time_limit = math.inf if time_limit is None else time_limit
+        self.reserve = 0.0
         self._stop = stop
         self._clock = working_clock()
 
@@ -52,4 +57,4 @@ class Budget:
         return self._stop is not None and self._stop()
 
     def spent(self) -> bool:
-        return self.elapsed >= self.time_limit or self.cancelled()
+        return self.elapsed >= self.time_limit - self.reserve or self.cancelled()

@@ -22,7 +22,16 @@ _log = logging.getLogger(__name__)
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. It releases the GIL and is cached on disk."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return _jitted(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes and returns no array, and so need not count references to any."""
+    return _jitted(function, _nrt=False)
+
+
+def _jitted(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     return _cached(function, lambda keep: numba.njit(cache=keep, **options)(function))
 
 
@@ -66,36 +75,28 @@ def _fingerprint(module: str) -> str:
     return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:10]
 
 
-class _Stopwatch:
-    """Adds up nested spans of time."""
-
-    def __init__(self) -> None:
-        self.seconds, self._depth, self._since = 0.0, 0, 0.0
-
-    def enter(self) -> None:
-        if self._depth == 0:
-            self._since = time.perf_counter()
-        self._depth += 1
-
-    def leave(self) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self.seconds += time.perf_counter() - self._since
-
-
-class _PerThread(threading.local):
-    def __init__(self) -> None:
-        self.compiling = _Stopwatch()
-
-
 class _CompilerWatch(event.Listener):  # type: ignore[misc]
-    """Times what each thread spends compiling or loading compiled code."""
+    """A clock that stands while any thread compiles or loads compiled code, which stalls all."""
+
+    def __init__(self) -> None:
+        self._lock, self._depth = threading.Lock(), 0
+        self._stopped_at = self._lost = 0.0
+
+    def now(self) -> float:
+        with self._lock:
+            return (self._stopped_at if self._depth else time.perf_counter()) - self._lost
 
     def on_start(self, _: Any) -> None:
-        _thread.compiling.enter()
+        with self._lock:
+            if self._depth == 0:
+                self._stopped_at = time.perf_counter()
+            self._depth += 1
 
     def on_end(self, _: Any) -> None:
-        _thread.compiling.leave()
+        with self._lock:
+            self._depth -= 1
+            if self._depth == 0:
+                self._lost += time.perf_counter() - self._stopped_at
 
 
 class _FirstRunNotice(event.Listener):  # type: ignore[misc]
@@ -106,14 +107,14 @@ class _FirstRunNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, compilation: Any) -> None:
         if not self.said and _is_ours(compilation.data["dispatcher"].py_func):
             self.said = True
-            _log.warning("compiling for this machine; this takes about half a minute, once")
+            _log.warning("compiling for this machine; this takes about a minute, once")
 
     def on_end(self, _: Any) -> None:
         pass
 
 
-_thread, _notice = _PerThread(), _FirstRunNotice()
-event.register("numba:compiler_lock", _CompilerWatch())
+_watch, _notice = _CompilerWatch(), _FirstRunNotice()
+event.register("numba:compiler_lock", _watch)
 event.register("numba:compile", _notice)
 
 
@@ -123,7 +124,6 @@ def has_compiled() -> bool:
 
 
 def working_clock() -> Callable[[], float]:
-    """A clock [s], from 0, that leaves out what the calling thread spends in the compiler."""
-    compiling = _thread.compiling
-    began = time.perf_counter() - compiling.seconds
-    return lambda: time.perf_counter() - compiling.seconds - began
+    """A clock [s], from 0, that leaves out the time spent in the compiler."""
+    began = _watch.now()
+    return lambda: _watch.now() - began

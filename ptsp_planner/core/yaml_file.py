@@ -73,8 +73,12 @@ def _syntax_fault(text: str, error: yaml.MarkedYAMLError) -> tuple[int, str]:
 
 
 def load_yaml(path: Path, schema: type[Record]) -> Record:
-    """Read and check a file. Validators find its folder in their context, under `folder`."""
-    content, root = read_yaml(path)
+    """Read and check a file."""
+    return checked(path, *read_yaml(path), schema)
+
+
+def checked(path: Path, content: Any, root: yaml.Node, schema: type[Record]) -> Record:
+    """Check what was read. Validators find the file's folder in their context, under `folder`."""
     try:
         return schema.model_validate(content, context={"folder": path.parent})
     except ValidationError as error:

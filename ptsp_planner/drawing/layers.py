@@ -1,6 +1,7 @@
 """The layers of a picture, each drawn on its own."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,23 +16,24 @@ from matplotlib.patheffects import withStroke
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.plane import as_points
 from ptsp_planner.motion.footprint import corners_of
-from ptsp_planner.motion.mission import Goal, Mission
+from ptsp_planner.motion.mission import Goal, Start
 from ptsp_planner.motion.result import Plan
 from ptsp_planner.vehicles.compiled import Model
 from ptsp_planner.vehicles.vehicle import SPEED
 from ptsp_planner.world.region import shape_of
-from ptsp_planner.world.space import FreeSpace
+from ptsp_planner.world.space import FreeSpace, World
 
 _WALL, _KEEP_OUT, _INK = "#4a5059", "#e3b9b4", "#1c1f24"
 _GOAL, _MISSED, _SPARE, _START = "#e08a00", "#d1242f", "#8c959f", "#0969da"
+_VEHICLES = ("#0f766e", "#a21caf", "#2563eb", "#65a30d", "#92400e", "#db2777", "#0891b2")
 _MOST_OUTLINES = 60
 _LONGEST_NAME = 30
 
 
-def draw_world(axes: Axes, mission: Mission, space: FreeSpace) -> None:
+def draw_world(axes: Axes, world: World, space: FreeSpace) -> None:
     _fill(axes, space.extent, facecolor=_WALL, edgecolor=_WALL)
     if space.grid is not None:
-        for zone in mission.world.obstacles:
+        for zone in world.obstacles:
             _fill(axes, shape_of(zone), facecolor=_KEEP_OUT, edgecolor=_MISSED, hatch="///", lw=0)
     _fill(axes, space.shape, facecolor="white", edgecolor=_WALL, lw=0.3)
 
@@ -60,6 +62,14 @@ def draw_path(axes: Axes, plan: Plan) -> LineCollection:
     return path
 
 
+def draw_share(axes: Axes, plan: Plan, vehicle: int, label: str) -> None:
+    """The path of one vehicle of a fleet, in a colour of its own."""
+    colour = _VEHICLES[vehicle % len(_VEHICLES)]
+    axes.plot(
+        *plan.states[:, :2].T, color=colour, lw=2, zorder=3, label=label, gid=f"path{vehicle}"
+    )
+
+
 def draw_vehicle(axes: Axes, model: Model, states: Floats) -> None:
     """Outlines at both ends of a trajectory, and evenly along it where they do not overlap."""
     driven = np.append(0, np.hypot(*np.diff(states[:, :2], axis=0).T).cumsum())
@@ -76,24 +86,29 @@ def draw_vehicle(axes: Axes, model: Model, states: Floats) -> None:
     axes.add_collection(PolyCollection(outlines, zorder=2, gid="vehicle", **style))
 
 
-def draw_goals(axes: Axes, mission: Mission, plan: Plan | None) -> None:
-    """With a plan, goals are numbered from 1 as visited; without, by their index."""
-    numbers = {goal: place + 1 for place, goal in enumerate(plan.order)} if plan else {}
-    size = 9 if len(mission.goals) <= 60 else 6
-    for index, goal in enumerate(mission.goals):
-        if plan is None or index in numbers or not (plan.order or plan.missed):
+def draw_goals(
+    axes: Axes, goals: Sequence[Goal], plans: Sequence[Plan], missed: Sequence[int]
+) -> None:
+    """Goals are numbered from 1 as each plan visits them, or without plans by their index."""
+    numbers = {goal: place + 1 for plan in plans for place, goal in enumerate(plan.order)}
+    size = 9 if len(goals) <= 60 else 6
+    for index, goal in enumerate(goals):
+        if index in numbers or not (numbers or missed):
             colour, label = _GOAL, str(numbers.get(index, index))
         else:
-            colour, label = (
-                (_MISSED, f"goal {index} missed") if index in plan.missed else (_SPARE, "")
-            )
+            colour, label = (_MISSED, f"goal {index} missed") if index in missed else (_SPARE, "")
         _draw_place(
             axes, goal, colour, f"{label} {(goal.name or '')[:_LONGEST_NAME]}".strip(), size
         )
-    start = mission.start
-    _draw_place(
-        axes, Goal(at=start.at, radius=start.radius, heading=start.heading), _START, "start", 9
-    )
+
+
+def draw_start(axes: Axes, start: Start, label: str) -> None:
+    place = Goal(at=start.at, radius=start.radius, heading=start.heading)
+    _draw_place(axes, place, _START, label[:_LONGEST_NAME], 9)
+
+
+def draw_end(axes: Axes, end: Goal) -> None:
+    _draw_place(axes, end, _START, "end", 9)
 
 
 def _draw_place(axes: Axes, place: Goal, colour: str, label: str, size: float) -> None:

@@ -1,7 +1,7 @@
 """The ways in which planning ends without a plan."""
 
 from ptsp_planner.core.errors import NoSolutionError
-from ptsp_planner.motion.result import Plan
+from ptsp_planner.motion.result import FleetPlan, Plan
 
 
 class UnreachableError(NoSolutionError):
@@ -15,7 +15,7 @@ class UnreachableError(NoSolutionError):
 class UnfinishedError(NoSolutionError):
     """The search ended first. `attempt` came furthest, and `goals` holds those that it left."""
 
-    def __init__(self, message: str, attempt: Plan) -> None:
+    def __init__(self, message: str, attempt: Plan | FleetPlan) -> None:
         super().__init__(message, attempt)
         self.attempt = attempt
         self.goals = attempt.missed

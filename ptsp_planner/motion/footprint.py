@@ -1,7 +1,11 @@
 """Whether a vehicle's bodies lie in free space, by GEOS alone. The search has its own test."""
 
+import itertools
+import math
+
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from ptsp_planner.core.arrays import Bools, Complexes, Floats, Ints
 from ptsp_planner.core.plane import as_points
@@ -23,16 +27,43 @@ def corners_of(body: Body, poses: Floats) -> Complexes:
     )
 
 
-def fits(space: FreeSpace, body: Body, poses: Floats) -> Bools:
-    """For each pose of the body's centre, whether all of the body is in free space."""
-    if not body.round:
-        return _inside(space, corners_of(body, poses))
-    centres = shapely.points(poses[:, :2])
-    near_wall = shapely.dwithin(space.outline, centres, body.width / 2 - TOLERANCE)
-    return shapely.contains(space.shape, centres) & ~near_wall
+def cores_of(body: Body, poses: Floats) -> Floats:
+    """The points [m] of the body's core at each pose: the corners of a box, or a disc's centre."""
+    return poses[:, None, :2] if body.round else as_points(corners_of(body, poses))
 
 
-def misfits(space: FreeSpace, body: Body, poses: Floats) -> Ints:
+def rounding_of(body: Body) -> float:
+    """How far the body reaches beyond its core [m]."""
+    return body.width / 2 - TOLERANCE if body.round else 0.0
+
+
+def fits(space: FreeSpace, body: Body, poses: Floats, clearance: float) -> Bools:
+    """For each pose of the body's centre, whether it is in free space with `clearance` [m]."""
+    cores, reach = _shapes(body, poses), clearance + rounding_of(body)
+    inside = shapely.contains_properly(space.shape, cores)
+    return inside & ~shapely.dwithin(space.outline, cores, reach) if reach else inside
+
+
+def too_close(
+    bodies: list[Body], poses: Floats, others: list[Body], their_poses: Floats, clearance: float
+) -> Bools:
+    """For each instant, whether two vehicles are within `clearance` [m] of each other."""
+    close = np.zeros(len(poses), bool)
+    for (i, body), (j, other) in itertools.product(enumerate(bodies), enumerate(others)):
+        span = (math.hypot(body.length, body.width) + math.hypot(other.length, other.width)) / 2
+        near = np.hypot(*(poses[:, i, :2] - their_poses[:, j, :2]).T) <= span + clearance
+        reach = clearance + rounding_of(body) + rounding_of(other)
+        close[near] |= shapely.dwithin(
+            _shapes(body, poses[near, i]), _shapes(other, their_poses[near, j]), reach
+        )
+    return close
+
+
+def _shapes(body: Body, poses: Floats) -> NDArray[np.object_]:
+    return shapely.points(poses[:, :2]) if body.round else shapely.polygons(cores_of(body, poses))
+
+
+def misfits(space: FreeSpace, body: Body, poses: Floats, clearance: float) -> Ints:
     """The indices of the poses, which follow one another closely, at which `fits` fails.
 
     One box around a whole run of poses clears most of them at a stroke.
@@ -44,11 +75,12 @@ def misfits(space: FreeSpace, body: Body, poses: Floats) -> Ints:
         local = corners[runs].reshape(len(runs), -1) / axis[:, None]
         low = local.real.min(axis=1) + 1j * local.imag.min(axis=1)
         high = local.real.max(axis=1) + 1j * local.imag.max(axis=1)
-        around = _boxes((low + high) / 2 * axis, (high - low) / 2, axis)
-        doubtful = np.unique(runs[~_inside(space, around)])
+        around = _boxes((low + high) / 2 * axis, (high - low) / 2 + clearance * (1 + 1j), axis)
+        clear = shapely.contains_properly(space.shape, shapely.polygons(as_points(around)))
+        doubtful = np.unique(runs[~clear])
         if len(doubtful) == 0:
             return doubtful
-    return doubtful[~fits(space, body, poses[doubtful])]
+    return doubtful[~fits(space, body, poses[doubtful], clearance)]
 
 
 def _boxes(
@@ -58,7 +90,3 @@ def _boxes(
 ) -> Complexes:
     offsets = halves.real[:, None] * _CORNERS.real + 1j * halves.imag[:, None] * _CORNERS.imag
     return centres[:, None] + axes[:, None] * offsets
-
-
-def _inside(space: FreeSpace, corners: Complexes) -> Bools:
-    return shapely.contains_properly(space.shape, shapely.polygons(as_points(corners)))

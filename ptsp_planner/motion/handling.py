@@ -7,6 +7,10 @@ from typing import NamedTuple
 
 from ptsp_planner.vehicles.compiled import Model
 
+# Users prefer driving forwards. A metre in reverse counts as this many, and each start in reverse
+# as this many sizes of the vehicle.
+REVERSE_COST, GEAR_CHANGE_COST = 1.5, 1.5
+
 _LONGEST_STEP = 0.1
 _MOST_REST_SPEED = 0.005
 
@@ -16,7 +20,7 @@ class Handling(NamedTuple):
 
     Attributes:
         size: The unit of length: the leading body, or the turning radius if that is larger.
-        half_width: Half the width of the widest link.
+        half_width: Half the width of the widest link, and the clearance.
         turning_radius, response_time: As in `Dynamics`.
         corner_speed: A speed at which the steering keeps up with a tight turn.
         top_speed, reverse_speed: The most that the search asks for.
@@ -37,7 +41,7 @@ class Handling(NamedTuple):
     dt: float
 
 
-def handling_of(model: Model) -> Handling:
+def handling_of(model: Model, clearance: float) -> Handling:
     vehicle, dynamics, lead = model.vehicle, model.dynamics, model.bodies[0]
     size = max(lead.length, lead.width, dynamics.turning_radius)
     corner_speed = min(vehicle.max_speed, 0.8 * size / dynamics.response_time)
@@ -45,7 +49,7 @@ def handling_of(model: Model) -> Handling:
     smallest = min(min(body.length, body.width) for body in model.bodies)
     handling = (
         size,
-        model.width / 2,
+        model.width / 2 + clearance,
         dynamics.turning_radius,
         dynamics.response_time,
         corner_speed,

@@ -1,27 +1,39 @@
 """What the user asks for."""
 
-from pathlib import Path
+from collections.abc import Iterable
+from numbers import Integral
 from typing import Annotated, Any, Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import PlainValidator, field_validator, model_validator
 
-from ptsp_planner.core.files import PathLike
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import KeyFaultError, NonNegative, Number, Point, Positive, Schema
-from ptsp_planner.core.yaml_file import load_yaml
 from ptsp_planner.vehicles.catalogue import as_vehicle
-from ptsp_planner.vehicles.vehicle import Vehicle
-from ptsp_planner.world.region import Region
+from ptsp_planner.vehicles.compiled import Model
+from ptsp_planner.vehicles.vehicle import SPEED, Vehicle
+from ptsp_planner.world.region import Region, inradius
 from ptsp_planner.world.space import World
 
 _DEFAULT_RADIUS = 0.25
 
 
 class Start(Schema):
-    """Where the vehicle stands, at rest [m, rad]. A return must end within `radius` [m] of it."""
+    """The state in which the vehicle sets out [m, rad]; by default it stands straight.
+
+    Attributes:
+        radius: A return must end within this [m] of `at`.
+        speed: [m/s], negative in reverse.
+        further: The entries of the state after the speed, such as the steering angle.
+    """
 
     at: Point
     heading: Number = 0.0
     radius: Positive = _DEFAULT_RADIUS
+    speed: Number = 0.0
+    further: tuple[Number, ...] = ()
 
 
 class Goal(Region):
@@ -53,24 +65,19 @@ class Goal(Region):
         return self
 
 
-class Mission(Schema):
-    """A world, a vehicle, a start and the goals to visit, in any order.
-
-    Every part may also be given as a mapping, and the vehicle as the name of a preset.
-    """
+class Brief(Schema):
+    """What a mission says however many vehicles it has."""
 
     version: Literal[1] = 1
     world: World
-    vehicle: Annotated[Vehicle, PlainValidator(as_vehicle)]
-    start: Start
     goals: tuple[Goal, ...]
     return_to_start: bool = False
-    objective: Literal["distance", "time"] = "distance"
+    clearance: NonNegative = 0.0
 
     @model_validator(mode="before")
     @classmethod
     def _check_kind_and_version_first(cls, fields: Any) -> Any:
-        if isinstance(fields, dict) and "states" in fields:
+        if isinstance(fields, dict) and ("states" in fields or "plans" in fields):
             raise ValueError("this is a plan, not a mission")
         return require_version_1(fields)
 
@@ -78,6 +85,81 @@ class Mission(Schema):
     @classmethod
     def _blank_means_none(cls, goals: Any) -> Any:
         return () if goals is None else goals
+
+
+class Driver(Schema):
+    """A vehicle and its start."""
+
+    vehicle: Annotated[Vehicle, PlainValidator(as_vehicle)]
+    start: Start
+
+    @model_validator(mode="after")
+    def _start_suits_the_vehicle(self) -> "Driver":
+        start = self.start
+        if start.speed or start.further:
+            model = Model(self.vehicle)
+            further = model.dynamics.state_size - SPEED - 1
+            if len(start.further) not in (0, further):
+                raise KeyFaultError("start", f"further should list {further} numbers")
+            if limit := model.limit_broken_by(start_state(model, start)):
+                raise KeyFaultError("start", f"exceeds the vehicle's {limit}")
+        return self
+
+
+class Mission(Driver, Brief):
+    """A world, a vehicle, a start and the goals to visit, in any order.
+
+    Every part may also be given as a mapping, and the vehicle as the name of a preset.
+
+    Attributes:
+        return_to_start: Whether to end at the start.
+        end: Another region to end in.
+        objective: What to keep small.
+        clearance: How far to keep from obstacles, and how deep to enter goals [m].
+    """
+
+    end: Region | None = None
+    objective: Literal["distance", "time"] = "distance"
+
+    @model_validator(mode="after")
+    def _has_one_end(self) -> "Mission":
+        if self.return_to_start and self.end is not None:
+            raise KeyFaultError("end", "does not go with return_to_start")
+        return self
+
+    def resumed(
+        self,
+        state: ArrayLike,
+        *,
+        done: Iterable[int] = (),
+        added: Iterable[Goal] = (),
+        dropped: Iterable[int] = (),
+    ) -> "Mission":
+        """The rest of this mission, from a `state` on the way. It ends where this one does.
+
+        Args:
+            state: The vehicle's whole state, as in a row of a plan's `states`.
+            done: The goals that have been reached, by index. Their groups are done with them.
+            added: New goals. They follow those that remain, which keep their order.
+            dropped: The goals that are no longer wanted, by index.
+        """
+        done, dropped, duties = list(done), list(dropped), duties_of(self)
+        for goal in done + dropped:
+            if not (isinstance(goal, Integral) and 0 <= goal < len(duties)):
+                raise InputError(f"the mission has no goal {goal!r}")
+        entries, size = np.array(state, object), self.vehicle.dynamics().state_size
+        if entries.shape != (size,):
+            raise InputError(f"a state of this vehicle has {size} numbers")
+        x, y, heading, speed, *further = entries
+        fulfilled = {duties[goal] for goal in done}
+        kept = [i for i, duty in enumerate(duties) if duty not in fulfilled and i not in dropped]
+        changes = {
+            "start": {"at": (x, y), "heading": heading, "speed": speed, "further": further},
+            "goals": [*(self.goals[i] for i in kept), *added],
+            "return_to_start": False,
+            "end": home_of(self),
+        }
+        return Mission(**dict(self) | changes)
 
 
 def require_version_1(fields: Any) -> Any:
@@ -89,12 +171,15 @@ def require_version_1(fields: Any) -> Any:
     return fields | {"version": 1}
 
 
-def load_mission(path: PathLike) -> Mission:
-    """Read a mission file. Raises `InputError` with the line and the cause of any fault."""
-    return load_yaml(Path(path), Mission)
+def start_state(model: Model, start: Start) -> Floats:
+    """The whole state. Further headings are brought within half a turn of the one before."""
+    state = model.at_rest(start.at, start.heading)
+    state[SPEED : SPEED + 1 + len(start.further)] = start.speed, *start.further
+    state[model.headings] = np.unwrap(state[model.headings])
+    return state
 
 
-def duties_of(mission: Mission) -> list[int]:
+def duties_of(mission: Brief) -> list[int]:
     """For each goal, the duty that reaching it fulfils: the index of the first of its group."""
     first: dict[str, int] = {}
     return [
@@ -103,12 +188,31 @@ def duties_of(mission: Mission) -> list[int]:
     ]
 
 
-def home_of(mission: Mission) -> Goal:
-    """Where a return to the start must end."""
-    return Goal(at=mission.start.at, radius=mission.start.radius)
+def home_of(mission: Mission) -> Goal | None:
+    """Where the plan must end, if anywhere."""
+    if mission.return_to_start:
+        return Goal(at=mission.start.at, radius=mission.start.radius)
+    end = mission.end
+    return (
+        None
+        if end is None
+        else Goal(**end.model_dump(include=set(Region.model_fields), exclude_none=True))
+    )
 
 
-def goal_label(mission: Mission, index: int) -> str:
+def depth_of(goal: Goal, clearance: float) -> float:
+    """How deep a goal must be entered [m]: at most half way to its innermost point."""
+    if clearance == 0:
+        return 0.0
+    return min(clearance, (goal.radius or inradius(goal)) / 2)
+
+
+def goal_label(mission: Brief, index: int) -> str:
     """How messages name a goal."""
     name = mission.goals[index].name
     return f"goal {index}" if name is None else f"goal {index} ({name})"
+
+
+def duty_label(mission: Brief, duty: int) -> str:
+    group = mission.goals[duty].group
+    return goal_label(mission, duty) if group is None else f"every goal of group {group}"

@@ -1,19 +1,33 @@
 """The main job: from a mission to a verified plan."""
 
+from typing import Any, overload
+
 from ptsp_planner.core.arguments import require_choice, require_count, require_kind, require_limit
-from ptsp_planner.core.budget import Budget, OnProgress, Stop
+from ptsp_planner.core.budget import Budget, OnProgress, Progress, Stop
+from ptsp_planner.core.crew import Crew
+from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.jit import has_compiled
+from ptsp_planner.motion.fleet.mission import Fleet
+from ptsp_planner.motion.fleet.search import FleetSearch
+from ptsp_planner.motion.guide.errands import warn_of
 from ptsp_planner.motion.job import Job
-from ptsp_planner.motion.mission import Mission
-from ptsp_planner.motion.result import Plan
+from ptsp_planner.motion.mission import Mission, duties_of
+from ptsp_planner.motion.pipeline import Pipeline
+from ptsp_planner.motion.result import FleetPlan, Plan
+from ptsp_planner.motion.setting import Guide
+from ptsp_planner.motion.site import Site, ground_of, site_for
 from ptsp_planner.motion.warm_up import compile_the_rest
 from ptsp_planner.tours.solve import SOLVERS
 
 _GIVE_UP_AFTER = 60.0  # [s], when the caller sets no limit.
 
 
-def plan(
-    mission: Mission,
+@overload
+def plan(mission: Mission, **options: Any) -> Plan: ...
+@overload
+def plan(mission: Fleet, **options: Any) -> FleetPlan: ...
+def plan(  # type: ignore[misc]
+    mission: Mission | Fleet,
     *,
     time_limit: float | None = None,
     iterations: int | None = None,
@@ -22,24 +36,29 @@ def plan(
     skip_unreachable: bool = False,
     solver: str = "auto",
     workers: int = 1,
+    site: Site | None = None,
+    earlier: Plan | None = None,
     stop: Stop | None = None,
     on_progress: OnProgress | None = None,
-) -> Plan:
+) -> Plan | FleetPlan:
     """Choose the order of a mission's goals and a trajectory through them.
 
-    The search grows one tree after another and keeps the best plan. With no limit given, it ends
-    when further trees gain little, after 10 s at most once it has a plan, or after 60 s without.
+    The search finds a first plan and then improves it. With no limit given, it ends when gains dry
+    up, after 10 s at most once it has a plan, or after 60 s without.
 
     Args:
-        mission: What to plan.
+        mission: What to plan. A `Fleet` gets a `FleetPlan`.
         time_limit: Search for this long [s]. Map processing counts; compiling does not.
-        iterations: Search for this many expansions. With the same seed, the plan is the same.
+        iterations: Do about this much work, in expansions of the tree and steps of improvement.
+            With the same seed, the plan is the same.
         first: Return the first valid plan.
         seed: Fixes every random choice.
         skip_unreachable: Leave out goals that cannot be reached, and mark the plan `partial`.
-        solver: The solver of the guiding tours, as in `solve_tour`.
-        workers: The number of threads that find the routes to the goals.
-        stop: Polled between expansions; True ends the search as `time_limit` does.
+        solver: The solver of the tours that guide the tree, as in `solve_tour`.
+        workers: The number of threads that find routes and improve the plan.
+        site: The mission's world, as earlier calls have prepared it.
+        earlier: A plan that the vehicle has been following. What still serves of it is kept.
+        stop: Polled often, from any of the threads; True ends the search as `time_limit` does.
         on_progress: Called a few times a second, and with every better plan.
 
     Returns:
@@ -50,15 +69,45 @@ def plan(
         UnreachableError: The map rules out the start or a goal.
         UnfinishedError: The search ended before it had a plan.
     """
-    require_kind("mission", mission, Mission)
+    require_kind("mission", mission, Mission, Fleet)
     require_choice("solver", solver, SOLVERS)
     require_count("seed", seed, 0)
     require_limit("iterations", iterations)
     require_count("workers", workers, 1)
+    _require_usable(earlier, mission)
     open_ended = time_limit is None and iterations is None
     budget = Budget(_GIVE_UP_AFTER if open_ended else time_limit, stop)
-    job = Job(mission, int(seed), skip_unreachable, budget, on_progress)
-    job.search(solver, workers, iterations, first, open_ended)
+    site, seed, crew = site_for(mission.world, site), int(seed), Crew(int(workers))
+    if on_progress is not None:
+        on_progress(Progress("preparing", budget.elapsed, 0, len(set(duties_of(mission)))))
+    job: Job[Plan] | Job[FleetPlan]
+    if isinstance(mission, Fleet):
+        job = Job(
+            FleetSearch(mission, site, skip_unreachable, solver, seed, budget, crew),
+            budget,
+            on_progress,
+        )
+    else:
+        guide = Guide(
+            mission, ground_of(site, mission.vehicle, mission.clearance), skip_unreachable
+        )
+        warn_of(guide.errands.faults, guide.errands.skipped)
+        job = Job(Pipeline(guide, solver, seed, budget, crew, earlier), budget, on_progress)
+    job.run(iterations, first, open_ended)
     if has_compiled() and not budget.cancelled():
         compile_the_rest()
     return job.outcome(iterations)
+
+
+def _require_usable(earlier: Plan | None, mission: Mission | Fleet) -> None:
+    if earlier is None:
+        return
+    if isinstance(mission, Fleet):
+        raise InputError("a fleet cannot be planned from an earlier plan")
+    require_kind("earlier", earlier, Plan)
+    dynamics, steps = mission.vehicle.dynamics(), len(earlier.controls)
+    fits = earlier.states.shape == (steps + 1, dynamics.state_size)
+    if not (fits and earlier.controls.size == steps * (len(dynamics.control_limits) + 1)):
+        raise InputError("the earlier plan's states and controls do not fit the mission's vehicle")
+    if max(earlier.visits, default=0) > steps:
+        raise InputError("the earlier plan has a visit beyond its last state")

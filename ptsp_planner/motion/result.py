@@ -1,18 +1,14 @@
-"""A plan, and its file."""
+"""Plans, for one vehicle and for a fleet."""
 
 import json
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import AfterValidator, ConfigDict, ValidationError, model_validator
 
 from ptsp_planner.core.arrays import Floats
-from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import PathLike, read_text, write_atomically
-from ptsp_planner.core.schema import Count, Schema, first_fault
-from ptsp_planner.motion.mission import require_version_1
+from ptsp_planner.core.files import PathLike, write_atomically
 
 FINISHED = ("solved", "partial")  # The statuses of a plan that is more than an attempt.
 
@@ -32,6 +28,8 @@ class Plan:
         missed: The goals that are still owed, by index.
         length: The distance driven [m].
         duration: The time that it takes [s].
+        lower_bound: No plan for the mission is shorter than this [m].
+        least_clearance: The closest that it comes to an obstacle [m], if that is known.
         planning_time, first_plan_time: From the call to this plan, and to the first [s].
         seed, iterations: With these as arguments, `plan` gives this plan again.
     """
@@ -49,61 +47,64 @@ class Plan:
     first_plan_time: float | None
     seed: int
     iterations: int
+    lower_bound: float = 0.0
+    least_clearance: float | None = None
 
     def summary(self) -> dict[str, Any]:
         """The content of the plan's file, without the states and controls."""
-        names = [item.name for item in fields(self) if item.repr]
-        return {"version": 1} | {name: getattr(self, name) for name in names}
+        return _figures(self)
 
     def save(self, path: PathLike) -> None:
         """Write the plan as JSON, atomically."""
-        arrays = {"states": self.states.tolist(), "controls": self.controls.tolist()}
-        write_atomically(Path(path), json.dumps(self.summary() | arrays).encode() + b"\n")
+        _write(path, _in_full(self))
 
 
-def _rectangular(rows: list[list[float]]) -> list[list[float]]:
-    for index, row in enumerate(rows):
-        if len(row) != len(rows[0]):
-            raise ValueError(f"row {index} has {len(row)} numbers, but row 0 has {len(rows[0])}")
-    return rows
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FleetPlan:
+    """Trajectories that share a fleet's goals, begin at the same time and keep clear of each other.
 
+    Attributes:
+        plans: One for each vehicle, with the fleet's indices of goals. A vehicle may wait at its
+            start, and stays where its plan ends.
+        length, lower_bound: Those of all the plans together [m].
+        duration: Until the last vehicle has finished [s].
 
-class _PlanFile(Schema):
-    """Other planners may write this format too, so only the trajectory is required."""
-
-    model_config = ConfigDict(extra="ignore")
+    The others are as in `Plan`.
+    """
 
     status: str
-    dt: float
-    states: Annotated[list[list[float]], AfterValidator(_rectangular)]
-    controls: Annotated[list[list[float]], AfterValidator(_rectangular)]
-    order: tuple[Count, ...] = ()
-    visits: tuple[Count, ...] = ()
-    missed: tuple[Count, ...] = ()
+    plans: tuple[Plan, ...] = field(repr=False)
+    missed: tuple[int, ...]
     length: float
     duration: float
-    planning_time: float = 0.0
-    first_plan_time: float | None = None
-    seed: int = 0
-    iterations: Count = 0
+    planning_time: float
+    first_plan_time: float | None
+    seed: int
+    iterations: int
+    lower_bound: float = 0.0
+    least_clearance: float | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _check_version_first(cls, content: Any) -> Any:
-        return require_version_1(content)
+    def summary(self) -> dict[str, Any]:
+        """The content of the plan's file, without the states and controls."""
+        return _figures(self) | {"plans": [plan.summary() for plan in self.plans]}
+
+    def save(self, path: PathLike) -> None:
+        """Write the plan as JSON, atomically."""
+        _write(path, _figures(self) | {"plans": [_in_full(plan) for plan in self.plans]})
 
 
-def load_plan(path: PathLike) -> Plan:
-    """Read a plan file. Raises `InputError` if it is malformed; `verify` judges the rest."""
-    try:
-        content = dict(_PlanFile.model_validate(json.loads(read_text(Path(path)))))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}:{error.lineno}: not valid JSON: {error.msg}") from None
-    except ValidationError as error:
-        raise InputError(f"{path}: {first_fault(error)[1]}") from None
-    for name in ("states", "controls"):
-        content[name] = np.array(content[name], float) if content[name] else np.zeros((0, 2))
-    return Plan(**content)
+def _figures(plan: Plan | FleetPlan) -> dict[str, Any]:
+    return {"version": 1} | {
+        item.name: getattr(plan, item.name) for item in fields(plan) if item.repr
+    }
+
+
+def _in_full(plan: Plan) -> dict[str, Any]:
+    return _figures(plan) | {"states": plan.states.tolist(), "controls": plan.controls.tolist()}
+
+
+def _write(path: PathLike, content: dict[str, Any]) -> None:
+    write_atomically(Path(path), json.dumps(content).encode() + b"\n")
 
 
 def path_length(states: Floats) -> float:

@@ -1,57 +1,29 @@
 """Replays a plan against its mission. It shares no code with the search."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import shapely
 
-from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.arrays import Bools, Floats
 from ptsp_planner.motion.footprint import TOLERANCE, misfits
-from ptsp_planner.motion.mission import Goal, Mission, duties_of, goal_label, home_of
+from ptsp_planner.motion.mission import (
+    Goal,
+    Mission,
+    depth_of,
+    duties_of,
+    duty_label,
+    goal_label,
+    home_of,
+    start_state,
+)
 from ptsp_planner.motion.result import FINISHED, Plan, path_length
 from ptsp_planner.vehicles.compiled import Model
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED
 from ptsp_planner.world.region import shape_of
-from ptsp_planner.world.space import FreeSpace, free_space
+from ptsp_planner.world.space import FreeSpace
 
-_INSTANTS_PER_STEP = 4
-_AT_REST = 0.01
-_TOTALS_TOLERANCE = 1e-3
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """Whether a plan solves its mission, and if not, the first `fault`. True only if `valid`.
-
-    A valid plan also gets two measures of smoothness: `cusps`, its changes of direction, and
-    `steering_work`, the summed absolute change of the fifth entry of its state.
-    """
-
-    valid: bool
-    fault: str | None = None
-    cusps: int | None = None
-    steering_work: float | None = None
-
-    def __bool__(self) -> bool:
-        return self.valid
-
-
-def verify(mission: Mission, plan: Plan) -> Verdict:
-    """Check a plan's dynamics, limits, clearance, goals and stated figures."""
-    require_kind("mission", mission, Mission)
-    require_kind("plan", plan, Plan)
-    fault = find_fault(mission, Model(mission.vehicle), free_space(mission.world), plan)
-    if plan.status == "partial" and fault is None:
-        missed = ", ".join(goal_label(mission, goal) for goal in plan.missed)
-        fault = f"the plan is partial: it is sound, but skips {missed}"
-    if fault is not None:
-        return Verdict(False, fault)
-    speeds = plan.states[:, SPEED]
-    cusps = np.count_nonzero(np.diff(np.sign(speeds[np.abs(speeds) > _AT_REST])))
-    return Verdict(
-        True, None, int(cusps), float(np.abs(np.diff(plan.states[:, 4:5], axis=0)).sum())
-    )
+INSTANTS_PER_STEP = 4
+AT_REST = 0.01
+TOTALS_TOLERANCE = 1e-3
 
 
 class _FaultError(Exception):
@@ -65,7 +37,7 @@ def find_fault(mission: Mission, model: Model, space: FreeSpace, plan: Plan) -> 
         _check_form(mission, model, plan)
         _check_dynamics(mission, model, plan)
         _check_limits(model, plan)
-        _check_clearance(model, space, plan)
+        _check_clearance(model, space, plan, mission.clearance)
         _check_goals(mission, plan)
         _check_ending(mission, plan)
     except _FaultError as fault:
@@ -113,7 +85,7 @@ def _wrapped(angles: Floats) -> Floats:
 
 
 def _check_dynamics(mission: Mission, model: Model, plan: Plan) -> None:
-    start = model.at_rest(mission.start.at, mission.start.heading)
+    start = start_state(model, mission.start)
     errors = plan.states - np.vstack([start, _step(model, plan, plan.dt)])
     errors[:, model.headings] = _wrapped(errors[:, model.headings])
     follows = np.abs(errors).max(axis=1) <= TOLERANCE
@@ -133,26 +105,35 @@ def _check_limits(model: Model, plan: Plan) -> None:
             _require_all(within, f"{kind} {{}} exceeds {name}")
 
 
-def _check_clearance(model: Model, space: FreeSpace, plan: Plan) -> None:
-    shares = np.arange(_INSTANTS_PER_STEP) / _INSTANTS_PER_STEP
+def swept_poses(model: Model, plan: Plan) -> Floats:
+    """The poses of the bodies, as from `Model.body_poses`, at every instant that is tested."""
+    shares = np.arange(INSTANTS_PER_STEP) / INSTANTS_PER_STEP
     instants = np.stack([_step(model, plan, plan.dt * share) for share in shares], axis=1)
-    poses = model.body_poses(
+    return model.body_poses(
         np.vstack([instants.reshape(-1, plan.states.shape[1]), plan.states[-1]])
     )
+
+
+def _check_clearance(model: Model, space: FreeSpace, plan: Plan, clearance: float) -> None:
+    poses = swept_poses(model, plan)
     hits = np.concatenate(
-        [misfits(space, body, poses[:, i]) for i, body in enumerate(model.bodies)]
+        [misfits(space, body, poses[:, i], clearance) for i, body in enumerate(model.bodies)]
     )
     if len(hits):
-        step, (x, y, _) = hits.min() // _INSTANTS_PER_STEP, poses[hits.min(), 0]
-        raise _FaultError(f"collision in step {step}, near ({x:.4g}, {y:.4g})")
+        step, (x, y, _) = hits.min() // INSTANTS_PER_STEP, poses[hits.min(), 0]
+        what = f"less than the clearance of {clearance:g} m" if clearance else "collision"
+        raise _FaultError(f"{what} in step {step}, near ({x:.4g}, {y:.4g})")
 
 
-def reaches(goal: Goal, states: Floats) -> Bools:
-    """For each state, whether it meets the goal."""
+def reaches(goal: Goal, states: Floats, clearance: float) -> Bools:
+    """For each state, whether it meets the goal, as deep as `clearance` [m] asks."""
+    depth = depth_of(goal, clearance)
     if goal.at is not None and goal.radius is not None:
-        met = np.hypot(*(states[:, :2] - goal.at).T) <= goal.radius + TOLERANCE
+        met = np.hypot(*(states[:, :2] - goal.at).T) <= goal.radius - depth + TOLERANCE
     else:
-        met = shapely.dwithin(shape_of(goal), shapely.points(states[:, :2]), TOLERANCE)
+        shape, points = shape_of(goal), shapely.points(states[:, :2])
+        met = shapely.dwithin(shape, points, TOLERANCE)
+        met &= shapely.distance(shape.boundary, points) >= depth - TOLERANCE
     if goal.heading is not None:
         error = np.abs(_wrapped(states[:, HEADING] - goal.heading))
         met &= error <= goal.heading_tolerance + TOLERANCE
@@ -165,27 +146,27 @@ def _check_goals(mission: Mission, plan: Plan) -> None:
     duties = duties_of(mission)
     done = {duties[goal] for goal in plan.missed} if plan.status == "partial" else set()
     for goal, visit in zip(plan.order, plan.visits, strict=True):
-        met = reaches(mission.goals[goal], plan.states[visit : visit + 1])
+        met = reaches(mission.goals[goal], plan.states[visit : visit + 1], mission.clearance)
         _require(met[0], f"{goal_label(mission, goal)} is not reached at state {visit}, as stated")
         done.add(duties[goal])
     for index, candidate in enumerate(mission.goals):
-        if duties[index] not in done and reaches(candidate, plan.states).any():
+        if duties[index] not in done and reaches(candidate, plan.states, mission.clearance).any():
             done.add(duties[index])
     for duty in duties:
-        group = mission.goals[duty].group
-        name = goal_label(mission, duty) if group is None else f"every goal of group {group}"
-        _require(duty in done, f"{name} is missed")
+        _require(duty in done, f"{duty_label(mission, duty)} is missed")
 
 
 def _check_ending(mission: Mission, plan: Plan) -> None:
-    _require(abs(plan.states[-1, SPEED]) <= _AT_REST, "the vehicle does not end at rest")
-    if mission.return_to_start:
-        home = home_of(mission)
-        _require(reaches(home, plan.states[-1:])[0], "the vehicle does not end at the start")
+    _require(abs(plan.states[-1, SPEED]) <= AT_REST, "the vehicle does not end at rest")
+    if home := home_of(mission):
+        place = "at the start" if mission.return_to_start else "in the mission's end"
+        arrives = reaches(home, plan.states[-1:], mission.clearance)[0]
+        _require(arrives, f"the vehicle does not end {place}")
     for name, stated, true in (
         ("length", plan.length, path_length(plan.states)),
         ("duration", plan.duration, plan.dt * len(plan.controls)),
     ):
-        _require(
-            abs(stated - true) <= _TOTALS_TOLERANCE, f"the {name} is {true:.3f}, not as stated"
-        )
+        _require(abs(stated - true) <= TOTALS_TOLERANCE, f"the {name} is {true:.3f}, not as stated")
+    _require(
+        plan.lower_bound <= plan.length + TOTALS_TOLERANCE, "the lower bound exceeds the length"
+    )

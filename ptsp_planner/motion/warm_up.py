@@ -5,20 +5,34 @@ from functools import cache
 import numpy as np
 
 from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.files import bundled
+from ptsp_planner.core.yaml_file import load_yaml
 from ptsp_planner.motion.job import Job
-from ptsp_planner.motion.mission import load_mission
+from ptsp_planner.motion.mission import Goal, Mission
+from ptsp_planner.motion.pipeline import Pipeline
 from ptsp_planner.motion.search.survey import last_escape
+from ptsp_planner.motion.setting import Guide
+from ptsp_planner.motion.site import Site, ground_of
+from ptsp_planner.tours.sharing import share_out
 from ptsp_planner.tours.solve import solve_tour
 
 
 @cache
 def compile_the_rest() -> None:
     """Plan the examples, and then call what they may get by without."""
+    budget, crew = Budget(), Crew()
     for example in ("office.yaml", "yard.yaml"):
-        job = Job(load_mission(bundled("worlds") / example), 0, False, Budget())
-        job.search("auto", 1, None, first=True, open_ended=False)
-    if setting := job.prepare("auto", 1):
-        setting.roadmap.raise_cost(0.0, 0.0, 1.0, 1.0, 0)
-        last_escape(setting.root.states, setting.handling)
+        mission = load_yaml(bundled("worlds") / example, Mission)
+        guide = Guide(mission, ground_of(Site(mission.world), mission.vehicle, 0.0), False)
+        Job(Pipeline(guide, "auto", 0, budget, crew), budget).run(
+            500, first=False, open_ended=False
+        )
+    if roadmap := guide.roadmap(budget, crew):
+        roadmap.raise_cost(0.0, 0.0, 1.0, 1.0, 0)
+    last_escape(guide.root.states, guide.ground.handling)
+    guide.ground.bounds.length(
+        mission.start.at, [[Goal(at=(x, 1))] for x in range(20)], None, budget
+    )
     solve_tour(np.ones((5, 5)), solver="local_search")
+    share_out(np.ones((2, 3, 3)), np.ones((2, 3)), np.ones((2, 3)), np.arange(3), 0, budget)

@@ -65,6 +65,14 @@ class Model:
         state[[X, Y]], state[self.headings] = position, heading
         return state
 
+    def limit_broken_by(self, state: Floats) -> str | None:
+        """The name of a limit that a state exceeds by more than rounding."""
+        for name, entry, low, high, other in self.state_limits:
+            value = state[entry] - (0 if other is None else state[other])
+            if not low - 1e-6 <= value <= high + 1e-6:
+                return name
+        return None
+
     def rates_of(self, states: Floats, controls: Floats) -> Floats:
         """The time derivative of each state under its control."""
         rates = np.zeros(states.shape)

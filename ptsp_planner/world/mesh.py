@@ -41,8 +41,7 @@ def build_mesh(room: shapely.Polygon, side: float, tolerance: float, reach: floa
         tolerance: Detail of the outline below this size is dropped [m]; no passage is closed.
         reach: How far outside the mesh `locate` must still find the nearest triangle [m].
     """
-    outline = _simplified(room, tolerance)
-    corners = triangulate(outline if outline.is_valid else room, side)
+    corners = triangulate(simplified(room, tolerance), side)
     (ax, ay), (bx, by) = ((corners[:, i] - corners[:, 0]).T for i in (1, 2))
     corners = np.where((ax * by < ay * bx)[:, None, None], corners[:, ::-1], corners)
     frame = frame_around(room.bounds, side / 2)
@@ -50,7 +49,7 @@ def build_mesh(room: shapely.Polygon, side: float, tolerance: float, reach: floa
     return Mesh(np.ascontiguousarray(corners), _neighbours(corners), frame, *buckets)
 
 
-def _simplified(room: shapely.Polygon, tolerance: float) -> shapely.Polygon:
+def simplified(room: shapely.Polygon, tolerance: float) -> shapely.Polygon:
     """The room, with no ring moved by more than `tolerance` [m] or across another.
 
     GEOS checks every ring against every other, which takes seconds on a speckled map. A speck
@@ -62,7 +61,8 @@ def _simplified(room: shapely.Polygon, tolerance: float) -> shapely.Polygon:
     lonely = np.setdiff1d(specks, specks[speck[specks[speck] != ring]])
     shell, *holes = np.delete(rings, lonely)
     shell, *holes = shapely.get_rings(shapely.Polygon(shell, holes).simplify(tolerance))
-    return shapely.Polygon(shell, [*holes, *shapely.simplify(rings[lonely], tolerance)])
+    outline = shapely.Polygon(shell, [*holes, *shapely.simplify(rings[lonely], tolerance)])
+    return outline if outline.is_valid else room
 
 
 def _neighbours(corners: Floats) -> Ints:

@@ -1,7 +1,7 @@
 """Discs, boxes and polygons: the shapes of obstacles and goals."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import shapely
 from pydantic import AfterValidator, model_validator
@@ -70,3 +70,24 @@ def shape_of(region: Region) -> shapely.Geometry:
     if area.is_valid:
         return area
     return shapely.make_valid(area, method="structure", keep_collapsed=False)
+
+
+def inradius(region: Region) -> float:
+    """The radius [m] of the largest disc in a box or polygon; for a polygon, to within 0.1%."""
+    if region.box is not None:
+        left, bottom, right, top = region.box
+        return min(right - left, top - bottom) / 2
+    shape = shape_of(region)
+    return shapely.maximum_inscribed_circle(shape, 1e-3 * shape.area / shape.length).length
+
+
+def inner_part(region: Region, depth: float) -> dict[str, Any]:
+    """The fields of a region that lies `depth` [m] inside this one: the largest such piece."""
+    if region.radius is not None:
+        return {"radius": region.radius - depth}
+    if region.box is not None:
+        left, bottom, right, top = region.box
+        return {"box": (left + depth, bottom + depth, right - depth, top - depth)}
+    pieces = shapely.get_parts(shape_of(region).buffer(-1.002 * depth, quad_segs=16))
+    shell, *holes = shapely.get_rings(pieces[shapely.area(pieces).argmax()])
+    return {"polygon": tuple(shell.coords), "holes": tuple(tuple(hole.coords) for hole in holes)}

@@ -72,11 +72,21 @@ def free_space(world: World) -> FreeSpace:
     else:
         shape = shapely.transform(shapely.MultiPolygon(list(trace_cells(grid.free))), grid.to_world)
         extent = shapely.transform(shapely.box(0, 0, *grid.free.shape[::-1]), grid.to_world)
-    obstacles = shapely.union_all([shape_of(obstacle) for obstacle in world.obstacles])
-    if world.obstacles:
-        shape = shape.difference(obstacles)
     shapely.prepare(shape)
-    return FreeSpace(shape, extent, grid, obstacles)
+    space = FreeSpace(shape, extent, grid, shapely.Polygon())
+    return (
+        without(space, [shape_of(obstacle) for obstacle in world.obstacles])
+        if world.obstacles
+        else space
+    )
+
+
+def without(space: FreeSpace, areas: list[shapely.Geometry]) -> FreeSpace:
+    """The free space with more obstacles."""
+    blocked = shapely.union_all(areas)
+    shape = space.shape.difference(blocked)
+    shapely.prepare(shape)
+    return FreeSpace(shape, space.extent, space.grid, space.obstacles.union(blocked))
 
 
 def edges_of(shape: shapely.Geometry) -> Floats:

@@ -38,6 +38,8 @@ class Itineraries:
 
     def first(self, region: int, left: int, seed: int) -> Itinerary:
         """A tour from scratch through the duties in the mask `left`."""
+        if left == 0:
+            return self._measured(np.arange(len(self._errands.targets)), region)
         kicks = _FIRST_KICKS_PER_TARGET * len(self._errands.targets)
         return self._solve(region, left, np.zeros(0, int), self._solver, kicks, seed)
 

@@ -12,12 +12,10 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.plane import as_points
 from ptsp_planner.motion.failures import UnreachableError
 from ptsp_planner.motion.footprint import corners_of, fits
-from ptsp_planner.motion.mission import Goal, Start
-from ptsp_planner.vehicles.compiled import Model
+from ptsp_planner.motion.mission import Goal, Start, start_state
+from ptsp_planner.motion.site import Ground
 from ptsp_planner.vehicles.vehicle import Body
-from ptsp_planner.world.erosion import eroded
 from ptsp_planner.world.region import shape_of
-from ptsp_planner.world.space import FreeSpace
 
 _POSES_TRIED = 3000
 
@@ -35,26 +33,28 @@ class Reach:
 
     Attributes:
         room: That area; empty if the vehicle is wedged in.
+        number: Its place among the ground's rooms, or None.
 
     Raises:
         UnreachableError: The vehicle does not fit at the start.
     """
 
-    def __init__(self, space: FreeSpace, model: Model, start: Start) -> None:
-        self._space, self._model = space, model
-        self._start = shapely.Point(start.at)
+    def __init__(self, ground: Ground, start: Start) -> None:
+        self._space, self._model = space, model = ground.space, ground.model
+        self._start, self._clearance = shapely.Point(start.at), ground.clearance
         self._start_label = f"the start ({start.at[0]:g}, {start.at[1]:g})"
-        self._vehicle_label = f"the vehicle ({model.width:g} m wide)"
-        poses = model.body_poses(model.at_rest(start.at, start.heading)[None])
+        margin = f", with a clearance of {ground.clearance:g} m" if ground.clearance else ""
+        self._vehicle_label = f"the vehicle ({model.width:g} m wide{margin})"
+        poses = model.body_poses(start_state(model, start)[None])
         for link, body in enumerate(model.bodies):
-            if not fits(space, body, poses[:, link])[0]:
+            if not fits(space, body, poses[:, link], ground.clearance)[0]:
                 cause = self._misplacement(self._start) or self._overlap(body, poses[:, link])
                 raise UnreachableError(f"{self._start_label} {cause}")
         radius, lead = model.width / 2, model.bodies[0]
-        self._rooms = eroded(space, radius)
+        self._rooms = ground.rooms
         distances = shapely.distance(self._rooms, shapely.Point(poses[0, 0, :2]))
-        found = distances.min(initial=math.inf) <= radius
-        self.room = self._rooms[distances.argmin()] if found else shapely.Polygon()
+        self.number = int(distances.argmin()) if distances.min(initial=math.inf) <= radius else None
+        self.room = shapely.Polygon() if self.number is None else self._rooms[self.number]
         shapely.prepare(self.room)
         # By backing or nosing up to a wall, the vehicle gets its (x, y) this far out of the room.
         self._overhang = max(abs(lead.ahead) + radius - lead.length / 2, radius - lead.width / 2, 0)
@@ -108,7 +108,7 @@ class Reach:
             centres[:, :2] += lead.ahead * np.column_stack(
                 [np.cos(tried[:, 2]), np.sin(tried[:, 2])]
             )
-            good = tried[fits(self._space, lead, centres), :2]
+            good = tried[fits(self._space, lead, centres, self._clearance), :2]
             good = good[shapely.dwithin(self.room, shapely.points(good), self._model.width / 2)]
             if len(good):
                 x, y = good[np.hypot(*(good - good.mean(axis=0)).T).argmin()]
@@ -128,6 +128,8 @@ class Reach:
 
     def _overlap(self, body: Body, pose: Floats) -> str:
         """Says where a body meets a wall, which may be one stray cell of a map."""
+        if fits(self._space, body, pose, 0.0)[0]:
+            return f"is nearer to a wall than the clearance of {self._clearance:g} m"
         box = shapely.Polygon(as_points(corners_of(body, pose)[0]))
         blocked = box.difference(self._space.shape)
         x, y = shapely.shortest_line(blocked, shapely.Point(pose[0, :2])).coords[0]

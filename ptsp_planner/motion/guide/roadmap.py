@@ -1,41 +1,27 @@
-"""The mesh of the room, and the shortest route from each of its regions to each target."""
+"""The shortest route from each region of an atlas to each target."""
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import shapely
 
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.jit import kernel
 from ptsp_planner.core.plane import nearest_on_segment, norm
+from ptsp_planner.motion.guide.atlas import Atlas
 from ptsp_planner.motion.guide.reach import Target
-from ptsp_planner.motion.guide.sightlines import sightlines
-from ptsp_planner.motion.handling import Handling
-from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra, undirected_graph
-from ptsp_planner.world.mesh import Mesh, build_mesh, locate
-from ptsp_planner.world.walls import Walls, clearance
+from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra
 
-_OPEN_REGIONS = 4000  # Open ground is cut into about this many squares at most.
-_SQUEEZE_PENALTY = 1.0
 _TARGETS_REROUTED = 12
-
-
-def mesh_for(room: shapely.Polygon, handling: Handling) -> tuple[Mesh, float]:
-    """The mesh that guides a vehicle through a room, and the size of its open triangles [m]."""
-    side = max(2 * handling.size, math.sqrt(room.area / _OPEN_REGIONS))
-    return build_mesh(room, side, 0.3 * handling.half_width, 2 * handling.half_width), side
 
 
 class Roadmap:
     """Routes to the targets. They are chosen by weight, and reported by length.
 
     Attributes:
-        mesh: Its triangles are the regions.
-        side: The size of a region in the open [m].
-        centres: The centroid of each region [m].
+        side, centres, region_at: As in the atlas.
         targets: The places that routes lead to.
         lengths: [target, region]: the length of the route [m].
         onward: [target, region]: the next region on the route, or `NO_NODE` in the last.
@@ -43,43 +29,29 @@ class Roadmap:
         revision: Counts the changes to the routes.
     """
 
-    def __init__(
-        self, room: shapely.Polygon, walls: Walls, handling: Handling, targets: Sequence[Target]
-    ) -> None:
-        self.mesh, self.side = mesh_for(room, handling)
-        self.centres = self.mesh.corners.mean(axis=1)
-        self.targets = targets
-        self._points = np.array(targets)[:, :2]
+    def __init__(self, atlas: Atlas, targets: Sequence[Target]) -> None:
+        self.side, self.centres, self.region_at = atlas.side, atlas.centres, atlas.region_at
+        self.atlas, self.targets = atlas, targets
+        self._points = np.reshape(targets, (-1, 3))[:, :2]
         self._regions = [self.region_at(target.x, target.y) for target in targets]
-        pairs = sightlines(self.mesh, self.centres)
-        weights = _weigh(walls, self.centres, pairs, handling.half_width)
-        self._graph = undirected_graph(len(self.centres), pairs, weights)
+        self._graph = atlas.graph._replace(weights=atlas.graph.weights.copy())
         self.lengths = np.zeros((len(targets), len(self.centres)), np.float32)
         self.onward = np.zeros(self.lengths.shape, np.int32)
         self.between = np.zeros((len(targets), len(targets)))
         self.revision = 0
 
-    def region_at(self, x: float, y: float) -> int:
-        """The region that holds a point [m], or the nearest one."""
-        region = locate(self.mesh, float(x), float(y))
-        return region if region >= 0 else int(np.hypot(*(self.centres - (x, y)).T).argmin())
-
-    def route_all(self, budget: Budget, workers: int) -> bool:
+    def route_all(self, budget: Budget, crew: Crew) -> bool:
         """Find the routes to every target. Returns False if the budget ran out first."""
 
         def route_share(first: int) -> bool:
             dijkstra = Dijkstra(self._graph)
-            for target in range(first, len(self.targets), workers):
+            for target in range(first, len(self.targets), crew.size):
                 if budget.spent():
                     return False
                 self._route(dijkstra, target)
             return True
 
-        if workers == 1:
-            return route_share(0)
-        self._route(Dijkstra(self._graph), 0)  # Any compiling is then done off this thread's clock.
-        with ThreadPoolExecutor(workers) as pool:
-            return all(pool.map(route_share, range(workers)))
+        return all(crew.map(route_share, range(crew.size)))
 
     def raise_cost(self, x: float, y: float, radius: float, toll: float, sought: int) -> None:
         """Charge `toll` more for each metre within `radius` [m] of a point.
@@ -95,51 +67,14 @@ class Roadmap:
         self.revision += 1
 
     def _route(self, dijkstra: Dijkstra, target: int) -> None:
-        _, self.onward[target] = dijkstra.search(self._regions[target])
         x, y = self._points[target]
-        _measure(self.onward[target], self.centres, x, y, self.lengths[target])
+        self.onward[target], self.lengths[target] = self.atlas.routes_to(x, y, dijkstra)
         # From one target, step to its region's next centre, or straight to the other target.
         hops = self.onward[target, self._regions]
         direct = (hops == NO_NODE) | (self.onward[target, hops] == NO_NODE)
         via = np.where(direct[:, None], self._points[target], self.centres[hops])
         rest = np.where(direct, 0, self.lengths[target, hops])
         self.between[target] = np.hypot(*(self._points - via).T) + rest
-
-
-@kernel
-def _weigh(walls: Walls, centres: Floats, pairs: Ints, half_width: float) -> Floats:
-    """Each pair's distance [m], and more where the vehicle would have little room to spare."""
-    squeeze = np.empty(len(centres))
-    for i in range(len(centres)):
-        room = clearance(walls, centres[i, 0], centres[i, 1], 1.7 * half_width) - half_width
-        squeeze[i] = 1 - max(room, 0.0) / (0.7 * half_width)
-    weights = np.empty(len(pairs))
-    for i in range(len(pairs)):
-        a, b = pairs[i, 0], pairs[i, 1]
-        length = norm(centres[a, 0] - centres[b, 0], centres[a, 1] - centres[b, 1])
-        weights[i] = length * (1 + _SQUEEZE_PENALTY * (squeeze[a] + squeeze[b]) / 2)
-    return weights
-
-
-@kernel
-def _measure(onward: Ints, centres: Floats, x: float, y: float, lengths: Floats) -> None:
-    """Set each region's length of route [m]. The last hop goes straight to the point (x, y)."""
-    lengths[:] = -1
-    pending = np.empty(len(onward), np.int64)
-    for first in range(len(onward)):
-        count, region = 0, first
-        while region != NO_NODE and lengths[region] < 0:
-            pending[count], region = region, onward[region]
-            count += 1
-        for i in range(count - 1, -1, -1):
-            region = pending[i]
-            hop, here_x, here_y = onward[region], centres[region, 0], centres[region, 1]
-            if hop == NO_NODE or onward[hop] == NO_NODE:
-                lengths[region] = norm(x - here_x, y - here_y)
-            else:
-                lengths[region] = lengths[hop] + norm(
-                    centres[hop, 0] - here_x, centres[hop, 1] - here_y
-                )
 
 
 @kernel

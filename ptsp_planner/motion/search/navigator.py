@@ -11,12 +11,11 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.plane import as_points
 from ptsp_planner.motion.guide.errands import Errands
 from ptsp_planner.motion.guide.roadmap import Roadmap
-from ptsp_planner.motion.handling import Handling
+from ptsp_planner.motion.handling import REVERSE_COST, Handling
 from ptsp_planner.motion.result import path_length
 from ptsp_planner.motion.search.band import is_clear, route_from, smoothed
 from ptsp_planner.motion.search.course import Course
 from ptsp_planner.motion.search.run_up import run_ups
-from ptsp_planner.motion.search.survey import REVERSE_COST
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
 from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.walls import Walls

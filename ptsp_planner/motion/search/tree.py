@@ -5,45 +5,24 @@ iteration selects a group by its tour's length and expands it along that tour.
 """
 
 import math
-from dataclasses import dataclass
 from functools import reduce
 from operator import or_
 from random import Random
 
-import numpy as np
-
 from ptsp_planner.core.arrays import Floats
-from ptsp_planner.motion.guide.errands import Errands
-from ptsp_planner.motion.guide.itinerary import Itineraries
-from ptsp_planner.motion.guide.roadmap import Roadmap
-from ptsp_planner.motion.handling import Handling
+from ptsp_planner.motion.goal_table import first_of_each_duty, meets
 from ptsp_planner.motion.search import survey
-from ptsp_planner.motion.search.course import Course, Motion, Simulator
+from ptsp_planner.motion.search.course import Course, Motion
 from ptsp_planner.motion.search.groups import Groups
 from ptsp_planner.motion.search.navigator import Navigator
 from ptsp_planner.motion.search.passages import Passages
 from ptsp_planner.motion.search.vertex import Vertex
+from ptsp_planner.motion.setting import Setting
 from ptsp_planner.vehicles.vehicle import SPEED, X, Y
-from ptsp_planner.world.walls import Walls
 
 _TOUR_BIAS = 0.95
 _MANOEUVRE_SHARE = 0.5
 _SHUNTING_SHARE = 0.25
-
-
-@dataclass(frozen=True)
-class Setting:
-    """All that the trees of one mission share."""
-
-    root: Motion
-    errands: Errands
-    goals: survey.GoalTable
-    roadmap: Roadmap
-    itineraries: Itineraries
-    walls: Walls
-    handling: Handling
-    simulator: Simulator
-    timed: bool
 
 
 class MotionTree:
@@ -58,7 +37,7 @@ class MotionTree:
     def __init__(self, setting: Setting, rng: Random) -> None:
         self._setting, self._rng = setting, rng
         roadmap, handling, state = setting.roadmap, setting.handling, setting.root.states[0]
-        region, left = roadmap.region_at(state[X], state[Y]), reduce(or_, setting.errands.duties)
+        region, left = roadmap.region_at(state[X], state[Y]), reduce(or_, setting.errands.duties, 0)
         itinerary = setting.itineraries.first(region, left, rng.getrandbits(32))
         self.furthest = Vertex(None, setting.root, 0, region, left, itinerary, 0.0)
         self.idle = 0
@@ -66,7 +45,7 @@ class MotionTree:
         self._record = (left.bit_count(), math.inf)
         self._groups = Groups(self.furthest, roadmap, setting.itineraries, handling, rng)
         self._navigator = Navigator(
-            roadmap, setting.errands, setting.walls, handling, setting.timed, rng
+            roadmap, setting.errands, setting.ground.walls, handling, setting.timed, rng
         )
         self._passages = Passages(roadmap, handling)
 
@@ -75,7 +54,7 @@ class MotionTree:
         self.idle += 1
         group = self._groups.select()
         if self._rng.random() >= _TOUR_BIAS and group.selections > 1:  # The tour gets first try.
-            frame = self._setting.walls.frame
+            frame = self._setting.ground.walls.frame
             x = frame.x + self._rng.random() * frame.columns * frame.side
             y = frame.y + self._rng.random() * frame.rows * frame.side
             vertex = min(group.vertices.values(), key=lambda v: math.dist(v.state[:2], (x, y)))
@@ -136,7 +115,7 @@ class MotionTree:
         setting = self._setting
         motion = setting.simulator.drive(start.state, course)
         states = motion.states
-        meetings = self._meetings(start, states)
+        meetings = first_of_each_duty(setting.goals, setting.errands.duties, start.left, states)
         end = survey.last_escape(states, setting.handling) if motion.blocked else len(states) - 1
         if meetings:
             end = max(end, meetings[-1][1])
@@ -160,16 +139,6 @@ class MotionTree:
             self._admit(vertex)
         return vertex, motion
 
-    def _meetings(self, start: Vertex, states: Floats) -> list[tuple[int, int]]:
-        """The first target met for each duty left, with the index of its state, in order."""
-        duties, left, meetings = self._setting.errands.duties, start.left, []
-        first = survey.first_meetings(self._setting.goals, states)[: len(duties)]
-        for target in sorted(np.flatnonzero(first != survey.NOT_MET).tolist(), key=first.item):
-            if duties[target] & left:
-                left ^= duties[target]
-                meetings.append((target, first.item(target)))
-        return meetings
-
     def _admit(self, vertex: Vertex) -> None:
         setting, home = self._setting, self._setting.errands.home
         self._groups.add(vertex)
@@ -182,5 +151,5 @@ class MotionTree:
                 self._passages.progressed()
             self.furthest, self._record, self.idle = vertex, standing, 0
         finished = vertex.left == 0 and abs(vertex.state[SPEED]) <= 2 * setting.handling.rest_speed
-        if finished and (home is None or survey.meets(setting.goals, home, vertex.state)):
+        if finished and (home is None or meets(setting.goals, home, vertex.state)):
             self.solution = self.solution or vertex

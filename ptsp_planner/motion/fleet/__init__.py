@@ -1,0 +1,1 @@
+"""Several vehicles that share the goals of one mission."""

@@ -1,0 +1,111 @@
+"""Who goes where: the goals shared out by how long each vehicle would take over them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.crew import Crew
+from ptsp_planner.motion.failures import UnreachableError
+from ptsp_planner.motion.fleet.mission import Fleet, member_label, mission_of
+from ptsp_planner.motion.guide.errands import warn_of
+from ptsp_planner.motion.mission import Goal, duties_of
+from ptsp_planner.motion.setting import Guide
+from ptsp_planner.motion.site import Ground
+from ptsp_planner.tours.sharing import share_out
+
+
+class Allotment:
+    """Sorts a fleet's goals out at once, and shares them on request.
+
+    Attributes:
+        skipped: The goals that are given up, since no vehicle can reach them.
+        owed: The goals that some vehicle can drive to, and whose duty none does at its start.
+
+    Raises:
+        UnreachableError: The map rules out a start or, unless they are skipped, goals.
+    """
+
+    def __init__(self, fleet: Fleet, grounds: Sequence[Ground], skip_unreachable: bool) -> None:
+        self._fleet, self._duties = fleet, duties_of(fleet)
+        self._guides = [self._guide(member, ground) for member, ground in enumerate(grounds)]
+        self._at_start: dict[int, tuple[int, int]] = {}  # By duty, the vehicle and the goal.
+        for member, guide in enumerate(self._guides):
+            for goal in guide.errands.met_at_start:
+                self._at_start.setdefault(self._duties[goal], (member, goal))
+        due = [goal for goal, duty in enumerate(self._duties) if duty not in self._at_start]
+        self.owed = [goal for goal in due if any(goal in g.errands.indices for g in self._guides)]
+        faults = {
+            goal: self._guides[0].errands.faults[goal] for goal in due if goal not in self.owed
+        }
+        served = {self._duties[goal] for goal in self.owed}
+        self.skipped = [goal for goal in faults if self._duties[goal] not in served]
+        if self.skipped and not skip_unreachable:
+            causes = "; ".join(faults[goal] for goal in self.skipped)
+            message = f"out of every vehicle's reach. For {member_label(fleet, 0)}, {causes}"
+            raise UnreachableError(f"some goals are {message}", tuple(self.skipped))
+        warn_of(faults, self.skipped)
+        # [vehicle, from, to], with each vehicle's start after the goals owed [s].
+        self._times = np.full((len(grounds), len(self.owed) + 1, len(self.owed) + 1), np.inf)
+
+    def duties(self) -> list[list[Goal]]:
+        """The goals owed, by duty."""
+        members: dict[int, list[Goal]] = {}
+        for goal in self.owed:
+            members.setdefault(self._duties[goal], []).append(self._fleet.goals[goal])
+        return list(members.values())
+
+    def measure(self, budget: Budget, crew: Crew) -> bool:
+        """Estimate the times of all legs. Returns False if the budget ran out first."""
+        for guide, times in zip(self._guides, self._times, strict=True):
+            indices, handling = guide.errands.indices, guide.ground.handling
+            targets = [target for target, goal in enumerate(indices) if goal in self.owed]
+            if not targets:
+                continue
+            if (roadmap := guide.roadmap(budget, crew)) is None:
+                return False
+            lengths = np.zeros((len(targets) + 1, len(targets) + 1))
+            lengths[:-1, :-1] = roadmap.between[np.ix_(targets, targets)]
+            lengths[-1, :-1] = lengths[:-1, -1] = roadmap.lengths[
+                targets, roadmap.region_at(*guide.mission.start.at)
+            ]
+            slows = np.array(
+                [guide.errands.goals[t].max_speed is not None for t in targets] + [True]
+            )
+            delays = handling.response_time + slows * handling.top_speed / handling.braking
+            nodes = [*(self.owed.index(indices[target]) for target in targets), -1]
+            times[np.ix_(nodes, nodes)] = (
+                (lengths + lengths.T) / handling.top_speed + delays[:, None] + delays
+            ) / 2
+        return True
+
+    def shares(self, paces: Floats, seed: int, budget: Budget) -> tuple[list[list[int]], Floats]:
+        """Each vehicle's goals and estimated time [s], if it takes `paces` times the estimate."""
+        times, returns = self._times * paces[:, None, None], self._fleet.return_to_start
+        starts, groups = (
+            times[:, -1, :-1].copy(),
+            np.array([self._duties[goal] for goal in self.owed], int),
+        )
+        routes = share_out(
+            times[:, :-1, :-1].copy(),
+            starts,
+            starts if returns else np.zeros(starts.shape),
+            groups,
+            seed,
+            budget,
+        )
+        stops = [[-1, *route] + [-1] * bool(returns and route) for route in routes]
+        estimates = np.array(
+            [its[way[:-1], way[1:]].sum() for its, way in zip(self._times, stops, strict=True)]
+        )
+        shares = [[self.owed[node] for node in route] for route in routes]
+        for member, goal in self._at_start.values():
+            shares[member].append(goal)
+        return shares, estimates
+
+    def _guide(self, member: int, ground: Ground) -> Guide:
+        try:
+            return Guide(mission_of(self._fleet, member, self._fleet.goals), ground, True)
+        except UnreachableError as error:
+            raise UnreachableError(f"{member_label(self._fleet, member)}: {error}") from None

@@ -1,0 +1,48 @@
+"""What the user asks of a fleet."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from pydantic import Field, model_validator
+
+from ptsp_planner.core.schema import KeyFaultError
+from ptsp_planner.motion.mission import Brief, Driver, Goal, Mission
+
+
+class Member(Driver):
+    """One `vehicle` of a fleet, its `start` at rest, and a `name` for messages and pictures."""
+
+    name: str | None = None
+
+    @model_validator(mode="after")
+    def _can_wait(self) -> "Member":
+        if self.start.speed:
+            raise KeyFaultError("start", "a vehicle of a fleet must start at rest")
+        return self
+
+
+class Fleet(Brief):
+    """A mission for several `vehicles`. Any may take a goal; the last should finish soonest.
+
+    The other fields are as in `Mission`. The `clearance` also holds between the vehicles.
+    """
+
+    vehicles: tuple[Member, ...] = Field(min_length=1)
+    objective: Literal["time"] = "time"
+
+
+def mission_of(fleet: Fleet, member: int, goals: Sequence[Goal]) -> Mission:
+    """The mission of one vehicle, were it alone and given these goals."""
+    vehicle, start = fleet.vehicles[member].vehicle, fleet.vehicles[member].start
+    shared = {key: value for key, value in fleet if key != "vehicles"}
+    return Mission(**shared | {"vehicle": vehicle, "start": start, "goals": goals})
+
+
+def member_label(fleet: Fleet, index: int) -> str:
+    """How messages name a vehicle."""
+    name = fleet.vehicles[index].name
+    return f"vehicle {index}" if name is None else f"vehicle {index} ({name})"
+
+
+def pair_label(fleet: Fleet, one: int, other: int) -> str:
+    return f"{member_label(fleet, one)} and {member_label(fleet, other)}"

@@ -1,0 +1,1 @@
+"""The third stage: better and better plans from the first."""

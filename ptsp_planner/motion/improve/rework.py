@@ -1,0 +1,164 @@
+"""Makes a replacement for one span of a trajectory. Calls share nothing that they change."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.plane import as_points
+from ptsp_planner.motion.improve.spans import Span, retreat
+from ptsp_planner.motion.optimise.optimiser import Optimiser
+from ptsp_planner.motion.optimise.problem import tariff_of
+from ptsp_planner.motion.setting import Setting
+from ptsp_planner.motion.sketch.legs import Legs, Station, Trouble
+from ptsp_planner.motion.sketch.ordering import Ordering, Sketch
+from ptsp_planner.motion.sketch.rehearsal import rehearsed
+from ptsp_planner.motion.trajectory import Trajectory
+
+_PROPOSALS = 8
+_KICKS = 3
+_KICK_ALLOWANCE = 1.5  # How much dearer a sketch may look and still be tried, in vehicle sizes.
+
+
+class Patch(NamedTuple):
+    """A `motion` that may stand for a span, if one was found."""
+
+    span: Span
+    motion: Trajectory | None
+
+
+class Reworker:
+    """Does one piece of work on the trajectory `base`, and counts its `iterations`.
+
+    Attributes:
+        troubles: The given ones, and then any that this work ran into.
+    """
+
+    def __init__(
+        self,
+        setting: Setting,
+        legs: Legs,
+        base: Trajectory,
+        troubles: Sequence[Trouble],
+        seed: int,
+        budget: Budget,
+    ) -> None:
+        self._setting, self._legs, self._base, self._budget = setting, legs, base, budget
+        ground = setting.ground
+        self.optimiser = Optimiser(ground, tariff_of(ground, setting.timed), setting.goals, budget)
+        self._rng, self._headings = np.random.default_rng(seed), ground.model.headings
+        self.troubles, self._proposals = list(troubles), 0
+
+    @property
+    def iterations(self) -> int:
+        return 1 + self._proposals + self.optimiser.iterations
+
+    def polished(self, span: Span) -> Patch:
+        """The same way, optimised."""
+        motion, fault = self.optimiser.refined(self._base.part(span.first, span.last), span.stops)
+        return Patch(span, motion if fault is None else None)
+
+    def varied(self, span: Span, kick: bool) -> Patch:
+        """Another way that looks about as good, if there is one, and else the same polished.
+
+        A `kick` pretends that the present way has trouble somewhere, to bring out the next best.
+        """
+        start, targets = self._base.states[span.first], self.targets_in(span)
+        plain = self.ordering(start, targets, span, _PROPOSALS, self.troubles)
+        sketch = plain.sketch()
+        if sketch and (kick or self._is_present(sketch, span)):
+            dearest = sketch.cost + _KICK_ALLOWANCE * self._legs.pen.size
+            kicked = (self._kicked(span, targets) for _ in range(_KICKS if kick else 0))
+            sketch = next(
+                (s for s in kicked if s and s.cost < dearest and not self._is_present(s, span)),
+                None,
+            )
+        patch = self._realised(sketch, span)
+        return patch if patch.motion else self.polished(span)
+
+    def redrawn(self, span: Span, targets: list[int], proposals: int) -> Patch:
+        """A new way through `targets`, in their order or the best of so many `proposals`."""
+        start = self._base.states[span.first]
+        return self._realised(
+            self.ordering(start, targets, span, proposals, self.troubles).sketch(), span
+        )
+
+    def targets_in(self, span: Span) -> list[int]:
+        """Those that a sketch of the span must pass, other than home."""
+        targets = self._base.part(span.first, span.join).targets.tolist()
+        return [target for target in targets if target != self._setting.errands.home]
+
+    def ordering(
+        self, start: Floats, targets: list[int], span: Span, proposals: int, troubles: list[Trouble]
+    ) -> Ordering:
+        """Orders from a state to the span's end, through each target or another of its group."""
+        legs, errands = self._legs, self._setting.errands
+        last: Station | None
+        if not span.stops:
+            last = legs.station_at(self._base.states[span.join])
+        else:
+            last = None if errands.home is None else legs.stations[errands.home]
+        choices = [
+            [legs.stations[t] for t in (target, *errands.alternatives(target))]
+            for target in targets
+        ]
+        ordering = Ordering(legs, legs.station_at(start), choices, last, troubles)
+        proposals *= sum(map(len, choices)) > 1
+        ordering.search(proposals, self._rng, self._budget)
+        self._proposals += proposals
+        return ordering
+
+    def _kicked(self, span: Span, targets: list[int]) -> Sketch | None:
+        part = self._base.part(span.first, span.join)
+        turns = np.abs(np.diff(part.states[:, 2])) + 1e-9  # Where it turns, there may be a choice.
+        x, y, heading = part.states[
+            self._rng.choice(part.steps, p=turns / turns.sum()), :3
+        ].tolist()
+        troubles = [*self.troubles, (x, y, heading)]
+        return self.ordering(part.states[0], targets, span, _PROPOSALS // 2, troubles).sketch()
+
+    def _is_present(self, sketch: Sketch, span: Span) -> bool:
+        """Whether a sketch is much the way that the span takes now."""
+        if sketch.targets != self._base.part(span.first, span.join).targets.tolist():
+            return False
+        strokes = [stroke for leg in sketch.legs for stroke in leg]
+        part = self._base.part(span.first, span.join)
+        if any(stroke.backwards for stroke in strokes) != (part.speeds.min() < -1e-6):
+            return False
+        drawn = as_points(np.concatenate([stroke.points for stroke in strokes]))
+        lines = [
+            shapely.LineString(np.vstack([line, line[-1]])) for line in (drawn, part.states[:, :2])
+        ]
+        apart = shapely.hausdorff_distance(*shapely.simplify(lines, 0.05 * self._legs.pen.size))
+        return apart < 0.6 * self._legs.pen.size
+
+    def _realised(self, sketch: Sketch | None, span: Span) -> Patch:
+        """Optimise along a sketch. Where that fails, note the trouble and sketch the rest anew."""
+        ground, errands, base = self._setting.ground, self._setting.errands, self._base
+        done, tries = base.part(span.first, span.first), 0
+        while sketch is not None and not self._budget.spent():
+            end = None if span.stops else base.states[span.join]
+            draft = rehearsed(ground, errands, sketch, done.states[-1], end)
+            motion, fault = self.optimiser.refined(
+                draft.then(base.part(span.join, span.last), self._headings), span.stops
+            )
+            done, tries = done.then(motion, self._headings), tries + 1
+            if fault is None:
+                return Patch(span, done)
+            if self._budget.spent() or not np.isfinite(fault).all():
+                break
+            self.troubles.append((fault[0], fault[1], math.remainder(fault[2], math.tau)))
+            if tries > 1 + len(done.targets) / 4:
+                break
+            owed = [
+                *done.targets[: len(done.targets) - len(motion.targets)].tolist(),
+                *sketch.targets,
+            ]
+            done = done.part(0, retreat(done, self.optimiser.overlap))
+            left = [target for target in owed[len(done.targets) :] if target != errands.home]
+            sketch = self.ordering(done.states[-1], left, span, _PROPOSALS, self.troubles).sketch()
+        return Patch(span, None)

@@ -1,0 +1,1 @@
+"""Makes a draft of a trajectory locally optimal under the real dynamics."""

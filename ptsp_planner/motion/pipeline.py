@@ -1,0 +1,204 @@
+"""The three stages for one vehicle: the guide, a first trajectory, and better ones."""
+
+from collections.abc import Generator
+from contextlib import closing
+from functools import cached_property
+from random import Random
+
+from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.crew import Crew
+from ptsp_planner.motion.improve.improver import Improver
+from ptsp_planner.motion.improve.resumption import resumed
+from ptsp_planner.motion.mission import Goal, duties_of, goal_label
+from ptsp_planner.motion.optimise.inspection import least_clearance
+from ptsp_planner.motion.result import Plan, path_length
+from ptsp_planner.motion.search.tree import MotionTree
+from ptsp_planner.motion.search.vertex import Vertex, trajectory_to
+from ptsp_planner.motion.setting import Guide, Setting
+from ptsp_planner.motion.sketch.legs import Legs
+from ptsp_planner.motion.trajectory import Trajectory
+from ptsp_planner.motion.verifier import find_fault
+
+_FIRST_PATIENCE = 2000  # Iterations without progress, after which a tree is given up.
+
+
+class Pipeline:
+    """The search for one vehicle, as `Job` needs it.
+
+    Attributes:
+        best: The trajectory that is best by the objective so far.
+        tree: The latest tree.
+    """
+
+    def __init__(
+        self,
+        guide: Guide,
+        solver: str,
+        seed: int,
+        budget: Budget,
+        crew: Crew,
+        earlier: Plan | None = None,
+    ) -> None:
+        self._guide, self._mission, self._errands = guide, guide.mission, guide.errands
+        self._solver, self._budget, self._crew, self._earlier = solver, budget, crew, earlier
+        self._seed, self._rng = seed, Random(seed)
+        self._standing = Trajectory.of(
+            guide.root.states, guide.root.controls, guide.ground.handling.dt
+        )
+        self.best: Trajectory | None = None
+        self.tree: MotionTree | None = None
+        self._furthest: Vertex | None = None
+        self.iterations, self.found_at, self.dry = 0, 0, False
+        self.total = len(set(duties_of(self._mission)))
+
+    @property
+    def done(self) -> int:
+        if self.best is not None:
+            return self.total
+        return 0 if self._furthest is None else self.total - self._furthest.left.bit_count()
+
+    def steps(self) -> Generator[None, None, None]:
+        if not self._errands.targets and self._mission.start.speed == 0:
+            self.best, self.dry = self._standing, True
+            return
+        if self._setting is None:
+            return
+        first = self._earlier and resumed(
+            self._setting, self._legs, self._earlier, self._seed, self._budget
+        )
+        patience = _FIRST_PATIENCE
+        while True:
+            first = first or (yield from self._grow(self._setting, patience))
+            if first is None:
+                patience *= 2
+                continue
+            self._consider(first)
+            yield
+            yield from self._improve(self._setting, first)
+            first = None
+
+    def discard(self) -> None:
+        self.best, self.dry = None, False
+
+    def plan(self) -> Plan:
+        return self._as_plan(
+            self.best or self._standing, "partial" if self._errands.skipped else "solved"
+        )
+
+    def fault_in(self, plan: Plan) -> str | None:
+        ground = self._guide.ground
+        return find_fault(self._mission, ground.model, ground.space, plan)
+
+    def attempt(self, status: str) -> tuple[Plan, str]:
+        mission, furthest = self._mission, self._furthest
+        attempt = self._as_plan(
+            self._standing if furthest is None else self._way_to(furthest), status
+        )
+        left = ", ".join(goal_label(mission, goal) for goal in attempt.missed)
+        homing = "the return to the start" if mission.return_to_start else "the way to the end"
+        finish = "the final stop" if self._errands.home is None else homing
+        where = ""
+        if furthest is None and status == "timeout":
+            where = f": preparing the map took {self._budget.elapsed:.2g} s"
+        elif furthest is not None and furthest.left:
+            sought = self._errands.indices[furthest.itinerary.order[0]]
+            stuck = self.iterations > 0 and attempt.length < self._guide.ground.handling.size
+            where = (
+                ", stuck at the start" * stuck + f", on the way to {goal_label(mission, sought)}"
+            )
+        return attempt, f"{where}; still left: {left or finish}"
+
+    @cached_property
+    def _setting(self) -> Setting | None:
+        return self._guide.setting(self._solver, self._budget, self._crew)
+
+    @cached_property
+    def _legs(self) -> Legs:
+        assert self._setting is not None
+        return Legs(self._setting)
+
+    def _grow(self, setting: Setting, patience: int) -> Generator[None, None, Trajectory | None]:
+        """Grow one tree, until it has a solution or stops making progress."""
+        self.tree = tree = MotionTree(setting, self._rng)
+        while tree.idle < patience:
+            furthest = self._furthest
+            if furthest is None or tree.furthest.left.bit_count() <= furthest.left.bit_count():
+                self._furthest = tree.furthest
+            yield
+            tree.grow()
+            self.iterations += 1
+            if tree.solution is not None:
+                return self._way_to(tree.solution, setting.errands.home)
+        return None
+
+    def _improve(self, setting: Setting, first: Trajectory) -> Generator[None, None, None]:
+        """Go on while that is worth more than a new tree, which helps only where sketches fail."""
+        improver = Improver(
+            setting, self._legs, first, self._rng.getrandbits(32), self._budget, self._crew
+        )
+        before = self.iterations
+        with closing(improver.steps()) as steps:
+            for _ in steps:
+                if self.best is None:  # The verifier has turned it down.
+                    return
+                self.iterations, self.dry = before + improver.iterations, improver.dry
+                self._consider(improver.current)
+                yield
+                if improver.dry and not improver.sketched:
+                    return
+
+    def _consider(self, motion: Trajectory) -> None:
+        if self.best is None or self._cost(motion) < self._cost(self.best):
+            self.best, self.found_at = motion, self.iterations
+
+    def _cost(self, motion: Trajectory) -> tuple[float, float]:
+        length = path_length(motion.states)
+        return (
+            (motion.steps, length) if self._mission.objective == "time" else (length, motion.steps)
+        )
+
+    def _way_to(self, end: Vertex, home: int | None = None) -> Trajectory:
+        states, controls, met = trajectory_to(end)
+        arrival = [] if home is None else [(home, len(controls))]
+        return Trajectory.of(
+            states, controls, self._guide.ground.handling.dt, [*met.tolist(), *arrival]
+        )
+
+    @cached_property
+    def lower_bound(self) -> float:
+        errands = self._errands
+        duties: dict[int, list[Goal]] = {}
+        for duty, goal in zip(errands.duties, errands.goals, strict=False):
+            duties.setdefault(duty, []).append(goal)
+        home = None if errands.home is None else errands.goals[errands.home]
+        return self._guide.ground.bounds.length(
+            self._mission.start.at, list(duties.values()), home, self._budget
+        )
+
+    def _as_plan(self, motion: Trajectory, status: str) -> Plan:
+        errands, ground = self._errands, self._guide.ground
+        met = [
+            (t, v)
+            for t, v in zip(motion.targets.tolist(), motion.visits.tolist(), strict=True)
+            if t != errands.home
+        ]
+        order = (*errands.met_at_start, *(errands.indices[target] for target, _ in met))
+        duties = duties_of(self._mission)
+        done = {duties[goal] for goal in order}
+        return Plan(
+            status=status,
+            dt=ground.handling.dt,
+            states=motion.states,
+            controls=motion.inputs[:, :-1].copy(),
+            order=order,
+            visits=(0,) * len(errands.met_at_start) + tuple(visit for _, visit in met),
+            missed=tuple(goal for goal, duty in enumerate(duties) if duty not in done),
+            length=path_length(motion.states),
+            duration=ground.handling.dt * motion.steps,
+            planning_time=self._budget.elapsed,
+            first_plan_time=None,
+            seed=self._seed,
+            iterations=self.iterations if self.best is None else self.found_at,
+            lower_bound=self.lower_bound,
+            least_clearance=least_clearance(ground, motion) if motion.steps or self.best else None,
+        )

@@ -1,0 +1,73 @@
+"""The first stage's result: all that the tree and the improver need of one mission."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.crew import Crew
+from ptsp_planner.motion.goal_table import GoalTable, goal_table
+from ptsp_planner.motion.guide.errands import Errands, errands_of
+from ptsp_planner.motion.guide.itinerary import Itineraries
+from ptsp_planner.motion.guide.reach import Reach
+from ptsp_planner.motion.guide.roadmap import Roadmap
+from ptsp_planner.motion.handling import Handling
+from ptsp_planner.motion.mission import Mission, start_state
+from ptsp_planner.motion.search.course import Motion, Simulator
+from ptsp_planner.motion.search.integrator import Integrator
+from ptsp_planner.motion.site import Ground
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`root` holds the first state, and `timed` says that the objective is time."""
+
+    ground: Ground
+    root: Motion
+    errands: Errands
+    goals: GoalTable
+    roadmap: Roadmap
+    itineraries: Itineraries
+    simulator: Simulator
+    timed: bool
+
+    @property
+    def handling(self) -> Handling:
+        return self.ground.handling
+
+
+class Guide:
+    """Sorts a mission's goals out at once, and finds the routes on request.
+
+    Raises:
+        UnreachableError: The map rules out the start or, unless they are skipped, goals.
+    """
+
+    def __init__(self, mission: Mission, ground: Ground, skip_unreachable: bool) -> None:
+        self.mission, self.ground, model = mission, ground, ground.model
+        self._reach = Reach(ground, mission.start)
+        self.errands = errands_of(mission, model, self._reach, skip_unreachable)
+        no_controls = np.zeros((0, len(model.control_limits)))
+        self.root = Motion(start_state(model, mission.start)[None], no_controls, False)
+
+    def roadmap(self, budget: Budget, crew: Crew) -> Roadmap | None:
+        """The routes to every target, or None if the budget ran out first."""
+        if budget.spent() or self._reach.number is None:
+            return None
+        roadmap = Roadmap(self.ground.atlas(self._reach.number), self.errands.targets)
+        return roadmap if roadmap.route_all(budget, crew) else None
+
+    def setting(self, solver: str, budget: Budget, crew: Crew) -> Setting | None:
+        ground, errands, roadmap = self.ground, self.errands, self.roadmap(budget, crew)
+        if roadmap is None:
+            return None
+        return Setting(
+            ground=ground,
+            root=self.root,
+            errands=errands,
+            goals=goal_table(errands.goals),
+            roadmap=roadmap,
+            itineraries=Itineraries(roadmap, errands, solver, budget),
+            simulator=Integrator(ground.model, ground.chassis, ground.handling, ground.walls),
+            timed=self.mission.objective == "time",
+        )

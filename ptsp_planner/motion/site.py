@@ -1,0 +1,96 @@
+"""A world that is prepared once and planned in many times."""
+
+import copy
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ptsp_planner.core.arguments import require_kind
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.motion.bound import Bounds
+from ptsp_planner.motion.chassis import chassis_of
+from ptsp_planner.motion.guide.atlas import Atlas
+from ptsp_planner.motion.handling import handling_of
+from ptsp_planner.vehicles.compiled import Model
+from ptsp_planner.vehicles.vehicle import Vehicle
+from ptsp_planner.world.erosion import eroded
+from ptsp_planner.world.space import FreeSpace, World, free_space
+from ptsp_planner.world.walls import Walls, index_walls
+
+
+class Site:
+    """Keeps the work that `plan` and `draw` do on a `world`, for the next call that is given it.
+
+    The map file is read on first use, and not again. Use a site from one thread at a time.
+    """
+
+    def __init__(self, world: World) -> None:
+        require_kind("world", world, World)
+        self.world = world
+        self._grounds: list[Ground] = []
+
+    @cached_property
+    def _space(self) -> FreeSpace:
+        return free_space(self.world)
+
+
+def site_for(world: World, site: Site | None) -> Site:
+    """The caller's site, checked, or else a new one."""
+    if site is None:
+        return Site(world)
+    require_kind("site", site, Site)
+    if site.world != world:
+        raise InputError("the site was made for another world than the mission's")
+    return site
+
+
+def ground_of(site: Site, vehicle: Vehicle, clearance: float) -> "Ground":
+    for ground in site._grounds:
+        if (ground.model.vehicle, ground.clearance) == (vehicle, clearance):
+            return ground
+    site._grounds.append(Ground(Model(vehicle), site._space, clearance))
+    return site._grounds[-1]
+
+
+class Ground:
+    """A world as one vehicle meets it, keeping `clearance` [m]. Parts are made on first use."""
+
+    def __init__(self, model: Model, space: FreeSpace, clearance: float) -> None:
+        self.model, self.space, self.clearance = model, space, clearance
+        self.handling = handling_of(model, clearance)
+        self.chassis = chassis_of(model, clearance)
+        self._atlases: dict[int, Atlas] = {}
+
+    @cached_property
+    def rooms(self) -> NDArray[np.object_]:
+        """The polygons that the middle of the vehicle can roam."""
+        return eroded(self.space, self.handling.half_width)
+
+    @cached_property
+    def walls(self) -> Walls:
+        return index_walls(self.space, 2 * self.handling.half_width)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return Bounds(self.space, self.inset)
+
+    @property
+    def inset(self) -> float:
+        """How far the vehicle's (x, y) surely stays from walls [m]; negative if it may cross."""
+        lead = self.model.bodies[0]
+        if lead.round:
+            return lead.width / 2 - abs(lead.ahead) + self.clearance
+        inset = min(lead.width / 2, lead.length / 2 - abs(lead.ahead))
+        return inset + self.clearance * (inset >= 0)
+
+    def stepping(self, dt: float) -> "Ground":
+        """The same ground, for plans in steps of `dt` [s]."""
+        other = copy.copy(self)
+        other.handling = self.handling._replace(dt=dt)
+        return other
+
+    def atlas(self, room: int) -> Atlas:
+        if room not in self._atlases:
+            self._atlases[room] = Atlas(self.rooms[room], self.walls, self.handling)
+        return self._atlases[room]

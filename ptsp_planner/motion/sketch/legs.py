@@ -1,0 +1,185 @@
+"""Stations, which are sets of poses, and what it costs to get from one to another."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ptsp_planner.core.arrays import Complexes, Floats, Ints
+from ptsp_planner.motion.guide.atlas import Atlas
+from ptsp_planner.motion.setting import Setting
+from ptsp_planner.motion.site import Ground
+from ptsp_planner.motion.sketch.links import best_link, link_points, pen_of
+from ptsp_planner.motion.sketch.network import Network, cheapest_ways
+from ptsp_planner.motion.sketch.poses import corner_poses, goal_poses, usable
+from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra
+from ptsp_planner.vehicles.vehicle import HEADING, X, Y
+
+Trouble = tuple[float, float, float]  # A pose at which the optimiser could not follow a sketch.
+
+_MOST_CORNERS = 240
+_LEGS_KEPT = 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """A place that a sketch must pass, in one of its `poses`.
+
+    Attributes:
+        target: Its number, or None if it is just a state.
+        region: That of its middle.
+        spread: From there to its furthest pose [m].
+        lengths: Of the route from each region [m].
+    """
+
+    target: int | None
+    poses: Floats
+    region: int
+    spread: float
+    lengths: Floats
+
+
+class Stroke(NamedTuple):
+    """A line [m] that is driven in one gear."""
+
+    points: Complexes
+    backwards: bool
+
+
+_corners: WeakKeyDictionary[Atlas, tuple[Floats, Ints]] = WeakKeyDictionary()
+
+
+def _corners_of(ground: Ground, atlas: Atlas) -> tuple[Floats, Ints]:
+    """The poses at the corners of an atlas's room, and their regions. They last as long as it."""
+    if atlas not in _corners:
+        poses = corner_poses(ground, atlas.room)
+        _corners[atlas] = (
+            poses,
+            np.array([atlas.region_at(x, y) for x, y in poses[:, :2].tolist()], int),
+        )
+    return _corners[atlas]
+
+
+class Legs:
+    """Measures and draws legs. It keeps the latest measurements; threads may share it.
+
+    Attributes:
+        stations: One for each target.
+    """
+
+    def __init__(self, setting: Setting) -> None:
+        ground, roadmap, errands = setting.ground, setting.roadmap, setting.errands
+        self._ground, self._atlas, self.pen = ground, roadmap.atlas, pen_of(ground, setting.timed)
+        self._corners, self._regions = _corners_of(ground, roadmap.atlas)
+        self.stations = [
+            self._station(
+                number,
+                goal_poses(ground, goal, target),
+                *target[:2],
+                roadmap.lengths[number].copy(),
+            )
+            for number, (goal, target) in enumerate(
+                zip(errands.goals, errands.targets, strict=True)
+            )
+        ]
+        self._measured = lru_cache(_LEGS_KEPT)(self._measure)
+
+    def station_at(self, state: Floats) -> Station:
+        x, y = state[X], state[Y]
+        poses = usable(self._ground, np.array([complex(x, y)]), state[HEADING : HEADING + 1])
+        return self._station(
+            None, poses, x, y, self._atlas.routes_to(x, y, Dijkstra(self._atlas.graph))[1]
+        )
+
+    def costs(self, origin: Station, destination: Station, troubles: list[Trouble]) -> Floats:
+        """The cost [m] as [pose of the origin, pose of the destination], or inf."""
+        measure = self._measure if None in (origin.target, destination.target) else self._measured
+        return measure(origin, destination, self._on_the_way(origin, destination, troubles))
+
+    def strokes(
+        self,
+        origin: Station,
+        departure: int,
+        destination: Station,
+        arrival: int,
+        troubles: list[Trouble],
+    ) -> list[Stroke]:
+        """The cheapest way between two poses of two stations."""
+        walls, near = self._ground.walls, _as_rows(self._on_the_way(origin, destination, troubles))
+        network = self._network(origin, [departure], destination, [arrival])
+        _, parents = cheapest_ways(self.pen, walls, near, network)
+        count, strokes = len(network.poses), list[Stroke]()
+        head = count - 1
+        while (tail := parents[head]) != NO_NODE:
+            if tail % count != head % count:
+                backwards = bool(tail >= count)
+                p, q = network.poses[[tail % count, head % count][:: -1 if backwards else 1]]
+                points = link_points(self.pen, p, best_link(self.pen, walls, near, p, q))
+                points = points[::-1] if backwards else points
+                if strokes and strokes[-1].backwards == backwards:
+                    points = np.append(points, strokes.pop().points[1:])
+                strokes.append(Stroke(points, backwards))
+            head = tail
+        return strokes[::-1]
+
+    def _station(
+        self, target: int | None, poses: Floats, x: float, y: float, lengths: Floats
+    ) -> Station:
+        spread = np.hypot(poses[:, X] - x, poses[:, Y] - y).max(initial=0)
+        return Station(target, poses, self._atlas.region_at(x, y), spread, lengths)
+
+    def _measure(
+        self, origin: Station, destination: Station, troubles: tuple[Trouble, ...]
+    ) -> Floats:
+        if not (len(origin.poses) and len(destination.poses)):
+            return np.zeros((len(origin.poses), len(destination.poses)), np.float32)
+        network = self._network(origin, slice(None), destination, slice(None))
+        costs, _ = cheapest_ways(self.pen, self._ground.walls, _as_rows(troubles), network)
+        return costs[len(network.poses) - network.arrivals : len(network.poses)].T.copy()
+
+    def _longest(self, origin: Station, destination: Station) -> float:
+        """The most that a way between two stations is worth looking at [m]."""
+        play = origin.spread + destination.spread + self._atlas.side
+        return float(
+            origin.lengths[destination.region] + play + math.tau * self.pen.radius + self.pen.size
+        )
+
+    def _on_the_way(
+        self, origin: Station, destination: Station, troubles: list[Trouble]
+    ) -> tuple[Trouble, ...]:
+        regions = [self._atlas.region_at(x, y) for x, y, _ in troubles]
+        near = origin.lengths[regions] + destination.lengths[regions] <= self._longest(
+            origin, destination
+        )
+        return tuple(trouble for trouble, is_near in zip(troubles, near, strict=True) if is_near)
+
+    def _network(
+        self,
+        origin: Station,
+        departures: slice | list[int],
+        destination: Station,
+        arrivals: slice | list[int],
+    ) -> Network:
+        """Some poses of two stations, and the corners that are least out of the way."""
+        before, after = origin.lengths[self._regions], destination.lengths[self._regions]
+        longest = self._longest(origin, destination)
+        near = np.flatnonzero(before + after <= longest)
+        near = near[np.argsort((before + after)[near], kind="stable")[:_MOST_CORNERS]]
+        near = near[np.argsort((before - after)[near], kind="stable")]
+        first, last = origin.poses[departures], destination.poses[arrivals]
+        ends = (len(first), len(last))
+        poses = np.vstack([first, self._corners[near], last])
+        return Network(
+            poses,
+            np.pad(before[near], ends),
+            np.pad(after[near], ends),
+            *ends,
+            longest + origin.spread + destination.spread,
+        )
+
+
+def _as_rows(troubles: tuple[Trouble, ...]) -> Floats:
+    return np.array(troubles, float).reshape(-1, 3)

@@ -1,0 +1,94 @@
+"""A piece of motion that can be cut, joined and sampled anew."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.vehicles.vehicle import SPEED
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """n + 1 states and the n steps between them. In a draft they follow only roughly.
+
+    Attributes:
+        states: One row for each instant.
+        inputs: For each step, the controls and then its duration [s].
+        targets: The targets that it visits, in order.
+        visits: For each of those, the index of its state; never 0.
+    """
+
+    states: Floats
+    inputs: Floats
+    targets: Ints
+    visits: Ints
+
+    @classmethod
+    def of(
+        cls, states: Floats, controls: Floats, dt: float, met: Sequence[tuple[int, int]] = ()
+    ) -> "Trajectory":
+        """From steps of `dt` [s], and pairs of a target and the index of its state."""
+        targets, visits = np.reshape(met, (-1, 2)).T.astype(np.int64)
+        return cls(states, np.column_stack([controls, np.full(len(controls), dt)]), targets, visits)
+
+    @property
+    def steps(self) -> int:
+        return len(self.inputs)
+
+    @cached_property
+    def times(self) -> Floats:
+        """Of each state [s]."""
+        return np.append(0, self.inputs[:, -1].cumsum())
+
+    @property
+    def duration(self) -> float:
+        return self.times.item(-1)
+
+    @cached_property
+    def strides(self) -> Floats:
+        """The length of each step [m]."""
+        return np.hypot(*np.diff(self.states[:, :2], axis=0).T)
+
+    @property
+    def speeds(self) -> Floats:
+        return self.states[:, SPEED]
+
+    def index_at(self, time: float) -> int:
+        """The first state that is not before `time` [s], or else the last."""
+        return min(int(np.searchsorted(self.times, time)), self.steps)
+
+    def part(self, first: int, last: int | None = None) -> "Trajectory":
+        """From one state to another. A visit at a cut belongs to the part before it."""
+        last = self.steps if last is None else min(last, self.steps)
+        kept = (first < self.visits) & (self.visits <= last)
+        states, inputs = self.states[first : last + 1], self.inputs[first:last]
+        return Trajectory(states, inputs, self.targets[kept], self.visits[kept] - first)
+
+    def then(self, other: "Trajectory", headings: Sequence[int]) -> "Trajectory":
+        """This and then another, whose `headings` are shifted by whole turns to carry on."""
+        shift = np.zeros(self.states.shape[1])
+        turns = (self.states[-1, headings] - other.states[0, headings]) / math.tau
+        shift[headings] = math.tau * turns.round()
+        return Trajectory(
+            np.vstack([self.states, other.states[1:] + shift]),
+            np.vstack([self.inputs, other.inputs]),
+            np.append(self.targets, other.targets),
+            np.append(self.visits, other.visits + self.steps),
+        )
+
+    def sampled(self, times: Floats, visits: Ints) -> "Trajectory":
+        """A draft with a state at each of `times` [s], and the mean controls between them."""
+
+        def at_times(rows: Floats) -> Floats:
+            return np.column_stack([np.interp(times, self.times, column) for column in rows.T])
+
+        controls, durations = self.inputs[:, :-1], np.diff(times)
+        sums = np.vstack([np.zeros(controls.shape[1]), (controls * self.inputs[:, -1:]).cumsum(0)])
+        means = np.diff(at_times(sums), axis=0) / np.maximum(durations, 1e-12)[:, None]
+        return Trajectory(
+            at_times(self.states), np.column_stack([means, durations]), self.targets, visits
+        )

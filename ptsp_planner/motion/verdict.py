@@ -1,0 +1,61 @@
+"""The public face of the verifiers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptsp_planner.core.arguments import require_kind
+from ptsp_planner.motion.fleet.mission import Fleet
+from ptsp_planner.motion.fleet.verifier import find_fleet_fault
+from ptsp_planner.motion.mission import Mission, goal_label
+from ptsp_planner.motion.result import FleetPlan, Plan
+from ptsp_planner.motion.verifier import AT_REST, find_fault
+from ptsp_planner.vehicles.compiled import Model
+from ptsp_planner.vehicles.vehicle import SPEED
+from ptsp_planner.world.space import FreeSpace, free_space
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether a plan solves its mission, and if not, the first `fault`. True only if `valid`.
+
+    A valid plan also gets two measures of smoothness: `cusps`, its changes of direction, and
+    `steering_work`, the summed absolute change of the fifth entry of its state. A fleet's are sums.
+    """
+
+    valid: bool
+    fault: str | None = None
+    cusps: int | None = None
+    steering_work: float | None = None
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+
+def verify(mission: Mission | Fleet, plan: Plan | FleetPlan) -> Verdict:
+    """Check a plan's dynamics, limits, clearance, goals and stated figures."""
+    require_kind("mission", mission, Mission, Fleet)
+    require_kind("plan", plan, Plan, FleetPlan)
+    fault = fault_of(mission, free_space(mission.world), plan)
+    if plan.status == "partial" and fault is None:
+        missed = ", ".join(goal_label(mission, goal) for goal in plan.missed)
+        fault = f"the plan is partial: it is sound, but skips {missed}"
+    if fault is not None:
+        return Verdict(False, fault)
+    cusps, steering_work = 0, 0.0
+    for states in (part.states for part in (plan.plans if isinstance(plan, FleetPlan) else [plan])):
+        speeds = states[:, SPEED]
+        cusps += int(np.count_nonzero(np.diff(np.sign(speeds[np.abs(speeds) > AT_REST]))))
+        steering_work += float(np.abs(np.diff(states[:, 4:5], axis=0)).sum())
+    return Verdict(True, None, cusps, steering_work)
+
+
+def fault_of(mission: Mission | Fleet, space: FreeSpace, plan: Plan | FleetPlan) -> str | None:
+    """The first thing wrong with a plan of either kind."""
+    if isinstance(mission, Mission) and isinstance(plan, Plan):
+        return find_fault(mission, Model(mission.vehicle), space, plan)
+    if isinstance(mission, Fleet) and isinstance(plan, FleetPlan):
+        return find_fleet_fault(
+            mission, [Model(member.vehicle) for member in mission.vehicles], space, plan
+        )
+    return "only one of the mission and the plan is for a fleet"

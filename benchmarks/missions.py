@@ -1,188 +1,146 @@
-"""Plan the reference missions with `ptsp plan`, and print the tables of docs/benchmarks.md.
+"""Plan the reference missions with `ptsp plan`, and measure the plans against the reference.
 
-The missions and their independent referee are in the folder PTSP_DATA, by default ../shared.
-The exit status is 1 if any run fails or the referee refuses any plan.
+PATTERNS, such as 'scatter-*' or 'krrf/*', pick the missions. Those with more than 100 goals get
+six times as long.
 """
 
-import csv
-import json
-import os
-import subprocess
-import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from pathlib import Path
-from statistics import mean, median
-from typing import Any
+from statistics import geometric_mean, mean, median
+from typing import NamedTuple
 
 import click
+from harness import (
+    MISSIONS,
+    Referee,
+    allowed_overrun,
+    benchmark,
+    missions_matching,
+    published,
+    time_option,
+)
+from process import EXAMPLE, Run, judged_runs, ptsp
+from tables import cell, print_header, print_row
 
-from ptsp_planner import Goal, UnreachableError, load_mission, plan
+from ptsp_planner import Goal, Mission, UnreachableError, load_mission, plan
 
-ROOT = Path(__file__).parents[1]
-
-
-@dataclass(frozen=True)
-class Usage:
-    """What one process took: wall time [s] and peak memory [MB]."""
-
-    succeeded: bool
-    seconds: float
-    memory: float
-
-
-@dataclass(frozen=True)
-class Run:
-    """One plan that the referee accepted. `overhead` is the wall time beyond planning [s]."""
-
-    first_plan_time: float
-    length: float
-    duration: float
-    cusps: int
-    overhead: float
-    memory: float
+_MANY_GOALS, _TIMES_AS_LONG = 100, 6
 
 
-def ptsp(*arguments: object, **environment: str) -> Usage:
-    """Run the command in a process of its own, as a user does."""
-    command = [sys.executable, "-m", "ptsp_planner", *map(str, arguments)]
-    began = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | environment) as run:
-        _, status, resources = os.wait4(run.pid, 0)
-    return Usage(status == 0, time.perf_counter() - began, resources.ru_maxrss * 1024 / 1e6)
+class Result(NamedTuple):
+    """A mission's accepted runs, its time limit [s], and each run's length over the reference."""
+
+    name: str
+    mission: Mission
+    limit: float | None
+    runs: list[Run]
+    ratios: list[float]
 
 
-def judge(referee: Path, mission: Path, output: Path) -> Any:
-    """The referee's verdict, from a process of its own.
-
-    A child's peak memory starts at its parent's, so this process must stay smaller than a run.
-    """
-    command = [sys.executable, str(referee), str(mission), str(output)]
-    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=False).stdout)
-
-
-def judged_run(mission: Path, options: list[object], referee: Path) -> Run | None:
-    with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder) / "plan.json"
-        usage = ptsp("plan", mission, "-o", output, *options)
-        if not usage.succeeded:
-            return None
-        stored = json.loads(output.read_text())
-        verdict = judge(referee, mission, output)
-    if not verdict["valid"]:
-        click.echo(f"{mission.stem}, seed {stored['seed']}: refused: {verdict['fault']}", err=True)
-        return None
-    figures = (verdict[key] for key in ("length", "duration", "cusps"))
-    overhead = usage.seconds - stored["planning_time"]
-    return Run(stored["first_plan_time"], *figures, overhead, usage.memory)
-
-
-def reference_lengths(folder: Path) -> dict[str, float]:
-    with (folder / "reference.csv").open() as file:
-        return {row["mission"]: float(row["reference_length"]) for row in csv.DictReader(file)}
-
-
-def print_row(*cells: object) -> None:
-    click.echo(f"| {' | '.join(map(str, cells))} |")
-
-
-def print_header(*titles: str) -> None:
-    print_row(*titles)
-    print_row("---", *["---:"] * (len(titles) - 1))
-
-
-def figures_of(runs: list[Run], reference: float | None) -> list[str]:
-    length = mean(run.length for run in runs)
-    return [
-        f"{median(run.first_plan_time for run in runs):.2f}",
-        f"{max(run.first_plan_time for run in runs):.2f}",
-        f"{length:.1f}",
-        "" if reference is None else f"{length / reference:.3f}",
-        f"{mean(run.duration for run in runs):.0f}",
-        f"{mean(run.cusps for run in runs):.0f}",
-        f"{max(run.memory for run in runs):.0f}",
-    ]
-
-
-def mission_table(
-    missions: Iterable[Path], runs_of: Callable[[Path], list[Run | None]], folder: Path
-) -> list[tuple[Run | None, float | None]]:
-    """Print a row for each mission. Returns every run, with its reference length."""
-    print_header(
-        *("mission", "goals", "accepted", "first plan, median [s]", "slowest [s]", "length [m]"),
-        *("over reference", "duration [s]", "cusps", "memory [MB]"),
-    )
-    references, results = reference_lengths(folder), []
-    for mission in missions:
-        runs, reference = runs_of(mission), references.get(mission.stem)
-        accepted = [run for run in runs if run is not None]
-        print_row(
-            mission.relative_to(folder).with_suffix(""),
-            len(load_mission(mission).goals),
-            f"{len(accepted)}/{len(runs)}",
-            *(figures_of(accepted, reference) if accepted else [""] * 7),
-        )
-        results += [(run, reference) for run in runs]
-    return results
-
-
-def time_to_refuse(path: Path) -> float:
-    """The wall time [s] from a loaded mission to the naming of an added, unreachable goal."""
+def measure(referee: Referee, path: Path, seeds: range, limit: float | None) -> Result:
     mission = load_mission(path)
+    if limit is not None and len(mission.goals) > _MANY_GOALS:
+        limit *= _TIMES_AS_LONG
+    runs = judged_runs(referee, path, seeds, *(["--first"] if limit is None else ["--time", limit]))
+    reference = published("reference.csv", "reference_length").get(path.stem)
+    ratios = [run.measures.length / reference for run in runs if reference]
+    return Result(str(path.relative_to(MISSIONS).with_suffix("")), mission, limit, runs, ratios)
+
+
+def print_mission(result: Result, seeds: range) -> None:
+    runs = result.runs
+    cusps = [run.measures.cusps for run in runs]
+    work = [run.measures.steering_work for run in runs]
+    print_row(
+        result.name,
+        len(result.mission.goals),
+        f"{len(runs)}/{len(seeds)}",
+        cell(median, (run.summary["first_plan_time"] for run in runs), 2),
+        cell(mean, (run.measures.length for run in runs), 1),
+        cell(mean, result.ratios, 3),
+        cell(mean, (run.summary["lower_bound"] / run.measures.length for run in runs), 3),
+        cell(mean, (run.measures.duration for run in runs), 1),
+        f"{cell(mean, cusps, 1)} ({cell(max, cusps, 0)})" if runs else "",
+        f"{cell(mean, work, 0)} ({cell(max, work, 0)})" if runs else "",
+        cell(max, (run.usage.memory for run in runs), 0),
+    )
+
+
+def print_lengths(results: list[Result]) -> None:
+    """Missions that minimise time are left out, since they need not be short."""
+    by_distance = [result for result in results if result.mission.objective == "distance"]
+    ratios = {result.name: mean(result.ratios) for result in by_distance if result.ratios}
+    if ratios:
+        worst = max(ratios, key=ratios.__getitem__)
+        print_row("length over reference, geometric mean", f"{geometric_mean(ratios.values()):.3f}")
+        print_row("length over reference, worst mission", f"{ratios[worst]:.3f} ({worst})")
+
+
+def print_times(results: list[Result]) -> None:
+    """The worst overrun is the one that takes the largest share of what its limit allows."""
+    runs = [(result.limit, run) for result in results for run in result.runs]
+    overruns = [(run.summary["elapsed"] - t, allowed_overrun(t)) for t, run in runs if t]
+    if overruns:
+        over, allowed = max(overruns, key=lambda pair: pair[0] / pair[1])
+        print_row("overrun of `--time`, worst", f"{over:.2f} s of {allowed:.2f} s allowed")
+    if overheads := [run.usage.seconds - run.summary["elapsed"] for _, run in runs]:
+        spread = f"{median(overheads):.2f} s, {max(overheads):.2f} s"
+        print_row("wall time beyond `elapsed`, median and most", spread)
+
+
+def time_to_refuse(mission: Mission) -> float:
+    """The wall time [s] from a loaded mission to the naming of an added, unreachable goal."""
     mission = mission.model_copy(update={"goals": (*mission.goals, Goal(at=(1e9, 1e9)))})
     began = time.perf_counter()
     try:
         plan(mission)
     except UnreachableError:
         return time.perf_counter() - began
-    raise click.ClickException(f"{path.stem}: a goal off the map was accepted")
+    raise click.ClickException("a goal off the map was accepted")
 
 
-def start_up_rows() -> None:
+def print_start_up() -> None:
     """Time `--help`, and a first run with an empty cache against the next."""
     print_row("`ptsp --help`, median", f"{median(ptsp('--help').seconds for _ in range(9)):.2f} s")
     with tempfile.TemporaryDirectory() as cache:
-        example = ("plan", ROOT / "worlds/yard.yaml", "--first")
-        cold, warm = (ptsp(*example, NUMBA_CACHE_DIR=cache).seconds for _ in range(2))
+        cold, warm = (ptsp(*EXAMPLE, NUMBA_CACHE_DIR=cache).seconds for _ in range(2))
     print_row("compiling on the first run", f"{cold - warm:.0f} s")
 
 
-@click.command(help=__doc__)
-@click.argument("pattern", default="*")
-@click.option("--seeds", default=5, show_default=True, help="Runs for each mission.")
-@click.option("--time", "limit", type=float, help="Search this long, instead of with --first.")
+@benchmark
+@click.argument("patterns", nargs=-1)
+@time_option(10)
+@click.option("--first", is_flag=True, help="Stop at the first plan instead.")
 @click.option("--start-up/--no-start-up", default=True, help="Also time --help and compiling.")
-def main(pattern: str, seeds: int, limit: float | None, start_up: bool) -> None:
-    folder = Path(os.environ.get("PTSP_DATA", ROOT.parent / "shared")) / "missions"
-    if not folder.is_dir():
-        click.echo(f"skipped: there is no folder {folder}; set PTSP_DATA", err=True)
-        return
-    missions = [m for sub in (folder, folder / "krrf") for m in sorted(sub.glob(f"{pattern}.yaml"))]
-    if not missions:
-        raise click.UsageError(f"no mission in {folder} matches {pattern}")
-    referee = folder / "referee.py"
-    options: list[object] = ["--first"] if limit is None else ["--time", limit]
-    ptsp("plan", ROOT / "worlds/yard.yaml", "--first")  # Warms the cache.
+def main(
+    referee: Referee,
+    seeds: range,
+    patterns: tuple[str, ...],
+    limit: float,
+    first: bool,
+    start_up: bool,
+) -> None:
+    paths, results = missions_matching(*patterns or ["*"]), []
+    ptsp(*EXAMPLE)  # Warms the cache.
+    print_header(
+        *("mission", "goals", "accepted", "first plan, median [s]", "length [m]", "over reference"),
+        *("lower bound over length", "duration [s]", "cusps (most)", "steering work (most)"),
+        "memory [MB]",
+    )
+    for path in paths:
+        results.append(measure(referee, path, seeds, None if first else limit))
+        print_mission(results[-1], seeds)
 
-    def runs_of(mission: Path) -> list[Run | None]:
-        return [judged_run(mission, [*options, "--seed", seed], referee) for seed in range(seeds)]
-
-    results = mission_table(missions, runs_of, folder)
-    accepted = [run for run, _ in results if run]
-    click.echo()
     print_header("figure", "measured")
-    print_row("plans that the referee accepts", f"{len(accepted)}/{len(results)}")
-    if ratios := [run.length / reference for run, reference in results if run and reference]:
-        print_row("length over reference, mean", f"{mean(ratios):.3f}")
-    if overheads := [run.overhead for run in accepted] if limit is None else []:
-        spread = f"{median(overheads):.2f} s, {max(overheads):.2f} s"
-        print_row("wall time beyond `planning_time`, median and most", spread)
-    print_row("naming an unreachable goal, most", f"{max(map(time_to_refuse, missions)):.2f} s")
+    accepted = sum(len(result.runs) for result in results)
+    print_row("plans that the referee accepts", f"{accepted}/{len(paths) * len(seeds)}")
+    print_lengths(results)
+    print_times(results)
+    slowest = max(time_to_refuse(result.mission) for result in results)
+    print_row("naming an unreachable goal, most", f"{slowest:.2f} s")
     if start_up:
-        start_up_rows()
-    sys.exit(len(accepted) < len(results))
+        print_start_up()
 
 
 if __name__ == "__main__":

@@ -1,0 +1,129 @@
+"""What every benchmark shares: the reference missions, their referee and the command line."""
+
+import csv
+import functools
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import click
+import yaml
+
+import ptsp_planner as ptsp
+
+ROOT = Path(__file__).resolve().parents[1]
+MISSIONS = Path(os.environ.get("PTSP_DATA", ROOT.parent / "shared")).resolve() / "missions"
+
+
+class Measures(NamedTuple):
+    """What the referee finds in a plan that it accepts, in [m] and [s]."""
+
+    length: float
+    duration: float
+    cusps: int
+    steering_work: float
+
+
+class Referee:
+    """Judges plans in a process of its own, and counts the faults that fail a benchmark."""
+
+    def __init__(self) -> None:
+        self.faults = 0
+
+    def blame(self, mission: Path, fault: str) -> None:
+        self.faults += 1
+        click.echo(f"{mission.stem}: {fault}", err=True)
+
+    def judge(self, mission: Path, plan: ptsp.Plan, **changes: Any) -> Measures | None:
+        """None if the plan is refused. `changes` replace keys of the mission's file."""
+        with tempfile.TemporaryDirectory() as folder:
+            output = Path(folder) / "plan.json"
+            plan.save(output)
+            judged = _variant(mission, changes, Path(folder)) if changes else mission
+            return self.judge_file(judged, output, plan.seed)
+
+    def judge_file(self, mission: Path, plan: Path, seed: int) -> Measures | None:
+        command = [sys.executable, MISSIONS / "referee.py", mission, plan]
+        verdict = json.loads(subprocess.run(command, stdout=subprocess.PIPE).stdout)
+        if verdict["valid"]:
+            return Measures(*(verdict[name] for name in Measures._fields))
+        self.blame(mission, f"seed {seed} is refused: {verdict['fault']}")
+        return None
+
+
+def _variant(mission: Path, changes: dict[str, Any], folder: Path) -> Path:
+    content = content_of(mission) | changes
+    if "map" in content["world"]:
+        content["world"]["map"] = str(mission.parent / content["world"]["map"])
+    variant = folder / mission.name
+    variant.write_text(yaml.safe_dump(content))
+    return variant
+
+
+def content_of(mission: Path) -> dict[str, Any]:
+    """A mission's keys as its file spells them, which is how the referee needs them."""
+    return yaml.safe_load(mission.read_text())
+
+
+def missions_matching(*patterns: str) -> list[Path]:
+    """The files that each pattern, such as `scatter-*` or `krrf/*`, picks."""
+    found = [sorted(MISSIONS.glob(f"{pattern}.yaml")) for pattern in patterns]
+    if not all(found):
+        raise click.UsageError(f"no mission in {MISSIONS} matches {patterns[found.index([])]}")
+    return [mission for missions in found for mission in missions]
+
+
+def published(table: str, column: str) -> dict[str, float]:
+    """One column of a CSV file that comes with the missions, by mission."""
+    with (MISSIONS / table).open() as file:
+        return {row["mission"]: float(row[column]) for row in csv.DictReader(file)}
+
+
+def timed_plan(mission: ptsp.Mission, **options: Any) -> tuple[ptsp.Plan | None, float]:
+    """The plan, or None if there was none in time, and the wall time of the call [s]."""
+    began = time.perf_counter()
+    try:
+        plan = ptsp.plan(mission, **options)
+    except ptsp.UnfinishedError:
+        plan = None
+    return plan, time.perf_counter() - began
+
+
+def warm_up() -> None:
+    """Compile or load every kernel, so that no measured call has to."""
+    for example in ("yard", "office"):
+        ptsp.plan(ptsp.load_mission(ROOT / f"worlds/{example}.yaml"), time_limit=1)
+
+
+def allowed_overrun(time_limit: float) -> float:
+    """By how much [s] a search may outlast its limit [s]."""
+    return 0.05 * time_limit + 0.1
+
+
+def time_option(default: float, meaning: str = "Search for this long [s].") -> Callable[..., Any]:
+    seconds = click.FloatRange(0, min_open=True)
+    return click.option("--time", "limit", type=seconds, default=default, help=meaning)
+
+
+def benchmark(main: Callable[..., None]) -> click.Command:
+    """Make a command of `main(referee, seeds, ...)`, which exits with 1 after any fault."""
+
+    @click.command(help=sys.modules[main.__module__].__doc__)
+    @click.option("--seeds", type=click.IntRange(1), default=5, help="Runs of each case.")
+    @functools.wraps(main)
+    def command(seeds: int, **options: Any) -> None:
+        if not MISSIONS.is_dir():
+            click.echo(f"skipped: there is no folder {MISSIONS}; set PTSP_DATA", err=True)
+            return
+        referee = Referee()
+        main(referee, range(seeds), **options)
+        sys.exit(referee.faults > 0)
+
+    command.context_settings["show_default"] = True
+    return command

@@ -1,0 +1,87 @@
+"""Measure how the planner keeps to its time, how it scales, and whether its memory levels off."""
+
+import mmap
+import time
+from pathlib import Path
+from statistics import median
+
+from harness import (
+    Referee,
+    allowed_overrun,
+    benchmark,
+    missions_matching,
+    time_option,
+    timed_plan,
+    warm_up,
+)
+from process import judged_run
+from tables import cell, print_header, print_row
+
+from ptsp_planner import load_mission
+
+_HURRIED = ("scatter-snake-25", "hospital-diff-30", "large-car-250")
+_SHORT_LIMITS = (0.5, 1, 3)  # [s]
+_SMALL_AND_LARGE = ("scatter-car-25", "large-car-250")
+_LONG_RUN = "scatter-car-40"
+_SHARES_OF_THE_RUN = (1 / 12, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1)
+
+
+def print_overruns(referee: Referee, seeds: range) -> None:
+    """A run that ends with no plan must be punctual too."""
+    print_header("mission", "limit [s]", "plans", "overrun, most [s]", "allowed [s]")
+    for path in missions_matching(*_HURRIED):
+        mission = load_mission(path)
+        for limit in _SHORT_LIMITS:
+            runs = [timed_plan(mission, time_limit=limit, seed=seed) for seed in seeds]
+            accepted = [plan for plan, _ in runs if plan and referee.judge(path, plan)]
+            print_row(
+                *(path.stem, limit, f"{len(accepted)}/{len(seeds)}"),
+                cell(max, (seconds - limit for _, seconds in runs), 3),
+                f"{allowed_overrun(limit):.3f}",
+            )
+
+
+def print_scaling(referee: Referee, seeds: range) -> None:
+    print_header("mission", "goals", "first plan, median [s]", "over the smaller")
+    medians = []
+    for path in missions_matching(*_SMALL_AND_LARGE):
+        mission, times = load_mission(path), []
+        for seed in seeds:
+            plan, _ = timed_plan(mission, first=True, seed=seed)
+            if plan is None:
+                referee.blame(path, f"no plan with seed {seed}")
+                return
+            referee.judge(path, plan)
+            times.append(plan.first_plan_time)
+        medians.append(median(times))
+        growth = medians[-1] / medians[0]
+        print_row(path.stem, len(mission.goals), f"{medians[-1]:.2f}", f"{growth:.1f}")
+
+
+def resident_memory(process: int) -> float:
+    """The resident size [MB] of a process on Linux."""
+    return int(Path(f"/proc/{process}/statm").read_text().split()[1]) * mmap.PAGESIZE / 1e6
+
+
+def print_memory(referee: Referee, limit: float) -> None:
+    def watch(process: int) -> None:
+        began = time.perf_counter()
+        for share in _SHARES_OF_THE_RUN:
+            time.sleep(max(began + share * limit - time.perf_counter(), 0))
+            print_row(f"{share * limit:.3g}", f"{resident_memory(process):.1f}")
+
+    print_header(f"time into a run of {_LONG_RUN} [s]", "resident memory [MB]")
+    judged_run(referee, missions_matching(_LONG_RUN)[0], "--time", limit, watch=watch)
+
+
+@benchmark
+@time_option(60, "The length of the run whose memory is watched [s].")
+def main(referee: Referee, seeds: range, limit: float) -> None:
+    warm_up()
+    print_overruns(referee, seeds)
+    print_scaling(referee, seeds)
+    print_memory(referee, limit)
+
+
+if __name__ == "__main__":
+    main()

@@ -26,7 +26,7 @@ from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
 from ptsp_planner.world.walls import Walls
 
 NUDGE = 1e-6  # Of an entry's scale, for finite differences.
-_RESERVE = 0.005  # The share of each limit on the state that is left unused.
+_RESERVE = 0.003  # The share of each limit on the state that is left unused.
 _EVENNESS = 0.02  # Keeps the steps about equally long.
 _SPEED_LIMITS = 2  # The first rows of the state limits, for which a window has its own.
 

@@ -22,12 +22,18 @@ from ptsp_planner.motion.trajectory import Trajectory
 
 _WINDOW, _OVERLAP = 110, 26  # In coarse steps.
 _SHORTEST_STEP, _LONGEST_STEP = 0.05, 1.5  # Likewise.
-_COARSE = ((10.0, 25), (80.0, 25))  # Stiffness, and the most iterations at it.
-_FINE = ((250.0, 15), (1500.0, 20), (10_000.0, 25))  # Stiffer only until it is valid.
+_COARSE = (10.0, 150.0)  # The stiffnesses to descend at.
+# Until the result is valid: a share of time to spare, and the stiffnesses to try with it.
+_FINE = ((0.0, (300.0, 2000.0)), (0.012, (300.0, 2000.0)), (0.06, (300.0, 2000.0, 15_000.0)))
+_MOST_ITERATIONS = 22  # At one stiffness.
 _ENOUGH = 2e-3  # The gain of an iteration, in sizes of the vehicle.
-_LOOSE_PIN = 0.5  # The weight of a window's end where the next one will take over.
+# The weights of a window's end. Those of the first two go with the stiffness.
+_FIRM_PIN, _LOOSE_PIN, _LAP_PIN = 5.0, 0.2, 10.0
 # The shares of the limits that are left unused, so that the next stage has some to correct with.
-_COARSE_RESERVE, _FINE_RESERVE = (0.02, 0.002), (0.01, 0.001)  # Of the controls, and of the speed.
+_COARSE_RESERVE, _FINE_RESERVE = (
+    (0.008, 0.001),
+    (0.003, 0.0005),
+)  # Of the controls, and of the speed.
 _REJOINED = 1e-7  # An error of the state that the verifier overlooks.
 _FIRST_TAIL = 100
 
@@ -113,29 +119,35 @@ class Optimiser:
         window, bounds = self._window(coarse, stops), self._bounds(coarse, _COARSE_RESERVE)
         bounds.inputs[-1] = np.multiply((_SHORTEST_STEP, _LONGEST_STEP), self._tariff.stride)
         solver = Solver(self._ground, self._tariff, self._goals, coarse, bounds)
-        for stiffness, most in _COARSE:
-            pin = 0.0 if stops else _LOOSE_PIN * stiffness if loose else 5 * stiffness
-            stage = window._replace(stiffness=stiffness, pin=pin, instants=3)
-            solver.descend(stage, most, _ENOUGH * self._tariff.size, self._budget)
-        self.iterations += solver.iterations
+        for stiffness in _COARSE:
+            pin = 0.0 if stops else stiffness * (_LOOSE_PIN if loose else _FIRM_PIN)
+            self._descend(solver, window._replace(stiffness=stiffness, pin=pin, instants=3))
         return solver.motion
 
     def _settled(self, rough: Trajectory, stops: bool, lap: int) -> Outcome:
         """Solve a window in the plan's steps. Its last `lap` steps need not be valid."""
-        fine = self._in_steps(rough)
-        window, bounds = self._window(fine, stops), self._bounds(fine, _FINE_RESERVE)
-        solver = Solver(self._ground, self._tariff, self._goals, fine, bounds)
-        for stiffness, most in _FINE:
-            pin = 0.0 if stops else 30.0 if lap else 5 * stiffness
-            stage = window._replace(stiffness=stiffness, pin=pin)
-            solver.descend(stage, most, _ENOUGH * self._tariff.size, self._budget)
-            driven = self.tracked(solver.motion, stops)
-            fault = first_fault(self._ground, self._goals, driven.part(0, driven.steps - lap))
-            if fault is None and stops and not self._rests(driven):
-                fault = driven.steps
-            if fault is None or self._budget.spent():
-                break
-        self.iterations += solver.iterations
+        for slack, stiffnesses in _FINE:
+            fine = self._in_steps(rough, slack)
+            window, bounds = self._window(fine, stops), self._bounds(fine, _FINE_RESERVE)
+            solver = Solver(self._ground, self._tariff, self._goals, fine, bounds)
+            for stiffness in stiffnesses:
+                pin = 0.0 if stops else _LAP_PIN if lap else _FIRM_PIN * stiffness
+                self._descend(solver, window._replace(stiffness=stiffness, pin=pin))
+                outcome = self._driven(solver.motion, stops, lap)
+                if outcome.fault is None or self._budget.spent():
+                    return outcome
+        return outcome
+
+    def _descend(self, solver: Solver, window: Window) -> None:
+        self.iterations += solver.descend(
+            window, _MOST_ITERATIONS, _ENOUGH * self._tariff.size, self._budget
+        )
+
+    def _driven(self, fine: Trajectory, stops: bool, lap: int) -> Outcome:
+        driven = self.tracked(fine, stops)
+        fault = first_fault(self._ground, self._goals, driven.part(0, driven.steps - lap))
+        if fault is None and stops and not self._rests(driven):
+            fault = driven.steps
         return Outcome(driven, None if fault is None else driven.states[fault])
 
     def _rests(self, motion: Trajectory) -> bool:
@@ -151,14 +163,12 @@ class Optimiser:
         times = np.interp(np.arange(indices[-1] + 1), indices, marks)
         return draft.sampled(times, indices[1 : len(draft.visits) + 1])
 
-    def _in_steps(self, rough: Trajectory) -> Trajectory:
-        """A draft in the plan's steps, slowed until its end and each stop fall on a state."""
-        dt, visited = self._handling.dt, rough.times[rough.visits]
-        slow = self._goals.rows[rough.targets, GOAL_SPEED] < self._handling.top_speed
-        marks = np.unique([0, *visited[slow], rough.duration])
-        indices = np.append(0, np.ceil(np.diff(marks) / dt).cumsum())
-        visits = np.interp(visited, marks, indices).round().astype(np.int64).clip(1)
-        fine = rough.sampled(np.interp(np.arange(indices[-1] + 1), indices, marks), visits)
+    def _in_steps(self, rough: Trajectory, slack: float) -> Trajectory:
+        """A draft in the plan's steps that takes at least a share `slack` more time."""
+        dt = self._handling.dt
+        steps = math.ceil(rough.duration * (1 + slack) / dt)
+        visits = (rough.times[rough.visits] * steps / rough.duration).round().astype(np.int64)
+        fine = rough.sampled(np.linspace(0, rough.duration, steps + 1), visits.clip(1))
         fine.inputs[:, -1] = dt
         return fine
 

@@ -27,14 +27,13 @@ class Solver:
 
     Attributes:
         motion: The trajectory so far.
-        iterations: How many have been made.
     """
 
     def __init__(
         self, ground: Ground, tariff: Tariff, goals: GoalTable, draft: Trajectory, bounds: Bounds
     ) -> None:
         self._ground, self._tariff, self._goals, self._bounds = ground, tariff, goals, bounds
-        self.motion, self.iterations = draft, 0
+        self.motion = draft
         (steps, inputs), states = draft.inputs.shape, draft.states.shape[1]
         self._model = new_quadratic(steps, states, inputs)
         self._jacobians = np.zeros((steps, states, states + inputs))
@@ -62,18 +61,15 @@ class Solver:
         )
         self.motion = self._rolled_out(0.0)
 
-    def descend(self, window: Window, most: int, enough: float, budget: Budget) -> None:
-        """Iterate at `most` so often, or until two in a row gain less than `enough` [m]."""
-        idle = 0
-        for _ in range(most):
-            if idle == 2 or self._damping > _MOST_DAMPING or budget.spent():
-                break
-            idle = 0 if self._iterate(window) > enough else idle + 1
-        self._damping = min(self._damping, 1.0)
+    def descend(self, window: Window, most: int, enough: float, budget: Budget) -> int:
+        """Iterate until two in a row gain less than `enough` [m]. Returns how often, at `most`."""
+        count, idle, self._damping = 0, 0, min(self._damping, 1.0)
+        while count < most and idle < 2 and self._damping < _MOST_DAMPING and not budget.spent():
+            count, idle = count + 1, 0 if self._iterate(window) > enough else idle + 1
+        return count
 
     def _iterate(self, window: Window) -> float:
         """One step of Gauss-Newton with a line search. Returns its gain, or else its promise."""
-        self.iterations += 1
         self._linearise()
         cost, overlap = self._cost(window, self.motion, self._jacobians)
         # Deep in a wall, the penalty no longer knows the way out.

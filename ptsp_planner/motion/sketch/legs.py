@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ptsp_planner.core.arrays import Complexes, Floats, Ints
+from ptsp_planner.core.arrays import Bools, Complexes, Floats, Ints
 from ptsp_planner.motion.guide.atlas import Atlas
 from ptsp_planner.motion.setting import Setting
 from ptsp_planner.motion.site import Ground
@@ -19,6 +19,8 @@ from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra
 from ptsp_planner.vehicles.vehicle import HEADING, X, Y
 
 Trouble = tuple[float, float, float]  # A pose at which the optimiser could not follow a sketch.
+
+Picks = slice | list[int]
 
 _MOST_CORNERS = 240
 _LEGS_KEPT = 4000
@@ -49,17 +51,24 @@ class Stroke(NamedTuple):
     backwards: bool
 
 
-_corners: WeakKeyDictionary[Atlas, tuple[Floats, Ints]] = WeakKeyDictionary()
+class _Corners(NamedTuple):
+    """The poses at a room's corners, the region of each, and whether it is one of the roomy."""
+
+    poses: Floats
+    regions: Ints
+    roomy: Bools
 
 
-def _corners_of(ground: Ground, atlas: Atlas) -> tuple[Floats, Ints]:
-    """The poses at the corners of an atlas's room, and their regions. They last as long as it."""
+_corners: WeakKeyDictionary[Atlas, _Corners] = WeakKeyDictionary()
+
+
+def _corners_of(ground: Ground, atlas: Atlas) -> _Corners:
+    """They are kept as long as the atlas is."""
     if atlas not in _corners:
-        poses = corner_poses(ground, atlas.room)
-        _corners[atlas] = (
-            poses,
-            np.array([atlas.region_at(x, y) for x, y in poses[:, :2].tolist()], int),
-        )
+        tight, roomy = (corner_poses(ground, atlas.room, roomy) for roomy in (False, True))
+        poses = np.vstack([tight, roomy])
+        regions = np.array([atlas.region_at(x, y) for x, y in poses[:, :2].tolist()], int)
+        _corners[atlas] = _Corners(poses, regions, np.arange(len(poses)) >= len(tight))
     return _corners[atlas]
 
 
@@ -73,7 +82,7 @@ class Legs:
     def __init__(self, setting: Setting) -> None:
         ground, roadmap, errands = setting.ground, setting.roadmap, setting.errands
         self._ground, self._atlas, self.pen = ground, roadmap.atlas, pen_of(ground, setting.timed)
-        self._corners, self._regions = _corners_of(ground, roadmap.atlas)
+        self._corners = _corners_of(ground, roadmap.atlas)
         self.stations = [
             self._station(
                 number,
@@ -109,8 +118,7 @@ class Legs:
     ) -> list[Stroke]:
         """The cheapest way between two poses of two stations."""
         walls, near = self._ground.walls, _as_rows(self._on_the_way(origin, destination, troubles))
-        network = self._network(origin, [departure], destination, [arrival])
-        _, parents = cheapest_ways(self.pen, walls, near, network)
+        network, _, parents = self._ways(origin, [departure], destination, [arrival], near)
         count, strokes = len(network.poses), list[Stroke]()
         head = count - 1
         while (tail := parents[head]) != NO_NODE:
@@ -136,9 +144,24 @@ class Legs:
     ) -> Floats:
         if not (len(origin.poses) and len(destination.poses)):
             return np.zeros((len(origin.poses), len(destination.poses)), np.float32)
-        network = self._network(origin, slice(None), destination, slice(None))
-        costs, _ = cheapest_ways(self.pen, self._ground.walls, _as_rows(troubles), network)
-        return costs[len(network.poses) - network.arrivals : len(network.poses)].T.copy()
+        return self._ways(origin, slice(None), destination, slice(None), _as_rows(troubles))[1]
+
+    def _ways(
+        self,
+        origin: Station,
+        departures: Picks,
+        destination: Station,
+        arrivals: Picks,
+        troubles: Floats,
+    ) -> tuple[Network, Floats, Ints]:
+        """A network, the costs across it, and its parents. Roomy corners are the second resort."""
+        for roomy in (False, True):
+            network = self._network(origin, departures, destination, arrivals, roomy)
+            costs, parents = cheapest_ways(self.pen, self._ground.walls, troubles, network)
+            across = costs[len(network.poses) - network.arrivals : len(network.poses)].T.copy()
+            if np.isfinite(across).any():
+                break
+        return network, across, parents
 
     def _longest(self, origin: Station, destination: Station) -> float:
         """The most that a way between two stations is worth looking at [m]."""
@@ -157,21 +180,20 @@ class Legs:
         return tuple(trouble for trouble, is_near in zip(troubles, near, strict=True) if is_near)
 
     def _network(
-        self,
-        origin: Station,
-        departures: slice | list[int],
-        destination: Station,
-        arrivals: slice | list[int],
+        self, origin: Station, departures: Picks, destination: Station, arrivals: Picks, roomy: bool
     ) -> Network:
         """Some poses of two stations, and the corners that are least out of the way."""
-        before, after = origin.lengths[self._regions], destination.lengths[self._regions]
+        corners = self._corners
+        before, after = origin.lengths[corners.regions], destination.lengths[corners.regions]
         longest = self._longest(origin, destination)
-        near = np.flatnonzero(before + after <= longest)
-        near = near[np.argsort((before + after)[near], kind="stable")[:_MOST_CORNERS]]
+        near = np.flatnonzero((before + after <= longest) & (roomy | ~corners.roomy))
+        near = near[
+            np.argsort((before + after)[near], kind="stable")[: _MOST_CORNERS * (1 + roomy)]
+        ]
         near = near[np.argsort((before - after)[near], kind="stable")]
         first, last = origin.poses[departures], destination.poses[arrivals]
         ends = (len(first), len(last))
-        poses = np.vstack([first, self._corners[near], last])
+        poses = np.vstack([first, corners.poses[near], last])
         return Network(
             poses,
             np.pad(before[near], ends),

@@ -46,8 +46,11 @@ def usable(
     return poses[poses[:, ONWARD] >= 0]
 
 
-def corner_poses(ground: Ground, room: shapely.Polygon) -> Floats:
-    """Poses that round each corner which juts into a room, both ways."""
+def corner_poses(ground: Ground, room: shapely.Polygon, roomy: bool) -> Floats:
+    """Poses that round each corner which juts into a room, both ways.
+
+    `roomy` ones stand off far enough to swing the body, and may be left in any direction.
+    """
     handling, points, normals = ground.handling, [], []
     outline = shapely.orient_polygons(simplified(room, 0.12 * handling.half_width))
     for ring in shapely.get_rings(outline):
@@ -60,9 +63,12 @@ def corner_poses(ground: Ground, room: shapely.Polygon) -> Floats:
     places, away = np.concatenate(points), np.concatenate(normals)
     tows = len(ground.chassis.bodies) > 1
     berth = _BERTH * handling.half_width + tows * _TOWING_BERTH * handling.turning_radius
+    berth += roomy * 0.45 * handling.size
     _give_berth(ground.walls, places, away, berth)
     sides = np.repeat([1.0, -1.0], len(places))
-    return usable(ground, np.tile(places, 2), np.angle(np.tile(away, 2) * 1j * sides), sides)
+    return usable(
+        ground, np.tile(places, 2), np.angle(np.tile(away, 2) * 1j * sides), 0.0 if roomy else sides
+    )
 
 
 def goal_poses(ground: Ground, goal: Goal, target: Target) -> Floats:

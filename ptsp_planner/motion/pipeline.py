@@ -63,9 +63,9 @@ class Pipeline:
             return
         if self._setting is None:
             return
-        first = self._earlier and resumed(
-            self._setting, self._legs, self._earlier, self._seed, self._budget
-        )
+        first = None
+        if self._earlier and self._legs:
+            first = resumed(self._setting, self._legs, self._earlier, self._seed, self._budget)
         patience = _FIRST_PATIENCE
         while True:
             first = first or (yield from self._grow(self._setting, patience))
@@ -74,7 +74,9 @@ class Pipeline:
                 continue
             self._consider(first)
             yield
-            yield from self._improve(self._setting, first)
+            if self._legs is None:
+                return
+            yield from self._improve(self._setting, self._legs, first)
             first = None
 
     def discard(self) -> None:
@@ -113,9 +115,12 @@ class Pipeline:
         return self._guide.setting(self._solver, self._budget, self._crew)
 
     @cached_property
-    def _legs(self) -> Legs:
-        assert self._setting is not None
-        return Legs(self._setting)
+    def _legs(self) -> Legs | None:
+        """None if the budget ran out first, as for `_setting`."""
+        setting = self._setting
+        if setting and setting.roadmap.route_all(self._budget, self._crew, in_full=True):
+            return Legs(setting)
+        return None
 
     def _grow(self, setting: Setting, patience: int) -> Generator[None, None, Trajectory | None]:
         """Grow one tree, until it has a solution or stops making progress."""
@@ -131,10 +136,12 @@ class Pipeline:
                 return self._way_to(tree.solution, setting.errands.home)
         return None
 
-    def _improve(self, setting: Setting, first: Trajectory) -> Generator[None, None, None]:
+    def _improve(
+        self, setting: Setting, legs: Legs, first: Trajectory
+    ) -> Generator[None, None, None]:
         """Go on while that is worth more than a new tree, which helps only where sketches fail."""
         improver = Improver(
-            setting, self._legs, first, self._rng.getrandbits(32), self._budget, self._crew
+            setting, legs, first, self._rng.getrandbits(32), self._budget, self._crew
         )
         before = self.iterations
         with closing(improver.steps()) as steps:

@@ -50,12 +50,12 @@ class Guide:
         no_controls = np.zeros((0, len(model.control_limits)))
         self.root = Motion(start_state(model, mission.start)[None], no_controls, False)
 
-    def roadmap(self, budget: Budget, crew: Crew) -> Roadmap | None:
+    def roadmap(self, budget: Budget, crew: Crew, in_full: bool = False) -> Roadmap | None:
         """The routes to every target, or None if the budget ran out first."""
         if budget.spent() or self._reach.number is None:
             return None
         roadmap = Roadmap(self.ground.atlas(self._reach.number), self.errands.targets)
-        return roadmap if roadmap.route_all(budget, crew) else None
+        return roadmap if roadmap.route_all(budget, crew, in_full) else None
 
     def setting(self, solver: str, budget: Budget, crew: Crew) -> Setting | None:
         ground, errands, roadmap = self.ground, self.errands, self.roadmap(budget, crew)

@@ -45,17 +45,28 @@ class Dijkstra:
         )
         self._quantum = float(max(lightest, heaviest * 2.0**-30)) or 1.0
 
-    def search(self, source: int) -> tuple[Floats, Ints]:
-        """Each node's distance from `source` (inf if none) and the node before it (`NO_NODE`)."""
+    def search(self, source: int, limit: float = np.inf) -> tuple[Floats, Ints]:
+        """Each node's distance from `source` and the node before it.
+
+        They are inf and `NO_NODE` for a node that is not within `limit`.
+        """
         distances = np.full(self._graph.nodes, np.inf)
         parents = np.full(self._graph.nodes, NO_NODE, np.int32)
-        _settle(self._graph, self._heap, self._quantum, int(source), distances, parents)
+        _settle(
+            self._graph, self._heap, self._quantum, int(source), float(limit), distances, parents
+        )
         return distances, parents
 
 
 @kernel
 def _settle(
-    graph: Graph, heap: Ints, quantum: float, source: int, distances: Floats, parents: Ints
+    graph: Graph,
+    heap: Ints,
+    quantum: float,
+    source: int,
+    limit: float,
+    distances: Floats,
+    parents: Ints,
 ) -> None:
     starts, heads, weights = graph
     distances[source] = 0.0
@@ -63,7 +74,7 @@ def _settle(
     while node != EMPTY:
         for arc in range(starts[node], starts[node + 1]):
             head, distance = heads[arc], distances[node] + weights[arc]
-            if distance < distances[head]:
+            if distance < distances[head] and distance <= limit:
                 distances[head], parents[head] = distance, node
                 push(heap, head, int(distance / quantum))
         node = pop(heap)

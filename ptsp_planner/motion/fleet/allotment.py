@@ -63,7 +63,7 @@ class Allotment:
             targets = [target for target, goal in enumerate(indices) if goal in self.owed]
             if not targets:
                 continue
-            if (roadmap := guide.roadmap(budget, crew)) is None:
+            if (roadmap := guide.roadmap(budget, crew, in_full=True)) is None:
                 return False
             lengths = np.zeros((len(targets) + 1, len(targets) + 1))
             lengths[:-1, :-1] = roadmap.between[np.ix_(targets, targets)]

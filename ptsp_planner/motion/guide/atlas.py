@@ -14,6 +14,8 @@ from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra, undirected_graph
 from ptsp_planner.world.mesh import build_mesh, locate
 from ptsp_planner.world.walls import Walls, clearance
 
+UNROUTED = -2
+
 _OPEN_REGIONS = 4000  # Open ground is cut into about this many squares at most.
 _SQUEEZE_PENALTY = 1.0
 
@@ -43,11 +45,18 @@ class Atlas:
         region = locate(self.mesh, float(x), float(y))
         return region if region >= 0 else int(np.hypot(*(self.centres - (x, y)).T).argmin())
 
-    def routes_to(self, x: float, y: float, dijkstra: Dijkstra) -> tuple[Ints, Floats]:
-        """For each region, the next on its route to a point [m], and that route's length [m]."""
-        _, onward = dijkstra.search(self.region_at(x, y))
+    def routes_to(
+        self, x: float, y: float, dijkstra: Dijkstra, limit: float = math.inf
+    ) -> tuple[Ints, Floats]:
+        """For each region, the next on its route to a point [m], and that route's length [m].
+
+        Beyond `limit` [m] the next is `UNROUTED`, and the length is a hopeful guess.
+        """
+        weights, onward = dijkstra.search(self.region_at(x, y), limit)
+        if limit < math.inf:
+            onward[np.isinf(weights)] = UNROUTED
         lengths = np.empty(len(onward), np.float32)
-        _measure(onward, self.centres, float(x), float(y), lengths)
+        _measure(onward, self.centres, float(x), float(y), float(limit), lengths)
         return onward, lengths
 
 
@@ -67,11 +76,15 @@ def _weigh(walls: Walls, centres: Floats, pairs: Ints, half_width: float) -> Flo
 
 
 @kernel
-def _measure(onward: Ints, centres: Floats, x: float, y: float, lengths: Floats) -> None:
+def _measure(
+    onward: Ints, centres: Floats, x: float, y: float, limit: float, lengths: Floats
+) -> None:
     """Set each region's length of route [m]. The last hop goes straight to the point (x, y)."""
     lengths[:] = -1
     pending = np.empty(len(onward), np.int64)
     for first in range(len(onward)):
+        if onward[first] == UNROUTED:
+            lengths[first] = max(norm(x - centres[first, 0], y - centres[first, 1]), 0.8 * limit)
         count, region = 0, first
         while region != NO_NODE and lengths[region] < 0:
             pending[count], region = region, onward[region]

@@ -11,7 +11,7 @@ from ptsp_planner.motion.guide.roadmap import Roadmap
 from ptsp_planner.tours.solve import solve_tour
 
 _MAX_EXPANSIONS = 10_000
-_FIRST_KICKS_PER_TARGET = 8
+_FIRST_KICKS_PER_TARGET, _MOST_FIRST_KICKS = 8, 800
 
 
 class Itinerary(NamedTuple):
@@ -40,7 +40,7 @@ class Itineraries:
         """A tour from scratch through the duties in the mask `left`."""
         if left == 0:
             return self._measured(np.arange(len(self._errands.targets)), region)
-        kicks = _FIRST_KICKS_PER_TARGET * len(self._errands.targets)
+        kicks = min(_FIRST_KICKS_PER_TARGET * len(self._errands.targets), _MOST_FIRST_KICKS)
         return self._solve(region, left, np.zeros(0, int), self._solver, kicks, seed)
 
     def length(self, itinerary: Itinerary, region: int) -> float:
@@ -102,7 +102,10 @@ class Itineraries:
             seed=seed,
             stop=self._budget.spent,
         )
-        return self._measured(targets[list(tour.order[1:])], region)
+        order = targets[list(tour.order[1:])]
+        if self._roadmap.ensure_tour(order, region) and not self._budget.spent():
+            return self._solve(region, left, order, solver, 0, seed)  # Some legs were guesses.
+        return self._measured(order, region)
 
     def _measured(self, order: Ints, solved_in: int | None) -> Itinerary:
         length = float(self._roadmap.between[order[1:], order[:-1]].sum())

@@ -10,21 +10,27 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.jit import kernel
 from ptsp_planner.core.plane import nearest_on_segment, norm
-from ptsp_planner.motion.guide.atlas import Atlas
+from ptsp_planner.motion.guide.atlas import UNROUTED, Atlas
 from ptsp_planner.motion.guide.reach import Target
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra
 
 _TARGETS_REROUTED = 12
+_FEW_TARGETS = 48  # With more, routes at first lead to each only from among its neighbours.
+_NEIGHBOURS = 14
 
 
 class Roadmap:
     """Routes to the targets. They are chosen by weight, and reported by length.
 
+    Routes from everywhere to many targets would take a time that grows as their square. So a
+    target's are at first found only nearby, and in full when `ensure` finds that one is missing.
+
     Attributes:
         side, centres, region_at: As in the atlas.
         targets: The places that routes lead to.
         lengths: [target, region]: the length of the route [m].
-        onward: [target, region]: the next region on the route, or `NO_NODE` in the last.
+        onward: [target, region]: the next region on the route, `NO_NODE` in the last, or
+            `UNROUTED`.
         between: [target, other target]: the length of the route [m].
         revision: Counts the changes to the routes.
     """
@@ -39,19 +45,44 @@ class Roadmap:
         self.onward = np.zeros(self.lengths.shape, np.int32)
         self.between = np.zeros((len(targets), len(targets)))
         self.revision = 0
+        self._limits = np.full(len(targets), np.inf)
+        if len(targets) > _FEW_TARGETS:
+            apart = np.sort(np.linalg.norm(self._points[:, None] - self._points, axis=2))
+            self._limits = 1.3 * apart[:, _NEIGHBOURS] + 2 * self.side
+        self._routed = np.zeros(len(targets), bool)
 
-    def route_all(self, budget: Budget, crew: Crew) -> bool:
+    def route_all(self, budget: Budget, crew: Crew, in_full: bool = False) -> bool:
         """Find the routes to every target. Returns False if the budget ran out first."""
+        if in_full:
+            self._routed &= np.isinf(self._limits)
+            self._limits[:] = np.inf
+        wanting = np.flatnonzero(~self._routed).tolist()
 
         def route_share(first: int) -> bool:
             dijkstra = Dijkstra(self._graph)
-            for target in range(first, len(self.targets), crew.size):
+            for target in wanting[first :: crew.size]:
                 if budget.spent():
                     return False
                 self._route(dijkstra, target)
             return True
 
         return all(crew.map(route_share, range(crew.size)))
+
+    def ensure(self, target: int, region: int) -> bool:
+        """See that there is a route from a region to a target. Returns whether it was missing."""
+        missing = self.onward.item(target, region) == UNROUTED
+        if missing:
+            self._limits[target] = np.inf
+            self._route(Dijkstra(self._graph), target)
+        return missing
+
+    def ensure_tour(self, order: Ints, region: int) -> bool:
+        """Likewise for every leg of an order of targets."""
+        origins = np.array([region, *(self._regions[target] for target in order[:-1].tolist())])
+        missing = np.flatnonzero(self.onward[order, origins] == UNROUTED)
+        for leg in missing.tolist():
+            self.ensure(order[leg], origins[leg])
+        return len(missing) > 0
 
     def raise_cost(self, x: float, y: float, radius: float, toll: float, sought: int) -> None:
         """Charge `toll` more for each metre within `radius` [m] of a point.
@@ -68,9 +99,11 @@ class Roadmap:
 
     def _route(self, dijkstra: Dijkstra, target: int) -> None:
         x, y = self._points[target]
-        self.onward[target], self.lengths[target] = self.atlas.routes_to(x, y, dijkstra)
+        routes = self.atlas.routes_to(x, y, dijkstra, self._limits[target])
+        self.onward[target], self.lengths[target], self._routed[target] = *routes, True
         # From one target, step to its region's next centre, or straight to the other target.
         hops = self.onward[target, self._regions]
+        hops = np.where(hops == UNROUTED, self._regions, hops)
         direct = (hops == NO_NODE) | (self.onward[target, hops] == NO_NODE)
         via = np.where(direct[:, None], self._points[target], self.centres[hops])
         rest = np.where(direct, 0, self.lengths[target, hops])

@@ -110,27 +110,31 @@ class Improver:
         ).tours()
 
     def _reorderings(self) -> list[Task]:
-        """Tasks that drive the most promising orders not yet tried."""
+        """Tasks that drive the most promising orders not yet tried, in spans that are apart."""
         present = tuple(self.current.targets.tolist())
-        self._tried.add(present)
+        self._tried = self._tried.intersection(self._prices) | {present}
         dearest = min(self._prices.values(), default=0) + _ORDER_DOUBT * self._tariff.size
-        fresh = [
-            order
-            for order, price in self._prices.items()
-            if price <= dearest and order not in self._tried
+        chosen: dict[Span, list[int]] = {}
+        for order, price in self._prices.items():
+            if price > dearest or len(chosen) == _ORDERS_A_ROUND:
+                break
+            if order not in self._tried:
+                span, targets = self._difference(order)
+                if not any(map(span.overlaps, chosen)):
+                    chosen[span] = targets
+                    self._tried.add(order)
+        return [
+            partial(Reworker.redrawn, span=span, targets=targets, proposals=0)
+            for span, targets in chosen.items()
         ]
-        self._tried = self._tried.intersection(self._prices).union(fresh[:_ORDERS_A_ROUND])
-        return [self._reordering(order, present) for order in fresh[:_ORDERS_A_ROUND]]
 
-    def _reordering(self, order: Order, present: Order) -> Task:
-        """A task that redraws the part of the tour in which an order differs."""
-        differing = np.flatnonzero(np.not_equal(order, present))
-        span = span_around(self.current, differing[0] - 1, differing[-1] + 1)
-        places = np.flatnonzero(
-            (span.first < self.current.visits) & (self.current.visits <= span.join)
-        )
-        targets = [order[place] for place in places if order[place] != self._setting.errands.home]
-        return lambda reworker: reworker.redrawn(span, targets, 0)
+    def _difference(self, order: Order) -> tuple[Span, list[int]]:
+        """The span in which an order differs from the present one, and its targets there."""
+        current, home = self.current, self._setting.errands.home
+        differing = np.flatnonzero(current.targets != order)
+        span = span_around(current, differing[0] - 1, differing[-1] + 1)
+        places = np.flatnonzero((span.first < current.visits) & (current.visits <= span.join))
+        return span, [order[place] for place in places if order[place] != home]
 
     def _round(self, tasks: list[Task]) -> Iterator[None]:
         base, troubles = self.current, tuple(self._troubles)
@@ -163,7 +167,7 @@ class Improver:
         if motion is None:
             return
         self.sketched |= first == 0 and stops
-        if any(other.first < last and first < other.last for other, _ in taken):
+        if any(patch.span.overlaps(other) for other, _ in taken):
             return
         shift = sum(growth for other, growth in taken if other.last <= first)
         if merit(motion, self._tariff) >= merit(base.part(first, last), self._tariff):

@@ -151,6 +151,11 @@ class Reworker:
                 return Patch(span, done)
             if self._budget.spent() or not np.isfinite(fault).all():
                 break
+            if (
+                end is not None
+                and math.dist(fault[:2], draft.states[-1, :2]) < 3 * self._legs.pen.size
+            ):
+                break  # The seam is to blame, and not the place.
             self.troubles.append((fault[0], fault[1], math.remainder(fault[2], math.tau)))
             if tries > 1 + len(done.targets) / 4:
                 break

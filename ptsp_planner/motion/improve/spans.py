@@ -22,6 +22,9 @@ class Span(NamedTuple):
     last: int
     stops: bool
 
+    def overlaps(self, other: "Span") -> bool:
+        return self.first < other.last and other.first < self.last
+
 
 def span_between(motion: Trajectory, first: int, last: int) -> Span:
     if last >= motion.steps:

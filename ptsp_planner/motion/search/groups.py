@@ -143,9 +143,9 @@ class Groups:
     def _orient(self, group: Group) -> None:
         """Set the group's tour length and waypoint from its itinerary."""
         roadmap, region = self._roadmap, group.region
-        group.tour_length = self._itineraries.length(group.itinerary, region)
         if len(group.itinerary.order):
             target = int(group.itinerary.order[0])
+            roadmap.ensure(target, region)
             beyond = roadmap.lengths.item(target, region) - roadmap.side
             while region != NO_NODE and roadmap.lengths.item(target, region) > beyond:
                 region = roadmap.onward.item(target, region)
@@ -153,6 +153,7 @@ class Groups:
                 roadmap.targets[target] if region == NO_NODE else roadmap.centres[region].tolist()
             )
             group.waypoint = (point[0], point[1])
+        group.tour_length = self._itineraries.length(group.itinerary, group.region)
 
     def _log_weight(self, group: Group) -> float:
         penalty = group.selections * math.log(_ALPHA)

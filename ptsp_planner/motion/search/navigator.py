@@ -118,6 +118,7 @@ class Navigator:
     ) -> tuple[Floats, bool]:
         """The way to a target as far as the horizon [m], and whether it gets there."""
         roadmap, distance = self._roadmap, abs(end - start)
+        roadmap.ensure(target, region)
         unbent = roadmap.lengths.item(target, region) < 1.05 * distance + roadmap.side
         if distance > self._horizon and unbent and is_clear(self._walls, _line(start, end), room):
             return self._straight(start, end)

@@ -11,7 +11,7 @@ from ptsp_planner.core.jit import lean_kernel
 from ptsp_planner.core.plane import nearest_on_segment, norm
 from ptsp_planner.motion.handling import GEAR_CHANGE_COST, REVERSE_COST
 from ptsp_planner.motion.site import Ground
-from ptsp_planner.motion.sketch.poses import COS, INWARD, ONWARD, SIDE, SIN, turning_radius
+from ptsp_planner.motion.sketch.poses import COS, INWARD, ONWARD, SIDE, SIN
 from ptsp_planner.vehicles.vehicle import HEADING, X, Y
 from ptsp_planner.world.walls import Walls, strip_touches
 
@@ -49,7 +49,7 @@ class Link(NamedTuple):
 
 
 def pen_of(ground: Ground, timed: bool) -> Pen:
-    handling, radius = ground.handling, turning_radius(ground)
+    handling, radius = ground.handling, ground.handling.turning_radius
     lag = handling.top_speed * handling.response_time  # Driven while the steering responds.
     haste = 1.0 if timed else 0.1
     per_radian = radius + (0.3 * haste * lag if radius else 0.02 * handling.size)

@@ -28,11 +28,6 @@ _TOWING_BERTH = 0.4  # And by this many turning radii more with trailers, which 
 _MOST_RIM_POINTS = 16
 
 
-def turning_radius(ground: Ground) -> float:
-    """That of a sketch [m], which leaves time to turn the wheel."""
-    return 1.08 * ground.handling.turning_radius
-
-
 def usable(
     ground: Ground, points: Complexes, headings: Floats, sides: Floats | float = 0.0
 ) -> Floats:
@@ -41,7 +36,7 @@ def usable(
     poses[:, :2], poses[:, HEADING], poses[:, SIDE] = as_points(points), headings, sides
     poses[:, COS], poses[:, SIN] = np.cos(headings), np.sin(headings)
     _measure_turns(
-        ground.walls, ground.chassis.bodies[0], turning_radius(ground), poses, np.zeros(3)
+        ground.walls, ground.chassis.bodies[0], ground.handling.turning_radius, poses, np.zeros(3)
     )
     return poses[poses[:, ONWARD] >= 0]
 

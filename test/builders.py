@@ -1,5 +1,6 @@
 """Small worlds, missions and files for tests."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -34,6 +35,38 @@ def solved(mission, seed=0, iterations=20_000, **options):
     result = plan(mission, first=True, seed=seed, iterations=iterations, **options)
     assert verify(mission, result).fault is None
     return result
+
+
+def improved(mission, seed=0, iterations=600, **options):
+    """A plan after a fixed amount of improvement, and the verdict on it."""
+    result = plan(mission, seed=seed, iterations=iterations, **options)
+    verdict = verify(mission, result)
+    assert verdict.fault is None
+    return result, verdict
+
+
+def scattered(seed, vehicle, **changes):
+    """A generated mission among pillars with goals of every kind, and some more free places."""
+    rng = np.random.default_rng(seed)
+    places = rng.permutation(list(itertools.product(range(5, 30, 5), repeat=2)))
+    places = places + rng.uniform(-0.5, 0.5, places.shape)
+    (a, b), (c, d) = places[1:3]
+    goals = [
+        {"box": (a - 0.5, b - 2, a + 0.5, b + 0.5)},
+        {"polygon": [(c - 1, d - 1), (c + 2, d - 1), (c + 2, d + 1), (c + 1, d - 0.3)]},
+        {"at": places[3], "radius": 0.4, "heading": rng.uniform(-4, 4)},
+        {"at": places[4], "radius": 0.4, "max_speed": 0},
+        *({"at": at, "radius": 0.4, "group": "either"} for at in places[5:7]),
+    ]
+    pillars = [{"box": (x - 1, y - 1, x + 1, y + 1)} for x, y in places[7:15]]
+    fields = {
+        "world": {"bounds": (0, 0, 30, 30), "obstacles": pillars},
+        "vehicle": vehicle,
+        "start": {"at": places[0], "heading": rng.uniform(-4, 4), "radius": 0.5},
+        "goals": goals,
+        "return_to_start": seed % 2 == 0,
+    }
+    return Mission(**fields | changes), places[15:]
 
 
 def write_yaml(path, content):

@@ -33,6 +33,10 @@ OnProgress = Callable[[Progress], object]
 Stop = Callable[[], bool]
 
 
+class SpentError(Exception):
+    """Unwinds work whose result would be of no use unless it were finished."""
+
+
 class Budget:
     """Ends a search after `time_limit` [s] or when `stop` says so. The clock starts at once.
 
@@ -58,3 +62,7 @@ class Budget:
 
     def spent(self) -> bool:
         return self.elapsed >= self.time_limit - self.reserve or self.cancelled()
+
+    def check(self) -> None:
+        if self.spent():
+            raise SpentError

@@ -20,7 +20,7 @@ def guide_mesh(ground: Ground, start: Start) -> Floats:
         room = Reach(ground, start).number
     except UnreachableError:
         room = None
-    return np.zeros((0, 3, 2)) if room is None else ground.atlas(room).mesh.corners
+    return np.zeros((0, 3, 2)) if room is None else ground.atlas(room, Budget()).mesh.corners
 
 
 def regrown_tree(mission: Mission, ground: Ground, plan: Plan) -> list[Floats]:

@@ -4,10 +4,10 @@ import dataclasses
 import logging
 import math
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Generic, Protocol, TypeVar
 
-from ptsp_planner.core.budget import Budget, OnProgress, Progress
+from ptsp_planner.core.budget import Budget, OnProgress, Progress, SpentError
 from ptsp_planner.motion.failures import UnfinishedError
 from ptsp_planner.motion.result import FleetPlan, Plan
 
@@ -42,7 +42,7 @@ class Search(Protocol[Result]):
         """The duties done by the furthest attempt."""
 
     def steps(self) -> Generator[None, None, None]:
-        """Search, and pause every few milliseconds."""
+        """Search, and pause often. It may raise `SpentError`."""
 
     def plan(self) -> Result:
         """The best as a plan."""
@@ -73,7 +73,7 @@ class Job(Generic[Result]):
         """Search until a limit is reached, or if `open_ended` until gains dry up."""
         search, budget = self._search, self._budget
         last = math.inf if iterations is None else iterations
-        with closing(search.steps()) as steps:
+        with suppress(SpentError), closing(search.steps()) as steps:
             for _ in steps:
                 if budget.elapsed >= self._next_offer:
                     self._offer()
@@ -84,7 +84,7 @@ class Job(Generic[Result]):
                     break
                 if budget.elapsed - self._reported >= _REPORT_EVERY:
                     self._report()
-            self._offer()
+        self._offer()
 
     def outcome(self, iterations: int | None) -> Result:
         """The best plan, or an error that says what was left to do."""

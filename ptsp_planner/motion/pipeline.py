@@ -61,22 +61,16 @@ class Pipeline:
         if not self._errands.targets and self._mission.start.speed == 0:
             self.best, self.dry = self._standing, True
             return
-        if self._setting is None:
-            return
-        first = None
-        if self._earlier and self._legs:
+        first, patience = None, _FIRST_PATIENCE
+        if self._earlier:
             first = resumed(self._setting, self._legs, self._earlier, self._seed, self._budget)
-        patience = _FIRST_PATIENCE
         while True:
-            first = first or (yield from self._grow(self._setting, patience))
-            if first is None:
-                patience *= 2
-                continue
+            while first is None:
+                first = yield from self._grow(patience)
+                patience *= 1 if first else 2
             self._consider(first)
             yield
-            if self._legs is None:
-                return
-            yield from self._improve(self._setting, self._legs, first)
+            yield from self._improve(first)
             first = None
 
     def discard(self) -> None:
@@ -111,20 +105,17 @@ class Pipeline:
         return attempt, f"{where}; still left: {left or finish}"
 
     @cached_property
-    def _setting(self) -> Setting | None:
+    def _setting(self) -> Setting:
         return self._guide.setting(self._solver, self._budget, self._crew)
 
     @cached_property
-    def _legs(self) -> Legs | None:
-        """None if the budget ran out first, as for `_setting`."""
-        setting = self._setting
-        if setting and setting.roadmap.route_all(self._budget, self._crew, in_full=True):
-            return Legs(setting)
-        return None
+    def _legs(self) -> Legs:
+        self._setting.roadmap.route_all(self._budget, self._crew, in_full=True)
+        return Legs(self._setting, self._budget)
 
-    def _grow(self, setting: Setting, patience: int) -> Generator[None, None, Trajectory | None]:
+    def _grow(self, patience: int) -> Generator[None, None, Trajectory | None]:
         """Grow one tree, until it has a solution or stops making progress."""
-        self.tree = tree = MotionTree(setting, self._rng)
+        self.tree = tree = MotionTree(self._setting, self._rng)
         while tree.idle < patience:
             furthest = self._furthest
             if furthest is None or tree.furthest.left.bit_count() <= furthest.left.bit_count():
@@ -133,16 +124,13 @@ class Pipeline:
             tree.grow()
             self.iterations += 1
             if tree.solution is not None:
-                return self._way_to(tree.solution, setting.errands.home)
+                return self._way_to(tree.solution, self._errands.home)
         return None
 
-    def _improve(
-        self, setting: Setting, legs: Legs, first: Trajectory
-    ) -> Generator[None, None, None]:
+    def _improve(self, first: Trajectory) -> Generator[None, None, None]:
         """Go on while that is worth more than a new tree, which helps only where sketches fail."""
-        improver = Improver(
-            setting, legs, first, self._rng.getrandbits(32), self._budget, self._crew
-        )
+        seed = self._rng.getrandbits(32)
+        improver = Improver(self._setting, self._legs, first, seed, self._budget, self._crew)
         before = self.iterations
         with closing(improver.steps()) as steps:
             for _ in steps:
@@ -172,7 +160,7 @@ class Pipeline:
         )
 
     @cached_property
-    def lower_bound(self) -> float:
+    def _lower_bound(self) -> float:
         errands = self._errands
         duties: dict[int, list[Goal]] = {}
         for duty, goal in zip(errands.duties, errands.goals, strict=False):
@@ -206,6 +194,6 @@ class Pipeline:
             first_plan_time=None,
             seed=self._seed,
             iterations=self.iterations if self.best is None else self.found_at,
-            lower_bound=self.lower_bound,
+            lower_bound=self._lower_bound,
             least_clearance=least_clearance(ground, motion) if motion.steps or self.best else None,
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.crew import Crew
+from ptsp_planner.motion.failures import UnreachableError
 from ptsp_planner.motion.goal_table import GoalTable, goal_table
 from ptsp_planner.motion.guide.errands import Errands, errands_of
 from ptsp_planner.motion.guide.itinerary import Itineraries
@@ -50,17 +51,17 @@ class Guide:
         no_controls = np.zeros((0, len(model.control_limits)))
         self.root = Motion(start_state(model, mission.start)[None], no_controls, False)
 
-    def roadmap(self, budget: Budget, crew: Crew, in_full: bool = False) -> Roadmap | None:
-        """The routes to every target, or None if the budget ran out first."""
-        if budget.spent() or self._reach.number is None:
-            return None
-        roadmap = Roadmap(self.ground.atlas(self._reach.number), self.errands.targets)
-        return roadmap if roadmap.route_all(budget, crew, in_full) else None
+    def roadmap(self, budget: Budget, crew: Crew, in_full: bool = False) -> Roadmap:
+        """The routes to every target. Like `setting`, it raises `SpentError` if time runs out."""
+        budget.check()
+        if self._reach.number is None:
+            raise UnreachableError("the vehicle is wedged in at its start")
+        roadmap = Roadmap(self.ground.atlas(self._reach.number, budget), self.errands.targets)
+        roadmap.route_all(budget, crew, in_full)
+        return roadmap
 
-    def setting(self, solver: str, budget: Budget, crew: Crew) -> Setting | None:
+    def setting(self, solver: str, budget: Budget, crew: Crew) -> Setting:
         ground, errands, roadmap = self.ground, self.errands, self.roadmap(budget, crew)
-        if roadmap is None:
-            return None
         return Setting(
             ground=ground,
             root=self.root,

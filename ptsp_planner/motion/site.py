@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ptsp_planner.core.arguments import require_kind
+from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.motion.bound import Bounds
 from ptsp_planner.motion.chassis import chassis_of
@@ -88,9 +89,10 @@ class Ground:
         """The same ground, for plans in steps of `dt` [s]."""
         other = copy.copy(self)
         other.handling = self.handling._replace(dt=dt)
+        other.rooms, other.walls, other.bounds = self.rooms, self.walls, self.bounds
         return other
 
-    def atlas(self, room: int) -> Atlas:
+    def atlas(self, room: int, budget: Budget) -> Atlas:
         if room not in self._atlases:
-            self._atlases[room] = Atlas(self.rooms[room], self.walls, self.handling)
+            self._atlases[room] = Atlas(self.rooms[room], self.walls, self.handling, budget)
         return self._atlases[room]

@@ -28,8 +28,7 @@ def compile_the_rest() -> None:
         Job(Pipeline(guide, "auto", 0, budget, crew), budget).run(
             500, first=False, open_ended=False
         )
-    if roadmap := guide.roadmap(budget, crew):
-        roadmap.raise_cost(0.0, 0.0, 1.0, 1.0, 0)
+    guide.roadmap(budget, crew).raise_cost(0.0, 0.0, 1.0, 1.0, 0)
     last_escape(guide.root.states, guide.ground.handling)
     guide.ground.bounds.length(
         mission.start.at, [[Goal(at=(x, 1))] for x in range(20)], None, budget

@@ -94,6 +94,14 @@ def locate(mesh: Mesh, x: float, y: float) -> int:
 
 
 @kernel
+def locate_all(mesh: Mesh, points: Floats) -> Ints:
+    triangles = np.empty(len(points), np.int64)
+    for i in range(len(points)):
+        triangles[i] = locate(mesh, points[i, 0], points[i, 1])
+    return triangles
+
+
+@kernel
 def _distance_to(corners: Floats, triangle: int, x: float, y: float) -> float:
     inside, least = True, math.inf
     for i in range(3):

@@ -56,15 +56,14 @@ class Allotment:
             members.setdefault(self._duties[goal], []).append(self._fleet.goals[goal])
         return list(members.values())
 
-    def measure(self, budget: Budget, crew: Crew) -> bool:
-        """Estimate the times of all legs. Returns False if the budget ran out first."""
+    def measure(self, budget: Budget, crew: Crew) -> None:
+        """Estimate the times of all legs."""
         for guide, times in zip(self._guides, self._times, strict=True):
             indices, handling = guide.errands.indices, guide.ground.handling
             targets = [target for target, goal in enumerate(indices) if goal in self.owed]
             if not targets:
                 continue
-            if (roadmap := guide.roadmap(budget, crew, in_full=True)) is None:
-                return False
+            roadmap = guide.roadmap(budget, crew, in_full=True)
             lengths = np.zeros((len(targets) + 1, len(targets) + 1))
             lengths[:-1, :-1] = roadmap.between[np.ix_(targets, targets)]
             lengths[-1, :-1] = lengths[:-1, -1] = roadmap.lengths[
@@ -78,7 +77,6 @@ class Allotment:
             times[np.ix_(nodes, nodes)] = (
                 (lengths + lengths.T) / handling.top_speed + delays[:, None] + delays
             ) / 2
-        return True
 
     def shares(self, paces: Floats, seed: int, budget: Budget) -> tuple[list[list[int]], Floats]:
         """Each vehicle's goals and estimated time [s], if it takes `paces` times the estimate."""

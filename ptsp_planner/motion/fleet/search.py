@@ -76,8 +76,7 @@ class FleetSearch:
         return self.total if self.best else sum(run.pipeline.done for run in self._runs)
 
     def steps(self) -> Generator[None, None, None]:
-        if not self._allotment.measure(self._budget, self._crew):
-            return
+        self._allotment.measure(self._budget, self._crew)
         paces, noise, patience = np.ones(len(self._grounds)), np.ones(len(self._grounds)), _PATIENCE
         while True:
             before = self.best

@@ -6,12 +6,13 @@ import numpy as np
 import shapely
 
 from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.jit import kernel
 from ptsp_planner.core.plane import norm
 from ptsp_planner.motion.guide.sightlines import sightlines
 from ptsp_planner.motion.handling import Handling
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra, undirected_graph
-from ptsp_planner.world.mesh import build_mesh, locate
+from ptsp_planner.world.mesh import build_mesh, locate, locate_all
 from ptsp_planner.world.walls import Walls, clearance
 
 UNROUTED = -2
@@ -31,12 +32,17 @@ class Atlas:
         graph: Joins the regions that see each other.
     """
 
-    def __init__(self, room: shapely.Polygon, walls: Walls, handling: Handling) -> None:
+    def __init__(
+        self, room: shapely.Polygon, walls: Walls, handling: Handling, budget: Budget
+    ) -> None:
         self.room, half_width = room, handling.half_width
         self.side = max(2 * handling.size, math.sqrt(room.area / _OPEN_REGIONS))
+        budget.check()
         self.mesh = build_mesh(room, self.side, 0.3 * half_width, 2 * half_width)
         self.centres = self.mesh.corners.mean(axis=1)
+        budget.check()
         pairs = sightlines(self.mesh, self.centres)
+        budget.check()
         weights = _weigh(walls, self.centres, pairs, half_width)
         self.graph = undirected_graph(len(self.centres), pairs, weights)
 
@@ -44,6 +50,13 @@ class Atlas:
         """The region that holds a point [m], or the nearest one."""
         region = locate(self.mesh, float(x), float(y))
         return region if region >= 0 else int(np.hypot(*(self.centres - (x, y)).T).argmin())
+
+    def regions_at(self, points: Floats) -> Ints:
+        """The same for many points [m]."""
+        regions = locate_all(self.mesh, np.ascontiguousarray(points))
+        for lost in np.flatnonzero(regions < 0):
+            regions[lost] = self.region_at(*points[lost])
+        return regions
 
     def routes_to(
         self, x: float, y: float, dijkstra: Dijkstra, limit: float = math.inf

@@ -51,22 +51,20 @@ class Roadmap:
             self._limits = 1.3 * apart[:, _NEIGHBOURS] + 2 * self.side
         self._routed = np.zeros(len(targets), bool)
 
-    def route_all(self, budget: Budget, crew: Crew, in_full: bool = False) -> bool:
-        """Find the routes to every target. Returns False if the budget ran out first."""
+    def route_all(self, budget: Budget, crew: Crew, in_full: bool = False) -> None:
+        """Find the routes to every target, or raise `SpentError`."""
         if in_full:
             self._routed &= np.isinf(self._limits)
             self._limits[:] = np.inf
         wanting = np.flatnonzero(~self._routed).tolist()
 
-        def route_share(first: int) -> bool:
+        def route_share(first: int) -> None:
             dijkstra = Dijkstra(self._graph)
             for target in wanting[first :: crew.size]:
-                if budget.spent():
-                    return False
+                budget.check()
                 self._route(dijkstra, target)
-            return True
 
-        return all(crew.map(route_share, range(crew.size)))
+        list(crew.map(route_share, range(crew.size)))
 
     def ensure(self, target: int, region: int) -> bool:
         """See that there is a route from a region to a target. Returns whether it was missing."""

@@ -21,7 +21,8 @@ from ptsp_planner.motion.sketch.legs import Legs, Trouble
 from ptsp_planner.motion.trajectory import Trajectory
 
 Order = tuple[int, ...]
-Task = Callable[[Reworker], Patch | dict[Order, float]]
+Prices = dict[Order, float]
+Task = Callable[[Reworker], Patch | Prices]
 
 _FIRST_PROPOSALS, _PROPOSALS = 12, 40
 _ORDERS_A_ROUND, _ORDERS_KEPT, _TROUBLES_KEPT = 3, 200, 200
@@ -52,7 +53,7 @@ class Improver:
         self._optimiser = Optimiser(setting.ground, self._tariff, setting.goals, budget)
         self.current, self.iterations, self.sketched = first, 0, False
         self._troubles: list[Trouble] = []
-        self._prices: dict[Order, float] = {}
+        self._prices: Prices = {}
         self._tried: set[Order] = set()
         self._fruitless = 0
 
@@ -62,7 +63,7 @@ class Improver:
         return self._fruitless >= _FRUITLESS_ROUNDS
 
     def steps(self) -> Generator[None, None, None]:
-        """Work on for ever, pausing after each task and each round."""
+        """Work on until `SpentError`, pausing after each task and each round."""
         if len(self.current.targets) > _MANY_TARGETS:
             yield from self._round(
                 [partial(Reworker.polished, span=span) for span in self._spans()]
@@ -138,24 +139,25 @@ class Improver:
 
     def _round(self, tasks: list[Task]) -> Iterator[None]:
         base, troubles = self.current, tuple(self._troubles)
+        taken: list[tuple[Span, int]] = []
 
-        def work(job: tuple[Task, int]) -> tuple[Reworker, Patch | dict[Order, float]]:
-            reworker = Reworker(self._setting, self._legs, base, troubles, job[1], self._budget)
-            return reworker, {} if self._budget.spent() else job[0](reworker)
+        def work(seeded: tuple[Task, int]) -> tuple[Reworker, Patch | Prices]:
+            task, seed = seeded
+            self._budget.check()
+            reworker = Reworker(self._setting, self._legs, base, troubles, seed, self._budget)
+            return reworker, task(reworker)
 
-        seeds, taken = self._rng.integers(2**32, size=len(tasks)).tolist(), list[tuple[Span, int]]()
+        seeds = self._rng.integers(2**32, size=len(tasks)).tolist()
         with closing(self._crew.map(work, zip(tasks, seeds, strict=True))) as results:
             for reworker, result in results:
-                if not self._budget.spent():  # Work that was cut short could not be repeated.
-                    self.iterations += reworker.iterations
-                    self._troubles = (self._troubles + reworker.troubles[len(troubles) :])[
-                        -_TROUBLES_KEPT:
-                    ]
-                    if isinstance(result, Patch):
-                        self._take(base, result, taken)
-                    else:
-                        prices = sorted((self._prices | result).items(), key=lambda item: item[1])
-                        self._prices = dict(prices[:_ORDERS_KEPT])
+                self.iterations += reworker.iterations
+                self._troubles += reworker.troubles[len(troubles) :]
+                del self._troubles[:-_TROUBLES_KEPT]
+                if isinstance(result, Patch):
+                    self._take(base, result, taken)
+                else:
+                    prices = sorted((self._prices | result).items(), key=lambda item: item[1])
+                    self._prices = dict(prices[:_ORDERS_KEPT])
                 yield
 
     def _take(self, base: Trajectory, patch: Patch, taken: list[tuple[Span, int]]) -> None:

@@ -18,6 +18,7 @@ from ptsp_planner.motion.sketch.legs import Legs, Station, Trouble
 from ptsp_planner.motion.sketch.ordering import Ordering, Sketch
 from ptsp_planner.motion.sketch.rehearsal import rehearsed
 from ptsp_planner.motion.trajectory import Trajectory
+from ptsp_planner.vehicles.vehicle import HEADING, X, Y
 
 _PROPOSALS = 8
 _KICKS = 3
@@ -33,6 +34,8 @@ class Patch(NamedTuple):
 
 class Reworker:
     """Does one piece of work on the trajectory `base`, and counts its `iterations`.
+
+    The work raises `SpentError` if the budget runs out.
 
     Attributes:
         troubles: The given ones, and then any that this work ran into.
@@ -106,15 +109,17 @@ class Reworker:
             [legs.stations[t] for t in (target, *errands.alternatives(target))]
             for target in targets
         ]
-        ordering = Ordering(legs, legs.station_at(start), choices, last, troubles)
+        ordering = Ordering(legs, legs.station_at(start), choices, last, troubles, self._budget)
         proposals *= sum(map(len, choices)) > 1
-        ordering.search(proposals, self._rng, self._budget)
+        ordering.search(proposals, self._rng)
         self._proposals += proposals
         return ordering
 
     def _kicked(self, span: Span, targets: list[int]) -> Sketch | None:
         part = self._base.part(span.first, span.join)
-        turns = np.abs(np.diff(part.states[:, 2])) + 1e-9  # Where it turns, there may be a choice.
+        turns = (
+            np.abs(np.diff(part.states[:, HEADING])) + 1e-9
+        )  # Where it turns, there may be a choice.
         x, y, heading = part.states[
             self._rng.choice(part.steps, p=turns / turns.sum()), :3
         ].tolist()
@@ -123,10 +128,10 @@ class Reworker:
 
     def _is_present(self, sketch: Sketch, span: Span) -> bool:
         """Whether a sketch is much the way that the span takes now."""
-        if sketch.targets != self._base.part(span.first, span.join).targets.tolist():
+        part = self._base.part(span.first, span.join)
+        if sketch.targets != part.targets.tolist():
             return False
         strokes = [stroke for leg in sketch.legs for stroke in leg]
-        part = self._base.part(span.first, span.join)
         if any(stroke.backwards for stroke in strokes) != (part.speeds.min() < -1e-6):
             return False
         drawn = as_points(np.concatenate([stroke.points for stroke in strokes]))
@@ -138,32 +143,25 @@ class Reworker:
 
     def _realised(self, sketch: Sketch | None, span: Span) -> Patch:
         """Optimise along a sketch. Where that fails, note the trouble and sketch the rest anew."""
-        ground, errands, base = self._setting.ground, self._setting.errands, self._base
-        done, tries = base.part(span.first, span.first), 0
-        while sketch is not None and not self._budget.spent():
-            end = None if span.stops else base.states[span.join]
-            draft = rehearsed(ground, errands, sketch, done.states[-1], end)
-            motion, fault = self.optimiser.refined(
-                draft.then(base.part(span.join, span.last), self._headings), span.stops
-            )
-            done, tries = done.then(motion, self._headings), tries + 1
+        base, headings, home = self._base, self._headings, self._setting.errands.home
+        done, run_in = base.part(span.first, span.first), base.part(span.join, span.last)
+        end_speed, tries = 0.0 if span.stops else abs(run_in.speeds[0]), 0
+        while sketch is not None and tries <= 1 + len(done.targets) / 4:
+            draft = rehearsed(self._setting, sketch, done.states[-1], end_speed, self._budget)
+            motion, fault = self.optimiser.refined(draft.then(run_in, headings), span.stops)
+            owed = [*done.targets.tolist(), *sketch.targets]
+            done, tries = done.then(motion, headings), tries + 1
             if fault is None:
                 return Patch(span, done)
-            if self._budget.spent() or not np.isfinite(fault).all():
+            if not np.isfinite(fault).all() or self._is_at_seam(fault, span):
                 break
-            if (
-                end is not None
-                and math.dist(fault[:2], draft.states[-1, :2]) < 3 * self._legs.pen.size
-            ):
-                break  # The seam is to blame, and not the place.
-            self.troubles.append((fault[0], fault[1], math.remainder(fault[2], math.tau)))
-            if tries > 1 + len(done.targets) / 4:
-                break
-            owed = [
-                *done.targets[: len(done.targets) - len(motion.targets)].tolist(),
-                *sketch.targets,
-            ]
+            self.troubles.append((fault[X], fault[Y], fault[HEADING]))
             done = done.part(0, retreat(done, self.optimiser.overlap))
-            left = [target for target in owed[len(done.targets) :] if target != errands.home]
+            left = [target for target in owed[len(done.targets) :] if target != home]
             sketch = self.ordering(done.states[-1], left, span, _PROPOSALS, self.troubles).sketch()
         return Patch(span, None)
+
+    def _is_at_seam(self, fault: Floats, span: Span) -> bool:
+        """Whether merging into the old way is to blame for a fault, rather than the place."""
+        apart = math.dist(fault[:2], self._base.states[span.join, :2])
+        return not span.stops and apart < 3 * self._legs.pen.size

@@ -46,7 +46,7 @@ class Outcome(NamedTuple):
 
 
 class Optimiser:
-    """Optimises drafts on one thread, and counts its `iterations`."""
+    """Optimises drafts on one thread, and counts its `iterations`. It may raise `SpentError`."""
 
     def __init__(self, ground: Ground, tariff: Tariff, goals: GoalTable, budget: Budget) -> None:
         self._ground, self._tariff, self._goals, self._budget = ground, tariff, goals, budget
@@ -62,8 +62,6 @@ class Optimiser:
         while draft.duration > self.window + self.overlap:
             cut = draft.index_at(self.window)
             rough, rest = self._shaped(draft.part(0, cut), False, loose=True), draft.part(cut)
-            if self._budget.spent():
-                return Outcome(done, draft.states[0])
             if rough.duration < 1.5 * self.overlap:
                 draft = rough.then(rest, headings)
                 continue
@@ -134,7 +132,7 @@ class Optimiser:
                 pin = 0.0 if stops else _LAP_PIN if lap else _FIRM_PIN * stiffness
                 self._descend(solver, window._replace(stiffness=stiffness, pin=pin))
                 outcome = self._driven(solver.motion, stops, lap)
-                if outcome.fault is None or self._budget.spent():
+                if outcome.fault is None:
                     return outcome
         return outcome
 

@@ -64,7 +64,8 @@ class Solver:
     def descend(self, window: Window, most: int, enough: float, budget: Budget) -> int:
         """Iterate until two in a row gain less than `enough` [m]. Returns how often, at `most`."""
         count, idle, self._damping = 0, 0, min(self._damping, 1.0)
-        while count < most and idle < 2 and self._damping < _MOST_DAMPING and not budget.spent():
+        while count < most and idle < 2 and self._damping < _MOST_DAMPING:
+            budget.check()
             count, idle = count + 1, 0 if self._iterate(window) > enough else idle + 1
         return count
 

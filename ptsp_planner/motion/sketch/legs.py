@@ -1,6 +1,7 @@
 """Stations, which are sets of poses, and what it costs to get from one to another."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -9,12 +10,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ptsp_planner.core.arrays import Bools, Complexes, Floats, Ints
+from ptsp_planner.core.budget import Budget
 from ptsp_planner.motion.guide.atlas import Atlas
 from ptsp_planner.motion.setting import Setting
 from ptsp_planner.motion.site import Ground
 from ptsp_planner.motion.sketch.links import best_link, link_points, pen_of
 from ptsp_planner.motion.sketch.network import Network, cheapest_ways
-from ptsp_planner.motion.sketch.poses import corner_poses, goal_poses, usable
+from ptsp_planner.motion.sketch.poses import corner_poses, goal_poses, jutting_corners, usable
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra
 from ptsp_planner.vehicles.vehicle import HEADING, X, Y
 
@@ -23,6 +25,7 @@ Trouble = tuple[float, float, float]  # A pose at which the optimiser could not 
 Picks = slice | list[int]
 
 _MOST_CORNERS = 240
+_CORNERS_AT_ONCE = 500
 _LEGS_KEPT = 4000
 
 
@@ -62,13 +65,19 @@ class _Corners(NamedTuple):
 _corners: WeakKeyDictionary[Atlas, _Corners] = WeakKeyDictionary()
 
 
-def _corners_of(ground: Ground, atlas: Atlas) -> _Corners:
+def _corners_of(ground: Ground, atlas: Atlas, budget: Budget) -> _Corners:
     """They are kept as long as the atlas is."""
     if atlas not in _corners:
-        tight, roomy = (corner_poses(ground, atlas.room, roomy) for roomy in (False, True))
-        poses = np.vstack([tight, roomy])
-        regions = np.array([atlas.region_at(x, y) for x, y in poses[:, :2].tolist()], int)
-        _corners[atlas] = _Corners(poses, regions, np.arange(len(poses)) >= len(tight))
+        budget.check()
+        places, away = jutting_corners(atlas.room, 0.12 * ground.handling.half_width)
+        batches = []
+        for first in range(0, len(places) + 1, _CORNERS_AT_ONCE):
+            budget.check()
+            batch = slice(first, first + _CORNERS_AT_ONCE)
+            for roomy in (False, True):
+                poses = corner_poses(ground, places[batch], away[batch], roomy)
+                batches.append((poses, atlas.regions_at(poses[:, :2]), np.full(len(poses), roomy)))
+        _corners[atlas] = _Corners(*map(np.concatenate, zip(*batches, strict=True)))
     return _corners[atlas]
 
 
@@ -79,21 +88,15 @@ class Legs:
         stations: One for each target.
     """
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, budget: Budget) -> None:
         ground, roadmap, errands = setting.ground, setting.roadmap, setting.errands
         self._ground, self._atlas, self.pen = ground, roadmap.atlas, pen_of(ground, setting.timed)
-        self._corners = _corners_of(ground, roadmap.atlas)
-        self.stations = [
-            self._station(
-                number,
-                goal_poses(ground, goal, target),
-                *target[:2],
-                roadmap.lengths[number].copy(),
-            )
-            for number, (goal, target) in enumerate(
-                zip(errands.goals, errands.targets, strict=True)
-            )
-        ]
+        self._corners = _corners_of(ground, roadmap.atlas, budget)
+        self.stations: list[Station] = []
+        for number, (goal, target) in enumerate(zip(errands.goals, errands.targets, strict=True)):
+            budget.check()
+            poses, lengths = goal_poses(ground, goal, target), roadmap.lengths[number].copy()
+            self.stations.append(self._station(number, poses, target.x, target.y, lengths))
         self._measured = lru_cache(_LEGS_KEPT)(self._measure)
 
     def station_at(self, state: Floats) -> Station:
@@ -173,7 +176,7 @@ class Legs:
     def _on_the_way(
         self, origin: Station, destination: Station, troubles: list[Trouble]
     ) -> tuple[Trouble, ...]:
-        regions = [self._atlas.region_at(x, y) for x, y, _ in troubles]
+        regions = self._atlas.regions_at(_as_rows(troubles)[:, :2])
         near = origin.lengths[regions] + destination.lengths[regions] <= self._longest(
             origin, destination
         )
@@ -203,5 +206,5 @@ class Legs:
         )
 
 
-def _as_rows(troubles: tuple[Trouble, ...]) -> Floats:
+def _as_rows(troubles: Sequence[Trouble]) -> Floats:
     return np.array(troubles, float).reshape(-1, 3)

@@ -16,7 +16,8 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.motion.sketch.legs import Legs, Station, Stroke, Trouble
 from ptsp_planner.tours.solve import solve_tour
 
-_SHAKEN = 7  # The stations whose distances one proposal changes.
+_LOCAL_RUN = 8  # One proposal in so many shakes all distances.
+_SHAKEN = 7  # The stations whose distances the others shake.
 
 
 class Sketch(NamedTuple):
@@ -46,9 +47,10 @@ class Ordering:
         choices: Sequence[Sequence[Station]],
         last: Station | None,
         troubles: list[Trouble],
+        budget: Budget,
     ) -> None:
         """One station of each of the `choices` must be passed. The first order takes the first."""
-        self._legs, self._troubles = legs, troubles
+        self._legs, self._troubles, self._budget = legs, troubles, budget
         groups = [[first], *choices, *([[last]] if last else [])]
         self.stations = [station for group in groups for station in group]
         self._groups = [number for number, group in enumerate(groups) for _ in group]
@@ -56,45 +58,36 @@ class Ordering:
         regions = [station.region for station in self.stations]
         distances = np.array([station.lengths[regions] for station in self.stations], float)
         self._distances = (distances + distances.T) / 2
+        # By about how much poses and turns can change each distance [m].
+        pen, spreads = legs.pen, np.array([station.spread for station in self.stations])
+        turning = 2 * pen.per_radian + 3 * pen.sharpness + 0.5 * pen.size
+        self._doubts = spreads[:, None] + spreads + turning
+        self._is_round_trip = bool(last) and self._distances[0, -1] < 4 * self._doubts[0, -1]
         self._costs: dict[tuple[int, int], Floats] = {}
         self.priced: dict[tuple[int, ...], float] = {}
         self._price(tuple(self._groups.index(number) for number in range(len(groups))))
 
-    def search(self, proposals: int, rng: np.random.Generator, budget: Budget) -> None:
-        """Price more orders, most of them close to the best so far."""
-        pen, count = self._legs.pen, len(self.stations)
-        spreads = np.array([station.spread for station in self.stations])
-        doubt = spreads[:, None] + spreads + 2 * pen.per_radian + 3 * pen.sharpness + 0.5 * pen.size
+    def search(self, proposals: int, rng: np.random.Generator) -> None:
+        """Price more orders: most differ from the best in one place, and a few throughout."""
         for proposal in range(proposals):
-            if budget.spent():
-                return
-            noise = doubt * rng.uniform(-1, 1, (count, count)) * rng.uniform(0.3, 1.5)
-            if proposal % 8:
-                calm = np.argsort(self._distances[rng.integers(count)])[_SHAKEN:]
-                noise[np.ix_(calm, calm)] = 0
-            else:
-                noise *= 0.3 * (proposal > 0)
-            best = min(self.priced, key=self.priced.__getitem__)
-            costs = self._distances + (noise + noise.T) / 2
-            if proposal % 8:  # What the best order has gained by its poses is not in the distances.
-                costs[best[1:], best[:-1]] = costs[best[:-1], best[1:]] = (
-                    costs[best[:-1], best[1:]] - 0.2 * doubt[best[:-1], best[1:]]
-                )
+            self._budget.check()
+            best, local = min(self.priced, key=self.priced.__getitem__), proposal % _LOCAL_RUN > 0
             tour = solve_tour(
-                costs,
+                self._shaken(best, local, rng) if proposal else self._distances,
                 closed=False,
                 start=0,
                 end=self._end,
                 groups=self._groups,
                 solver="local_search",
                 initial=best,
-                kicks=min(count, 20) if proposal % 8 else 4 * count,
+                kicks=min(len(best), 20) if local else 4 * len(best),
                 seed=int(rng.integers(2**32)),
-                stop=budget.spent,
+                stop=self._budget.spent,
             )
+            self._budget.check()
             self._price(tour.order)
-            if self._end is not None and self._distances[0, self._end] < 4 * doubt[0, self._end]:
-                self._price((0, *tour.order[-2:0:-1], self._end))
+            if self._is_round_trip:
+                self._price((0, *tour.order[-2:0:-1], tour.order[-1]))
 
     def tours(self) -> dict[tuple[int, ...], float]:
         """The cost [m] of each order of targets that can be drawn."""
@@ -105,9 +98,9 @@ class Ordering:
         }
 
     def sketch(self) -> Sketch | None:
-        """Draw the best order, if any can be drawn."""
+        """Draw the best order, if it goes anywhere and can be drawn."""
         order = min(self.priced, key=self.priced.__getitem__)
-        if self.priced[order] == math.inf:
+        if len(order) < 2 or self.priced[order] == math.inf:
             return None
         reached = self._reached(order)
         picks = [int(reached[-1].argmin())]
@@ -115,12 +108,22 @@ class Ordering:
             through = reached[place] + self._leg(order[place], order[place + 1])[:, picks[-1]]
             picks.append(int(through.argmin()))
         stops = list(zip((self.stations[i] for i in order), reversed(picks), strict=True))
-        legs = [
-            self._legs.strokes(*origin, *destination, self._troubles)
-            for origin, destination in itertools.pairwise(stops)
-        ]
+        legs = []
+        for origin, destination in itertools.pairwise(stops):
+            self._budget.check()
+            legs.append(self._legs.strokes(*origin, *destination, self._troubles))
         poses = [station.poses[pick] for station, pick in stops]
         return Sketch([station for station, _ in stops], poses, legs, float(reached[-1].min()))
+
+    def _shaken(self, best: tuple[int, ...], local: bool, rng: np.random.Generator) -> Floats:
+        """The distances with noise on them [m]: near one station if `local`, or a little on all."""
+        noise = self._doubts * rng.uniform(-1, 1, self._doubts.shape) * rng.uniform(0.3, 1.5)
+        if local:
+            calm = np.argsort(self._distances[rng.integers(len(noise))])[_SHAKEN:]
+            noise[np.ix_(calm, calm)] = 0
+            # What the best order has gained by its poses is not in the distances.
+            noise[best[:-1], best[1:]] -= 0.4 * self._doubts[best[:-1], best[1:]]
+        return self._distances + (noise + noise.T) * (0.5 if local else 0.15)
 
     def _price(self, order: tuple[int, ...]) -> None:
         if order not in self.priced:
@@ -136,6 +139,7 @@ class Ordering:
 
     def _leg(self, origin: int, destination: int) -> Floats:
         if (origin, destination) not in self._costs:
+            self._budget.check()
             ends = self.stations[origin], self.stations[destination]
             self._costs[origin, destination] = self._legs.costs(*ends, self._troubles)
         return self._costs[origin, destination]

@@ -41,21 +41,25 @@ def usable(
     return poses[poses[:, ONWARD] >= 0]
 
 
-def corner_poses(ground: Ground, room: shapely.Polygon, roomy: bool) -> Floats:
-    """Poses that round each corner which juts into a room, both ways.
+def jutting_corners(room: shapely.Polygon, tolerance: float) -> tuple[Complexes, Complexes]:
+    """The corners [m] that jut into a room, to a `tolerance` [m], and the way each points."""
+    rings = shapely.get_rings(shapely.orient_polygons(simplified(room, tolerance)))
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    points, starts = points @ (1, 1j), np.flatnonzero(ring[:-1] == ring[1:])
+    out = np.exp(1j * np.angle(points[starts + 1] - points[starts]))
+    firsts = np.searchsorted(ring[starts], np.arange(len(rings) + 1))
+    into = np.roll(out, 1)
+    into[firsts[:-1]] = out[firsts[1:] - 1]
+    juts = (out / into).imag < -0.02
+    return points[starts][juts], 1j * np.exp(1j * np.angle(out + into)[juts])
+
+
+def corner_poses(ground: Ground, corners: Complexes, away: Complexes, roomy: bool) -> Floats:
+    """Poses that round each corner, both ways.
 
     `roomy` ones stand off far enough to swing the body, and may be left in any direction.
     """
-    handling, points, normals = ground.handling, [], []
-    outline = shapely.orient_polygons(simplified(room, 0.12 * handling.half_width))
-    for ring in shapely.get_rings(outline):
-        corners = shapely.get_coordinates(ring)[:-1] @ (1, 1j)
-        out = np.exp(1j * np.angle(np.roll(corners, -1) - corners))
-        into = np.roll(out, 1)
-        juts = (out / into).imag < -0.02
-        points.append(corners[juts])
-        normals.append(1j * np.exp(1j * np.angle(out + into)[juts]))
-    places, away = np.concatenate(points), np.concatenate(normals)
+    handling, places = ground.handling, corners.copy()
     tows = len(ground.chassis.bodies) > 1
     berth = _BERTH * handling.half_width + tows * _TOWING_BERTH * handling.turning_radius
     berth += roomy * 0.45 * handling.size

@@ -1,0 +1,78 @@
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import pytest
+from distributed import Client, LocalCluster
+
+from builders import discs, field, improved, scattered
+from ptsp_planner import InputError, UnfinishedError, UnreachableError, plan_batch
+from ptsp_planner.motion.optimise.optimiser import Optimiser
+
+MISSIONS = [field(discs((15, 3), (4, 9), (17, 10))), field(discs((50, 3))), scattered(1, "amr")[0]]
+
+
+def digest(executor):
+    outcomes = plan_batch(MISSIONS, seeds=[4, 5], executor=executor, iterations=150)
+    assert [type(outcome) for outcome in outcomes[1]] == [UnreachableError] * 2
+    assert outcomes[1][0].goals == (0,)
+    return [(plan.seed, plan.states.tolist()) for plan in outcomes[0] + outcomes[2]]
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return digest(None)
+
+
+def test_a_batch_gives_what_single_calls_do(expected):
+    assert expected[1] == (5, improved(MISSIONS[0], 5, 150)[0].states.tolist())
+
+
+def test_a_batch_on_threads(expected):
+    with ThreadPoolExecutor(2) as pool:
+        assert digest(pool) == expected
+
+
+def test_a_batch_on_processes(expected):
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        assert digest(pool) == expected
+        ((unfinished,),) = plan_batch(MISSIONS[:1], executor=pool, iterations=0)
+    assert isinstance(unfinished, UnfinishedError)
+    assert unfinished.goals == (0, 1, 2)
+
+
+def test_a_batch_on_a_local_dask_cluster(expected):
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **loopback
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        assert digest(client.get_executor()) == expected
+
+
+def test_bad_input_ends_a_batch():
+    with pytest.raises(InputError, match="each mission"):
+        plan_batch(["mission.yaml"])
+    with pytest.raises(InputError, match="unknown solver"):
+        plan_batch(MISSIONS, solver="lkh")
+
+
+def test_workers_optimise_side_by_side_and_give_the_same_plan(monkeypatch):
+    mission, _ = scattered(3, "car")
+    alone, _ = improved(mission, iterations=1200)
+    threads, refined = set(), Optimiser.refined
+
+    def watched(*arguments):
+        threads.add(threading.current_thread().name.rpartition("_")[2])
+        return refined(*arguments)
+
+    monkeypatch.setattr(Optimiser, "refined", watched)
+    assert improved(mission, iterations=1200, workers=2)[0].states.tolist() == alone.states.tolist()
+    assert threads == {"0", "1"}

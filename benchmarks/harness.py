@@ -98,7 +98,7 @@ def timed_plan(mission: ptsp.Mission, **options: Any) -> tuple[ptsp.Plan | None,
 def warm_up() -> None:
     """Compile or load every kernel, so that no measured call has to."""
     for example in ("yard", "office"):
-        ptsp.plan(ptsp.load_mission(ROOT / f"worlds/{example}.yaml"), time_limit=1)
+        ptsp.plan(ptsp.load_mission(ROOT / f"worlds/{example}.yaml"), iterations=600)
 
 
 def allowed_overrun(time_limit: float) -> float:

@@ -23,6 +23,7 @@ _HURRIED = ("scatter-snake-25", "hospital-diff-30", "large-car-250")
 _SHORT_LIMITS = (0.5, 1, 3)  # [s]
 _SMALL_AND_LARGE = ("scatter-car-25", "large-car-250")
 _LONG_RUN = "scatter-car-40"
+_WORK = 4000
 _SHARES_OF_THE_RUN = (1 / 12, 1 / 6, 1 / 3, 1 / 2, 2 / 3, 5 / 6, 1)
 
 
@@ -58,6 +59,19 @@ def print_scaling(referee: Referee, seeds: range) -> None:
         print_row(path.stem, len(mission.goals), f"{medians[-1]:.2f}", f"{growth:.1f}")
 
 
+def print_workers(referee: Referee, seeds: range) -> None:
+    """The same work, and so the same plans, on one thread and on two."""
+    print_header("workers", f"{_WORK} iterations on {_LONG_RUN}, median [s]")
+    (path,) = missions_matching(_LONG_RUN)
+    for workers in (1, 2):
+        runs = [
+            timed_plan(load_mission(path), iterations=_WORK, seed=seed, workers=workers)
+            for seed in seeds
+        ]
+        times = [seconds for plan, seconds in runs if plan and referee.judge(path, plan)]
+        print_row(workers, cell(median, times, 1))
+
+
 def resident_memory(process: int) -> float:
     """The resident size [MB] of a process on Linux."""
     return int(Path(f"/proc/{process}/statm").read_text().split()[1]) * mmap.PAGESIZE / 1e6
@@ -80,6 +94,7 @@ def main(referee: Referee, seeds: range, limit: float) -> None:
     warm_up()
     print_overruns(referee, seeds)
     print_scaling(referee, seeds)
+    print_workers(referee, seeds)
     print_memory(referee, limit)
 
 

@@ -14,7 +14,6 @@ import click
 from harness import (
     MISSIONS,
     Referee,
-    allowed_overrun,
     benchmark,
     missions_matching,
     published,
@@ -78,15 +77,15 @@ def print_lengths(results: list[Result]) -> None:
 
 
 def print_times(results: list[Result]) -> None:
-    """The worst overrun is the one that takes the largest share of what its limit allows."""
-    runs = [(result.limit, run) for result in results for run in result.runs]
-    overruns = [(run.summary["elapsed"] - t, allowed_overrun(t)) for t, run in runs if t]
-    if overruns:
-        over, allowed = max(overruns, key=lambda pair: pair[0] / pair[1])
-        print_row("overrun of `--time`, worst", f"{over:.2f} s of {allowed:.2f} s allowed")
-    if overheads := [run.usage.seconds - run.summary["elapsed"] for _, run in runs]:
+    """With a limit, the wall time beyond it; with none, beyond the time to the first plan."""
+    overheads = [
+        run.usage.seconds - (result.limit or run.summary["planning_time"])
+        for result in results
+        for run in result.runs
+    ]
+    if overheads:
         spread = f"{median(overheads):.2f} s, {max(overheads):.2f} s"
-        print_row("wall time beyond `elapsed`, median and most", spread)
+        print_row("start-up and files, median and most", spread)
 
 
 def time_to_refuse(mission: Mission) -> float:

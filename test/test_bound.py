@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from builders import EXAMPLES, FREE, OCCUPIED, discs, field, solved, write_map
-from ptsp_planner import Goal, World, load_mission
+from ptsp_planner import Goal, Mission, World, load_mission
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.motion import geodesics
 from ptsp_planner.motion.bound import Bounds
@@ -217,7 +217,7 @@ def test_a_budget_that_ends_at_any_point_only_weakens_the_bound():
 @pytest.mark.parametrize(
     "mission",
     [
-        *map(load_mission, EXAMPLES),
+        *(mission for mission in map(load_mission, EXAMPLES) if isinstance(mission, Mission)),
         field(discs((18, 2), (5, 10)), WALL, return_to_start=True),
         field(discs((10.5, 2), radius=2), THIN_WALL, vehicle="amr"),
     ],

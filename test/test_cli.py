@@ -8,7 +8,7 @@ import sys
 import pytest
 from click.testing import CliRunner
 
-from builders import FREE, ROOT, code_blocks, write_map, write_yaml
+from builders import EXAMPLES, FREE, code_blocks, write_map, write_yaml
 from ptsp_planner import load_plan
 from ptsp_planner.cli import main
 
@@ -158,7 +158,8 @@ def test_only_the_first_run_compiles(folder):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
         command = [*COMMAND, "plan", mission, "--iterations", "300"]
         run = subprocess.run(command, capture_output=True, text=True, env=environment, check=True)
+        assert "verifier" not in run.stderr
         return run.stderr.count("compiling")
 
     assert notices("mission.yaml") == 1
-    assert [notices(ROOT / "worlds" / name) for name in ("office.yaml", "orchard.yaml")] == [0, 0]
+    assert [notices(example) for example in EXAMPLES] == [0] * len(EXAMPLES)

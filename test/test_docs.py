@@ -1,10 +1,11 @@
 import re
 
 import pytest
+import yaml
 from click.testing import CliRunner
 
 import ptsp_planner
-from builders import ROOT, code_blocks
+from builders import ROOT, code_blocks, write_yaml
 from ptsp_planner.cli import main
 
 
@@ -24,11 +25,27 @@ def test_the_readmes_commands_run(clone):
 
 
 @pytest.mark.usefixtures("clone")
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/replanning.md"])
 def test_the_python_examples_run(page):
     names = {}
     exec("".join(code_blocks(page, "python")), names)
     assert names["plan"].status == "solved"
+
+
+def test_the_documented_fleet_and_moving_start_are_planned(tmp_path):
+    (tmp_path / "fleet.yaml").write_text(code_blocks("docs/fleets.md", "yaml")[0])
+    yard = yaml.safe_load((ROOT / "worlds/yard.yaml").read_text()) | {"return_to_start": False}
+    write_yaml(
+        tmp_path / "rest.yaml", yard | yaml.safe_load(code_blocks("docs/replanning.md", "yaml")[0])
+    )
+    earlier = tmp_path / "plan.json"
+    for arguments in (
+        [tmp_path / "fleet.yaml"],
+        [ROOT / "worlds/yard.yaml", "-o", earlier],
+        [tmp_path / "rest.yaml", "--from", earlier, "-o", earlier],
+    ):
+        assert CliRunner().invoke(main, ["plan", "--first", *map(str, arguments)]).exit_code == 0
+    assert ptsp_planner.load_plan(earlier).states[0].tolist() == [23.1, 1.8, 0.1, 2, 0.02]
 
 
 def test_ci_runs_the_readmes_test_command():

@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from builders import FREE, discs, field, solved, write_map
-from ptsp_planner import InputError, load_mission, load_plan, preset
+from builders import FREE, ROOT, discs, field, solved, write_map
+from ptsp_planner import InputError, load_mission, load_plan, preset, verify
 
 TEXT = """\
 version: 1
@@ -147,3 +147,15 @@ def test_a_failed_write_leaves_the_earlier_file_whole(path, result, monkeypatch)
     with pytest.raises(InputError, match="cannot write it: No space left"):
         result.save(path)
     assert [file.read_text() for file in path.parent.iterdir()] == ["earlier"]
+
+
+def test_files_stored_by_the_first_release_open_whole(tmp_path):
+    stored = ROOT / "test/stored"
+    old = load_plan(stored / "plan_v1.json")
+    assert verify(load_mission(stored / "mission_v1.yaml"), old)
+    assert (old.lower_bound, old.least_clearance) == (0, None)
+    old.save(tmp_path / "again.json")
+    before, after = (
+        json.loads(p.read_text()) for p in (stored / "plan_v1.json", tmp_path / "again.json")
+    )
+    assert before.items() <= after.items()

@@ -46,6 +46,11 @@ def test_goals_are_shared_so_that_the_last_finishes_soonest():
     assert result.lower_bound <= result.length == sum(part.length for part in result.plans)
 
 
+def test_vehicles_that_finish_early_are_improved_too():
+    uneven = fleet([car(2, 2), car(2, 16)], discs((29, 2), (8, 12)))
+    assert improved(uneven)[0].plans[1].duration < 0.95 * solved(uneven).plans[1].duration
+
+
 def test_a_fast_vehicle_takes_more_and_a_needless_one_stays():
     goals = discs(*[(x, 10) for x in range(8, 29, 4)])
     result, _ = improved(fleet([car(2, 10), car(2, 18, vehicle="turtlebot3")], goals))

@@ -92,6 +92,13 @@ def test_a_car_backs_out_of_a_dead_end_with_two_cusps():
     assert result.length < 35
 
 
+def test_a_robot_backs_up_where_that_is_quicker_than_turning_round():
+    mission = field(
+        discs((9.3, 6), radius=0.1), start={"at": (10, 6)}, vehicle="amr", objective="time"
+    )
+    assert improved(mission)[0].duration == pytest.approx(0.6 / 0.3 + 0.3 / 0.8, abs=0.15)
+
+
 def test_without_a_limit_the_search_ends_when_gains_dry_up(monkeypatch):
     monkeypatch.setattr(job, "_IMPROVE_UNTIL", math.inf)
     mission = field(discs((9, 7), (18, 3)))

@@ -24,3 +24,4 @@ goals:
   - {at: [34, 10.5], radius: 0.5, group: charger, name: charger east}
 return_to_start: true
 objective: distance
+clearance: 0.15

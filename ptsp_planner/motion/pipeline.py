@@ -27,6 +27,8 @@ class Pipeline:
 
     Attributes:
         best: The trajectory that is best by the objective so far.
+        found_at: The iterations at which that was found.
+        improved: Whether it is better than a first one.
         tree: The latest tree.
     """
 
@@ -48,7 +50,7 @@ class Pipeline:
         self.best: Trajectory | None = None
         self.tree: MotionTree | None = None
         self._furthest: Vertex | None = None
-        self.iterations, self.found_at, self.dry = 0, 0, False
+        self.iterations, self.found_at, self.dry, self.improved = 0, 0, False, False
         self.total = len(set(duties_of(self._mission)))
 
     @property
@@ -138,6 +140,7 @@ class Pipeline:
                     return
                 self.iterations, self.dry = before + improver.iterations, improver.dry
                 self._consider(improver.current)
+                self.improved |= self.best is not first and self.best is improver.current
                 yield
                 if improver.dry and not improver.sketched:
                     return

@@ -14,7 +14,35 @@ FINISHED = ("solved", "partial")  # The statuses of a plan that is more than an 
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Plan:
+class _Result:
+    """What the plans of a vehicle and of a fleet share."""
+
+    status: str
+    missed: tuple[int, ...]
+    length: float
+    duration: float
+    lower_bound: float = 0.0
+    least_clearance: float | None = None
+    planning_time: float
+    first_plan_time: float | None
+    seed: int
+    iterations: int
+
+    def summary(self) -> dict[str, Any]:
+        """The content of the plan's file, without the states and controls."""
+        return self._content(in_full=False)
+
+    def save(self, path: PathLike) -> None:
+        """Write the plan as JSON, atomically."""
+        write_atomically(Path(path), json.dumps(self._content(in_full=True)).encode() + b"\n")
+
+    def _content(self, in_full: bool) -> dict[str, Any]:
+        names = [item.name for item in fields(self) if item.repr]
+        return {"version": 1} | {name: getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Plan(_Result):
     """A trajectory through a mission's goals.
 
     Attributes:
@@ -34,33 +62,19 @@ class Plan:
         seed, iterations: With these as arguments, `plan` gives this plan again.
     """
 
-    status: str
     dt: float
     states: Floats = field(repr=False)
     controls: Floats = field(repr=False)
     order: tuple[int, ...]
     visits: tuple[int, ...]
-    missed: tuple[int, ...]
-    length: float
-    duration: float
-    planning_time: float
-    first_plan_time: float | None
-    seed: int
-    iterations: int
-    lower_bound: float = 0.0
-    least_clearance: float | None = None
 
-    def summary(self) -> dict[str, Any]:
-        """The content of the plan's file, without the states and controls."""
-        return _figures(self)
-
-    def save(self, path: PathLike) -> None:
-        """Write the plan as JSON, atomically."""
-        _write(path, _in_full(self))
+    def _content(self, in_full: bool) -> dict[str, Any]:
+        arrays = ("states", "controls") if in_full else ()
+        return super()._content(in_full) | {name: getattr(self, name).tolist() for name in arrays}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FleetPlan:
+class FleetPlan(_Result):
     """Trajectories that share a fleet's goals, begin at the same time and keep clear of each other.
 
     Attributes:
@@ -72,39 +86,12 @@ class FleetPlan:
     The others are as in `Plan`.
     """
 
-    status: str
     plans: tuple[Plan, ...] = field(repr=False)
-    missed: tuple[int, ...]
-    length: float
-    duration: float
-    planning_time: float
-    first_plan_time: float | None
-    seed: int
-    iterations: int
-    lower_bound: float = 0.0
-    least_clearance: float | None = None
 
-    def summary(self) -> dict[str, Any]:
-        """The content of the plan's file, without the states and controls."""
-        return _figures(self) | {"plans": [plan.summary() for plan in self.plans]}
-
-    def save(self, path: PathLike) -> None:
-        """Write the plan as JSON, atomically."""
-        _write(path, _figures(self) | {"plans": [_in_full(plan) for plan in self.plans]})
-
-
-def _figures(plan: Plan | FleetPlan) -> dict[str, Any]:
-    return {"version": 1} | {
-        item.name: getattr(plan, item.name) for item in fields(plan) if item.repr
-    }
-
-
-def _in_full(plan: Plan) -> dict[str, Any]:
-    return _figures(plan) | {"states": plan.states.tolist(), "controls": plan.controls.tolist()}
-
-
-def _write(path: PathLike, content: dict[str, Any]) -> None:
-    write_atomically(Path(path), json.dumps(content).encode() + b"\n")
+    def _content(self, in_full: bool) -> dict[str, Any]:
+        return super()._content(in_full) | {
+            "plans": [plan._content(in_full) for plan in self.plans]
+        }
 
 
 def path_length(states: Floats) -> float:

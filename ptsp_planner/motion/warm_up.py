@@ -24,7 +24,9 @@ def compile_the_rest() -> None:
     budget, crew = Budget(), Crew()
     for example in ("office.yaml", "yard.yaml"):
         mission = load_yaml(bundled("worlds") / example, Mission)
-        guide = Guide(mission, ground_of(Site(mission.world), mission.vehicle, 0.0), False)
+        guide = Guide(
+            mission, ground_of(Site(mission.world), mission.vehicle, mission.clearance), False
+        )
         Job(Pipeline(guide, "auto", 0, budget, crew), budget).run(
             500, first=False, open_ended=False
         )

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.jit import kernel
 from ptsp_planner.core.plane import nearest_on_segment, norm
 from ptsp_planner.world.buckets import Frame, cell_at, fill_buckets, frame_around
@@ -32,7 +34,9 @@ class Mesh(NamedTuple):
     items: Ints
 
 
-def build_mesh(room: shapely.Polygon, side: float, tolerance: float, reach: float) -> Mesh:
+def build_mesh(
+    room: shapely.Polygon, side: float, tolerance: float, reach: float, budget: Budget
+) -> Mesh:
     """Triangulate `room`.
 
     Args:
@@ -40,8 +44,10 @@ def build_mesh(room: shapely.Polygon, side: float, tolerance: float, reach: floa
         side: The size of triangles in the open [m].
         tolerance: Detail of the outline below this size is dropped [m]; no passage is closed.
         reach: How far outside the mesh `locate` must still find the nearest triangle [m].
+        budget: If it runs out, `SpentError` is raised.
     """
-    corners = triangulate(simplified(room, tolerance), side)
+    corners = triangulate(simplified(room, tolerance), side, budget)
+    budget.check()
     (ax, ay), (bx, by) = ((corners[:, i] - corners[:, 0]).T for i in (1, 2))
     corners = np.where((ax * by < ay * bx)[:, None, None], corners[:, ::-1], corners)
     frame = frame_around(room.bounds, side / 2)
@@ -59,10 +65,14 @@ def simplified(room: shapely.Polygon, tolerance: float) -> shapely.Polygon:
     specks = 1 + np.flatnonzero(shapely.get_num_points(rings[1:]) <= _MOST_SPECK_CORNERS)
     ring, speck = shapely.STRtree(rings[specks]).query(rings, "dwithin", 2 * tolerance)
     lonely = np.setdiff1d(specks, specks[speck[specks[speck] != ring]])
-    shell, *holes = np.delete(rings, lonely)
-    shell, *holes = shapely.get_rings(shapely.Polygon(shell, holes).simplify(tolerance))
-    outline = shapely.Polygon(shell, [*holes, *shapely.simplify(rings[lonely], tolerance)])
+    crowded = shapely.get_rings(_polygon(np.delete(rings, lonely)).simplify(tolerance))
+    outline = _polygon(np.append(crowded, shapely.simplify(rings[lonely], tolerance)))
     return outline if outline.is_valid else room
+
+
+def _polygon(rings: NDArray[np.object_]) -> shapely.Polygon:
+    """From its shell and then its holes."""
+    return shapely.polygons(rings, indices=np.zeros(len(rings), int))[0]
 
 
 def _neighbours(corners: Floats) -> Ints:

@@ -1,9 +1,12 @@
 """Constrained triangulations, by Triangle where it is installed and by GEOS elsewhere."""
 
+import itertools
+
 import numpy as np
 import shapely
 
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.budget import Budget
 from ptsp_planner.world.space import edges_of
 
 try:
@@ -12,13 +15,16 @@ except ImportError:
     triangle = None
 
 
-def triangulate(area: shapely.Geometry, side: float) -> Floats:
+_EDGES_AT_ONCE = 3000
+
+
+def triangulate(area: shapely.Geometry, side: float, budget: Budget) -> Floats:
     """Cover a valid area with triangles whose sides are at most about `side` [m].
 
     Returns their corners as [triangle, corner, x or y]. Neighbours share their corners exactly.
     """
     if triangle is None:
-        return _tiled_delaunay(area, side)
+        return _tiled_delaunay(area, side, budget)
     return np.concatenate([_refined_delaunay(part, side) for part in shapely.get_parts(area)])
 
 
@@ -38,14 +44,33 @@ def _refined_delaunay(polygon: shapely.Polygon, side: float) -> Floats:
     return mesh["vertices"][mesh["triangles"]] * side + origin
 
 
-def _tiled_delaunay(area: shapely.Geometry, side: float) -> Floats:
-    """GEOS adds no points of its own, so cut the area along a square grid first."""
+def _tiled_delaunay(area: shapely.Geometry, side: float, budget: Budget) -> Floats:
+    """GEOS adds no points of its own, so cut the area along a square grid first.
+
+    It cannot be interrupted either, so a large area is taken in bands of rows.
+    """
     left, bottom, right, top = area.bounds
-    cuts = [[(x, bottom - side), (x, top + side)] for x in np.arange(left + side / 2, right, side)]
-    cuts += [[(left - side, y), (right + side, y)] for y in np.arange(bottom + side / 2, top, side)]
-    lines = shapely.union(area.boundary, shapely.MultiLineString(cuts))
-    tiles = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
+    columns = [
+        [(x, bottom - side), (x, top + side)] for x in np.arange(left + side / 2, right, side)
+    ]
+    heights, edges = np.arange(bottom + side / 2, top, side), edges_of(area).reshape(-1, 2, 2)
+    rows_at_once = max(
+        _EDGES_AT_ONCE * len(heights) // (len(edges) + len(columns) * len(heights)), 1
+    )
+    limits = [-np.inf, *heights[rows_at_once::rows_at_once], np.inf]
     shapely.prepare(area)
-    tiles = tiles[shapely.contains(area, shapely.point_on_surface(tiles))]
-    triangles = shapely.constrained_delaunay_triangles(tiles)
-    return shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
+    bands = []
+    for low, high in itertools.pairwise(limits):
+        budget.check()
+        rows = [[(left - side, y), (right + side, y)] for y in heights if low <= y <= high]
+        walls = edges[(edges[..., 1].max(axis=1) >= low) & (edges[..., 1].min(axis=1) <= high)]
+        lines = shapely.union(
+            shapely.multilinestrings(walls), shapely.MultiLineString(columns + rows)
+        )
+        tiles = shapely.get_parts(shapely.polygonize([lines]))
+        x, y = shapely.get_coordinates(shapely.point_on_surface(tiles)).T
+        triangles = shapely.constrained_delaunay_triangles(
+            tiles[(low < y) & (y < high) & shapely.contains_xy(area, x, y)]
+        )
+        bands.append(shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3])
+    return np.concatenate(bands)

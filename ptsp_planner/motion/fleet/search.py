@@ -3,19 +3,20 @@
 import dataclasses
 import itertools
 from collections.abc import Generator
-from dataclasses import dataclass, field
 from functools import cached_property
 from random import Random
 
 import numpy as np
 import shapely
 
+from ptsp_planner.core.arrays import Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.motion.failures import UnreachableError
 from ptsp_planner.motion.fleet.allotment import Allotment
 from ptsp_planner.motion.fleet.mission import Fleet, mission_of, pair_label
-from ptsp_planner.motion.fleet.timetable import Sweep, Timetable, sweep_of
+from ptsp_planner.motion.fleet.share import Share
+from ptsp_planner.motion.fleet.timetable import Sweep, Timetable
 from ptsp_planner.motion.fleet.verifier import find_fleet_fault
 from ptsp_planner.motion.footprint import too_close
 from ptsp_planner.motion.mission import duties_of, goal_label, start_state
@@ -29,17 +30,6 @@ from ptsp_planner.world.space import without
 _WORTHWHILE_GAIN = 0.005
 _PATIENCE = 4000  # Iterations without a trajectory, after which a sharing is given up.
 _PACE_NOISE = 0.04
-
-
-@dataclass
-class _Run:
-    """One vehicle's search for its share of the goals, round the places in `avoided`."""
-
-    goals: list[int]
-    pipeline: Pipeline
-    steps: Generator[None, None, None]
-    avoided: list[shapely.Geometry]
-    swept: tuple[Trajectory, Sweep] | None = field(default=None, repr=False)
 
 
 class FleetSearch:
@@ -68,40 +58,35 @@ class FleetSearch:
         self._allotment = Allotment(fleet, self._grounds, skip_unreachable)
         self._require_apart()
         self.best: FleetPlan | None = None
-        self._runs: list[_Run] = []
+        self._shares: list[Share] = []
         self.iterations, self.dry, self.total = 0, False, len(set(duties_of(fleet)))
 
     @property
     def done(self) -> int:
-        return self.total if self.best else sum(run.pipeline.done for run in self._runs)
+        return self.total if self.best else sum(share.pipeline.done for share in self._shares)
 
     def steps(self) -> Generator[None, None, None]:
         self._allotment.measure(self._budget, self._crew)
         paces, noise, patience = np.ones(len(self._grounds)), np.ones(len(self._grounds)), _PATIENCE
         while True:
-            before = self.best
-            shares, estimates = self._allotment.shares(
+            before = self.best.duration if self.best else np.inf
+            allotted, estimates = self._allotment.shares(
                 paces * noise, self._rng.getrandbits(32), self._budget
             )
-            self._runs = [self._run(member, goals, []) for member, goals in enumerate(shares)]
+            self._shares = [self._share(member, goals, []) for member, goals in enumerate(allotted)]
             try:
                 yield from self._try_sharing(patience)
             finally:
-                for run in self._runs:
-                    run.steps.close()
-            for member, run in enumerate(self._runs):
-                if run.pipeline.best and estimates[member] > 0:
-                    paces[member] = (
-                        paces[member] + run.pipeline.best.duration / estimates[member]
-                    ) / 2
+                for share in self._shares:
+                    share.close()
+            for member, share in enumerate(self._shares):
+                if share.pipeline.best and estimates[member] > 0:
+                    measured = share.pipeline.best.duration / estimates[member]
+                    paces[member] = (paces[member] + measured) / 2
             spread = _PACE_NOISE if self.best else 20 * _PACE_NOISE
             noise = np.exp([self._rng.gauss(0, spread) for _ in paces])
             patience *= 1 if self.best else 2
-            self.dry = bool(
-                before
-                and self.best
-                and self.best.duration >= (1 - _WORTHWHILE_GAIN) * before.duration
-            )
+            self.dry = bool(self.best and self.best.duration >= (1 - _WORTHWHILE_GAIN) * before)
             self.iterations += 1
             yield
 
@@ -117,84 +102,74 @@ class FleetSearch:
         self.best, self.dry = None, False
 
     def attempt(self, status: str) -> tuple[FleetPlan, str]:
-        runs = self._runs or [self._run(member, [], []) for member in range(len(self._grounds))]
-        plans = [
-            run.pipeline.plan() if run.pipeline.best else run.pipeline.attempt(status)[0]
-            for run in runs
+        shares = self._shares or [
+            self._share(member, [], []) for member in range(len(self._grounds))
         ]
-        attempt = self._together(
-            [_renumbered(plan, run.goals) for plan, run in zip(plans, runs, strict=True)], status
-        )
+        attempt = self._together([share.plan(status) for share in shares], status)
         left = ", ".join(goal_label(self._fleet, goal) for goal in attempt.missed)
-        stuck = all(run.pipeline.best for run in runs)
+        stuck = all(share.pipeline.best for share in shares)
         rest = "keeping the vehicles apart" if stuck else "the final stops"
-        return (
-            attempt,
-            f"; still left: {left or rest}",
-        )
+        return attempt, f"; still left: {left or rest}"
 
     def _try_sharing(self, patience: int) -> Generator[None, None, None]:
-        """Work on the vehicle that lacks a trajectory, or else on the slowest that still gains."""
-        runs, timed = self._runs, list[Trajectory | None]()
-        while busy := [run for run in runs if not run.pipeline.dry]:
-            run = max(
-                busy, key=lambda run: run.pipeline.best.steps if run.pipeline.best else np.inf
-            )
-            before = run.pipeline.iterations
-            ended = next(run.steps, "ended")
-            self.iterations += run.pipeline.iterations - before
-            if run.pipeline.best is None and (ended or run.pipeline.iterations > patience):
+        """Work on the vehicle that needs it most, until none gains."""
+        shares, timed = self._shares, list[Trajectory | None]()
+        while busy := [share for share in shares if not share.pipeline.dry]:
+            share = max(busy, key=lambda share: share.need)
+            self.iterations += share.step()
+            if share.pipeline.best is None and share.pipeline.iterations > patience:
                 return
-            latest = [run.pipeline.best for run in runs]
-            if all(latest) and latest != timed:
+            latest = [share.pipeline.best for share in shares]
+            presentable = not self.best or all(
+                s.pipeline.improved or s.pipeline.dry for s in shares
+            )
+            if all(latest) and presentable and latest != timed:
                 timed = latest
                 if not self._time_the_starts():
                     return
             yield
 
     def _time_the_starts(self) -> bool:
-        """Keep the trajectories if they can finish sooner. Returns False at a hopeless deadlock."""
-        runs = self._runs
-        steps = [run.pipeline.best.steps for run in runs if run.pipeline.best]
-        if self.best and max(steps) * self._dt >= self.best.duration:
+        """Keep the trajectories if they finish sooner. Returns False at a hopeless deadlock."""
+        shares = self._shares
+        steps = np.array([share.pipeline.best.steps for share in shares if share.pipeline.best])
+        if not self._beats_the_best(steps):
             return True
-        sweeps = [self._sweep(member) for member in range(len(runs))]
+        sweeps = [share.sweep() for share in shares]
         timetable = Timetable(sweeps)
         if (delays := timetable.delays()) is None:
             return any(
                 self._avoid(passing, sweeps[resting], cell)
                 for passing, resting, cell in timetable.in_the_way
             )
-        if not self.best or (delays + steps).max() * self._dt < self.best.duration:
+        if self._beats_the_best(steps + delays):
             plans = [
-                _delayed(_renumbered(run.pipeline.plan(), run.goals), delay)
-                for run, delay in zip(runs, delays.tolist(), strict=True)
+                _delayed(share.plan(), delay)
+                for share, delay in zip(shares, delays.tolist(), strict=True)
             ]
             self.best = self._together(plans, "partial" if self._allotment.skipped else "solved")
         return True
 
-    def _sweep(self, member: int) -> Sweep:
-        run = self._runs[member]
-        assert run.pipeline.best is not None
-        if run.swept is None or run.swept[0] is not run.pipeline.best:
-            run.swept = run.pipeline.best, sweep_of(self._grounds[member], run.pipeline.best.states)
-        return run.swept[1]
+    def _beats_the_best(self, finishes: Ints) -> bool:
+        """By the step at which the last vehicle finishes, and then by the sum of all."""
+        best = [len(plan.controls) for plan in self.best.plans] if self.best else [np.inf]
+        return bool((finishes.max(), finishes.sum()) < (max(best), sum(best)))
 
     def _avoid(self, member: int, other: Sweep, cell: int) -> bool:
         """Plan a vehicle anew round a place where another rests, if its goals allow."""
-        run, spare = self._runs[member], 0.1 * self._grounds[member].handling.size
+        share, spare = self._shares[member], 0.1 * self._grounds[member].handling.size
         radii = other.radii[cell] - self._fleet.clearance / 2 + spare
         place = shapely.union_all(shapely.buffer(other.shapes[cell], 1.02 * radii, quad_segs=4))
-        if any(place.equals(earlier) for earlier in run.avoided):
+        if any(place.equals(earlier) for earlier in share.avoided):
             return False
         try:
-            self._runs[member] = self._run(member, run.goals, [*run.avoided, place])
+            self._shares[member] = self._share(member, share.goals, [*share.avoided, place])
         except UnreachableError:
             return False
-        run.steps.close()
+        share.close()
         return True
 
-    def _run(self, member: int, goals: list[int], avoided: list[shapely.Geometry]) -> _Run:
+    def _share(self, member: int, goals: list[int], avoided: list[shapely.Geometry]) -> Share:
         ground = self._grounds[member]
         if avoided:
             ground = Ground(ground.model, without(ground.space, avoided), ground.clearance)
@@ -203,7 +178,7 @@ class FleetSearch:
         pipeline = Pipeline(
             guide, self._solver, self._rng.getrandbits(32), self._budget, self._crew
         )
-        return _Run(goals, pipeline, pipeline.steps(), avoided)
+        return Share(goals, avoided, ground, pipeline)
 
     def _require_apart(self) -> None:
         fleet, models = self._fleet, [ground.model for ground in self._grounds]
@@ -240,12 +215,6 @@ class FleetSearch:
             lower_bound=self._lower_bound,
             least_clearance=min(clearances, default=None),
         )
-
-
-def _renumbered(plan: Plan, goals: list[int]) -> Plan:
-    """A vehicle's plan with the fleet's indices of its goals."""
-    order, missed = (tuple(goals[goal] for goal in own) for own in (plan.order, plan.missed))
-    return dataclasses.replace(plan, order=order, missed=missed)
 
 
 def _delayed(plan: Plan, steps: int) -> Plan:

@@ -38,7 +38,7 @@ class Atlas:
         self.room, half_width = room, handling.half_width
         self.side = max(2 * handling.size, math.sqrt(room.area / _OPEN_REGIONS))
         budget.check()
-        self.mesh = build_mesh(room, self.side, 0.3 * half_width, 2 * half_width)
+        self.mesh = build_mesh(room, self.side, 0.3 * half_width, 2 * half_width, budget)
         self.centres = self.mesh.corners.mean(axis=1)
         budget.check()
         pairs = sightlines(self.mesh, self.centres)

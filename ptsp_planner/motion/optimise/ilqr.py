@@ -1,4 +1,4 @@
-"""The steps of iterative LQR with bounded inputs, after Tassa, Mansard and Todorov (2014)."""
+"""The steps of iterative LQR with bounded inputs: linearise, sweep back, roll out."""
 
 from typing import Any, NamedTuple
 

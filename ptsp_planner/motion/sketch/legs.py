@@ -1,31 +1,27 @@
 """Stations, which are sets of poses, and what it costs to get from one to another."""
 
 import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ptsp_planner.core.arrays import Bools, Complexes, Floats, Ints
+from ptsp_planner.core.arrays import Complexes, Floats, Ints
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.motion.guide.atlas import Atlas
 from ptsp_planner.motion.setting import Setting
-from ptsp_planner.motion.site import Ground
+from ptsp_planner.motion.sketch.corners import corners_in
 from ptsp_planner.motion.sketch.links import best_link, link_points, pen_of
 from ptsp_planner.motion.sketch.network import Network, cheapest_ways
-from ptsp_planner.motion.sketch.poses import corner_poses, goal_poses, jutting_corners, usable
+from ptsp_planner.motion.sketch.poses import goal_poses, usable
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra
-from ptsp_planner.vehicles.vehicle import HEADING, X, Y
+from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
 
 Trouble = tuple[float, float, float]  # A pose at which the optimiser could not follow a sketch.
-
-Picks = slice | list[int]
+Picks = slice | list[int]  # Some of a station's poses.
 
 _MOST_CORNERS = 240
-_CORNERS_AT_ONCE = 500
 _LEGS_KEPT = 4000
 
 
@@ -35,6 +31,7 @@ class Station:
 
     Attributes:
         target: Its number, or None if it is just a state.
+        rests: Whether the vehicle stands there, or nearly.
         region: That of its middle.
         spread: From there to its furthest pose [m].
         lengths: Of the route from each region [m].
@@ -42,6 +39,7 @@ class Station:
 
     target: int | None
     poses: Floats
+    rests: bool
     region: int
     spread: float
     lengths: Floats
@@ -54,33 +52,6 @@ class Stroke(NamedTuple):
     backwards: bool
 
 
-class _Corners(NamedTuple):
-    """The poses at a room's corners, the region of each, and whether it is one of the roomy."""
-
-    poses: Floats
-    regions: Ints
-    roomy: Bools
-
-
-_corners: WeakKeyDictionary[Atlas, _Corners] = WeakKeyDictionary()
-
-
-def _corners_of(ground: Ground, atlas: Atlas, budget: Budget) -> _Corners:
-    """They are kept as long as the atlas is."""
-    if atlas not in _corners:
-        budget.check()
-        places, away = jutting_corners(atlas.room, 0.12 * ground.handling.half_width)
-        batches = []
-        for first in range(0, len(places) + 1, _CORNERS_AT_ONCE):
-            budget.check()
-            batch = slice(first, first + _CORNERS_AT_ONCE)
-            for roomy in (False, True):
-                poses = corner_poses(ground, places[batch], away[batch], roomy)
-                batches.append((poses, atlas.regions_at(poses[:, :2]), np.full(len(poses), roomy)))
-        _corners[atlas] = _Corners(*map(np.concatenate, zip(*batches, strict=True)))
-    return _corners[atlas]
-
-
 class Legs:
     """Measures and draws legs. It keeps the latest measurements; threads may share it.
 
@@ -91,25 +62,36 @@ class Legs:
     def __init__(self, setting: Setting, budget: Budget) -> None:
         ground, roadmap, errands = setting.ground, setting.roadmap, setting.errands
         self._ground, self._atlas, self.pen = ground, roadmap.atlas, pen_of(ground, setting.timed)
-        self._corners = _corners_of(ground, roadmap.atlas, budget)
+        self._corners = corners_in(ground, roadmap.atlas, budget)
         self.stations: list[Station] = []
         for number, (goal, target) in enumerate(zip(errands.goals, errands.targets, strict=True)):
             budget.check()
             poses, lengths = goal_poses(ground, goal, target), roadmap.lengths[number].copy()
-            self.stations.append(self._station(number, poses, target.x, target.y, lengths))
-        self._measured = lru_cache(_LEGS_KEPT)(self._measure)
+            rests = number == errands.home or self._is_slow(goal.max_speed)
+            self.stations.append(self._station(number, poses, rests, target[:2], lengths))
+        self._kept: dict[tuple[int | None, int | None, tuple[Trouble, ...]], Floats] = {}
+        self._keeping = threading.Lock()
 
     def station_at(self, state: Floats) -> Station:
         x, y = state[X], state[Y]
         poses = usable(self._ground, np.array([complex(x, y)]), state[HEADING : HEADING + 1])
-        return self._station(
-            None, poses, x, y, self._atlas.routes_to(x, y, Dijkstra(self._atlas.graph))[1]
-        )
+        _, lengths = self._atlas.routes_to(x, y, Dijkstra(self._atlas.graph))
+        return self._station(None, poses, self._is_slow(state[SPEED]), (x, y), lengths)
 
     def costs(self, origin: Station, destination: Station, troubles: list[Trouble]) -> Floats:
         """The cost [m] as [pose of the origin, pose of the destination], or inf."""
-        measure = self._measure if None in (origin.target, destination.target) else self._measured
-        return measure(origin, destination, self._on_the_way(origin, destination, troubles))
+        if not (len(origin.poses) and len(destination.poses)):
+            return np.zeros((len(origin.poses), len(destination.poses)), np.float32)
+        near = self._on_the_way(origin, destination, troubles)
+        key = (origin.target, destination.target, near)
+        if (costs := self._kept.get(key)) is None:
+            _, costs, _ = self._ways(origin, slice(None), destination, slice(None), _as_rows(near))
+            if None not in key:
+                with self._keeping:
+                    self._kept[key] = costs
+                    if len(self._kept) > _LEGS_KEPT:
+                        del self._kept[next(iter(self._kept))]
+        return costs
 
     def strokes(
         self,
@@ -136,18 +118,19 @@ class Legs:
             head = tail
         return strokes[::-1]
 
-    def _station(
-        self, target: int | None, poses: Floats, x: float, y: float, lengths: Floats
-    ) -> Station:
-        spread = np.hypot(poses[:, X] - x, poses[:, Y] - y).max(initial=0)
-        return Station(target, poses, self._atlas.region_at(x, y), spread, lengths)
+    def _is_slow(self, speed: float | None) -> bool:
+        return speed is not None and bool(abs(speed) < 0.1 * self._ground.handling.top_speed)
 
-    def _measure(
-        self, origin: Station, destination: Station, troubles: tuple[Trouble, ...]
-    ) -> Floats:
-        if not (len(origin.poses) and len(destination.poses)):
-            return np.zeros((len(origin.poses), len(destination.poses)), np.float32)
-        return self._ways(origin, slice(None), destination, slice(None), _as_rows(troubles))[1]
+    def _station(
+        self,
+        target: int | None,
+        poses: Floats,
+        rests: bool,
+        middle: tuple[float, float],
+        lengths: Floats,
+    ) -> Station:
+        spread = np.hypot(*(poses[:, :2] - middle).T).max(initial=0)
+        return Station(target, poses, rests, self._atlas.region_at(*middle), spread, lengths)
 
     def _ways(
         self,
@@ -169,17 +152,15 @@ class Legs:
     def _longest(self, origin: Station, destination: Station) -> float:
         """The most that a way between two stations is worth looking at [m]."""
         play = origin.spread + destination.spread + self._atlas.side
-        return float(
-            origin.lengths[destination.region] + play + math.tau * self.pen.radius + self.pen.size
-        )
+        turning = math.tau * self.pen.radius + self.pen.size
+        return float(origin.lengths[destination.region] + play + turning)
 
     def _on_the_way(
         self, origin: Station, destination: Station, troubles: list[Trouble]
     ) -> tuple[Trouble, ...]:
         regions = self._atlas.regions_at(_as_rows(troubles)[:, :2])
-        near = origin.lengths[regions] + destination.lengths[regions] <= self._longest(
-            origin, destination
-        )
+        ways = origin.lengths[regions] + destination.lengths[regions]
+        near = ways <= self._longest(origin, destination)
         return tuple(trouble for trouble, is_near in zip(troubles, near, strict=True) if is_near)
 
     def _network(
@@ -190,9 +171,8 @@ class Legs:
         before, after = origin.lengths[corners.regions], destination.lengths[corners.regions]
         longest = self._longest(origin, destination)
         near = np.flatnonzero((before + after <= longest) & (roomy | ~corners.roomy))
-        near = near[
-            np.argsort((before + after)[near], kind="stable")[: _MOST_CORNERS * (1 + roomy)]
-        ]
+        most = _MOST_CORNERS * (2 if roomy else 1)
+        near = near[np.argsort((before + after)[near], kind="stable")[:most]]
         near = near[np.argsort((before - after)[near], kind="stable")]
         first, last = origin.poses[departures], destination.poses[arrivals]
         ends = (len(first), len(last))
@@ -203,6 +183,7 @@ class Legs:
             np.pad(after[near], ends),
             *ends,
             longest + origin.spread + destination.spread,
+            (origin.rests, destination.rests),
         )
 
 

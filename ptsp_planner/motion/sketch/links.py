@@ -1,4 +1,4 @@
-"""The way from one pose to another: a turn, a straight and a turn, as in Dubins (1957)."""
+"""The way from one pose to another: a Dubins path of a turn, a straight and a turn."""
 
 import cmath
 import math
@@ -54,7 +54,7 @@ def pen_of(ground: Ground, timed: bool) -> Pen:
     haste = 1.0 if timed else 0.1
     per_radian = radius + (0.3 * haste * lag if radius else 0.02 * handling.size)
     sharpness = 0.0 if radius else 0.6 * haste * lag
-    backs_up = handling.reverse_speed > 0 and radius > 0 and len(ground.chassis.bodies) == 1
+    backs_up = handling.reverse_speed > 0 and len(ground.chassis.bodies) == 1
     reversing, cusp = REVERSE_COST, GEAR_CHANGE_COST * handling.size / 2
     if timed and backs_up:
         reversing = handling.top_speed / handling.reverse_speed

@@ -16,6 +16,7 @@ from ptsp_planner.paths.dijkstra import NO_NODE
 from ptsp_planner.vehicles.vehicle import X, Y
 from ptsp_planner.world.walls import Walls
 
+_GEAR_AT_REST = 0.25  # The share of a cusp's cost that is left if the vehicle stands anyway.
 _LONGEST_REVERSAL = 6.0  # For one link, in sizes of the vehicle.
 
 
@@ -27,6 +28,7 @@ class Network(NamedTuple):
         before, after: For each, about the length of the way to it and from it [m].
         departures, arrivals: How many there are of those.
         longest: Ways that must be longer than this [m] are left out.
+        rests: Whether the vehicle stands anyway on departure and on arrival, so may change gear.
     """
 
     poses: Floats
@@ -35,6 +37,7 @@ class Network(NamedTuple):
     departures: int
     arrivals: int
     longest: float
+    rests: tuple[bool, bool]
 
 
 @kernel
@@ -74,9 +77,12 @@ def _spread(
     """Pass a node's costs on along its links, which are drawn on first use, and across a cusp."""
     poses, count = network.poses, len(network.poses)
     backwards, here = tail >= count, tail % count
+    departs, arrives = here < network.departures, here >= count - network.arrivals
     if len(costs) > count:
-        _relax(costs, tail, (tail + count) % len(costs), pen.cusp, parents, fresh)
-    for there in range(network.departures, count if here < count - network.arrivals else 0):
+        stands = (departs and network.rests[0]) or (arrives and network.rests[1])
+        cusp = pen.cusp * (_GEAR_AT_REST if stands else 1.0)
+        _relax(costs, tail, (tail + count) % len(costs), cusp, parents, fresh)
+    for there in range(network.departures, 0 if arrives else count):
         chord = norm(poses[there, X] - poses[here, X], poses[there, Y] - poses[here, Y])
         if there == here or network.before[here] + chord + network.after[there] > network.longest:
             continue

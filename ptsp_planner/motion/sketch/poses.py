@@ -1,4 +1,4 @@
-"""The poses that a sketch may pass through: beside the corners of walls, and in goals."""
+"""The poses that a sketch may pass through, and those of them that meet a goal."""
 
 import math
 
@@ -6,16 +6,15 @@ import numpy as np
 import shapely
 
 from ptsp_planner.core.arrays import Complexes, Floats
-from ptsp_planner.core.jit import kernel, lean_kernel
+from ptsp_planner.core.jit import lean_kernel
 from ptsp_planner.core.plane import as_points
 from ptsp_planner.motion.chassis import spare_room
 from ptsp_planner.motion.guide.reach import Target
 from ptsp_planner.motion.mission import Goal
 from ptsp_planner.motion.site import Ground
 from ptsp_planner.vehicles.vehicle import HEADING, X, Y
-from ptsp_planner.world.mesh import simplified
 from ptsp_planner.world.region import shape_of
-from ptsp_planner.world.walls import Walls, clearances
+from ptsp_planner.world.walls import Walls
 
 # A pose is a row of x, y, heading, its cosine and sine, the side (1 left, -1 right, or 0) of the
 # corner that it rounds, and the free turn [rad] to the left and right: onward, then leading to it.
@@ -23,8 +22,6 @@ COS, SIN, SIDE, ONWARD, INWARD = 3, 4, 5, 6, 8
 
 _HEADINGS = 16
 _TURN_STEP, _LONGEST_TURN = 0.2, 5.0  # [rad]
-_BERTH = 1.25  # Corners are passed at this many half widths.
-_TOWING_BERTH = 0.4  # And by this many turning radii more with trailers, which cut them.
 _MOST_RIM_POINTS = 16
 
 
@@ -39,35 +36,6 @@ def usable(
         ground.walls, ground.chassis.bodies[0], ground.handling.turning_radius, poses, np.zeros(3)
     )
     return poses[poses[:, ONWARD] >= 0]
-
-
-def jutting_corners(room: shapely.Polygon, tolerance: float) -> tuple[Complexes, Complexes]:
-    """The corners [m] that jut into a room, to a `tolerance` [m], and the way each points."""
-    rings = shapely.get_rings(shapely.orient_polygons(simplified(room, tolerance)))
-    points, ring = shapely.get_coordinates(rings, return_index=True)
-    points, starts = points @ (1, 1j), np.flatnonzero(ring[:-1] == ring[1:])
-    out = np.exp(1j * np.angle(points[starts + 1] - points[starts]))
-    firsts = np.searchsorted(ring[starts], np.arange(len(rings) + 1))
-    into = np.roll(out, 1)
-    into[firsts[:-1]] = out[firsts[1:] - 1]
-    juts = (out / into).imag < -0.02
-    return points[starts][juts], 1j * np.exp(1j * np.angle(out + into)[juts])
-
-
-def corner_poses(ground: Ground, corners: Complexes, away: Complexes, roomy: bool) -> Floats:
-    """Poses that round each corner, both ways.
-
-    `roomy` ones stand off far enough to swing the body, and may be left in any direction.
-    """
-    handling, places = ground.handling, corners.copy()
-    tows = len(ground.chassis.bodies) > 1
-    berth = _BERTH * handling.half_width + tows * _TOWING_BERTH * handling.turning_radius
-    berth += roomy * 0.45 * handling.size
-    _give_berth(ground.walls, places, away, berth)
-    sides = np.repeat([1.0, -1.0], len(places))
-    return usable(
-        ground, np.tile(places, 2), np.angle(np.tile(away, 2) * 1j * sides), 0.0 if roomy else sides
-    )
 
 
 def goal_poses(ground: Ground, goal: Goal, target: Target) -> Floats:
@@ -104,18 +72,6 @@ def _rim_of(goal: Goal, depth: float) -> tuple[Complexes, Complexes]:
         for step in (0, 1e-4)
     )
     return here, onward - here
-
-
-@kernel
-def _give_berth(walls: Walls, places: Complexes, away: Complexes, berth: float) -> None:
-    """Move each place `away` until it is `berth` [m] from its wall, or half way to the next."""
-    for i in range(len(places)):
-        for _ in range(3):
-            along = away[i] * 1j
-            near, far = clearances(
-                walls, places[i].real, places[i].imag, along.real, along.imag, 2 * berth
-            )
-            places[i] += away[i] * (min(berth, (near + far) / 2) - near)
 
 
 @lean_kernel

@@ -1,0 +1,51 @@
+"""One vehicle's search for its share of a fleet's goals."""
+
+import dataclasses
+
+import shapely
+
+from ptsp_planner.motion.fleet.timetable import Sweep, sweep_of
+from ptsp_planner.motion.pipeline import Pipeline
+from ptsp_planner.motion.result import Plan
+from ptsp_planner.motion.site import Ground
+from ptsp_planner.motion.trajectory import Trajectory
+
+
+class Share:
+    """A `pipeline` for some `goals` of the fleet, that keeps out of the places in `avoided`."""
+
+    def __init__(
+        self, goals: list[int], avoided: list[shapely.Geometry], ground: Ground, pipeline: Pipeline
+    ) -> None:
+        self.goals, self.avoided, self.pipeline = goals, avoided, pipeline
+        self._ground, self._steps = ground, pipeline.steps()
+        self._swept: tuple[Trajectory, Sweep] | None = None
+
+    @property
+    def need(self) -> tuple[bool, bool, int]:
+        """Greatest without a trajectory, then with only a first one, and then with the longest."""
+        best = self.pipeline.best
+        return best is None, not self.pipeline.improved, best.steps if best else 0
+
+    def step(self) -> int:
+        """Work a little. Returns the iterations made."""
+        before = self.pipeline.iterations
+        next(self._steps, None)
+        return self.pipeline.iterations - before
+
+    def close(self) -> None:
+        self._steps.close()
+
+    def sweep(self) -> Sweep:
+        """That of the best trajectory, which there must be."""
+        best = self.pipeline.best
+        assert best is not None
+        if self._swept is None or self._swept[0] is not best:
+            self._swept = best, sweep_of(self._ground, best.states)
+        return self._swept[1]
+
+    def plan(self, failure: str = "stopped") -> Plan:
+        """The best, or else an attempt with the status `failure`, in the fleet's indices."""
+        plan = self.pipeline.plan() if self.pipeline.best else self.pipeline.attempt(failure)[0]
+        order, missed = (tuple(self.goals[g] for g in own) for own in (plan.order, plan.missed))
+        return dataclasses.replace(plan, order=order, missed=missed)

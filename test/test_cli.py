@@ -76,7 +76,7 @@ def test_an_unreachable_goal_exits_with_1_and_keeps_the_earlier_plan(folder):
 
 def test_skip_unreachable_writes_a_partial_plan():
     skipped = ptsp("plan walled.yaml -o plan.json --first --skip-unreachable")
-    assert (skipped.exit_code, skipped.stdout.splitlines()[-1]) == (0, "skipped: pump")
+    assert (skipped.exit_code, skipped.stdout.splitlines()[2]) == (0, "skipped: pump")
     assert load_plan("plan.json").status == "partial"
 
 

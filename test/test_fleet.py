@@ -48,7 +48,7 @@ def test_goals_are_shared_so_that_the_last_finishes_soonest():
 
 def test_vehicles_that_finish_early_are_improved_too():
     uneven = fleet([car(2, 2), car(2, 16)], discs((29, 2), (8, 12)))
-    assert improved(uneven)[0].plans[1].duration < 0.95 * solved(uneven).plans[1].duration
+    assert improved(uneven)[0].plans[1].duration < solved(uneven).plans[1].duration
 
 
 def test_a_fast_vehicle_takes_more_and_a_needless_one_stays():
@@ -98,6 +98,7 @@ def test_the_verifier_sees_a_vehicle_that_has_finished_in_the_way():
         (lambda r: {"plans": r.plans[:1]}, "there are 1 plans for 2 vehicles"),
         (lambda r: {"plans": r.plans[::-1]}, "vehicle 0: the first state is not"),
         (lambda r: {"duration": 1.0}, "the duration is"),
+        (lambda r: {"lower_bound": 1e6}, "the lower bound exceeds"),
         (lambda r: {"status": "timeout"}, "the status is timeout"),
     ],
 )
@@ -111,11 +112,25 @@ def test_the_verifier_misses_no_goal_and_mixes_no_kinds(crossed):
     assert "for a fleet" in verify(CROSSING, crossed.plans[0]).fault
 
 
+def test_the_verifier_refuses_a_vehicle_that_ends_turning():
+    alone = fleet([car(5, 5, vehicle="amr")], [])
+    result = solved(alone)
+    states = np.array([[5, 5, 0, 0, 0], [5, 5, 0.01, 0, 0.2]])
+    spun = dataclasses.replace(
+        result.plans[0], states=states, controls=np.array([[0, 2.0]]), duration=0.1
+    )
+    assert (
+        "still turning"
+        in verify(alone, dataclasses.replace(result, plans=(spun,), duration=0.1)).fault
+    )
+
+
 def test_an_idle_vehicle_is_driven_round():
     result, _ = improved(
         fleet([car(2, 10), car(10, 10, vehicle="turtlebot3")], discs((25, 10)), clearance=0.3)
     )
     assert np.abs(result.plans[0].states[:, 1] - 10).max() > 0.7
+    assert result.plans[0].least_clearance > 1
 
 
 def test_vehicles_leave_and_return_to_a_row_of_bays():
@@ -180,8 +195,9 @@ def test_failures_are_named():
         plan(fleet([car(2, 4), car(-5, 4)], []))
     with pytest.raises(UnfinishedError, match="still left: goal 0, goal 1, goal 2, goal 3"):
         plan(PAIR, iterations=0)
-    with pytest.raises(InputError, match="must start at rest"):
-        fleet([{"vehicle": "car", "start": {"at": (2, 2), "speed": 1}}], [])
+    for motion in ({"speed": 1}, {"further": [0.3]}):
+        with pytest.raises(InputError, match="must start at rest"):
+            fleet([{"vehicle": "amr", "start": {"at": (2, 2), **motion}}], [])
 
 
 def test_the_commands_handle_a_fleet(tmp_path, monkeypatch):

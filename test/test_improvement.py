@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from builders import discs, field, improved, scattered, solved
 from ptsp_planner import plan, preset
 from ptsp_planner.motion import job
+from ptsp_planner.motion.pipeline import Pipeline
 
 VEHICLES = ["car", "amr", "snake", "tugger", "turtlebot3"]
 
@@ -122,3 +123,20 @@ def test_many_goals_are_routed_on_demand_and_improved():
     result, _ = improved(mission, iterations=first.iterations + 400)
     assert np.count_nonzero(np.diff(np.less(result.order, 35))) == 1
     assert result.length < first.length
+
+
+@pytest.mark.parametrize("objective", ["distance", "time"])
+def test_a_robot_ends_with_its_turning_stopped_too(objective):
+    mission = field([{"at": (8, 6), "heading": 3}], vehicle="amr", objective=objective)
+    for result in (solved(mission), improved(mission)[0]):
+        assert abs(result.states[-1, 4]) <= 0.01
+
+
+def test_after_a_rejection_no_worse_plan_is_offered(monkeypatch):
+    verdicts, reports = iter([None, None, "a fault"]), []
+    monkeypatch.setattr(Pipeline, "fault_in", lambda *_: next(verdicts, None))
+    monkeypatch.setattr(job, "_VERIFYING_SHARE", math.inf)
+    plan(scattered(0, "car")[0], iterations=3000, on_progress=reports.append)
+    lengths = [report.best.length for report in reports if report.best]
+    assert next(verdicts, "all used") == "all used"
+    assert lengths == sorted(lengths, reverse=True)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from builders import discs, field, solved
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.motion.goal_table import goal_table
+from ptsp_planner.motion.improve.spans import span_around
 from ptsp_planner.motion.optimise.contacts import feel, new_touch
 from ptsp_planner.motion.optimise.inspection import first_fault
 from ptsp_planner.motion.optimise.optimiser import Optimiser
@@ -98,3 +99,14 @@ def test_a_link_does_not_cross_a_wall_and_pays_for_trouble():
     assert best_link(pen, GROUND.walls, np.array([[4, 2, 3.0]]), west, near).cost == pytest.approx(
         5
     )
+
+
+@given(st.lists(st.integers(1, 12), min_size=1, max_size=8), st.integers(-1, 7), st.integers(0, 7))
+def test_a_span_holds_the_visits_that_it_is_around_even_where_they_share_a_state(
+    visits, first, more
+):
+    visits, first = np.sort(visits), min(first, len(visits) - 1)
+    whole = Trajectory(np.zeros((13, 5)), np.ones((12, 3)), np.arange(len(visits)), visits)
+    span = span_around(whole, first, first + more)
+    wanted = set(range(max(first, 0), min(first + more + 1, len(visits))))
+    assert wanted <= set(whole.part(span.first, span.join).targets.tolist())

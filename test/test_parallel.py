@@ -7,6 +7,7 @@ from distributed import Client, LocalCluster
 
 from builders import discs, field, improved, scattered
 from ptsp_planner import InputError, UnfinishedError, UnreachableError, plan_batch
+from ptsp_planner.motion import site
 from ptsp_planner.motion.optimise.optimiser import Optimiser
 
 MISSIONS = [field(discs((15, 3), (4, 9), (17, 10))), field(discs((50, 3))), scattered(1, "amr")[0]]
@@ -57,9 +58,24 @@ def test_a_batch_on_a_local_dask_cluster(expected):
         assert digest(client.get_executor()) == expected
 
 
+def test_plans_on_two_threads_prepare_their_worlds_at_the_same_time(monkeypatch):
+    meeting, trace = threading.Barrier(2, timeout=60), site.free_space
+
+    def together(world):
+        meeting.wait()
+        return trace(world)
+
+    monkeypatch.setattr(site, "free_space", together)
+    with ThreadPoolExecutor(2) as pool:
+        (plans,) = plan_batch(MISSIONS[:1], seeds=[0, 1], executor=pool, first=True)
+    assert [plan.status for plan in plans] == ["solved", "solved"]
+
+
 def test_bad_input_ends_a_batch():
     with pytest.raises(InputError, match="each mission"):
         plan_batch(["mission.yaml"])
+    with pytest.raises(InputError, match="a list of seeds"):
+        plan_batch(MISSIONS, seed=1)
     with pytest.raises(InputError, match="unknown solver"):
         plan_batch(MISSIONS, solver="lkh")
 
@@ -70,9 +86,9 @@ def test_workers_optimise_side_by_side_and_give_the_same_plan(monkeypatch):
     threads, refined = set(), Optimiser.refined
 
     def watched(*arguments):
-        threads.add(threading.current_thread().name.rpartition("_")[2])
+        threads.add(threading.get_ident())
         return refined(*arguments)
 
     monkeypatch.setattr(Optimiser, "refined", watched)
     assert improved(mission, iterations=1200, workers=2)[0].states.tolist() == alone.states.tolist()
-    assert threads == {"0", "1"}
+    assert len(threads) == 2

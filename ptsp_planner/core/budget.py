@@ -49,7 +49,7 @@ class Budget:
             raise InputError(f"the time limit must be above 0 s, not {time_limit!r}")
         self.time_limit = math.inf if time_limit is None else time_limit
         self.reserve = 0.0
-        self._stop = stop
+        self._stop, self._ended = stop, False
         self._clock = working_clock()
 
     @property
@@ -61,7 +61,11 @@ class Budget:
         return self._stop is not None and self._stop()
 
     def spent(self) -> bool:
-        return self.elapsed >= self.time_limit - self.reserve or self.cancelled()
+        return self._ended or self.elapsed >= self.time_limit - self.reserve or self.cancelled()
+
+    def end(self) -> None:
+        """Tell work that is still under way that nobody waits for it."""
+        self._ended = True
 
     def check(self) -> None:
         if self.spent():

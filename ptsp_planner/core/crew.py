@@ -9,17 +9,24 @@ Result = TypeVar("Result")
 
 
 class Crew:
-    """Runs tasks on `size` threads; one worker is the calling thread itself."""
+    """Runs tasks on `size` threads, which last until the end of a `with` block.
+
+    A crew of one is the calling thread itself.
+    """
 
     def __init__(self, size: int = 1) -> None:
         self.size = size
+        self._pool = ThreadPoolExecutor(size) if size > 1 else None
+
+    def __enter__(self) -> "Crew":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
 
     def map(
         self, work: Callable[[Task], Result], tasks: Iterable[Task]
     ) -> Generator[Result, None, None]:
         """The results in the order of the tasks. Closing it drops those that have not begun."""
-        if self.size == 1:
-            yield from map(work, tasks)
-        else:
-            with ThreadPoolExecutor(self.size) as pool:
-                yield from pool.map(work, tasks)
+        yield from map(work, tasks) if self._pool is None else self._pool.map(work, tasks)

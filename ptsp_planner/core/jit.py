@@ -76,7 +76,7 @@ def _fingerprint(module: str) -> str:
 
 
 class _CompilerWatch(event.Listener):  # type: ignore[misc]
-    """A clock that stands while any thread compiles or loads compiled code, which stalls all."""
+    """A clock that stands while any thread compiles or loads compiled code."""
 
     def __init__(self) -> None:
         self._lock, self._depth = threading.Lock(), 0

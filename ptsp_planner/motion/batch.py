@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any
 
 from ptsp_planner.core.arguments import require_count, require_kind
-from ptsp_planner.core.errors import NoSolutionError
+from ptsp_planner.core.errors import InputError, NoSolutionError
 from ptsp_planner.motion.fleet.mission import Fleet
 from ptsp_planner.motion.mission import Mission
 from ptsp_planner.motion.planner import plan
@@ -43,6 +43,8 @@ def plan_batch(
         require_kind("each mission", mission, Mission, Fleet)
     for seed in seeds:
         require_count("each seed", seed, 0)
+    if "seed" in options:
+        raise InputError("a batch takes a list of seeds, not a seed")
     run = map if executor is None else executor.map
     outcomes = iter(run(partial(_outcome, options), list(product(missions, seeds))))
     return [[next(outcomes) for _ in seeds] for _ in missions]

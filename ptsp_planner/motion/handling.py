@@ -11,6 +11,8 @@ from ptsp_planner.vehicles.compiled import Model
 # as this many sizes of the vehicle.
 REVERSE_COST, GEAR_CHANGE_COST = 1.5, 1.5
 
+REST_TURN_RATE = 0.008  # A turn [rad/s] that counts as none.
+
 _LONGEST_STEP = 0.1
 _MOST_REST_SPEED = 0.005
 

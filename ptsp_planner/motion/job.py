@@ -47,6 +47,9 @@ class Search(Protocol[Result]):
     def plan(self) -> Result:
         """The best as a plan."""
 
+    def cost_of(self, plan: Result) -> tuple[float, float]:
+        """The objective, and what breaks a tie."""
+
     def fault_in(self, plan: Result) -> str | None:
         """What the verifier says."""
 
@@ -105,6 +108,8 @@ class Job(Generic[Result]):
         if search.best is None or search.best is self._offered:
             return
         self._offered, candidate = search.best, search.plan()
+        if self._best and search.cost_of(candidate) >= search.cost_of(self._best):
+            return  # The search has begun again, after a fault.
         began = budget.elapsed
         if fault := search.fault_in(candidate):
             _log.warning("the verifier turned a plan down, so the search goes on: %s", fault)

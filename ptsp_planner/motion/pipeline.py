@@ -2,11 +2,11 @@
 
 from collections.abc import Generator
 from contextlib import closing
-from functools import cached_property
 from random import Random
 
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.crew import Crew
+from ptsp_planner.core.lazy import lazy
 from ptsp_planner.motion.improve.improver import Improver
 from ptsp_planner.motion.improve.resumption import resumed
 from ptsp_planner.motion.mission import Goal, duties_of, goal_label
@@ -17,7 +17,7 @@ from ptsp_planner.motion.search.vertex import Vertex, trajectory_to
 from ptsp_planner.motion.setting import Guide, Setting
 from ptsp_planner.motion.sketch.legs import Legs
 from ptsp_planner.motion.trajectory import Trajectory
-from ptsp_planner.motion.verifier import find_fault
+from ptsp_planner.motion.verifier import AT_REST, find_fault
 
 _FIRST_PATIENCE = 2000  # Iterations without progress, after which a tree is given up.
 
@@ -60,7 +60,7 @@ class Pipeline:
         return 0 if self._furthest is None else self.total - self._furthest.left.bit_count()
 
     def steps(self) -> Generator[None, None, None]:
-        if not self._errands.targets and self._mission.start.speed == 0:
+        if not self._errands.targets and abs(self._mission.start.speed) <= AT_REST:
             self.best, self.dry = self._standing, True
             return
         first, patience = None, _FIRST_PATIENCE
@@ -82,6 +82,10 @@ class Pipeline:
         return self._as_plan(
             self.best or self._standing, "partial" if self._errands.skipped else "solved"
         )
+
+    def cost_of(self, motion: Trajectory | Plan) -> tuple[float, float]:
+        length, instants = path_length(motion.states), len(motion.states)
+        return (instants, length) if self._mission.objective == "time" else (length, instants)
 
     def fault_in(self, plan: Plan) -> str | None:
         ground = self._guide.ground
@@ -106,11 +110,11 @@ class Pipeline:
             )
         return attempt, f"{where}; still left: {left or finish}"
 
-    @cached_property
+    @lazy
     def _setting(self) -> Setting:
         return self._guide.setting(self._solver, self._budget, self._crew)
 
-    @cached_property
+    @lazy
     def _legs(self) -> Legs:
         self._setting.roadmap.route_all(self._budget, self._crew, in_full=True)
         return Legs(self._setting, self._budget)
@@ -146,14 +150,8 @@ class Pipeline:
                     return
 
     def _consider(self, motion: Trajectory) -> None:
-        if self.best is None or self._cost(motion) < self._cost(self.best):
+        if self.best is None or self.cost_of(motion) < self.cost_of(self.best):
             self.best, self.found_at = motion, self.iterations
-
-    def _cost(self, motion: Trajectory) -> tuple[float, float]:
-        length = path_length(motion.states)
-        return (
-            (motion.steps, length) if self._mission.objective == "time" else (length, motion.steps)
-        )
 
     def _way_to(self, end: Vertex, home: int | None = None) -> Trajectory:
         states, controls, met = trajectory_to(end)
@@ -162,7 +160,7 @@ class Pipeline:
             states, controls, self._guide.ground.handling.dt, [*met.tolist(), *arrival]
         )
 
-    @cached_property
+    @lazy
     def _lower_bound(self) -> float:
         errands = self._errands
         duties: dict[int, list[Goal]] = {}

@@ -1,6 +1,6 @@
 """The main job: from a mission to a verified plan."""
 
-from typing import Any, overload
+from typing import TYPE_CHECKING, TypedDict, overload
 
 from ptsp_planner.core.arguments import require_choice, require_count, require_kind, require_limit
 from ptsp_planner.core.budget import Budget, OnProgress, Progress, Stop
@@ -19,14 +19,33 @@ from ptsp_planner.motion.site import Site, ground_of, site_for
 from ptsp_planner.motion.warm_up import compile_the_rest
 from ptsp_planner.tours.solve import SOLVERS
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 _GIVE_UP_AFTER = 60.0  # [s], when the caller sets no limit.
 
 
+class _Options(TypedDict, total=False):
+    """The keywords of `plan`, for its overloads."""
+
+    time_limit: float | None
+    iterations: int | None
+    first: bool
+    seed: int
+    skip_unreachable: bool
+    solver: str
+    workers: int
+    site: Site | None
+    earlier: Plan | None
+    stop: Stop | None
+    on_progress: OnProgress | None
+
+
 @overload
-def plan(mission: Mission, **options: Any) -> Plan: ...
+def plan(mission: Mission, **options: "Unpack[_Options]") -> Plan: ...
 @overload
-def plan(mission: Fleet, **options: Any) -> FleetPlan: ...
-def plan(  # type: ignore[misc]
+def plan(mission: Fleet, **options: "Unpack[_Options]") -> FleetPlan: ...
+def plan(
     mission: Mission | Fleet,
     *,
     time_limit: float | None = None,
@@ -59,7 +78,7 @@ def plan(  # type: ignore[misc]
         site: The mission's world, as earlier calls have prepared it.
         earlier: A plan that the vehicle has been following. What still serves of it is kept.
         stop: Polled often, from any of the threads; True ends the search as `time_limit` does.
-        on_progress: Called a few times a second, and with every better plan.
+        on_progress: Called a few times a second, and with each better plan that is verified.
 
     Returns:
         A plan that has passed the verifier.
@@ -93,7 +112,11 @@ def plan(  # type: ignore[misc]
         )
         warn_of(guide.errands.faults, guide.errands.skipped)
         job = Job(Pipeline(guide, solver, seed, budget, crew, earlier), budget, on_progress)
-    job.run(iterations, first, open_ended)
+    with crew:
+        try:
+            job.run(iterations, first, open_ended)
+        finally:
+            budget.end()
     if has_compiled() and not budget.cancelled():
         compile_the_rest()
     return job.outcome(iterations)

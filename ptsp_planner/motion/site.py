@@ -1,20 +1,21 @@
 """A world that is prepared once and planned in many times."""
 
 import copy
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ptsp_planner.core.arguments import require_kind
+from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.lazy import lazy
 from ptsp_planner.motion.bound import Bounds
 from ptsp_planner.motion.chassis import chassis_of
 from ptsp_planner.motion.guide.atlas import Atlas
-from ptsp_planner.motion.handling import handling_of
+from ptsp_planner.motion.handling import REST_TURN_RATE, handling_of
 from ptsp_planner.vehicles.compiled import Model
-from ptsp_planner.vehicles.vehicle import Vehicle
+from ptsp_planner.vehicles.vehicle import SPEED, Vehicle
 from ptsp_planner.world.erosion import eroded
 from ptsp_planner.world.space import FreeSpace, World, free_space
 from ptsp_planner.world.walls import Walls, index_walls
@@ -31,7 +32,7 @@ class Site:
         self.world = world
         self._grounds: list[Ground] = []
 
-    @cached_property
+    @lazy
     def _space(self) -> FreeSpace:
         return free_space(self.world)
 
@@ -63,16 +64,16 @@ class Ground:
         self.chassis = chassis_of(model, clearance)
         self._atlases: dict[int, Atlas] = {}
 
-    @cached_property
+    @lazy
     def rooms(self) -> NDArray[np.object_]:
         """The polygons that the middle of the vehicle can roam."""
         return eroded(self.space, self.handling.half_width)
 
-    @cached_property
+    @lazy
     def walls(self) -> Walls:
         return index_walls(self.space, 2 * self.handling.half_width)
 
-    @cached_property
+    @lazy
     def bounds(self) -> Bounds:
         return Bounds(self.space, self.inset)
 
@@ -84,6 +85,11 @@ class Ground:
             return lead.width / 2 - abs(lead.ahead) + self.clearance
         inset = min(lead.width / 2, lead.length / 2 - abs(lead.ahead))
         return inset + self.clearance * (inset >= 0)
+
+    def rests(self, state: Floats) -> bool:
+        """Whether the vehicle neither drives nor turns."""
+        slow = abs(state[SPEED]) <= 2 * self.handling.rest_speed
+        return bool(slow and self.model.turn_rate(state) <= REST_TURN_RATE)
 
     def stepping(self, dt: float) -> "Ground":
         """The same ground, for plans in steps of `dt` [s]."""

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.core.lazy import lazy
 from ptsp_planner.vehicles.vehicle import SPEED
 
 
@@ -39,7 +39,7 @@ class Trajectory:
     def steps(self) -> int:
         return len(self.inputs)
 
-    @cached_property
+    @lazy
     def times(self) -> Floats:
         """Of each state [s]."""
         return np.append(0, self.inputs[:, -1].cumsum())
@@ -48,7 +48,7 @@ class Trajectory:
     def duration(self) -> float:
         return self.times.item(-1)
 
-    @cached_property
+    @lazy
     def strides(self) -> Floats:
         """The length of each step [m]."""
         return np.hypot(*np.diff(self.states[:, :2], axis=0).T)

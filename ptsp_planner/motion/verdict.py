@@ -33,7 +33,7 @@ class Verdict:
 
 
 def verify(mission: Mission | Fleet, plan: Plan | FleetPlan) -> Verdict:
-    """Check a plan's dynamics, limits, clearance, goals and stated figures."""
+    """Check a plan's dynamics, limits, clearance, goals, length and duration."""
     require_kind("mission", mission, Mission, Fleet)
     require_kind("plan", plan, Plan, FleetPlan)
     fault = fault_of(mission, free_space(mission.world), plan)

@@ -85,6 +85,12 @@ class Model:
         )
         return rates
 
+    def turn_rate(self, state: Floats) -> float:
+        """How fast the heading changes in a state with no control [rad/s], unsigned."""
+        return abs(
+            self.rates_of(state[None], np.zeros((1, len(self.control_limits)))).item(HEADING)
+        )
+
     def body_poses(self, states: Floats) -> Floats:
         """The centre [m] and heading [rad] of every body, as [state, body, x or y or heading]."""
         poses = np.zeros((len(states), len(self.bodies), 3))

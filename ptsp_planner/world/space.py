@@ -1,7 +1,6 @@
 """A world as the user describes it, and the free space that it leaves."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ import shapely
 from pydantic import ValidationInfo, field_validator, model_validator
 
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.schema import Schema
 from ptsp_planner.world.occupancy import Grid, read_map
 from ptsp_planner.world.region import Box, Region, shape_of
@@ -57,7 +57,7 @@ class FreeSpace:
     grid: Grid | None
     obstacles: shapely.Geometry
 
-    @cached_property
+    @lazy
     def outline(self) -> shapely.Geometry:
         """The edge of the free area, prepared likewise."""
         outline = self.shape.boundary

@@ -6,7 +6,8 @@ from typing import Literal
 from pydantic import Field, model_validator
 
 from ptsp_planner.core.schema import KeyFaultError
-from ptsp_planner.motion.mission import Brief, Driver, Goal, Mission
+from ptsp_planner.motion.mission import Brief, Driver, Goal, Mission, Start, start_state
+from ptsp_planner.vehicles.compiled import Model
 
 
 class Member(Driver):
@@ -16,9 +17,14 @@ class Member(Driver):
 
     @model_validator(mode="after")
     def _can_wait(self) -> "Member":
-        if self.start.speed:
+        start = self.start
+        if start.speed or (start.further and _turns(Model(self.vehicle), start)):
             raise KeyFaultError("start", "a vehicle of a fleet must start at rest")
         return self
+
+
+def _turns(model: Model, start: Start) -> bool:
+    return model.turn_rate(start_state(model, start)) > 0
 
 
 class Fleet(Brief):

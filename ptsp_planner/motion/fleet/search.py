@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 from collections.abc import Generator
-from functools import cached_property
 from random import Random
 
 import numpy as np
@@ -12,6 +11,7 @@ import shapely
 from ptsp_planner.core.arrays import Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.crew import Crew
+from ptsp_planner.core.lazy import lazy
 from ptsp_planner.motion.failures import UnreachableError
 from ptsp_planner.motion.fleet.allotment import Allotment
 from ptsp_planner.motion.fleet.mission import Fleet, mission_of, pair_label
@@ -94,6 +94,9 @@ class FleetSearch:
         assert self.best is not None
         return self.best
 
+    def cost_of(self, plan: FleetPlan) -> tuple[float, float]:
+        return _lateness(np.array([len(part.controls) for part in plan.plans]))
+
     def fault_in(self, plan: FleetPlan) -> str | None:
         models = [ground.model for ground in self._grounds]
         return find_fleet_fault(self._fleet, models, self._grounds[0].space, plan)
@@ -151,9 +154,7 @@ class FleetSearch:
         return True
 
     def _beats_the_best(self, finishes: Ints) -> bool:
-        """By the step at which the last vehicle finishes, and then by the sum of all."""
-        best = [len(plan.controls) for plan in self.best.plans] if self.best else [np.inf]
-        return bool((finishes.max(), finishes.sum()) < (max(best), sum(best)))
+        return self.best is None or _lateness(finishes) < self.cost_of(self.best)
 
     def _avoid(self, member: int, other: Sweep, cell: int) -> bool:
         """Plan a vehicle anew round a place where another rests, if its goals allow."""
@@ -170,15 +171,16 @@ class FleetSearch:
         return True
 
     def _share(self, member: int, goals: list[int], avoided: list[shapely.Geometry]) -> Share:
-        ground = self._grounds[member]
+        ground = real = self._grounds[member]
         if avoided:
             ground = Ground(ground.model, without(ground.space, avoided), ground.clearance)
+            ground.bounds = real.bounds
         mission = mission_of(self._fleet, member, [self._fleet.goals[goal] for goal in goals])
         guide = Guide(mission, ground.stepping(self._dt), False)
         pipeline = Pipeline(
             guide, self._solver, self._rng.getrandbits(32), self._budget, self._crew
         )
-        return Share(goals, avoided, ground, pipeline)
+        return Share(goals, avoided, real, pipeline)
 
     def _require_apart(self) -> None:
         fleet, models = self._fleet, [ground.model for ground in self._grounds]
@@ -192,7 +194,7 @@ class FleetSearch:
             )[0]:
                 raise UnreachableError(f"{pair_label(fleet, one, other)} start too close together")
 
-    @cached_property
+    @lazy
     def _lower_bound(self) -> float:
         slimmest = min(self._grounds, key=lambda ground: ground.inset)
         starts = [member.start.at for member in self._fleet.vehicles]
@@ -215,6 +217,11 @@ class FleetSearch:
             lower_bound=self._lower_bound,
             least_clearance=min(clearances, default=None),
         )
+
+
+def _lateness(finishes: Ints) -> tuple[float, float]:
+    """The step at which the last vehicle finishes, and then the sum of all."""
+    return int(finishes.max()), int(finishes.sum())
 
 
 def _delayed(plan: Plan, steps: int) -> Plan:

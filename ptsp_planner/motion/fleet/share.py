@@ -5,6 +5,7 @@ import dataclasses
 import shapely
 
 from ptsp_planner.motion.fleet.timetable import Sweep, sweep_of
+from ptsp_planner.motion.optimise.inspection import least_clearance
 from ptsp_planner.motion.pipeline import Pipeline
 from ptsp_planner.motion.result import Plan
 from ptsp_planner.motion.site import Ground
@@ -47,5 +48,9 @@ class Share:
     def plan(self, failure: str = "stopped") -> Plan:
         """The best, or else an attempt with the status `failure`, in the fleet's indices."""
         plan = self.pipeline.plan() if self.pipeline.best else self.pipeline.attempt(failure)[0]
+        if self.avoided and self.pipeline.best:  # Those places are no obstacles.
+            plan = dataclasses.replace(
+                plan, least_clearance=least_clearance(self._ground, self.pipeline.best)
+            )
         order, missed = (tuple(self.goals[g] for g in own) for own in (plan.order, plan.missed))
         return dataclasses.replace(plan, order=order, missed=missed)

@@ -99,6 +99,7 @@ class Timetable:
         """Whether they meet, for each lag of the other behind the one up to twice the horizon."""
         reach = 2 * self._horizon
         lags = cells - others
+        # A vehicle rests without end, so meeting it at rest also bars all greater or lesser lags.
         later = (cells == self._steps[one] + 1) | (others == 0)
         sooner = (cells == 0) | (others == self._steps[other] + 1)
         barred = np.zeros(2 * reach + 1, bool)

@@ -11,6 +11,7 @@ from ptsp_planner.motion.footprint import too_close
 from ptsp_planner.motion.mission import duties_of, duty_label
 from ptsp_planner.motion.result import FINISHED, FleetPlan
 from ptsp_planner.motion.verifier import (
+    AT_REST,
     INSTANTS_PER_STEP,
     TOTALS_TOLERANCE,
     find_fault,
@@ -35,6 +36,8 @@ def find_fleet_fault(
         excused = dataclasses.replace(plan, status="partial", missed=tuple(range(len(fleet.goals))))
         if fault := find_fault(mission_of(fleet, member, fleet.goals), model, space, excused):
             return f"{member_label(fleet, member)}: {fault}"
+        if model.turn_rate(plan.states[-1]) > AT_REST:  # Or it would not stay where it ends.
+            return f"{member_label(fleet, member)}: the vehicle is still turning at the end"
     return _missed_duty(fleet, result) or _meeting(fleet, models, result) or _wrong_total(result)
 
 
@@ -79,4 +82,6 @@ def _wrong_total(result: FleetPlan) -> str | None:
     ):
         if not abs(stated - true) <= TOTALS_TOLERANCE:
             return f"the {name} is {true:.3f}, not as stated"
+    if result.lower_bound > result.length + TOTALS_TOLERANCE:
+        return "the lower bound exceeds the length"
     return None

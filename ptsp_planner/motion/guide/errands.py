@@ -14,7 +14,7 @@ from ptsp_planner.motion.mission import (
     home_of,
     start_state,
 )
-from ptsp_planner.motion.verifier import reaches
+from ptsp_planner.motion.verifier import AT_REST, reaches
 from ptsp_planner.vehicles.compiled import Model
 from ptsp_planner.world.region import inner_part
 
@@ -77,7 +77,8 @@ def errands_of(mission: Mission, model: Model, reach: Reach, skip_unreachable: b
         raise UnreachableError(f"{held}: {message}" if held else message, tuple(skipped))
     goals, places = [cores[i] for i in targets], list(targets.values())
     home = home_of(mission)
-    if home and (targets or mission.start.speed or not reaches(home, state, clearance)[0]):
+    moving = abs(mission.start.speed) > AT_REST
+    if home and (targets or moving or not reaches(home, state, clearance)[0]):
         goals.append(_core(home, clearance))
         places.append(_homing(mission, goals[-1], reach))
     masks = [1 << duties[i] for i in targets]

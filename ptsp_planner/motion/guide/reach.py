@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.plane import as_points
 from ptsp_planner.motion.failures import UnreachableError
 from ptsp_planner.motion.footprint import corners_of, fits
@@ -144,7 +144,7 @@ class Reach:
             return f"is behind a gap narrower than {self._vehicle_label}"
         return f"is too close to a wall for {self._vehicle_label}"
 
-    @cached_property
+    @lazy
     def _connected(self) -> shapely.Polygon:
         """Where a vehicle of no width could get to from the start."""
         parts = shapely.get_parts(self._space.shape)

@@ -24,11 +24,9 @@ Order = tuple[int, ...]
 Prices = dict[Order, float]
 Task = Callable[[Reworker], Patch | Prices]
 
-_FIRST_PROPOSALS, _PROPOSALS = 12, 40
+_FIRST_PROPOSALS, _SCOUT_PROPOSALS = 12, 40  # Of orders, for the whole tour.
 _ORDERS_A_ROUND, _ORDERS_KEPT, _TROUBLES_KEPT = 3, 200, 200
-_ORDER_DOUBT = (
-    3.0  # How much dearer than the best an order may look and be tried, in vehicle sizes.
-)
+_ORDER_DOUBT = 3.0  # An order is tried if it looks no dearer than this many sizes over the best.
 _WORTHWHILE_GAIN, _FRUITLESS_ROUNDS = 0.001, 2
 _MANY_TARGETS = 60  # With more, a whole new tour takes too long to be the first result.
 
@@ -107,7 +105,7 @@ class Improver:
             self._order(),
         )
         return lambda reworker: reworker.ordering(
-            start, order, span, _PROPOSALS, reworker.troubles
+            start, order, span, _SCOUT_PROPOSALS, reworker.troubles
         ).tours()
 
     def _reorderings(self) -> list[Task]:
@@ -165,10 +163,10 @@ class Improver:
 
         `taken` holds the spans of those, and by how many steps each grew.
         """
-        (first, _, last, stops), motion = patch
+        (first, _, last, stops), motion, sketched = patch
         if motion is None:
             return
-        self.sketched |= first == 0 and stops
+        self.sketched |= sketched and first == 0 and stops
         if any(patch.span.overlaps(other) for other, _ in taken):
             return
         shift = sum(growth for other, growth in taken if other.last <= first)

@@ -23,14 +23,14 @@ from ptsp_planner.motion.sketch.legs import Legs
 from ptsp_planner.motion.trajectory import Trajectory
 from ptsp_planner.vehicles.vehicle import SPEED
 
-_PROPOSALS = 2  # For each target that is added.
+_PROPOSALS_PER_TARGET = 2
 
 
 def resumed(
     setting: Setting, legs: Legs, earlier: Plan, seed: int, budget: Budget
 ) -> Trajectory | None:
     """A valid trajectory for the setting, or None if the earlier plan gives none."""
-    ground, errands = setting.ground, setting.errands
+    ground = setting.ground
     if earlier.dt != ground.handling.dt or len(earlier.controls) == 0:
         return None
     tariff = tariff_of(ground, setting.timed)
@@ -40,13 +40,9 @@ def resumed(
     rest, idle = _rest_of(setting, earlier, now)
     optimiser = Optimiser(ground, tariff, setting.goals, budget)
     followed = optimiser.spliced(rest, 0, 0, rest.part(0, 0))
-    changed = np.searchsorted(rest.visits, idle).tolist() + [0] * (followed is None)
-    if errands.home is not None and errands.home not in rest.targets:
-        changed.append(len(rest.targets))
-    changes: dict[int, list[int]] = {leg: [] for leg in changed}  # By leg, the targets to add.
-    for target in _missing(setting, rest):
-        leg, cheapest = _cheapest_leg(setting, rest, target)
-        changes.setdefault(leg, []).append(cheapest)
+    changes = _changes(setting, rest, idle)
+    if followed is None:
+        changes.setdefault(0, [])
     rest = followed or rest
     for first, last, added in reversed(_runs(changes)):
         reworker = Reworker(setting, legs, rest, [], seed, budget)
@@ -54,7 +50,7 @@ def resumed(
         present = reworker.targets_in(span)
         before = np.count_nonzero(rest.visits[:first] > span.first)
         patch = reworker.redrawn(
-            span, present[:before] + added + present[before:], _PROPOSALS * len(added)
+            span, present[:before] + added + present[before:], _PROPOSALS_PER_TARGET * len(added)
         )
         mended = patch.motion and optimiser.spliced(rest, span.first, span.last, patch.motion)
         if mended is None:
@@ -83,6 +79,17 @@ def _rest_of(setting: Setting, earlier: Plan, now: int) -> tuple[Trajectory, lis
     old = Trajectory.of(states, earlier.controls[now:], earlier.dt, met)
     start = dataclasses.replace(old.part(0, 0), states=setting.root.states)
     return start.then(old, setting.ground.model.headings), idle
+
+
+def _changes(setting: Setting, rest: Trajectory, idle: list[int]) -> dict[int, list[int]]:
+    """The legs to redraw, and the targets to add to each. Leg k leads to visit k."""
+    changes: dict[int, list[int]] = {int(np.searchsorted(rest.visits, state)): [] for state in idle}
+    if setting.errands.home is not None and setting.errands.home not in rest.targets:
+        changes[len(rest.targets)] = []
+    for target in _missing(setting, rest):
+        leg, cheapest = _cheapest_leg(setting, rest, target)
+        changes.setdefault(leg, []).append(cheapest)
+    return changes
 
 
 def _missing(setting: Setting, rest: Trajectory) -> list[int]:

@@ -20,16 +20,17 @@ from ptsp_planner.motion.sketch.rehearsal import rehearsed
 from ptsp_planner.motion.trajectory import Trajectory
 from ptsp_planner.vehicles.vehicle import HEADING, X, Y
 
-_PROPOSALS = 8
+_PROPOSALS = 8  # Of orders, for a span.
 _KICKS = 3
 _KICK_ALLOWANCE = 1.5  # How much dearer a sketch may look and still be tried, in vehicle sizes.
 
 
 class Patch(NamedTuple):
-    """A `motion` that may stand for a span, if one was found."""
+    """A `motion` that may stand for a span, if one was found, and whether a sketch gave it."""
 
     span: Span
     motion: Trajectory | None
+    sketched: bool = False
 
 
 class Reworker:
@@ -117,9 +118,8 @@ class Reworker:
 
     def _kicked(self, span: Span, targets: list[int]) -> Sketch | None:
         part = self._base.part(span.first, span.join)
-        turns = (
-            np.abs(np.diff(part.states[:, HEADING])) + 1e-9
-        )  # Where it turns, there may be a choice.
+        # Where it turns, there may be a choice.
+        turns = np.abs(np.diff(part.states[:, HEADING])) + 1e-9
         x, y, heading = part.states[
             self._rng.choice(part.steps, p=turns / turns.sum()), :3
         ].tolist()
@@ -152,7 +152,7 @@ class Reworker:
             owed = [*done.targets.tolist(), *sketch.targets]
             done, tries = done.then(motion, headings), tries + 1
             if fault is None:
-                return Patch(span, done)
+                return Patch(span, done, sketched=True)
             if not np.isfinite(fault).all() or self._is_at_seam(fault, span):
                 break
             self.troubles.append((fault[X], fault[Y], fault[HEADING]))

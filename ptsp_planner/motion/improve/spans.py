@@ -36,6 +36,8 @@ def span_between(motion: Trajectory, first: int, last: int) -> Span:
 def span_around(motion: Trajectory, first_visit: int, last_visit: int) -> Span:
     """From half way to one visit until half way on from another, given by their places in order."""
     marks = [0, *motion.visits.tolist()]
+    while first_visit > 0 and marks[first_visit] == marks[first_visit + 1]:  # They share a state.
+        first_visit -= 1
     first = 0 if first_visit <= 0 else (marks[first_visit] + marks[first_visit + 1]) // 2
     if last_visit + 2 >= len(marks):
         return span_between(motion, first, motion.steps)

@@ -96,7 +96,9 @@ def limit_cost(
             excess = _excess(limited(limits, row, states[k]), low, high)
             total += _spring(model, derive, k, entry, other, excess, weight / scales[entry] ** 2)
     last = len(states) - 1
-    for i in range(len(scales) if window.pin > 0 else 0):
+    for i in range(len(scales)):
+        if not window.pinned[i]:
+            continue
         miss = states[last, i] - window.end[i] or 1e-300  # Even a perfect end is held in place.
         total += _spring(
             model, derive, last, i, -1, miss, window.pin * tariff.size / scales[i] ** 2

@@ -8,7 +8,7 @@ from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.jit import kernel, lean_kernel
 from ptsp_planner.core.plane import clamped
 from ptsp_planner.motion.chassis import Chassis, integrate, new_scratch
-from ptsp_planner.motion.optimise.problem import Bounds, Quadratic
+from ptsp_planner.motion.optimise.problem import HardLimits, Quadratic
 
 _SWEEPS = 12
 _FREE, _AT_BOUND, _AT_RANGE = range(3)
@@ -53,7 +53,7 @@ def sweep_back(
     damping: Floats,
     states: Floats,
     inputs: Floats,
-    bounds: Bounds,
+    bounds: HardLimits,
     policy: Policy,
 ) -> float:
     """Find the policy that is best for the model, with `damping` added to each step's Hessian.
@@ -107,7 +107,7 @@ def _pull_back(
 
 
 @lean_kernel
-def _find_room(bounds: Bounds, k: int, inputs: Floats, following: Floats, room: Floats) -> None:
+def _find_room(bounds: HardLimits, k: int, inputs: Floats, following: Floats, room: Floats) -> None:
     """How far each input of step k may fall and rise: by its bounds, and then by its range too."""
     for i in range(len(inputs)):
         entry, low, high = (
@@ -117,7 +117,7 @@ def _find_room(bounds: Bounds, k: int, inputs: Floats, following: Floats, room: 
         )
         room[i, 0], room[i, 1], room[i, 2], room[i, 3] = low, high, low, high
         for side in range(2 if entry >= 0 else 0):
-            to_edge = bounds.ranges[k + 1, i, side] - following[entry]
+            to_edge = bounds.entries[k + 1, i, side] - following[entry]
             room[i, 2 + side] = clamped(to_edge / (bounds.leverage[i] * inputs[-1]), low, high)
 
 
@@ -208,7 +208,7 @@ def roll_out(
     inputs: Floats,
     policy: Policy,
     share: float,
-    bounds: Bounds,
+    bounds: HardLimits,
 ) -> tuple[Floats, Floats]:
     """Follow states and inputs, with a `share` of the policy's changes. Returns what came of it."""
     p, scratch = chassis.parameters, new_scratch(chassis, states.shape[1])
@@ -229,15 +229,15 @@ def roll_out(
 
 
 @lean_kernel
-def _trim(bounds: Bounds, k: int, inputs: Floats, following: Floats) -> bool:
+def _trim(bounds: HardLimits, k: int, inputs: Floats, following: Floats) -> bool:
     """Correct the inputs of step k that drive an entry out of range. Returns whether any were."""
     trimmed = False
     for i in range(len(inputs)):
         if bounds.driven[i] >= 0:
             value, low, high = (
                 following[bounds.driven[i]],
-                bounds.ranges[k + 1, i, 0],
-                bounds.ranges[k + 1, i, 1],
+                bounds.entries[k + 1, i, 0],
+                bounds.entries[k + 1, i, 1],
             )
             wanted = inputs[i] + (clamped(value, low, high) - value) / (
                 bounds.leverage[i] * inputs[-1]

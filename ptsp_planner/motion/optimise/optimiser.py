@@ -15,7 +15,7 @@ from ptsp_planner.motion.chassis import HIGH, LOW
 from ptsp_planner.motion.goal_table import GOAL_SPEED, STILL, GoalTable
 from ptsp_planner.motion.handling import REVERSE_COST
 from ptsp_planner.motion.optimise.inspection import first_fault
-from ptsp_planner.motion.optimise.problem import Bounds, Tariff, Window, levers_of
+from ptsp_planner.motion.optimise.problem import HardLimits, Tariff, Window, levers_of, spins_of
 from ptsp_planner.motion.optimise.solver import Solver
 from ptsp_planner.motion.site import Ground
 from ptsp_planner.motion.trajectory import Trajectory
@@ -29,11 +29,9 @@ _MOST_ITERATIONS = 22  # At one stiffness.
 _ENOUGH = 2e-3  # The gain of an iteration, in sizes of the vehicle.
 # The weights of a window's end. Those of the first two go with the stiffness.
 _FIRM_PIN, _LOOSE_PIN, _LAP_PIN = 5.0, 0.2, 10.0
-# The shares of the limits that are left unused, so that the next stage has some to correct with.
-_COARSE_RESERVE, _FINE_RESERVE = (
-    (0.008, 0.001),
-    (0.003, 0.0005),
-)  # Of the controls, and of the speed.
+# The shares of the limits that are left unused, so that the next stage has some to correct with:
+# of the controls and what they drive, and of the speed.
+_COARSE_RESERVE, _FINE_RESERVE = (0.008, 0.001), (0.003, 0.0005)
 _REJOINED = 1e-7  # An error of the state that the verifier overlooks.
 _FIRST_TAIL = 100
 
@@ -51,7 +49,8 @@ class Optimiser:
     def __init__(self, ground: Ground, tariff: Tariff, goals: GoalTable, budget: Budget) -> None:
         self._ground, self._tariff, self._goals, self._budget = ground, tariff, goals, budget
         self._handling, self._headings = ground.handling, ground.model.headings
-        self._levers, self.iterations = levers_of(ground), 0
+        self._levers, self._spins = levers_of(ground), spins_of(ground)
+        self.iterations = 0
         braking_time = self._handling.top_speed / self._handling.braking
         self.overlap = max(_OVERLAP * tariff.stride, 2 * braking_time)
         self.window = self.overlap * _WINDOW / _OVERLAP
@@ -86,7 +85,7 @@ class Optimiser:
         headings = self._headings
         draft = whole.part(0, first).then(patch, headings).then(whole.part(last), headings)
         if draft.steps == first:
-            return draft if self._rests(draft) else None
+            return draft if self._ground.rests(draft.states[-1]) else None
         seam, tail = first + patch.steps, _FIRST_TAIL
         while True:
             stretch = draft.part(first, seam + tail)
@@ -101,14 +100,16 @@ class Optimiser:
             if len(back) or stops:
                 joined = draft.part(0, first).then(driven, headings)
                 joined = joined.then(draft.part(first + driven.steps), headings)
-                return joined if self._rests(joined) else None
+                return joined if self._ground.rests(joined.states[-1]) else None
             tail *= 3
 
     def tracked(self, draft: Trajectory, stops: bool) -> Trajectory:
         """What comes of following a draft in the plan's steps, within the vehicle's limits."""
         bounds = self._bounds(draft, (0.0, 0.0))
         caps = self._caps(draft, stops)[:, None]
-        bounds.ranges[:, 0] = bounds.ranges[:, 0].clip(-caps, caps)
+        bounds.entries[:, 0] = bounds.entries[:, 0].clip(-caps, caps)
+        if stops:
+            bounds.entries[-1, (bounds.driven >= 0) & self._spins[bounds.driven]] = 0
         return Solver(self._ground, self._tariff, self._goals, draft, bounds).motion
 
     def _shaped(self, draft: Trajectory, stops: bool, loose: bool) -> Trajectory:
@@ -118,7 +119,7 @@ class Optimiser:
         bounds.inputs[-1] = np.multiply((_SHORTEST_STEP, _LONGEST_STEP), self._tariff.stride)
         solver = Solver(self._ground, self._tariff, self._goals, coarse, bounds)
         for stiffness in _COARSE:
-            pin = 0.0 if stops else stiffness * (_LOOSE_PIN if loose else _FIRM_PIN)
+            pin = stiffness * (_LOOSE_PIN if loose else _FIRM_PIN)
             self._descend(solver, window._replace(stiffness=stiffness, pin=pin, instants=3))
         return solver.motion
 
@@ -129,7 +130,7 @@ class Optimiser:
             window, bounds = self._window(fine, stops), self._bounds(fine, _FINE_RESERVE)
             solver = Solver(self._ground, self._tariff, self._goals, fine, bounds)
             for stiffness in stiffnesses:
-                pin = 0.0 if stops else _LAP_PIN if lap else _FIRM_PIN * stiffness
+                pin = _LAP_PIN if lap else _FIRM_PIN * stiffness
                 self._descend(solver, window._replace(stiffness=stiffness, pin=pin))
                 outcome = self._driven(solver.motion, stops, lap)
                 if outcome.fault is None:
@@ -144,12 +145,9 @@ class Optimiser:
     def _driven(self, fine: Trajectory, stops: bool, lap: int) -> Outcome:
         driven = self.tracked(fine, stops)
         fault = first_fault(self._ground, self._goals, driven.part(0, driven.steps - lap))
-        if fault is None and stops and not self._rests(driven):
+        if fault is None and stops and not self._ground.rests(driven.states[-1]):
             fault = driven.steps
         return Outcome(driven, None if fault is None else driven.states[fault])
-
-    def _rests(self, motion: Trajectory) -> bool:
-        return abs(motion.speeds[-1]) <= 2 * self._handling.rest_speed
 
     def _coarsened(self, draft: Trajectory) -> Trajectory:
         """A draft in coarse steps, with a state at each visit."""
@@ -179,7 +177,7 @@ class Optimiser:
             caps[-1] = 0.0
         return caps
 
-    def _bounds(self, draft: Trajectory, reserve: tuple[float, float]) -> Bounds:
+    def _bounds(self, draft: Trajectory, reserve: tuple[float, float]) -> HardLimits:
         """The limits for a draft in the plan's steps. It may reverse only about where it does."""
         top, dt, (driven, leverage, limits) = (
             self._handling.top_speed,
@@ -191,7 +189,7 @@ class Optimiser:
         ranges = np.tile(limits * (1 - reserve[0]), (draft.steps + 1, 1, 1))
         ranges[:, 0] = np.where(may_reverse[:, None], (-astern, top), (0, top)) * (1 - reserve[1])
         controls = self._ground.chassis.control_limits[:, [LOW, HIGH]] * (1 - reserve[0])
-        return Bounds(
+        return HardLimits(
             np.ascontiguousarray(np.vstack([controls, (dt, dt)])), driven, leverage, ranges
         )
 
@@ -201,7 +199,8 @@ class Optimiser:
             visits=np.ascontiguousarray(draft.visits),
             caps=self._caps(draft, stops) * 0.98,
             tolls=np.where(draft.speeds[1:] < 0, REVERSE_COST, 1.0),
-            end=draft.states[-1].copy(),
+            end=draft.states[-1] * (not stops),
+            pinned=self._spins if stops else np.ones_like(self._spins),
             pin=0.0,
             stiffness=0.0,
             instants=4,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.core.arrays import Bools, Floats, Ints
 from ptsp_planner.motion.chassis import ENTRY, HIGH, LOW, OTHER
 from ptsp_planner.motion.handling import GEAR_CHANGE_COST, REVERSE_COST
 from ptsp_planner.motion.site import Ground
@@ -18,6 +18,7 @@ from ptsp_planner.vehicles.vehicle import SPEED, X, Y
 _MARGIN = 0.012  # In sizes of the vehicle.
 _OTHER_OBJECTIVE = 0.08  # The weight of time when distance is the objective, and the reverse.
 _CALM = 0.02, 0.08  # A second at full acceleration, and at full steering, in seconds at top speed.
+_HASTY_CALM = 0.2  # The share of that which counts when time is the objective.
 
 
 class Tariff(NamedTuple):
@@ -43,20 +44,20 @@ class Tariff(NamedTuple):
     control_scales: Floats
 
 
-class Bounds(NamedTuple):
+class HardLimits(NamedTuple):
     """Limits that every step keeps to exactly.
 
     Attributes:
         inputs: [input, low or high]: the range of each control, and of a step's duration.
         driven: For each input, the limited entry of the state whose rate it sets, or -1.
         leverage: For each input, that rate for one unit of it.
-        ranges: [state, input, low or high]: the range of that entry.
+        entries: [state, input, low or high]: the range of that entry.
     """
 
     inputs: Floats
     driven: Ints
     leverage: Floats
-    ranges: Floats
+    entries: Floats
 
 
 class Window(NamedTuple):
@@ -67,7 +68,8 @@ class Window(NamedTuple):
         caps: For each state, the speed that it must have slowed to [m/s], or inf.
         tolls: The factor on the length of each step.
         end: The state to end near.
-        pin: The weight of missing that.
+        pinned: The entries of it that count.
+        pin: The weight of missing them.
         stiffness: The weight of all other penalties.
         instants: How often walls are felt in each step.
     """
@@ -77,6 +79,7 @@ class Window(NamedTuple):
     caps: Floats
     tolls: Floats
     end: Floats
+    pinned: Bools
     pin: float
     stiffness: float
     instants: int
@@ -108,7 +111,7 @@ def tariff_of(ground: Ground, timed: bool) -> Tariff:
     states[own[:, ENTRY].astype(int)] = _scales(own)
     states[[X, Y, SPEED]] = size, size, top
     controls = _scales(chassis.control_limits)
-    calm = np.where(np.arange(len(controls)) == 0, *_CALM) * (0.3 if timed else 1.0)
+    calm = np.where(np.arange(len(controls)) == 0, *_CALM) * (_HASTY_CALM if timed else 1.0)
     return Tariff(
         per_metre=_OTHER_OBJECTIVE if timed else 1.0,
         per_second=top * (1.0 if timed else _OTHER_OBJECTIVE),
@@ -144,6 +147,15 @@ def levers_of(ground: Ground) -> tuple[Ints, Floats, Floats]:
                 (low, high),
             )
     return driven, leverage, ranges
+
+
+def spins_of(ground: Ground) -> Bools:
+    """The entries of the state, such as a turn rate, that turn a standing vehicle."""
+    standing = ground.model.at_rest((0, 0), 0)
+    nudged = standing + 0.1 * np.eye(len(standing))
+    return np.array(
+        [ground.model.turn_rate(state) > ground.model.turn_rate(standing) for state in nudged]
+    )
 
 
 def _scales(limits: Floats) -> Floats:

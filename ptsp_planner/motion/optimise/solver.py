@@ -9,7 +9,7 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.motion.goal_table import GoalTable
 from ptsp_planner.motion.optimise import costs
 from ptsp_planner.motion.optimise.ilqr import Policy, linearise, roll_out, sweep_back
-from ptsp_planner.motion.optimise.problem import Bounds, Tariff, Window, new_quadratic
+from ptsp_planner.motion.optimise.problem import HardLimits, Tariff, Window, new_quadratic
 from ptsp_planner.motion.site import Ground
 from ptsp_planner.motion.trajectory import Trajectory
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
@@ -30,7 +30,12 @@ class Solver:
     """
 
     def __init__(
-        self, ground: Ground, tariff: Tariff, goals: GoalTable, draft: Trajectory, bounds: Bounds
+        self,
+        ground: Ground,
+        tariff: Tariff,
+        goals: GoalTable,
+        draft: Trajectory,
+        bounds: HardLimits,
     ) -> None:
         self._ground, self._tariff, self._goals, self._bounds = ground, tariff, goals, bounds
         self.motion = draft

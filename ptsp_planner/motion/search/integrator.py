@@ -16,11 +16,11 @@ from ptsp_planner.motion.chassis import (
     step_clearance,
     within,
 )
-from ptsp_planner.motion.handling import Handling
+from ptsp_planner.motion.handling import REST_TURN_RATE, Handling
 from ptsp_planner.motion.search.course import Course, Motion
 from ptsp_planner.motion.search.pursuit import ALONG, advanced, aim_at, aim_to_finish, profile
 from ptsp_planner.vehicles.compiled import Model
-from ptsp_planner.vehicles.vehicle import X, Y
+from ptsp_planner.vehicles.vehicle import HEADING, X, Y
 from ptsp_planner.world.walls import Walls
 
 _MOST_STEPS = 20_000
@@ -56,7 +56,7 @@ def _drive(
     p, limits, dt = chassis.parameters, chassis.control_limits, handling.dt
     line = profile(course, handling, walls)
     length = line[-1, ALONG]
-    scratch = new_scratch(chassis, states.shape[1])
+    scratch, no_control = new_scratch(chassis, states.shape[1]), np.zeros(controls.shape[1])
     leg, along, driven = 0, 0.0, 0.0
     most_steps = min(_patience(length, course, handling), len(controls))
     for step in range(most_steps):
@@ -66,7 +66,12 @@ def _drive(
             aim = aim_at(line, leg, along, state, course, handling)
         else:
             done, aim = aim_to_finish(state, course, handling)
-            if done or course.share < 1:
+            rates(state, no_control, p, scratch.slope)
+            turning = (
+                abs(scratch.slope[HEADING]) > REST_TURN_RATE
+                and course.end_speed <= handling.rest_speed
+            )
+            if (done and not turning) or course.share < 1:
                 return step, False
         steer(state, aim, p, control)
         for i in range(len(control)):

@@ -18,7 +18,7 @@ from ptsp_planner.motion.search.navigator import Navigator
 from ptsp_planner.motion.search.passages import Passages
 from ptsp_planner.motion.search.vertex import Vertex
 from ptsp_planner.motion.setting import Setting
-from ptsp_planner.vehicles.vehicle import SPEED, X, Y
+from ptsp_planner.vehicles.vehicle import X, Y
 
 _TOUR_BIAS = 0.95
 _MANOEUVRE_SHARE = 0.5
@@ -150,6 +150,6 @@ class MotionTree:
             if standing[0] < self._record[0]:
                 self._passages.progressed()
             self.furthest, self._record, self.idle = vertex, standing, 0
-        finished = vertex.left == 0 and abs(vertex.state[SPEED]) <= 2 * setting.handling.rest_speed
+        finished = vertex.left == 0 and setting.ground.rests(vertex.state)
         if finished and (home is None or meets(setting.goals, home, vertex.state)):
             self.solution = self.solution or vertex

@@ -140,6 +140,15 @@ def test_vehicles_leave_and_return_to_a_row_of_bays():
     assert all(part.order for part in result.plans)
 
 
+def test_a_goal_that_a_vehicle_cannot_get_away_from_goes_to_another():
+    bay = [{"box": (14, 14, 15.3, 20)}, {"box": (16.7, 14, 18, 20)}]
+    vehicles = [car(16, 8, np.pi / 2, "tugger"), car(2, 2, vehicle="amr")]
+    mission = fleet(vehicles, discs((16, 18)), *bay, return_to_start=True)
+    assert [part.order for part in solved(mission, iterations=1000).plans] == [(), (0,)]
+    with pytest.raises(UnfinishedError, match="vehicle 0 was on the way to or from goal 0"):
+        plan(mission, iterations=100)
+
+
 def test_in_a_corridor_the_one_ahead_does_the_work():
     corridor = {"bounds": (0, 0, 30, 1)}
     result = solved(

@@ -80,6 +80,12 @@ def test_a_vehicle_that_is_home_stays_there():
     assert solved(trip.resumed(earlier.states[-1], done=[0]), earlier=earlier).length == 0
 
 
+def test_a_measured_state_may_be_just_beyond_a_limit_and_use_up_clearance():
+    mission = field(discs((15, 6)), clearance=0.5)
+    later = mission.resumed([5, 0.6, 0, 2.02, -0.71], clearance=0.1)
+    assert (later.start.speed, later.start.further, later.clearance) == (2, (-0.7,), 0.1)
+
+
 def test_a_goal_done_takes_its_group_with_it():
     either = [{"at": (x, 6), "group": "dock"} for x in (5, 9)]
     mission = field([*either, {"at": (15, 6), "name": "last"}])
@@ -115,6 +121,7 @@ def test_a_site_reads_its_map_once(tmp_path):
         (lambda _: ROW.resumed([1, 2, 3]), "has 5 numbers"),
         (lambda _: ROW.resumed([5, 5, 0, 9, 0]), "start: exceeds the vehicle's max_speed"),
         (lambda _: ROW.resumed([5, 5, 0, 1, math.nan]), r"start.further\[0\]"),
+        (lambda _: ROW.resumed([5, 5, 0, 1, 0], added=Goal(at=(1, 1))), "added must be a list"),
         (lambda _: ROW.resumed([5, 5, 0, 1, 0], done=[9]), "no goal 9"),
         (lambda _: field([], start={"at": (2, 2), "further": [0, 0]}), "should list 1 numbers"),
         (lambda _: field([], end={"box": (1, 1, 2, 2)}, return_to_start=True), "end: does not go"),

@@ -122,7 +122,7 @@ def _summary(mission: ptsp.Mission | ptsp.Fleet, plan: ptsp.Plan | ptsp.FleetPla
 
     lines = [
         f"{plan.status}: {plan.length:.5g} m in {plan.duration:.5g} s, verified; "
-        f"planned in {plan.planning_time:.2f} s",
+        f"found after {plan.planning_time:.2f} s",
     ]
     if isinstance(plan, ptsp.Plan):
         lines.append(f"order: {names(plan.order)}")

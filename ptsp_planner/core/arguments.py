@@ -1,10 +1,13 @@
 """Checks of the arguments of public functions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
+from typing import TypeVar
 
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.schema import suggest
+from ptsp_planner.core.schema import Schema, suggest
+
+Item = TypeVar("Item")
 
 
 def require_count(name: str, value: object, least: int) -> None:
@@ -22,6 +25,13 @@ def require_kind(name: str, value: object, *kinds: type) -> None:
     if not isinstance(value, kinds):
         wanted = " or ".join(kind.__name__ for kind in kinds)
         raise InputError(f"{name} must be of type {wanted}, not {type(value).__name__}")
+
+
+def as_list(name: str, items: Iterable[Item]) -> list[Item]:
+    """Records and mappings can be iterated too, but are never meant as lists."""
+    if isinstance(items, str | Mapping | Schema) or not isinstance(items, Iterable):
+        raise InputError(f"{name} must be a list, not one {type(items).__name__}")
+    return list(items)
 
 
 def require_choice(name: str, choice: str, known: Sequence[str]) -> None:

@@ -25,7 +25,8 @@ from ptsp_planner.world.space import FreeSpace, World
 
 _WALL, _KEEP_OUT, _INK = "#4a5059", "#e3b9b4", "#1c1f24"
 _GOAL, _MISSED, _SPARE, _START = "#e08a00", "#d1242f", "#8c959f", "#0969da"
-_VEHICLES = ("#0f766e", "#a21caf", "#2563eb", "#65a30d", "#92400e", "#db2777", "#0891b2")
+_VEHICLES = ("#0f766e", "#a21caf", "#2563eb", "#65a30d", "#92400e", "#f472b6", "#22d3ee", "#111827")
+_DASHES = ("-", "--", ":")  # For when the colours run out.
 _MOST_OUTLINES = 60
 _LONGEST_NAME = 30
 
@@ -65,8 +66,15 @@ def draw_path(axes: Axes, plan: Plan) -> LineCollection:
 def draw_share(axes: Axes, plan: Plan, vehicle: int, label: str) -> None:
     """The path of one vehicle of a fleet, in a colour of its own."""
     colour = _VEHICLES[vehicle % len(_VEHICLES)]
+    dashes = _DASHES[vehicle // len(_VEHICLES) % len(_DASHES)]
     axes.plot(
-        *plan.states[:, :2].T, color=colour, lw=2, zorder=3, label=label, gid=f"path{vehicle}"
+        *plan.states[:, :2].T,
+        color=colour,
+        ls=dashes,
+        lw=2,
+        zorder=3,
+        label=label,
+        gid=f"path{vehicle}",
     )
 
 

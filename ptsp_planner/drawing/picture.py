@@ -123,7 +123,7 @@ def _draw_drive(
 
 def _draw_fleet(figure: Figure, axes: Axes, fleet: Fleet, plans: Sequence[Plan]) -> None:
     for index, member in enumerate(fleet.vehicles):
-        layers.draw_start(axes, member.start, member.name or f"vehicle {index}")
+        layers.draw_start(axes, member.start, member.name or f"v{index}")
     for index, plan in enumerate(plans):
         layers.draw_share(axes, plan, index, f"{member_label(fleet, index)}: {plan.duration:.5g} s")
     if plans:

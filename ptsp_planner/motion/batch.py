@@ -6,7 +6,7 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from ptsp_planner.core.arguments import require_count, require_kind
+from ptsp_planner.core.arguments import as_list, require_count, require_kind
 from ptsp_planner.core.errors import InputError, NoSolutionError
 from ptsp_planner.motion.fleet.mission import Fleet
 from ptsp_planner.motion.mission import Mission
@@ -38,7 +38,7 @@ def plan_batch(
     Raises:
         InputError: An argument, a map file or a vehicle's model is wrong.
     """
-    missions, seeds = list(missions), list(seeds)
+    missions, seeds = as_list("missions", missions), as_list("seeds", seeds)
     for mission in missions:
         require_kind("each mission", mission, Mission, Fleet)
     for seed in seeds:

@@ -1,6 +1,6 @@
 """What the user asks for."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Annotated, Any, Literal
 
@@ -8,16 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import PlainValidator, field_validator, model_validator
 
+from ptsp_planner.core.arguments import as_list
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import KeyFaultError, NonNegative, Number, Point, Positive, Schema
 from ptsp_planner.vehicles.catalogue import as_vehicle
 from ptsp_planner.vehicles.compiled import Model
-from ptsp_planner.vehicles.vehicle import SPEED, Vehicle
+from ptsp_planner.vehicles.vehicle import SPEED, Limit, Vehicle
 from ptsp_planner.world.region import Region, inradius
 from ptsp_planner.world.space import World
 
 _DEFAULT_RADIUS = 0.25
+_MOST_NAMED = 30
+_SENSOR_ERROR = 0.05  # A measured state may exceed a limit by this share of its range.
 
 
 class Start(Schema):
@@ -134,32 +137,48 @@ class Mission(Driver, Brief):
         done: Iterable[int] = (),
         added: Iterable[Goal] = (),
         dropped: Iterable[int] = (),
+        clearance: float | None = None,
     ) -> "Mission":
         """The rest of this mission, from a `state` on the way. It ends where this one does.
 
         Args:
-            state: The vehicle's whole state, as in a row of a plan's `states`.
+            state: The vehicle's whole state, as in a row of a plan's `states`. An entry that is
+                just beyond a limit, as a measured speed often is, is taken to be at it.
             done: The goals that have been reached, by index. Their groups are done with them.
             added: New goals. They follow those that remain, which keep their order.
             dropped: The goals that are no longer wanted, by index.
+            clearance: Another one, for when the tracker has used some up.
         """
-        done, dropped, duties = list(done), list(dropped), duties_of(self)
+        done, dropped, duties = as_list("done", done), as_list("dropped", dropped), duties_of(self)
         for goal in done + dropped:
             if not (isinstance(goal, Integral) and 0 <= goal < len(duties)):
                 raise InputError(f"the mission has no goal {goal!r}")
-        entries, size = np.array(state, object), self.vehicle.dynamics().state_size
-        if entries.shape != (size,):
-            raise InputError(f"a state of this vehicle has {size} numbers")
-        x, y, heading, speed, *further = entries
+        x, y, heading, speed, *further = _measured(Model(self.vehicle), state).tolist()
         fulfilled = {duties[goal] for goal in done}
         kept = [i for i, duty in enumerate(duties) if duty not in fulfilled and i not in dropped]
         changes = {
             "start": {"at": (x, y), "heading": heading, "speed": speed, "further": further},
-            "goals": [*(self.goals[i] for i in kept), *added],
+            "goals": [*(self.goals[i] for i in kept), *as_list("added", added)],
             "return_to_start": False,
             "end": home_of(self),
+            "clearance": self.clearance if clearance is None else clearance,
         }
         return Mission(**dict(self) | changes)
+
+
+def _measured(model: Model, state: ArrayLike) -> Floats:
+    """A caller's state, with small excesses over its own limits trimmed."""
+    size = model.dynamics.state_size
+    try:
+        entries = np.array(state, float).reshape(size)
+    except (TypeError, ValueError):
+        raise InputError(f"a state of this vehicle has {size} numbers") from None
+    speeds = Limit("speed", SPEED, -model.vehicle.max_reverse_speed, model.vehicle.max_speed)
+    for _, entry, low, high, other in (speeds, *model.dynamics.state_limits):
+        trimmed = np.clip(entries[entry], low, high)
+        if other is None and abs(trimmed - entries[entry]) <= _SENSOR_ERROR * (high - low):
+            entries[entry] = trimmed
+    return entries
 
 
 def require_version_1(fields: Any) -> Any:
@@ -211,6 +230,12 @@ def goal_label(mission: Brief, index: int) -> str:
     """How messages name a goal."""
     name = mission.goals[index].name
     return f"goal {index}" if name is None else f"goal {index} ({name})"
+
+
+def goals_label(mission: Brief, indices: Sequence[int]) -> str:
+    """The same for a list, of which a long one is cut short."""
+    more = f" and {len(indices) - _MOST_NAMED} more" if len(indices) > _MOST_NAMED else ""
+    return ", ".join(goal_label(mission, index) for index in indices[:_MOST_NAMED]) + more
 
 
 def duty_label(mission: Brief, duty: int) -> str:

@@ -9,7 +9,7 @@ from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.motion.improve.improver import Improver
 from ptsp_planner.motion.improve.resumption import resumed
-from ptsp_planner.motion.mission import Goal, duties_of, goal_label
+from ptsp_planner.motion.mission import Goal, duties_of, goal_label, goals_label
 from ptsp_planner.motion.optimise.inspection import least_clearance
 from ptsp_planner.motion.result import Plan, path_length
 from ptsp_planner.motion.search.tree import MotionTree
@@ -59,6 +59,21 @@ class Pipeline:
             return self.total
         return 0 if self._furthest is None else self.total - self._furthest.left.bit_count()
 
+    @property
+    def order(self) -> list[int]:
+        """The mission's goals that the best trajectory drives to."""
+        return self._goals_on(self.best or self._standing)
+
+    @property
+    def stumbling_block(self) -> int | None:
+        """The goal that the furthest attempt could not get to, or else away from."""
+        furthest = self._furthest
+        if furthest is None:
+            return None
+        if furthest.left:
+            return self._errands.indices[furthest.itinerary.order[0]]
+        return next(reversed(self._goals_on(self._way_to(furthest))), None)
+
     def steps(self) -> Generator[None, None, None]:
         if not self._errands.targets and abs(self._mission.start.speed) <= AT_REST:
             self.best, self.dry = self._standing, True
@@ -96,7 +111,7 @@ class Pipeline:
         attempt = self._as_plan(
             self._standing if furthest is None else self._way_to(furthest), status
         )
-        left = ", ".join(goal_label(mission, goal) for goal in attempt.missed)
+        left = goals_label(mission, [g for g in attempt.missed if g not in self._errands.skipped])
         homing = "the return to the start" if mission.return_to_start else "the way to the end"
         finish = "the final stop" if self._errands.home is None else homing
         where = ""
@@ -153,6 +168,12 @@ class Pipeline:
         if self.best is None or self.cost_of(motion) < self.cost_of(self.best):
             self.best, self.found_at = motion, self.iterations
 
+    def _goals_on(self, motion: Trajectory) -> list[int]:
+        errands = self._errands
+        return [
+            errands.indices[target] for target in motion.targets.tolist() if target != errands.home
+        ]
+
     def _way_to(self, end: Vertex, home: int | None = None) -> Trajectory:
         states, controls, met = trajectory_to(end)
         arrival = [] if home is None else [(home, len(controls))]
@@ -173,12 +194,8 @@ class Pipeline:
 
     def _as_plan(self, motion: Trajectory, status: str) -> Plan:
         errands, ground = self._errands, self._guide.ground
-        met = [
-            (t, v)
-            for t, v in zip(motion.targets.tolist(), motion.visits.tolist(), strict=True)
-            if t != errands.home
-        ]
-        order = (*errands.met_at_start, *(errands.indices[target] for target, _ in met))
+        driven_to = self._goals_on(motion)  # Home, if it is visited, comes after them.
+        order = (*errands.met_at_start, *driven_to)
         duties = duties_of(self._mission)
         done = {duties[goal] for goal in order}
         return Plan(
@@ -187,7 +204,8 @@ class Pipeline:
             states=motion.states,
             controls=motion.inputs[:, :-1].copy(),
             order=order,
-            visits=(0,) * len(errands.met_at_start) + tuple(visit for _, visit in met),
+            visits=(0,) * len(errands.met_at_start)
+            + tuple(motion.visits[: len(driven_to)].tolist()),
             missed=tuple(goal for goal, duty in enumerate(duties) if duty not in done),
             length=path_length(motion.states),
             duration=ground.handling.dt * motion.steps,

@@ -127,6 +127,8 @@ def _require_usable(earlier: Plan | None, mission: Mission | Fleet) -> None:
         return
     if isinstance(mission, Fleet):
         raise InputError("a fleet cannot be planned from an earlier plan")
+    if isinstance(earlier, FleetPlan):
+        raise InputError("the earlier plan is a fleet's, but the mission is for one vehicle")
     require_kind("earlier", earlier, Plan)
     dynamics, steps = mission.vehicle.dynamics(), len(earlier.controls)
     fits = earlier.states.shape == (steps + 1, dynamics.state_size)

@@ -1,10 +1,10 @@
 """Who goes where: the goals shared out by how long each vehicle would take over them."""
 
 from collections.abc import Sequence
+from random import Random
 
 import numpy as np
 
-from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.motion.failures import UnreachableError
@@ -14,6 +14,8 @@ from ptsp_planner.motion.mission import Goal, duties_of
 from ptsp_planner.motion.setting import Guide
 from ptsp_planner.motion.site import Ground
 from ptsp_planner.tours.sharing import share_out
+
+_LEARNING_RATE = 0.7
 
 
 class Allotment:
@@ -48,6 +50,7 @@ class Allotment:
         warn_of(faults, self.skipped)
         # [vehicle, from, to], with each vehicle's start after the goals owed [s].
         self._times = np.full((len(grounds), len(self.owed) + 1, len(self.owed) + 1), np.inf)
+        self._paces, self._tolls = np.ones(len(grounds)), np.zeros(self._times.shape[:2])
 
     def duties(self) -> list[list[Goal]]:
         """The goals owed, by duty."""
@@ -78,29 +81,39 @@ class Allotment:
                 (lengths + lengths.T) / handling.top_speed + delays[:, None] + delays
             ) / 2
 
-    def shares(self, paces: Floats, seed: int, budget: Budget) -> tuple[list[list[int]], Floats]:
-        """Each vehicle's goals and estimated time [s], if it takes `paces` times the estimate."""
-        times, returns = self._times * paces[:, None, None], self._fleet.return_to_start
-        starts, groups = (
-            times[:, -1, :-1].copy(),
-            np.array([self._duties[goal] for goal in self.owed], int),
+    def shares(self, rng: Random, doubt: float, budget: Budget) -> list[list[int]]:
+        """Each vehicle's goals, with noise of the share `doubt` on how fast it is thought to be."""
+        paces = self._paces * np.exp([rng.gauss(0, doubt) for _ in self._paces])
+        times = (
+            self._times * paces[:, None, None] + self._tolls[:, None, :] + self._tolls[..., None]
         )
+        starts = times[:, -1, :-1].copy()
+        ends = starts if self._fleet.return_to_start else np.zeros(starts.shape)
+        groups = np.array([self._duties[goal] for goal in self.owed], int)
         routes = share_out(
-            times[:, :-1, :-1].copy(),
-            starts,
-            starts if returns else np.zeros(starts.shape),
-            groups,
-            seed,
-            budget,
-        )
-        stops = [[-1, *route] + [-1] * bool(returns and route) for route in routes]
-        estimates = np.array(
-            [its[way[:-1], way[1:]].sum() for its, way in zip(self._times, stops, strict=True)]
+            times[:, :-1, :-1].copy(), starts, ends, groups, rng.getrandbits(32), budget
         )
         shares = [[self.owed[node] for node in route] for route in routes]
         for member, goal in self._at_start.values():
             shares[member].append(goal)
-        return shares, estimates
+        return shares
+
+    def estimate(self, member: int, order: Sequence[int]) -> float:
+        """How long a vehicle is thought to take over some goals in order [s], tolls aside."""
+        nodes = [self.owed.index(goal) for goal in order if goal in self.owed]
+        way = [-1, *nodes] + [-1] * bool(nodes and self._fleet.return_to_start)
+        return float(self._paces[member] * self._times[member, way[:-1], way[1:]].sum())
+
+    def learn(self, member: int, order: Sequence[int], duration: float) -> None:
+        """Correct the estimates by the `duration` [s] that a vehicle really needs for an order."""
+        if (estimate := self.estimate(member, order)) > 0:
+            self._paces[member] *= (duration / estimate) ** _LEARNING_RATE
+
+    def discourage(self, member: int, goal: int) -> None:
+        """Make a goal that a vehicle has failed at dearer for it than any tour of another's."""
+        if goal in self.owed:
+            longest = self._times[np.isfinite(self._times)].max() * self._paces.max()
+            self._tolls[member, self.owed.index(goal)] += longest * len(self.owed)
 
     def _guide(self, member: int, ground: Ground) -> Guide:
         try:

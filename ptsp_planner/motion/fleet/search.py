@@ -14,12 +14,12 @@ from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.motion.failures import UnreachableError
 from ptsp_planner.motion.fleet.allotment import Allotment
-from ptsp_planner.motion.fleet.mission import Fleet, mission_of, pair_label
+from ptsp_planner.motion.fleet.mission import Fleet, member_label, mission_of, pair_label
 from ptsp_planner.motion.fleet.share import Share
 from ptsp_planner.motion.fleet.timetable import Sweep, Timetable
 from ptsp_planner.motion.fleet.verifier import find_fleet_fault
 from ptsp_planner.motion.footprint import too_close
-from ptsp_planner.motion.mission import duties_of, goal_label, start_state
+from ptsp_planner.motion.mission import duties_of, goal_label, goals_label, start_state
 from ptsp_planner.motion.pipeline import Pipeline
 from ptsp_planner.motion.result import FleetPlan, Plan
 from ptsp_planner.motion.setting import Guide
@@ -27,9 +27,10 @@ from ptsp_planner.motion.site import Ground, Site, ground_of
 from ptsp_planner.motion.trajectory import Trajectory
 from ptsp_planner.world.space import without
 
-_WORTHWHILE_GAIN = 0.005
-_PATIENCE = 4000  # Iterations without a trajectory, after which a sharing is given up.
-_PACE_NOISE = 0.04
+_WORTHWHILE_GAIN, _FRUITLESS_SHARINGS = 0.005, 3
+_FIRST_PATIENCE = 60.0  # Iterations for each goal, after which a vehicle is taken to be stuck.
+_DOUBT = 0.06  # The noise on each vehicle's speed from one sharing to the next.
+_BEHIND_BEST, _BEHIND_ESTIMATE = 1.03, 1.4
 
 
 class FleetSearch:
@@ -67,26 +68,23 @@ class FleetSearch:
 
     def steps(self) -> Generator[None, None, None]:
         self._allotment.measure(self._budget, self._crew)
-        paces, noise, patience = np.ones(len(self._grounds)), np.ones(len(self._grounds)), _PATIENCE
+        doubt, patience, fruitless = 0.0, _FIRST_PATIENCE, 0
         while True:
             before = self.best.duration if self.best else np.inf
-            allotted, estimates = self._allotment.shares(
-                paces * noise, self._rng.getrandbits(32), self._budget
-            )
+            allotted = self._allotment.shares(self._rng, doubt, self._budget)
             self._shares = [self._share(member, goals, []) for member, goals in enumerate(allotted)]
             try:
                 yield from self._try_sharing(patience)
             finally:
                 for share in self._shares:
                     share.close()
-            for member, share in enumerate(self._shares):
-                if share.pipeline.best and estimates[member] > 0:
-                    measured = share.pipeline.best.duration / estimates[member]
-                    paces[member] = (paces[member] + measured) / 2
-            spread = _PACE_NOISE if self.best else 20 * _PACE_NOISE
-            noise = np.exp([self._rng.gauss(0, spread) for _ in paces])
-            patience *= 1 if self.best else 2
-            self.dry = bool(self.best and self.best.duration >= (1 - _WORTHWHILE_GAIN) * before)
+            self._learn(patience)
+            gained = self.best is None or self.best.duration < (1 - _WORTHWHILE_GAIN) * before
+            fruitless = 0 if gained else fruitless + 1
+            self.dry = fruitless >= _FRUITLESS_SHARINGS
+            doubt = _DOUBT if self.best else 10 * _DOUBT
+            if not self.best and any(share.is_stuck(patience) for share in self._shares):
+                patience *= 1.3
             self.iterations += 1
             yield
 
@@ -109,28 +107,49 @@ class FleetSearch:
             self._share(member, [], []) for member in range(len(self._grounds))
         ]
         attempt = self._together([share.plan(status) for share in shares], status)
-        left = ", ".join(goal_label(self._fleet, goal) for goal in attempt.missed)
-        stuck = all(share.pipeline.best for share in shares)
-        rest = "keeping the vehicles apart" if stuck else "the final stops"
-        return attempt, f"; still left: {left or rest}"
+        skipped = self._allotment.skipped
+        left = goals_label(self._fleet, [goal for goal in attempt.missed if goal not in skipped])
+        for member, share in enumerate(shares):
+            if (goal := share.stuck_at()) is not None:
+                who, place = member_label(self._fleet, member), goal_label(self._fleet, goal)
+                where = f": {who} was on the way to or from {place}"
+                return attempt, f"{where}; still left: {left or 'its finish'}"
+        return attempt, f"; still left: {left or 'keeping the vehicles apart'}"
 
-    def _try_sharing(self, patience: int) -> Generator[None, None, None]:
-        """Work on the vehicle that needs it most, until none gains."""
+    def _try_sharing(self, patience: float) -> Generator[None, None, None]:
+        """Work on the vehicle that needs it most, until none gains or the sharing disappoints."""
         shares, timed = self._shares, list[Trajectory | None]()
         while busy := [share for share in shares if not share.pipeline.dry]:
             share = max(busy, key=lambda share: share.need)
             self.iterations += share.step()
-            if share.pipeline.best is None and share.pipeline.iterations > patience:
+            if share.is_stuck(patience):
                 return
             latest = [share.pipeline.best for share in shares]
-            presentable = not self.best or all(
-                s.pipeline.improved or s.pipeline.dry for s in shares
-            )
-            if all(latest) and presentable and latest != timed:
+            presentable = all(share.pipeline.improved or share.pipeline.dry for share in shares)
+            if all(latest) and (presentable or not self.best) and latest != timed:
                 timed = latest
                 if not self._time_the_starts():
                     return
             yield
+            if self.best and presentable and self._disappoints():
+                return
+
+    def _disappoints(self) -> bool:
+        """Whether the slowest vehicle is too far behind the best plan, or behind its estimate."""
+        assert self.best is not None
+        durations = [share.duration for share in self._shares]
+        member = int(np.argmax(durations))
+        estimate = self._allotment.estimate(member, self._shares[member].order)
+        return durations[member] > min(
+            _BEHIND_BEST * self.best.duration, _BEHIND_ESTIMATE * estimate
+        )
+
+    def _learn(self, patience: float) -> None:
+        for member, share in enumerate(self._shares):
+            if share.pipeline.improved:
+                self._allotment.learn(member, share.order, share.duration)
+            elif share.is_stuck(patience) and (goal := share.stuck_at()) is not None:
+                self._allotment.discourage(member, goal)
 
     def _time_the_starts(self) -> bool:
         """Keep the trajectories if they finish sooner. Returns False at a hopeless deadlock."""

@@ -23,10 +23,29 @@ class Share:
         self._swept: tuple[Trajectory, Sweep] | None = None
 
     @property
-    def need(self) -> tuple[bool, bool, int]:
+    def need(self) -> tuple[bool, bool, float]:
         """Greatest without a trajectory, then with only a first one, and then with the longest."""
-        best = self.pipeline.best
-        return best is None, not self.pipeline.improved, best.steps if best else 0
+        return self.pipeline.best is None, not self.pipeline.improved, self.duration
+
+    @property
+    def duration(self) -> float:
+        """That of the best trajectory [s], or 0 if there is none."""
+        return self.pipeline.best.duration if self.pipeline.best else 0.0
+
+    @property
+    def order(self) -> list[int]:
+        """The goals that the best trajectory drives to."""
+        return [self.goals[goal] for goal in self.pipeline.order]
+
+    def is_stuck(self, patience: float) -> bool:
+        """Whether there is no trajectory after `patience` iterations for each goal, and a few."""
+        spent = self.pipeline.iterations > patience * (len(self.goals) + 4)
+        return spent and self.pipeline.best is None
+
+    def stuck_at(self) -> int | None:
+        """Without a trajectory, the goal that is most likely to blame."""
+        goal = self.pipeline.stumbling_block
+        return None if self.pipeline.best or goal is None else self.goals[goal]
 
     def step(self) -> int:
         """Work a little. Returns the iterations made."""

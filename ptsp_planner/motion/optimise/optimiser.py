@@ -25,13 +25,14 @@ _SHORTEST_STEP, _LONGEST_STEP = 0.05, 1.5  # Likewise.
 _COARSE = (10.0, 150.0)  # The stiffnesses to descend at.
 # Until the result is valid: a share of time to spare, and the stiffnesses to try with it.
 _FINE = ((0.0, (300.0, 2000.0)), (0.012, (300.0, 2000.0)), (0.06, (300.0, 2000.0, 15_000.0)))
+_HASTY = ((-0.003, (300.0,)),)  # For time, fine steps may do a little better than coarse ones.
 _MOST_ITERATIONS = 22  # At one stiffness.
 _ENOUGH = 2e-3  # The gain of an iteration, in sizes of the vehicle.
 # The weights of a window's end. Those of the first two go with the stiffness.
 _FIRM_PIN, _LOOSE_PIN, _LAP_PIN = 5.0, 0.2, 10.0
 # The shares of the limits that are left unused, so that the next stage has some to correct with:
 # of the controls and what they drive, and of the speed.
-_COARSE_RESERVE, _FINE_RESERVE = (0.008, 0.001), (0.003, 0.0005)
+_COARSE_RESERVE, _FINE_RESERVE = (0.005, 0.0007), (0.002, 0.0003)
 _REJOINED = 1e-7  # An error of the state that the verifier overlooks.
 _FIRST_TAIL = 100
 
@@ -125,7 +126,7 @@ class Optimiser:
 
     def _settled(self, rough: Trajectory, stops: bool, lap: int) -> Outcome:
         """Solve a window in the plan's steps. Its last `lap` steps need not be valid."""
-        for slack, stiffnesses in _FINE:
+        for slack, stiffnesses in _HASTY + _FINE if self._tariff.timed else _FINE:
             fine = self._in_steps(rough, slack)
             window, bounds = self._window(fine, stops), self._bounds(fine, _FINE_RESERVE)
             solver = Solver(self._ground, self._tariff, self._goals, fine, bounds)

@@ -25,6 +25,7 @@ class Tariff(NamedTuple):
     """The prices and scales of one vehicle and objective.
 
     Attributes:
+        timed: Whether the objective is time.
         per_metre, per_second: The prices of distance and time.
         effort: The price of each control's square, for each second.
         size, top_speed: As in `Handling`.
@@ -33,6 +34,7 @@ class Tariff(NamedTuple):
         state_scales, control_scales: A large change of each entry.
     """
 
+    timed: bool
     per_metre: float
     per_second: float
     effort: Floats
@@ -113,6 +115,7 @@ def tariff_of(ground: Ground, timed: bool) -> Tariff:
     controls = _scales(chassis.control_limits)
     calm = np.where(np.arange(len(controls)) == 0, *_CALM) * (_HASTY_CALM if timed else 1.0)
     return Tariff(
+        timed=timed,
         per_metre=_OTHER_OBJECTIVE if timed else 1.0,
         per_second=top * (1.0 if timed else _OTHER_OBJECTIVE),
         effort=calm * top / controls**2,

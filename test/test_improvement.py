@@ -39,6 +39,14 @@ def test_a_straight_run_takes_about_the_least_time_that_the_limits_allow(vehicle
     assert least <= improved(mission)[0].duration <= least + 0.2
 
 
+@pytest.mark.parametrize("max_speed", [0, 0.05])
+def test_a_vehicle_with_weak_brakes_makes_its_stop_exactly(max_speed):
+    truck = preset("car", max_speed=6, max_accel=0.8, max_steer_rate=0.6)
+    goals = [{"at": (18, 2), "max_speed": max_speed}, {"at": (34, 2)}]
+    mission = field(goals, vehicle=truck, world={"bounds": (0, 0, 40, 12)}, objective="time")
+    assert improved(mission)[0].duration == pytest.approx(4 * math.sqrt(15.9 / 0.8), abs=0.3)
+
+
 def test_the_shortest_way_is_driven_briskly_too():
     result, _ = improved(field(discs((9, 7), (18, 3))))
     assert result.duration < 1.2 * (result.length / 2 + 1)

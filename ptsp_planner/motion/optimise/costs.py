@@ -87,9 +87,10 @@ def limit_cost(
 ) -> float:
     """The penalties for leaving the limits of the state, and for missing the window's end."""
     total, scales, weight = 0.0, tariff.state_scales, window.stiffness * tariff.size
+    braked = tariff.control_scales[0] * tariff.size  # About the square of a speed lost in one size.
     for k in range(1, len(states)):
         excess = _excess(states[k, SPEED], -window.caps[k], window.caps[k])
-        total += _spring(model, derive, k, SPEED, -1, excess, 10 * weight / scales[SPEED] ** 2)
+        total += _spring(model, derive, k, SPEED, -1, excess, 5 * weight / braked)
         for row in range(_SPEED_LIMITS, len(limits)):
             low, high = (1 - _RESERVE) * limits[row, LOW], (1 - _RESERVE) * limits[row, HIGH]
             entry, other = int(limits[row, ENTRY]), int(limits[row, OTHER])

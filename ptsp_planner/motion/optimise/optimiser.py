@@ -106,11 +106,7 @@ class Optimiser:
 
     def tracked(self, draft: Trajectory, stops: bool) -> Trajectory:
         """What comes of following a draft in the plan's steps, within the vehicle's limits."""
-        bounds = self._bounds(draft, (0.0, 0.0))
-        caps = self._caps(draft, stops)[:, None]
-        bounds.entries[:, 0] = bounds.entries[:, 0].clip(-caps, caps)
-        if stops:
-            bounds.entries[-1, (bounds.driven >= 0) & self._spins[bounds.driven]] = 0
+        bounds = self._fine_bounds(draft, stops, (0.0, 0.0))
         return Solver(self._ground, self._tariff, self._goals, draft, bounds).motion
 
     def _shaped(self, draft: Trajectory, stops: bool, loose: bool) -> Trajectory:
@@ -128,7 +124,10 @@ class Optimiser:
         """Solve a window in the plan's steps. Its last `lap` steps need not be valid."""
         for slack, stiffnesses in _HASTY + _FINE if self._tariff.timed else _FINE:
             fine = self._in_steps(rough, slack)
-            window, bounds = self._window(fine, stops), self._bounds(fine, _FINE_RESERVE)
+            window, bounds = (
+                self._window(fine, stops),
+                self._fine_bounds(fine, stops, _FINE_RESERVE),
+            )
             solver = Solver(self._ground, self._tariff, self._goals, fine, bounds)
             for stiffness in stiffnesses:
                 pin = _LAP_PIN if lap else _FIRM_PIN * stiffness
@@ -193,6 +192,20 @@ class Optimiser:
         return HardLimits(
             np.ascontiguousarray(np.vstack([controls, (dt, dt)])), driven, leverage, ranges
         )
+
+    def _fine_bounds(
+        self, draft: Trajectory, stops: bool, reserve: tuple[float, float]
+    ) -> HardLimits:
+        """The limits, narrowed before each stop so that braking always makes it in time."""
+        bounds = self._bounds(draft, reserve)
+        caps = np.full(bounds.entries.shape[:2], math.inf)
+        caps[:, 0] = self._caps(draft, stops)
+        if stops:
+            caps[-1, (bounds.driven >= 0) & self._spins[bounds.driven]] = 0
+        rates = np.abs(bounds.inputs).min(axis=1) * bounds.leverage
+        fall = np.outer(draft.times, rates.clip(max=1e6))
+        caps = np.minimum.accumulate((caps + fall)[::-1])[::-1] - fall
+        return bounds._replace(entries=bounds.entries.clip(-caps[..., None], caps[..., None]))
 
     def _window(self, draft: Trajectory, stops: bool) -> Window:
         return Window(

@@ -51,7 +51,7 @@ def motion_cost(
             inputs[k, -1],
             tariff.per_second,
         )
-        evenness = _EVENNESS * tariff.top_speed / tariff.stride
+        evenness = _EVENNESS * tariff.pace / tariff.stride
         for i in range(len(tariff.effort)):
             per_second += tariff.effort[i] * inputs[k, i] ** 2
         total += per_metre * length + per_second * duration + evenness * duration**2

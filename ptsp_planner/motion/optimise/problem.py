@@ -4,6 +4,7 @@ All costs are in metres. Constraints are quadratic penalties on a margin, so tha
 penalty leaves the true constraint unbroken.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ class Tariff(NamedTuple):
     Attributes:
         timed: Whether the objective is time.
         per_metre, per_second: The prices of distance and time.
+        pace: The speed that turns times into costs [m/s].
         effort: The price of each control's square, for each second.
         size, top_speed: As in `Handling`.
         stride: The usual duration of a coarse step [s].
@@ -37,6 +39,7 @@ class Tariff(NamedTuple):
     timed: bool
     per_metre: float
     per_second: float
+    pace: float
     effort: Floats
     size: float
     top_speed: float
@@ -114,11 +117,14 @@ def tariff_of(ground: Ground, timed: bool) -> Tariff:
     states[[X, Y, SPEED]] = size, size, top
     controls = _scales(chassis.control_limits)
     calm = np.where(np.arange(len(controls)) == 0, *_CALM) * (_HASTY_CALM if timed else 1.0)
+    # A vehicle that is slow to speed up would give up much distance for a top speed it never has.
+    pace = top if timed else min(top, 2.5 * math.sqrt(controls[0] * size))
     return Tariff(
         timed=timed,
         per_metre=_OTHER_OBJECTIVE if timed else 1.0,
-        per_second=top * (1.0 if timed else _OTHER_OBJECTIVE),
-        effort=calm * top / controls**2,
+        per_second=pace * (1.0 if timed else _OTHER_OBJECTIVE),
+        pace=pace,
+        effort=calm * pace / controls**2,
         size=size,
         top_speed=top,
         stride=max(min(0.7 * handling.response_time, 0.6 * size / top), handling.dt),

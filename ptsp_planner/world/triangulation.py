@@ -15,7 +15,7 @@ except ImportError:
     triangle = None
 
 
-_EDGES_AT_ONCE = 3000
+_EDGES_AT_ONCE = 1000
 
 
 def triangulate(area: shapely.Geometry, side: float, budget: Budget) -> Floats:

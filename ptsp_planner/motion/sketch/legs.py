@@ -22,7 +22,7 @@ Trouble = tuple[float, float, float]  # A pose at which the optimiser could not 
 Picks = slice | list[int]  # Some of a station's poses.
 
 _MOST_CORNERS = 240
-_LEGS_KEPT = 4000
+_LEGS_KEPT = 10  # For each target.
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,13 +84,15 @@ class Legs:
             return np.zeros((len(origin.poses), len(destination.poses)), np.float32)
         near = self._on_the_way(origin, destination, troubles)
         key = (origin.target, destination.target, near)
-        if (costs := self._kept.get(key)) is None:
+        costs = self._kept.get(key)
+        if costs is None:
             _, costs, _ = self._ways(origin, slice(None), destination, slice(None), _as_rows(near))
-            if None not in key:
-                with self._keeping:
-                    self._kept[key] = costs
-                    if len(self._kept) > _LEGS_KEPT:
-                        del self._kept[next(iter(self._kept))]
+        if None not in key:
+            with self._keeping:
+                self._kept.pop(key, None)  # The latest used are last.
+                self._kept[key] = costs
+                if len(self._kept) > _LEGS_KEPT * len(self.stations):
+                    del self._kept[next(iter(self._kept))]
         return costs
 
     def strokes(

@@ -1,5 +1,6 @@
 """Measure how the planner keeps to its time, how it scales, and whether its memory levels off."""
 
+import itertools
 import mmap
 import time
 from pathlib import Path
@@ -43,20 +44,20 @@ def print_overruns(referee: Referee, seeds: range) -> None:
 
 
 def print_scaling(referee: Referee, seeds: range) -> None:
+    """The missions take turns, so that a drift in the machine's speed meets both alike."""
     print_header("mission", "goals", "first plan, median [s]", "over the smaller")
-    medians = []
-    for path in missions_matching(*_SMALL_AND_LARGE):
-        mission, times = load_mission(path), []
-        for seed in seeds:
-            plan, _ = timed_plan(mission, first=True, seed=seed)
-            if plan is None:
-                referee.blame(path, f"no plan with seed {seed}")
-                return
-            referee.judge(path, plan)
-            times.append(plan.first_plan_time)
-        medians.append(median(times))
-        growth = medians[-1] / medians[0]
-        print_row(path.stem, len(mission.goals), f"{medians[-1]:.2f}", f"{growth:.1f}")
+    missions = {path: load_mission(path) for path in missions_matching(*_SMALL_AND_LARGE)}
+    times: dict[Path, list[float]] = {path: [] for path in missions}
+    for seed, path in itertools.product(seeds, missions):
+        plan, _ = timed_plan(missions[path], first=True, seed=seed)
+        if plan is None:
+            referee.blame(path, f"no plan with seed {seed}")
+            return
+        referee.judge(path, plan)
+        times[path].append(plan.first_plan_time)
+    medians = [median(seconds) for seconds in times.values()]
+    for (path, mission), seconds in zip(missions.items(), medians, strict=True):
+        print_row(path.stem, len(mission.goals), f"{seconds:.2f}", f"{seconds / medians[0]:.1f}")
 
 
 def print_workers(referee: Referee, seeds: range) -> None:

@@ -1,7 +1,8 @@
 """Checks of the arguments of public functions."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral
+from numbers import Integral, Real
 from typing import TypeVar
 
 from ptsp_planner.core.errors import InputError
@@ -13,6 +14,11 @@ Item = TypeVar("Item")
 def require_count(name: str, value: object, least: int) -> None:
     if not (isinstance(value, Integral) and int(value) >= least):
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def require_positive(name: str, value: object) -> None:
+    if not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise InputError(f"{name} must be a number above 0, not {value!r}")
 
 
 def require_limit(name: str, value: int | None) -> None:

@@ -2,9 +2,19 @@
 
 import difflib
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from ptsp_planner.core.errors import InputError
 
@@ -39,6 +49,17 @@ def numbers(*names: str) -> BeforeValidator:
 
 
 Point = Annotated[tuple[Number, Number], numbers("x", "y")]
+
+
+def _found(path: Path, info: ValidationInfo) -> Path:
+    """A relative path starts at the `folder` of the context, which is that of the file in hand."""
+    path = (info.context or {}).get("folder", Path()) / path.expanduser()
+    if not path.is_file():
+        raise ValueError(f"there is no file {path}")
+    return path.absolute()
+
+
+ExistingFile = Annotated[Path, AfterValidator(_found)]
 
 
 class KeyFaultError(ValueError):

@@ -5,18 +5,19 @@ each trailer. Control: acceleration and steering rate.
 """
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.schema import Count, KeyFaultError, NonNegative, Positive
-from ptsp_planner.vehicles.vehicle import HEADING, SPEED, Aim, Body, Dynamics, Limit, Vehicle, X, Y
+from ptsp_planner.vehicles.vehicle import HEADING, SPEED, Aim, Body, Dynamics, Limit, X, Y
+from ptsp_planner.vehicles.wheeled import Steepness, Wheeled
 
 _STEER, _FIRST_TRAILER = 4, 5
 
 
-class Car(Vehicle):
+class Car(Wheeled):
     """A steered vehicle, in [m], [s] and [rad].
 
     Attributes:
@@ -28,6 +29,7 @@ class Car(Vehicle):
         trailers: How many there are.
         hitch: From each trailer's axle to the axle before it.
         max_hitch_angle: The most by which the headings of neighbouring links may differ.
+        drive: The wheels that PyBullet drives and brakes.
     """
 
     model = "car"
@@ -41,6 +43,8 @@ class Car(Vehicle):
     trailers: Annotated[Count, Field(le=1000)] = 0
     hitch: Positive | None = None
     max_hitch_angle: Positive = 1.2
+    max_slope: Steepness = 0.35
+    drive: Literal["all", "front", "rear"] = "all"
 
     @model_validator(mode="after")
     def _is_buildable(self) -> "Car":
@@ -48,6 +52,10 @@ class Car(Vehicle):
             raise KeyFaultError("max_steer", "should be below 1.57; angles are in radians")
         if self.trailers and self.hitch is None:
             raise KeyFaultError("hitch", "is missing, and trailers need it")
+        if self.urdf is not None and self.trailers:
+            raise KeyFaultError("urdf", "does not go with trailers")
+        if self.urdf is not None and not self.urdf.steered:
+            raise KeyFaultError("urdf", "a car needs the names of its steered joints")
         return self
 
     def dynamics(self) -> Dynamics:

@@ -1,14 +1,14 @@
 """Vehicles by name: the models, and the presets in config/vehicles."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import ValidationError
+from pydantic import PlainValidator, ValidationError, ValidationInfo
 
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import bundled
 from ptsp_planner.core.schema import KeyFaultError, first_fault, suggest
 from ptsp_planner.core.yaml_file import read_yaml
-from ptsp_planner.vehicles import car, diff_drive  # noqa: F401 (importing a model registers it)
+from ptsp_planner.vehicles.simulated import BULLET, simulated_kind
 from ptsp_planner.vehicles.vehicle import MODELS, Vehicle
 
 
@@ -22,7 +22,7 @@ def preset(name: str, **changes: Any) -> Vehicle:
         raise InputError(str(error)) from None
 
 
-def as_vehicle(description: Any) -> Vehicle:
+def as_vehicle(description: Any, context: Any = None) -> Vehicle:
     """A vehicle from what a mission may hold: a preset's name, a mapping, or a `Vehicle`."""
     if isinstance(description, Vehicle):
         return description
@@ -35,9 +35,17 @@ def as_vehicle(description: Any) -> Vehicle:
     if "model" not in fields:
         raise ValueError("needs a model or a preset")
     model = str(fields.pop("model"))
-    if model not in MODELS:
-        raise KeyFaultError("model", f"unknown model {model!r}; {suggest(model, MODELS)}")
-    return MODELS[model].model_validate(fields)
+    models = {BULLET: simulated_kind(fields)} | MODELS
+    if model not in models:
+        raise KeyFaultError("model", f"unknown model {model!r}; {suggest(model, sorted(models))}")
+    return models[model].model_validate(fields, context=context)
+
+
+def _in_context(description: Any, info: ValidationInfo) -> Vehicle:
+    return as_vehicle(description, info.context)
+
+
+AnyVehicle = Annotated[Vehicle, PlainValidator(_in_context)]
 
 
 def _preset_fields(name: str) -> dict[str, Any]:

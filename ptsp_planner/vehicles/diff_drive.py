@@ -8,13 +8,14 @@ import math
 from pydantic import model_validator
 
 from ptsp_planner.core.arrays import Floats
-from ptsp_planner.core.schema import Positive
-from ptsp_planner.vehicles.vehicle import HEADING, SPEED, Aim, Body, Dynamics, Limit, Vehicle, X, Y
+from ptsp_planner.core.schema import KeyFaultError, Positive
+from ptsp_planner.vehicles.vehicle import HEADING, SPEED, Aim, Body, Dynamics, Limit, X, Y
+from ptsp_planner.vehicles.wheeled import Steepness, Wheeled
 
 _TURN_RATE = 4
 
 
-class DiffDrive(Vehicle):
+class DiffDrive(Wheeled):
     """A robot that can turn on the spot, in [m], [s] and [rad].
 
     Attributes:
@@ -30,11 +31,14 @@ class DiffDrive(Vehicle):
     width: Positive | None = None
     max_turn_rate: Positive
     max_turn_accel: Positive
+    max_slope: Steepness = 0.2
 
     @model_validator(mode="after")
     def _has_one_outline(self) -> "DiffDrive":
         if not (self.radius is not None) == (self.length is None) == (self.width is None):
             raise ValueError("needs either radius, or length and width")
+        if self.urdf is not None and self.urdf.steered:
+            raise KeyFaultError("urdf", "a differential drive has no steered joints")
         return self
 
     def dynamics(self) -> Dynamics:

@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from PIL import Image, UnidentifiedImageError
 from pydantic import BeforeValidator, ConfigDict, Field
 
 from ptsp_planner.core.arrays import Bools, Floats, Ints
-from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.images import opened_image
 from ptsp_planner.core.schema import Number, Positive, Schema, numbers
 from ptsp_planner.core.yaml_file import load_yaml
 
@@ -102,16 +101,10 @@ def _free_greys(meta: _MapFile) -> Bools:
 
 def _read_image(map_path: Path, path: Path) -> tuple[Ints, Bools]:
     """Each pixel's grey level from 0 to 255, and whether it is opaque."""
-    try:
-        with Image.open(path) as image:
-            if image.mode.startswith("I"):  # 16 bits, which Pillow's conversion would clip.
-                return np.rint(np.asarray(image) / 257).astype(np.uint8), np.array(True)
-            if not image.has_transparency_data:
-                return np.asarray(image.convert("L")), np.array(True)
-            pixels = np.asarray(image.convert("RGBA").convert("LA"))
-            return pixels[..., 0], pixels[..., 1] == 255
-    except UnidentifiedImageError:
-        cause = "it is not an image"
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
-        cause = getattr(error, "strerror", None) or f"it is damaged or too large ({error})"
-    raise InputError(f"{map_path}: image: cannot read {path}: {cause}")
+    with opened_image(path, f"{map_path}: image") as image:
+        if image.mode.startswith("I"):  # 16 bits, which Pillow's conversion would clip.
+            return np.rint(np.asarray(image) / 257).astype(np.uint8), np.array(True)
+        if not image.has_transparency_data:
+            return np.asarray(image.convert("L")), np.array(True)
+        pixels = np.asarray(image.convert("RGBA").convert("LA"))
+        return pixels[..., 0], pixels[..., 1] == 255

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 import shapely
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.lazy import lazy
-from ptsp_planner.core.schema import Schema
+from ptsp_planner.core.schema import ExistingFile, Schema
 from ptsp_planner.world.occupancy import Grid, read_map
 from ptsp_planner.world.region import Box, Region, shape_of
 from ptsp_planner.world.tracing import trace_cells
@@ -19,20 +19,15 @@ class World(Schema):
     """Either `bounds` [m] or the path of a ROS `map` file, less the `obstacles`."""
 
     bounds: Box | None = None
-    map: Path | None = None
+    map: ExistingFile | None = None
     obstacles: tuple[Region, ...] = ()
 
     @field_validator("map")
     @classmethod
-    def _find_map(cls, path: Path | None, info: ValidationInfo) -> Path | None:
-        if path is None:
-            return None
-        path = (info.context or {}).get("folder", Path()) / path.expanduser()
-        if not path.is_file():
-            raise ValueError(f"there is no file {path}")
-        if path.suffix.lower() in (".pgm", ".png", ".bmp"):
+    def _is_no_image(cls, path: Path | None) -> Path | None:
+        if path is not None and path.suffix.lower() in (".pgm", ".png", ".bmp"):
             raise ValueError("should name the map's YAML file, not its image")
-        return path.absolute()
+        return path
 
     @model_validator(mode="after")
     def _has_one_extent(self) -> "World":

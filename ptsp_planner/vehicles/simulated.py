@@ -1,0 +1,62 @@
+"""`model: bullet`: a car or a differential-drive robot whose dynamics are PyBullet's."""
+
+from typing import Any
+
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.vehicles.car import Car
+from ptsp_planner.vehicles.diff_drive import DiffDrive
+from ptsp_planner.vehicles.vehicle import Vehicle
+from ptsp_planner.vehicles.wheeled import Wheeled
+
+BULLET = "bullet"
+ATTITUDE = 3  # The entries that follow the equations' state: height, roll and pitch.
+
+Rover = Car | DiffDrive
+
+_LIMITS = (
+    *("max_speed", "max_reverse_speed", "max_accel"),
+    *("max_steer", "max_steer_rate", "max_hitch_angle", "max_turn_rate", "max_turn_accel"),
+)
+_MOST_STEER = 1.55  # [rad]
+
+
+class Simulated(Wheeled):
+    """The equations of such a vehicle only guide the search and the tracker."""
+
+
+class BulletCar(Car, Simulated):
+    pass
+
+
+class BulletDiffDrive(DiffDrive, Simulated):
+    pass
+
+
+def simulated_kind(fields: dict[str, Any]) -> type[Simulated]:
+    """The kind of vehicle that a mission's fields describe."""
+    turns = "max_turn_rate" in fields or "max_turn_accel" in fields or "radius" in fields
+    return BulletDiffDrive if turns and "wheelbase" not in fields else BulletCar
+
+
+def rover_of(vehicle: Vehicle) -> Rover:
+    """The vehicle itself, if PyBullet can simulate it."""
+    if not isinstance(vehicle, Car | DiffDrive):
+        raise InputError(
+            f"PyBullet takes the models car, diff_drive and bullet, not {type(vehicle).__name__}"
+        )
+    return vehicle
+
+
+def command_size(vehicle: Rover) -> int:
+    """How many numbers command it in PyBullet."""
+    return 3 if isinstance(vehicle, Car) else 2
+
+
+def twin_of(vehicle: Rover, share: float) -> Rover:
+    """The same vehicle by its equations, with `share` of each limit on its motion."""
+    kind: type[Rover] = Car if isinstance(vehicle, Car) else DiffDrive
+    fields = {name: getattr(vehicle, name) for name in kind.model_fields}
+    fields |= {name: share * fields[name] for name in _LIMITS if name in fields}
+    if isinstance(vehicle, Car):
+        fields["max_steer"] = min(fields["max_steer"], max(_MOST_STEER, vehicle.max_steer))
+    return kind.model_construct(**fields)

@@ -1,0 +1,61 @@
+"""What a vehicle on wheels has beyond its equations: mass, grip, and the ground that it takes."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from ptsp_planner.core.schema import ExistingFile, Positive, Schema
+from ptsp_planner.vehicles.vehicle import Vehicle
+
+_STEEPEST = 0.8  # [rad]
+_STEP_PER_WIDTH = 1 / 15
+
+
+def _in_radians(slope: float) -> float:
+    if slope > _STEEPEST:
+        raise ValueError(f"should be at most {_STEEPEST}; angles are in radians")
+    return slope
+
+
+Steepness = Annotated[Positive, AfterValidator(_in_radians)]
+
+
+class Urdf(Schema):
+    """A robot's description, with x forwards and z up, and the parts that its joints play.
+
+    Attributes:
+        driven: The wheels that the engine and the brakes act on.
+        steered: The joints that turn a car's front wheels.
+        free: Joints with limits that are left to move. The others with limits are held.
+    """
+
+    file: ExistingFile
+    driven: Annotated[tuple[str, ...], Field(min_length=1)]
+    steered: tuple[str, ...] = ()
+    free: tuple[str, ...] = ()
+
+
+class Wheeled(Vehicle):
+    """A vehicle that can cross terrain, and that PyBullet can simulate.
+
+    Attributes:
+        max_slope: The steepest ground that it takes, in any direction [rad].
+        max_step: The highest step [m]; by default a fifteenth of its width.
+        mass: With any trailers [kg].
+        friction: The coefficient between its tyres and the ground.
+        engine_force, brake_force: The most that all driven wheels give together [N].
+        urdf: A description to simulate, instead of the one that is made to measure.
+    """
+
+    max_slope: Steepness
+    max_step: Positive | None = None
+    mass: Positive | None = None
+    friction: Annotated[Positive, Field(le=10)] = 1.0
+    engine_force: Positive | None = None
+    brake_force: Positive | None = None
+    urdf: Urdf | None = None
+
+
+def highest_step(vehicle: Wheeled) -> float:
+    """[m]."""
+    return vehicle.max_step or _STEP_PER_WIDTH * vehicle.dynamics().bodies[0].width

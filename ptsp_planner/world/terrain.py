@@ -1,0 +1,64 @@
+"""Uneven ground, as the user describes it. Heights are in [m] above the level floor."""
+
+import math
+from typing import Annotated
+
+from pydantic import model_validator
+
+from ptsp_planner.core.schema import (
+    Count,
+    ExistingFile,
+    KeyFaultError,
+    Number,
+    Positive,
+    Schema,
+    numbers,
+)
+from ptsp_planner.world.region import Box, Region
+
+Spot = Annotated[tuple[Number, Number, Number], numbers("x", "y", "height")]
+
+
+class Ramp(Schema):
+    """An even slope with sheer sides, whose middle line runs from `foot` to `top`."""
+
+    foot: Spot
+    top: Spot
+    width: Positive
+
+    @model_validator(mode="after")
+    def _has_a_length(self) -> "Ramp":
+        if math.dist(self.foot[:2], self.top[:2]) < 1e-6:
+            raise KeyFaultError("top", "is straight above the foot; use a platform for a step")
+        return self
+
+
+class Platform(Region):
+    """A level area with sheer sides."""
+
+    height: Number
+
+
+class Bumps(Region):
+    """Random hummocks of up to `height`, about `spacing` apart, which fade out at the edge."""
+
+    height: Positive
+    spacing: Positive = 2.0
+    seed: Count = 0
+
+
+class HeightImage(Schema):
+    """An image that is stretched over a `box`, by default the whole world's."""
+
+    file: ExistingFile
+    heights: Annotated[tuple[Number, Number], numbers("of black", "of white")]
+    box: Box | None = None
+
+
+class Terrain(Schema):
+    """The ground is the image's height plus the bumps'. Ramps and platforms stand out of it."""
+
+    ramps: tuple[Ramp, ...] = ()
+    platforms: tuple[Platform, ...] = ()
+    bumps: tuple[Bumps, ...] = ()
+    image: HeightImage | None = None

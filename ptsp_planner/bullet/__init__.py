@@ -1,0 +1,1 @@
+"""Vehicles and worlds in PyBullet. Nothing here knows of missions or plans."""

@@ -1,0 +1,87 @@
+"""A connection to PyBullet. No other module imports it."""
+
+import ctypes
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from importlib import import_module
+from typing import Any
+
+from ptsp_planner.core.errors import InputError
+
+_STREAMS = (1, 2)
+_OPENS_A_WINDOW = "import pybullet as p; p.connect(p.GUI); p.disconnect()"
+_hushing = threading.RLock()
+
+
+@contextmanager
+def hushed() -> Iterator[list[str]]:
+    """Keep what PyBullet prints from the process's output. The list gets its lines at the end."""
+    lines: list[str] = []
+    with _hushing, tempfile.TemporaryFile() as log:
+        _flush()
+        kept = [os.dup(stream) for stream in _STREAMS]
+        for stream in _STREAMS:
+            os.dup2(log.fileno(), stream)
+        try:
+            yield lines
+        finally:
+            _flush()
+            for stream, copy in zip(_STREAMS, kept, strict=True):
+                os.dup2(copy, stream)
+                os.close(copy)
+            log.seek(0)
+            lines += log.read().decode(errors="replace").splitlines()
+
+
+def _flush() -> None:
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        stream.flush()
+    with suppress(OSError, TypeError):  # Not every system lends its C library.
+        ctypes.CDLL(None).fflush(None)
+
+
+@cache
+def library() -> Any:
+    """The module `pybullet`."""
+    try:
+        with hushed():
+            return import_module("pybullet")
+    except ImportError:
+        raise InputError("this needs PyBullet: pip install 'ptsp-planner[bullet]'") from None
+
+
+class Engine:
+    """One physics world, with all of PyBullet's functions and constants as attributes."""
+
+    def __init__(self, gui: bool = False) -> None:
+        pybullet = library()
+        if gui:
+            _require_a_display()
+        with hushed():
+            self._client = pybullet.connect(pybullet.GUI if gui else pybullet.DIRECT)
+        self.close = weakref.finalize(self, _disconnect, self._client)
+
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(library(), name)
+        if callable(value) and not isinstance(value, type):
+            value = partial(value, physicsClientId=self._client)
+        setattr(self, name, value)
+        return value
+
+
+def _disconnect(client: int) -> None:
+    with hushed(), suppress(library().error):
+        library().disconnect(client)
+
+
+def _require_a_display() -> None:
+    """PyBullet ends the process if it cannot open its window, so another one tries first."""
+    if subprocess.run([sys.executable, "-c", _OPENS_A_WINDOW], capture_output=True).returncode:
+        raise InputError("cannot open a window with OpenGL here; a GIF needs no display")

@@ -1,0 +1,154 @@
+"""One vehicle in one world, stepped by PyBullet."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ptsp_planner.bullet.drivetrain import GRAVITY, PITCH, drivetrain_of
+from ptsp_planner.bullet.engine import Engine
+from ptsp_planner.bullet.pose import Gauge, Snapshot, put_snapshot, take_snapshot
+from ptsp_planner.bullet.rig import BASE, Rig
+from ptsp_planner.bullet.scene import GROUND, VEHICLE, WALL, build_scene
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.vehicles.simulated import Rover
+from ptsp_planner.vehicles.vehicle import HEADING
+from ptsp_planner.world.space import FreeSpace
+
+LONGEST_STEP = 0.05  # [s]
+TOUCHES_A_WALL, SCRAPES, TIPS = "touches an obstacle", "scrapes the ground", "tips over"
+
+_LONGEST_TICK = 0.01  # [s]
+_LEAST_TICKS = 4
+_SETTLING = 0.6  # [s]
+_TIPPED_BEYOND = 0.4  # A tilt [rad] this far beyond `max_slope` counts as tipping over.
+_ROLL = -2
+_UNLIMITED = 1e9
+
+
+class Mismatch(NamedTuple):
+    """The true mass and friction, as multiples of those that the controller believes in."""
+
+    mass: float = 1.0
+    friction: float = 1.0
+
+
+class Physics:
+    """A simulation of its own, which shares nothing with any other. Close it after use.
+
+    Args:
+        vehicle: Its limits are those of the actuators.
+        space: The world.
+        start: The state in which the vehicle sets out, once it has settled on the ground.
+        dt: The length of a step [s].
+        mismatch: How wrong the vehicle's description is.
+
+    Attributes:
+        state: That of the vehicle's equations, then its height [m], roll and pitch [rad].
+        snapshot: What `restore` needs to come back to this state.
+        fault: What makes the last step invalid, if anything.
+    """
+
+    def __init__(
+        self,
+        vehicle: Rover,
+        space: FreeSpace,
+        start: Floats,
+        dt: float,
+        mismatch: Mismatch = Mismatch(),  # noqa: B008 (immutable)
+    ) -> None:
+        self.engine = engine = Engine()
+        self.dt, self._ticks = dt, max(math.ceil(dt / _LONGEST_TICK - 1e-9), _LEAST_TICKS)
+        self._upright = math.cos(vehicle.max_slope + _TIPPED_BEYOND)
+        engine.setGravity(0, 0, -GRAVITY)
+        engine.setPhysicsEngineParameter(
+            fixedTimeStep=dt / self._ticks, deterministicOverlappingPairs=1, collisionFilterMode=0
+        )
+        self.rig = rig = Rig(engine, vehicle)
+        mass = vehicle.mass or sum(rig.masses.values())
+        _equip(engine, rig, mismatch.mass * mass, mismatch.friction * vehicle.friction)
+        self.drivetrain = drivetrain_of(vehicle, rig, mass, dt)
+        self._gauge = Gauge(engine, rig, self.drivetrain, space)
+        lead = vehicle.dynamics().bodies[0]
+        scene = build_scene(engine, space, max(rig.height, lead.width))
+        self._ground, self._feet = frozenset(scene.ground), frozenset(rig.feet)
+        self._settle(start, max(lead.ahead, lead.width / 3))
+
+    def close(self) -> None:
+        self.engine.close()
+
+    def restore(self, snapshot: Snapshot, heading: float) -> None:
+        """Go back to a snapshot, with the brakes on. What follows may differ slightly from before.
+
+        `heading` [rad] says how many whole turns the vehicle had made.
+        """
+        put_snapshot(self.engine, self.rig, snapshot)
+        self._observe(snapshot, heading, None)
+        self._actuate(self.drivetrain.hold(self.state))
+
+    def command_for(self, control: Sequence[float]) -> tuple[float, ...]:
+        """The command that comes nearest to a control of the vehicle's equations."""
+        return self.drivetrain.command(control, self.state, self.snapshot.joints)
+
+    def step(self, command: Sequence[float]) -> None:
+        """Hold a command for `dt`."""
+        self._actuate(command)
+        engine, body, ground, feet = self.engine, self.rig.body, self._ground, self._feet
+        fault = None
+        for _ in range(self._ticks):
+            engine.stepSimulation()
+            for contact in engine.getContactPoints(body):
+                allowed = contact[3] in feet and contact[2] in ground
+                if not allowed and (contact[8] < 0 or contact[9] > 0):  # Overlap, or force.
+                    fault = SCRAPES if contact[2] in ground else TOUCHES_A_WALL
+        self._observe(take_snapshot(engine, self.rig), self.state[HEADING], fault)
+
+    def _actuate(self, command: Sequence[float]) -> None:
+        engine, drivetrain = self.engine, self.drivetrain
+        velocities, torques = drivetrain.settings(command, self.snapshot.joints)
+        engine.setJointMotorControlArray(
+            self.rig.body,
+            drivetrain.motors,
+            engine.VELOCITY_CONTROL,
+            targetVelocities=velocities,
+            forces=torques,
+        )
+
+    def _observe(self, snapshot: Snapshot, heading: float, fault: str | None) -> None:
+        state = self._gauge.read(snapshot, heading)
+        upright = math.cos(state[_ROLL]) * math.cos(state[PITCH]) >= self._upright
+        self.snapshot, self.state, self.fault = snapshot, state, fault if upright else TIPS
+
+    def _settle(self, start: Floats, reach: float) -> None:
+        """Set the vehicle down with its brakes on, and then give it the start's speed."""
+        self.restore(self._gauge.standing(start, reach), start[HEADING])
+        brakes = self.drivetrain.hold(self.state)
+        for _ in range(math.ceil(_SETTLING / self.dt)):
+            self.step(brakes)
+        if any(self.drivetrain.moving(start.tolist())[:2]):
+            fault = self.fault
+            self.restore(self._gauge.launched(self.snapshot, start), self.state[HEADING])
+            self.fault = fault
+
+
+def _equip(engine: Engine, rig: Rig, mass: float, friction: float) -> None:
+    """Set the vehicle's `mass` [kg] and its tyres' `friction`, and undo PyBullet's defaults."""
+    body, scale = rig.body, mass / sum(rig.masses.values())
+    engine.changeDynamics(
+        body, BASE, linearDamping=0, angularDamping=0, maxJointVelocity=_UNLIMITED
+    )
+    for link, its_mass in rig.masses.items():
+        inertia = [scale * moment for moment in engine.getDynamicsInfo(body, link)[2]]
+        engine.changeDynamics(body, link, mass=scale * its_mass, localInertiaDiagonal=inertia)
+        if link in rig.feet:
+            engine.changeDynamics(body, link, lateralFriction=friction * (link not in rig.casters))
+        # Our own tyres collide as spheres, which stick out of the vehicle's true outline.
+        meets = GROUND if rig.own and link in rig.feet else GROUND | WALL
+        engine.setCollisionFilterGroupMask(body, link, VEHICLE, meets)
+    for joint in rig.moving:
+        if joint in rig.held:
+            position, force = rig.held[joint], 100 * mass * GRAVITY
+            engine.setJointMotorControl2(
+                body, joint, engine.POSITION_CONTROL, position, force=force
+            )
+        else:
+            engine.setJointMotorControl2(body, joint, engine.VELOCITY_CONTROL, force=0)

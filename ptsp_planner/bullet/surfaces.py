@@ -1,0 +1,117 @@
+"""A world's walls, ramps and platforms as triangles: [triangle, corner, x or y or z] in [m].
+
+Corners run anticlockwise as seen from outside.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import shapely
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.world.relief import Landscape, Relief, Solid
+from ptsp_planner.world.space import FreeSpace, edges_of
+
+_MOST_TRIANGLES = 2700  # On some systems PyBullet takes no more than 8,192 corners in one mesh.
+_MOST_CELLS, _MOST_DICE = 20_000, 30
+
+
+def origin_of(space: FreeSpace) -> Floats:
+    """The point [m] that is PyBullet's origin. It loses precision far from that."""
+    return np.array([*space.extent.centroid.coords[0], 0]).round()
+
+
+def relief_of(space: FreeSpace) -> Relief | None:
+    return space.relief if isinstance(space, Landscape) else None
+
+
+def wall_solids(space: FreeSpace, height: float) -> list[Solid]:
+    """All that is not floor, with a rim round the world, rising `height` [m] above the ground."""
+    floor = space.floor if isinstance(space, Landscape) else space.shape
+    parts = shapely.get_parts(space.extent.buffer(height / 2, join_style="mitre").difference(floor))
+    feet = np.zeros(len(parts))
+    if relief := relief_of(space):
+        spacing = max(height, space.extent.length / 4000)
+        points, part = shapely.get_coordinates(
+            shapely.segmentize(parts, spacing), return_index=True
+        )
+        feet -= np.inf
+        np.maximum.at(feet, part, relief.at(*points.T))
+    return [Solid(p, (0, 0, foot + height), (0, 0)) for p, foot in zip(parts, feet, strict=True)]
+
+
+def sides_of(solids: list[Solid], space: FreeSpace) -> Floats:
+    """The upright faces, from just under the lowest ground."""
+    relief = relief_of(space)
+    faces: list[Floats] = [np.zeros((0, 3, 3))]
+    bottom = (0 if relief is None else relief.ground.heights.min()) - 0.01
+    for solid in solids:
+        ends = edges_of(shapely.orient_polygons(solid.outline)).reshape(-1, 2, 2)
+        top = _lifted(ends, np.maximum(solid.at(ends[..., 0], ends[..., 1]), bottom + 0.005))
+        quads = np.hstack([_lifted(ends, np.array(bottom)), top[:, ::-1]])
+        faces += [quads[:, [0, 1, 2]], quads[:, [0, 2, 3]]]
+    return np.concatenate(faces)
+
+
+def tops_of(solids: list[Solid]) -> Floats:
+    faces: list[Floats] = [np.zeros((0, 3, 3))]
+    for solid in solids:
+        corners = flat_triangles(solid.outline)
+        faces.append(_lifted(corners, solid.at(corners[..., 0], corners[..., 1])))
+    return np.concatenate(faces)
+
+
+def ground_of(space: FreeSpace) -> Floats:
+    """The ground for show: a fine lattice is thinned, and its level cells are joined in strips."""
+    relief = relief_of(space)
+    if relief is None:
+        return draped(flat_triangles(space.extent), space, 0.0)
+    ground = relief.ground
+    stride = math.ceil(math.sqrt(ground.heights.size / _MOST_CELLS))
+    rows, columns = (np.append(np.arange(0, n - 1, stride), n - 1) for n in ground.heights.shape)
+    points = np.dstack([*np.meshgrid(ground.xs, ground.ys), ground.heights])[rows][:, columns]
+    strips = []
+    for below, above in itertools.pairwise(points):
+        heights = np.stack([below[:, 2], above[:, 2]])
+        bends = np.ptp(sliding_window_view(heights, 3, axis=1), axis=(0, 2)) > 0
+        kept = np.concatenate([[True], bends, [True]])
+        a, b = below[kept], above[kept]
+        strips += [np.stack([a[:-1], a[1:], b[:-1]], 1), np.stack([a[1:], b[1:], b[:-1]], 1)]
+    return np.concatenate(strips)
+
+
+def diced(area: shapely.Geometry, side: float) -> shapely.Geometry:
+    """An area cut into squares of about `side` [m], or into larger ones if it is vast."""
+    left, bottom, right, top = area.bounds
+    side = max(side, (right - left) / _MOST_DICE, (top - bottom) / _MOST_DICE)
+    x, y = np.meshgrid(np.arange(left, right, side), np.arange(bottom, top, side))
+    pieces = shapely.get_parts(
+        shapely.intersection(shapely.box(x, y, x + side, y + side), area).ravel()
+    )
+    return shapely.GeometryCollection(list(pieces[shapely.area(pieces) > 0]))
+
+
+def flat_triangles(area: shapely.Geometry) -> Floats:
+    """Without heights."""
+    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(area))
+    return shapely.get_coordinates(shapely.orient_polygons(triangles)).reshape(-1, 4, 2)[:, :3]
+
+
+def draped(corners: Floats, space: FreeSpace, lift: float) -> Floats:
+    """Points [m], `lift` [m] above the surface."""
+    relief = relief_of(space)
+    heights = np.array(0.0) if relief is None else relief.at(corners[..., 0], corners[..., 1])
+    return _lifted(corners, heights + lift)
+
+
+def in_chunks(triangles: Floats) -> Iterator[Floats]:
+    """Rows of corners, three to a triangle, in pieces that PyBullet takes."""
+    for first in range(0, len(triangles), _MOST_TRIANGLES):
+        yield triangles[first : first + _MOST_TRIANGLES].reshape(-1, 3)
+
+
+def _lifted(points: Floats, heights: Floats) -> Floats:
+    return np.concatenate([points, np.broadcast_to(heights, points.shape[:-1])[..., None]], axis=-1)

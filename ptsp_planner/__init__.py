@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ptsp_planner.core.budget import Progress
     from ptsp_planner.core.errors import InputError, NoSolutionError, PtspError
+    from ptsp_planner.drawing.film import render
     from ptsp_planner.drawing.picture import draw
     from ptsp_planner.motion.batch import plan_batch
     from ptsp_planner.motion.failures import UnfinishedError, UnreachableError
     from ptsp_planner.motion.fleet.mission import Fleet, Member
     from ptsp_planner.motion.loading import load_mission, load_plan
     from ptsp_planner.motion.mission import Goal, Mission, Start
+    from ptsp_planner.motion.physical.simulation import Simulation, simulate
     from ptsp_planner.motion.planner import plan
     from ptsp_planner.motion.result import FleetPlan, Plan
     from ptsp_planner.motion.site import Site
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from ptsp_planner.vehicles.vehicle import Aim, Body, Dynamics, Limit, Vehicle
     from ptsp_planner.world.region import Region
     from ptsp_planner.world.space import World
+    from ptsp_planner.world.terrain import Terrain
 
 __all__ = [
     "Aim",
@@ -45,8 +48,10 @@ __all__ = [
     "Progress",
     "PtspError",
     "Region",
+    "Simulation",
     "Site",
     "Start",
+    "Terrain",
     "Tour",
     "UnfinishedError",
     "UnreachableError",
@@ -59,6 +64,8 @@ __all__ = [
     "plan",
     "plan_batch",
     "preset",
+    "render",
+    "simulate",
     "solve_tour",
     "verify",
 ]
@@ -67,12 +74,14 @@ __all__ = [
 _HOMES = {
     "core.budget": ["Progress"],
     "core.errors": ["InputError", "NoSolutionError", "PtspError"],
+    "drawing.film": ["render"],
     "drawing.picture": ["draw"],
     "motion.batch": ["plan_batch"],
     "motion.failures": ["UnfinishedError", "UnreachableError"],
     "motion.fleet.mission": ["Fleet", "Member"],
     "motion.loading": ["load_mission", "load_plan"],
     "motion.mission": ["Goal", "Mission", "Start"],
+    "motion.physical.simulation": ["Simulation", "simulate"],
     "motion.planner": ["plan"],
     "motion.result": ["FleetPlan", "Plan"],
     "motion.site": ["Site"],
@@ -84,6 +93,7 @@ _HOMES = {
     "vehicles.vehicle": ["Aim", "Body", "Dynamics", "Limit", "Vehicle"],
     "world.region": ["Region"],
     "world.space": ["World"],
+    "world.terrain": ["Terrain"],
 }
 
 

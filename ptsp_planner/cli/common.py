@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+import ptsp_planner as ptsp
 from ptsp_planner.core.errors import InputError, PtspError
 
 NO_SOLUTION, BAD_INPUT = 1, 2
@@ -77,13 +78,12 @@ def load_models(path: Path | None) -> None:
 
 
 def require_distinct(
-    outputs: list[Path | None], inputs: list[Path | None], map_file: Path | None
+    outputs: list[Path | None], inputs: list[Path | None], mission: "ptsp.Mission | ptsp.Fleet"
 ) -> None:
-    """Refuse to write over an input or a part of the map, or to write one file twice."""
-    from ptsp_planner.world.occupancy import files_of_map
+    """Refuse to write over an input or a file that the mission names, or to one file twice."""
+    from ptsp_planner.motion.loading import files_of
 
-    of_map = [] if map_file is None else files_of_map(map_file)
-    taken = {path.resolve() for path in (*inputs, *of_map) if path is not None}
+    taken = {path.resolve() for path in (*inputs, *files_of(mission)) if path is not None}
     for path in filter(None, outputs):
         if path.resolve() in taken:
             raise InputError(f"{path}: this command already uses that file; choose another name")

@@ -63,8 +63,8 @@ def command(
     with common.reporting(as_json, failure):
         common.load_models(models)
         mission = ptsp.load_mission(mission_file)
-        common.require_distinct([output, plot], [mission_file, models], mission.world.map)
-        common.require_distinct([plot], [earlier_file], None)
+        common.require_distinct([output, plot], [mission_file, models], mission)
+        common.require_distinct([plot], [earlier_file], mission)
         _check_outputs(output, plot, mesh or tree)
         if tree and isinstance(mission, ptsp.Fleet):
             raise ptsp.InputError("a fleet has no one tree to draw")

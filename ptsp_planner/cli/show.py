@@ -32,7 +32,7 @@ def command(
         common.load_models(models)
         mission = ptsp.load_mission(mission_file)
         plan = None if plan_file is None else ptsp.load_plan(plan_file)
-        common.require_distinct([output], [mission_file, plan_file, models], mission.world.map)
+        common.require_distinct([output], [mission_file, plan_file, models], mission)
         ptsp.draw(mission, plan, output, mesh=mesh, tree=tree)
     if as_json:
         click.echo(json.dumps({"output": str(output)}))

@@ -8,7 +8,8 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.image import AxesImage
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
@@ -21,12 +22,18 @@ from ptsp_planner.motion.result import Plan
 from ptsp_planner.vehicles.compiled import Model
 from ptsp_planner.vehicles.vehicle import SPEED
 from ptsp_planner.world.region import shape_of
+from ptsp_planner.world.relief import Landscape
 from ptsp_planner.world.space import FreeSpace, World
 
 _WALL, _KEEP_OUT, _INK = "#4a5059", "#e3b9b4", "#1c1f24"
 _GOAL, _MISSED, _SPARE, _START = "#e08a00", "#d1242f", "#8c959f", "#0969da"
 _VEHICLES = ("#0f766e", "#a21caf", "#2563eb", "#65a30d", "#92400e", "#f472b6", "#22d3ee", "#111827")
 _DASHES = ("-", "--", ":")  # For when the colours run out.
+_STEEP = "#6b3410"
+_EARTH = LinearSegmentedColormap.from_list(
+    "earth", [(0, "white"), (0.2, "#e6dcc3"), (1, "#b8935f")]
+)
+_TERRAIN_PIXELS = 700
 _MOST_OUTLINES = 60
 _LONGEST_NAME = 30
 
@@ -37,6 +44,25 @@ def draw_world(axes: Axes, world: World, space: FreeSpace) -> None:
         for zone in world.obstacles:
             _fill(axes, shape_of(zone), facecolor=_KEEP_OUT, edgecolor=_MISSED, hatch="///", lw=0)
     _fill(axes, space.shape, facecolor="white", edgecolor=_WALL, lw=0.3)
+
+
+def draw_terrain(axes: Axes, land: Landscape) -> AxesImage:
+    """The floor shaded by height, which is returned for a colour bar, and what is too steep."""
+    left, bottom, right, top = land.extent.bounds
+    pixel = max(right - left, top - bottom) / _TERRAIN_PIXELS
+    xs, ys = (np.arange(low, high, pixel) for low, high in ((left, right), (bottom, top)))
+    heights = axes.imshow(
+        land.relief.at(*np.meshgrid(xs + pixel / 2, ys + pixel / 2)),
+        cmap=_EARTH,
+        extent=(left, left + pixel * len(xs), bottom, bottom + pixel * len(ys)),
+        origin="lower",
+        zorder=1,
+        gid="terrain",
+    )
+    heights.set_clip_path(_outline(land.floor), axes.transData)
+    steep = land.floor.difference(land.shape)
+    _fill(axes, steep, facecolor=_STEEP, edgecolor=_STEEP, lw=1.2, gid="steep")
+    return heights
 
 
 def draw_mesh(axes: Axes, triangles: Floats) -> None:
@@ -148,9 +174,10 @@ def _draw_place(axes: Axes, place: Goal, colour: str, label: str, size: float) -
 def _fill(axes: Axes, area: shapely.Geometry, **style: Any) -> None:
     if area.is_empty:
         return
-    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(area)))
-    outline = Path.make_compound_path(
-        *(Path(shapely.get_coordinates(r), closed=True) for r in rings)
-    )
-    axes.add_artist(PathPatch(outline, **style))  # `add_patch` would measure it edge by edge.
+    axes.add_artist(PathPatch(_outline(area), **style))  # `add_patch` would measure each edge.
     axes.update_datalim(np.reshape(area.bounds, (2, 2)))
+
+
+def _outline(area: shapely.Geometry) -> Path:
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(area)))
+    return Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))

@@ -18,6 +18,8 @@ from ptsp_planner.motion.mission import Driver, Mission, home_of, start_state
 from ptsp_planner.motion.result import FINISHED, FleetPlan, Plan
 from ptsp_planner.motion.site import Ground, Site, ground_of, site_for
 from ptsp_planner.motion.verdict import fault_of
+from ptsp_planner.vehicles.simulated import ATTITUDE, Simulated
+from ptsp_planner.world.relief import Landscape
 from ptsp_planner.world.space import FreeSpace
 
 _FORMATS = (".png", ".svg")
@@ -51,7 +53,8 @@ def draw(
     path, site = Path(path), site_for(mission.world, site)
     require_drawable(path)
     drivers: Sequence[Driver] = mission.vehicles if isinstance(mission, Fleet) else [mission]
-    grounds = [ground_of(site, driver.vehicle, mission.clearance) for driver in drivers]
+    terrain = mission.terrain if isinstance(mission, Mission) else None
+    grounds = [ground_of(site, driver.vehicle, mission.clearance, terrain) for driver in drivers]
     plans = _plans_of(plan, isinstance(mission, Fleet), grounds)
     if tree and not isinstance(plan, Plan):
         raise InputError(
@@ -63,6 +66,9 @@ def draw(
     figure, axes = _canvas(grounds[0].space)
     axes.set_title(_title(mission, grounds[0].space, plan), parse_math=False)
     layers.draw_world(axes, mission.world, grounds[0].space)
+    if isinstance(grounds[0].space, Landscape):
+        heights = layers.draw_terrain(axes, grounds[0].space)
+        figure.colorbar(heights, label="height [m]", aspect=35)
     if mesh:
         layers.draw_mesh(axes, guide_mesh(grounds[0], drivers[0].start))
     if isinstance(mission, Mission):
@@ -71,7 +77,7 @@ def draw(
         _draw_fleet(figure, axes, mission, plans)
     for member, (driver, ground) in enumerate(zip(drivers, grounds, strict=True)):
         states = plans[member].states if plans else start_state(ground.model, driver.start)[None]
-        layers.draw_vehicle(axes, ground.model, states)
+        layers.draw_vehicle(axes, ground.model, states[:, : ground.model.dynamics.state_size])
     layers.draw_goals(axes, mission.goals, plans, plan.missed if plan else ())
     axes.margins(0.01)
     image = io.BytesIO()
@@ -96,7 +102,9 @@ def _plans_of(
     if isinstance(plan, FleetPlan) != is_fleet or len(plans) != len(grounds):
         raise InputError("the plan is not for the mission's number of vehicles")
     for part, ground in zip(plans, grounds, strict=True):
-        if part.states.shape[1:] != (ground.model.dynamics.state_size,):
+        size = ground.model.dynamics.state_size
+        in_full = size + ATTITUDE * isinstance(ground.model.vehicle, Simulated)
+        if part.states.shape[1:] not in ((size,), (in_full,)):
             raise InputError("the plan's states do not fit the mission's vehicle")
     return plans
 

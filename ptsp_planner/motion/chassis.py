@@ -45,15 +45,16 @@ class Scratch(NamedTuple):
     after: Floats
 
 
-def chassis_of(model: Model, clearance: float) -> Chassis:
-    def rows(limits: list[Limit]) -> Floats:
-        return np.array([(e, -1 if o is None else o, lo, hi) for _, e, lo, hi, o in limits], float)
+def limit_rows(limits: list[Limit]) -> Floats:
+    return np.array([(e, -1 if o is None else o, lo, hi) for _, e, lo, hi, o in limits], float)
 
+
+def chassis_of(model: Model, clearance: float) -> Chassis:
     bodies = [
         (0, 0, ahead, width / 2 + clearance) if disc else (length / 2, width / 2, ahead, clearance)
         for length, width, ahead, disc in model.bodies
     ]
-    limits = rows(model.state_limits), rows(model.control_limits)
+    limits = limit_rows(model.state_limits), limit_rows(model.control_limits)
     return Chassis(model.parameters, np.array(bodies, float), *limits)
 
 

@@ -8,10 +8,12 @@ from ptsp_planner.core.crew import Crew
 from ptsp_planner.motion.failures import UnreachableError
 from ptsp_planner.motion.guide.reach import Reach
 from ptsp_planner.motion.mission import Mission, Start
+from ptsp_planner.motion.physical.search import PhysicalSearch
 from ptsp_planner.motion.pipeline import Pipeline
 from ptsp_planner.motion.result import Plan
 from ptsp_planner.motion.setting import Guide
 from ptsp_planner.motion.site import Ground
+from ptsp_planner.vehicles.simulated import Simulated
 
 
 def guide_mesh(ground: Ground, start: Start) -> Floats:
@@ -25,7 +27,8 @@ def guide_mesh(ground: Ground, start: Start) -> Floats:
 
 def regrown_tree(mission: Mission, ground: Ground, plan: Plan) -> list[Floats]:
     """The paths [m] of the tree that gives a first plan for this one's seed."""
-    pipeline = Pipeline(Guide(mission, ground, True), "auto", plan.seed, Budget(), Crew())
+    kind = PhysicalSearch if isinstance(mission.vehicle, Simulated) else Pipeline
+    pipeline = kind(Guide(mission, ground, True), "auto", plan.seed, Budget(), Crew())
     for _ in pipeline.steps():
         if pipeline.best or pipeline.iterations >= plan.iterations:
             break

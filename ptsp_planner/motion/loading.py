@@ -14,6 +14,8 @@ from ptsp_planner.core.yaml_file import checked, read_yaml
 from ptsp_planner.motion.fleet.mission import Fleet
 from ptsp_planner.motion.mission import Mission, require_version_1
 from ptsp_planner.motion.result import FleetPlan, Plan
+from ptsp_planner.vehicles.wheeled import Wheeled
+from ptsp_planner.world.occupancy import files_of_map
 
 
 def load_mission(path: PathLike) -> Mission | Fleet:
@@ -25,6 +27,17 @@ def load_mission(path: PathLike) -> Mission | Fleet:
     if isinstance(content, dict) and "vehicles" in content:
         return checked(Path(path), content, root, Fleet)
     return checked(Path(path), content, root, Mission)
+
+
+def files_of(mission: Mission | Fleet) -> list[Path]:
+    """The other files that a mission names."""
+    files = [] if mission.world.map is None else files_of_map(mission.world.map)
+    if isinstance(mission, Mission) and mission.terrain and mission.terrain.image:
+        files.append(mission.terrain.image.file)
+    for driver in mission.vehicles if isinstance(mission, Fleet) else [mission]:
+        if isinstance(driver.vehicle, Wheeled) and driver.vehicle.urdf:
+            files.append(driver.vehicle.urdf.file)
+    return files
 
 
 def load_plan(path: PathLike) -> Plan | FleetPlan:

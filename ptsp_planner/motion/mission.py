@@ -2,21 +2,24 @@
 
 from collections.abc import Iterable, Sequence
 from numbers import Integral
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import PlainValidator, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from ptsp_planner.core.arguments import as_list
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import KeyFaultError, NonNegative, Number, Point, Positive, Schema
-from ptsp_planner.vehicles.catalogue import as_vehicle
+from ptsp_planner.vehicles.catalogue import AnyVehicle
 from ptsp_planner.vehicles.compiled import Model
-from ptsp_planner.vehicles.vehicle import SPEED, Limit, Vehicle
+from ptsp_planner.vehicles.simulated import ATTITUDE, Simulated
+from ptsp_planner.vehicles.vehicle import SPEED, Limit
+from ptsp_planner.vehicles.wheeled import Wheeled
 from ptsp_planner.world.region import Region, inradius
 from ptsp_planner.world.space import World
+from ptsp_planner.world.terrain import Terrain
 
 _DEFAULT_RADIUS = 0.25
 _MOST_NAMED = 30
@@ -93,7 +96,7 @@ class Brief(Schema):
 class Driver(Schema):
     """A vehicle and its start."""
 
-    vehicle: Annotated[Vehicle, PlainValidator(as_vehicle)]
+    vehicle: AnyVehicle
     start: Start
 
     @model_validator(mode="after")
@@ -118,16 +121,24 @@ class Mission(Driver, Brief):
         return_to_start: Whether to end at the start.
         end: Another region to end in.
         objective: What to keep small.
+        terrain: Uneven ground. What is too steep for the vehicle counts as an obstacle.
         clearance: How far to keep from obstacles, and how deep to enter goals [m].
     """
 
     end: Region | None = None
     objective: Literal["distance", "time"] = "distance"
+    terrain: Terrain | None = None
 
     @model_validator(mode="after")
     def _has_one_end(self) -> "Mission":
         if self.return_to_start and self.end is not None:
             raise KeyFaultError("end", "does not go with return_to_start")
+        return self
+
+    @model_validator(mode="after")
+    def _can_cross_terrain(self) -> "Mission":
+        if self.terrain is not None and not isinstance(self.vehicle, Wheeled):
+            raise KeyFaultError("terrain", "needs a vehicle of the model car, diff_drive or bullet")
         return self
 
     def resumed(
@@ -170,7 +181,9 @@ def _measured(model: Model, state: ArrayLike) -> Floats:
     """A caller's state, with small excesses over its own limits trimmed."""
     size = model.dynamics.state_size
     try:
-        entries = np.array(state, float).reshape(size)
+        entries = np.array(state, float).ravel()
+        in_full = isinstance(model.vehicle, Simulated) and len(entries) == size + ATTITUDE
+        entries = entries[:size] if in_full else entries.reshape(size)
     except (TypeError, ValueError):
         raise InputError(f"a state of this vehicle has {size} numbers") from None
     speeds = Limit("speed", SPEED, -model.vehicle.max_reverse_speed, model.vehicle.max_speed)

@@ -9,7 +9,7 @@ from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.motion.improve.improver import Improver
 from ptsp_planner.motion.improve.resumption import resumed
-from ptsp_planner.motion.mission import Goal, duties_of, goal_label, goals_label
+from ptsp_planner.motion.mission import duties_of, goal_label, goals_label
 from ptsp_planner.motion.optimise.inspection import least_clearance
 from ptsp_planner.motion.result import Plan, path_length
 from ptsp_planner.motion.search.tree import MotionTree
@@ -181,17 +181,6 @@ class Pipeline:
             states, controls, self._guide.ground.handling.dt, [*met.tolist(), *arrival]
         )
 
-    @lazy
-    def _lower_bound(self) -> float:
-        errands = self._errands
-        duties: dict[int, list[Goal]] = {}
-        for duty, goal in zip(errands.duties, errands.goals, strict=False):
-            duties.setdefault(duty, []).append(goal)
-        home = None if errands.home is None else errands.goals[errands.home]
-        return self._guide.ground.bounds.length(
-            self._mission.start.at, list(duties.values()), home, self._budget
-        )
-
     def _as_plan(self, motion: Trajectory, status: str) -> Plan:
         errands, ground = self._errands, self._guide.ground
         driven_to = self._goals_on(motion)  # Home, if it is visited, comes after them.
@@ -213,6 +202,6 @@ class Pipeline:
             first_plan_time=None,
             seed=self._seed,
             iterations=self.iterations if self.best is None else self.found_at,
-            lower_bound=self._lower_bound,
+            lower_bound=self._guide.lower_bound(self._budget),
             least_clearance=least_clearance(ground, motion) if motion.steps or self.best else None,
         )

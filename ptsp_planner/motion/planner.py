@@ -12,12 +12,14 @@ from ptsp_planner.motion.fleet.search import FleetSearch
 from ptsp_planner.motion.guide.errands import warn_of
 from ptsp_planner.motion.job import Job
 from ptsp_planner.motion.mission import Mission, duties_of
+from ptsp_planner.motion.physical.search import PhysicalSearch
 from ptsp_planner.motion.pipeline import Pipeline
 from ptsp_planner.motion.result import FleetPlan, Plan
 from ptsp_planner.motion.setting import Guide
 from ptsp_planner.motion.site import Site, ground_of, site_for
 from ptsp_planner.motion.warm_up import compile_the_rest
 from ptsp_planner.tours.solve import SOLVERS
+from ptsp_planner.vehicles.simulated import Simulated
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -107,11 +109,13 @@ def plan(
             on_progress,
         )
     else:
-        guide = Guide(
-            mission, ground_of(site, mission.vehicle, mission.clearance), skip_unreachable
-        )
+        ground = ground_of(site, mission.vehicle, mission.clearance, mission.terrain)
+        guide = Guide(mission, ground, skip_unreachable)
         warn_of(guide.errands.faults, guide.errands.skipped)
-        job = Job(Pipeline(guide, solver, seed, budget, crew, earlier), budget, on_progress)
+        if isinstance(mission.vehicle, Simulated):
+            job = Job(PhysicalSearch(guide, solver, seed, budget, crew), budget, on_progress)
+        else:
+            job = Job(Pipeline(guide, solver, seed, budget, crew, earlier), budget, on_progress)
     with crew:
         try:
             job.run(iterations, first, open_ended)
@@ -130,6 +134,8 @@ def _require_usable(earlier: Plan | None, mission: Mission | Fleet) -> None:
     if isinstance(earlier, FleetPlan):
         raise InputError("the earlier plan is a fleet's, but the mission is for one vehicle")
     require_kind("earlier", earlier, Plan)
+    if isinstance(mission.vehicle, Simulated):
+        return  # Its commands hold only from its own start, so nothing of it is kept.
     dynamics, steps = mission.vehicle.dynamics(), len(earlier.controls)
     fits = earlier.states.shape == (steps + 1, dynamics.state_size)
     if not (fits and earlier.controls.size == steps * (len(dynamics.control_limits) + 1)):

@@ -1,5 +1,6 @@
 """The first stage's result: all that the tree and the improver need of one mission."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from ptsp_planner.motion.guide.itinerary import Itineraries
 from ptsp_planner.motion.guide.reach import Reach
 from ptsp_planner.motion.guide.roadmap import Roadmap
 from ptsp_planner.motion.handling import Handling
-from ptsp_planner.motion.mission import Mission, start_state
+from ptsp_planner.motion.mission import Goal, Mission, start_state
 from ptsp_planner.motion.search.course import Motion, Simulator
 from ptsp_planner.motion.search.integrator import Integrator
 from ptsp_planner.motion.site import Ground
@@ -50,6 +51,27 @@ class Guide:
         self.errands = errands_of(mission, model, self._reach, skip_unreachable)
         no_controls = np.zeros((0, len(model.control_limits)))
         self.root = Motion(start_state(model, mission.start)[None], no_controls, False)
+        self._simulator: Simulator | None = None
+        self._lower_bound: float | None = None
+
+    def simulated(self, simulator: Simulator, root: Motion) -> "Guide":
+        """The same guide, for a tree that grows from `root` in another simulator."""
+        other = copy.copy(self)
+        other._simulator, other.root = simulator, root
+        return other
+
+    def lower_bound(self, budget: Budget) -> float:
+        """No plan is shorter than this [m]."""
+        if self._lower_bound is None:
+            errands = self.errands
+            duties: dict[int, list[Goal]] = {}
+            for duty, goal in zip(errands.duties, errands.goals, strict=False):
+                duties.setdefault(duty, []).append(goal)
+            home = None if errands.home is None else errands.goals[errands.home]
+            self._lower_bound = self.ground.bounds.length(
+                self.mission.start.at, list(duties.values()), home, budget
+            )
+        return self._lower_bound
 
     def roadmap(self, budget: Budget, crew: Crew, in_full: bool = False) -> Roadmap:
         """The routes to every target. Like `setting`, it raises `SpentError` if time runs out."""
@@ -69,6 +91,7 @@ class Guide:
             goals=goal_table(errands.goals),
             roadmap=roadmap,
             itineraries=Itineraries(roadmap, errands, solver, budget),
-            simulator=Integrator(ground.model, ground.chassis, ground.handling, ground.walls),
+            simulator=self._simulator
+            or Integrator(ground.model, ground.chassis, ground.handling, ground.walls),
             timed=self.mission.objective == "time",
         )

@@ -11,13 +11,15 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.motion.bound import Bounds
-from ptsp_planner.motion.chassis import chassis_of
+from ptsp_planner.motion.chassis import chassis_of, limit_rows
 from ptsp_planner.motion.guide.atlas import Atlas
 from ptsp_planner.motion.handling import REST_TURN_RATE, handling_of
+from ptsp_planner.motion.landscape import passable
 from ptsp_planner.vehicles.compiled import Model
-from ptsp_planner.vehicles.vehicle import SPEED, Vehicle
+from ptsp_planner.vehicles.vehicle import SPEED, Limit, Vehicle
 from ptsp_planner.world.erosion import eroded
 from ptsp_planner.world.space import FreeSpace, World, free_space
+from ptsp_planner.world.terrain import Terrain
 from ptsp_planner.world.walls import Walls, index_walls
 
 
@@ -30,7 +32,7 @@ class Site:
     def __init__(self, world: World) -> None:
         require_kind("world", world, World)
         self.world = world
-        self._grounds: list[Ground] = []
+        self._grounds: list[tuple[tuple[object, ...], Ground]] = []
 
     @lazy
     def _space(self) -> FreeSpace:
@@ -47,12 +49,16 @@ def site_for(world: World, site: Site | None) -> Site:
     return site
 
 
-def ground_of(site: Site, vehicle: Vehicle, clearance: float) -> "Ground":
-    for ground in site._grounds:
-        if (ground.model.vehicle, ground.clearance) == (vehicle, clearance):
+def ground_of(
+    site: Site, vehicle: Vehicle, clearance: float, terrain: Terrain | None = None
+) -> "Ground":
+    key = (vehicle, clearance, terrain)
+    for its_key, ground in site._grounds:
+        if its_key == key:
             return ground
-    site._grounds.append(Ground(Model(vehicle), site._space, clearance))
-    return site._grounds[-1]
+    ground = Ground(Model(vehicle), passable(site._space, terrain, vehicle), clearance)
+    site._grounds.append((key, ground))
+    return ground
 
 
 class Ground:
@@ -96,6 +102,15 @@ class Ground:
         other = copy.copy(self)
         other.handling = self.handling._replace(dt=dt)
         other.rooms, other.walls, other.bounds = self.rooms, self.walls, self.bounds
+        return other
+
+    def limited_to(self, limits: list[Limit]) -> "Ground":
+        """The same ground, with other limits on the state."""
+        other = copy.copy(self)
+        other.chassis, other.walls = (
+            self.chassis._replace(state_limits=limit_rows(limits)),
+            self.walls,
+        )
         return other
 
     def atlas(self, room: int, budget: Budget) -> Atlas:

@@ -7,10 +7,13 @@ import numpy as np
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.motion.fleet.mission import Fleet
 from ptsp_planner.motion.fleet.verifier import find_fleet_fault
+from ptsp_planner.motion.landscape import passable
 from ptsp_planner.motion.mission import Mission, goal_label
+from ptsp_planner.motion.physical.replay import find_physical_fault
 from ptsp_planner.motion.result import FleetPlan, Plan
 from ptsp_planner.motion.verifier import AT_REST, find_fault
 from ptsp_planner.vehicles.compiled import Model
+from ptsp_planner.vehicles.simulated import Simulated
 from ptsp_planner.vehicles.vehicle import SPEED
 from ptsp_planner.world.space import FreeSpace, free_space
 
@@ -33,10 +36,16 @@ class Verdict:
 
 
 def verify(mission: Mission | Fleet, plan: Plan | FleetPlan) -> Verdict:
-    """Check a plan's dynamics, limits, clearance, goals, length and duration."""
+    """Check a plan's dynamics, limits, clearance, goals, length and duration.
+
+    A plan for `model: bullet` is replayed in PyBullet.
+    """
     require_kind("mission", mission, Mission, Fleet)
     require_kind("plan", plan, Plan, FleetPlan)
-    fault = fault_of(mission, free_space(mission.world), plan)
+    space = free_space(mission.world)
+    if isinstance(mission, Mission):
+        space = passable(space, mission.terrain, mission.vehicle)
+    fault = fault_of(mission, space, plan)
     if plan.status == "partial" and fault is None:
         missed = ", ".join(goal_label(mission, goal) for goal in plan.missed)
         fault = f"the plan is partial: it is sound, but skips {missed}"
@@ -53,7 +62,8 @@ def verify(mission: Mission | Fleet, plan: Plan | FleetPlan) -> Verdict:
 def fault_of(mission: Mission | Fleet, space: FreeSpace, plan: Plan | FleetPlan) -> str | None:
     """The first thing wrong with a plan of either kind."""
     if isinstance(mission, Mission) and isinstance(plan, Plan):
-        return find_fault(mission, Model(mission.vehicle), space, plan)
+        judge = find_physical_fault if isinstance(mission.vehicle, Simulated) else find_fault
+        return judge(mission, Model(mission.vehicle), space, plan)
     if isinstance(mission, Fleet) and isinstance(plan, FleetPlan):
         return find_fleet_fault(
             mission, [Model(member.vehicle) for member in mission.vehicles], space, plan

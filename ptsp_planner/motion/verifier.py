@@ -17,7 +17,7 @@ from ptsp_planner.motion.mission import (
 )
 from ptsp_planner.motion.result import FINISHED, Plan, path_length
 from ptsp_planner.vehicles.compiled import Model
-from ptsp_planner.vehicles.vehicle import HEADING, SPEED
+from ptsp_planner.vehicles.vehicle import HEADING, SPEED, Limit
 from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.space import FreeSpace
 
@@ -26,57 +26,60 @@ AT_REST = 0.01
 TOTALS_TOLERANCE = 1e-3
 
 
-class _FaultError(Exception):
-    pass
+class FaultError(Exception):
+    """Ends a check at the first fault."""
 
 
 def find_fault(mission: Mission, model: Model, space: FreeSpace, plan: Plan) -> str | None:
     """The first thing wrong with a plan. A partial one is excused the goals that it lists."""
     try:
-        _require(plan.status in FINISHED, f"the status is {plan.status}, not solved")
-        _check_form(mission, model, plan)
+        check_form(mission, plan, model.dynamics.state_size, len(model.control_limits))
         _check_dynamics(mission, model, plan)
-        _check_limits(model, plan)
-        _check_clearance(model, space, plan, mission.clearance)
-        _check_goals(mission, plan)
-        _check_ending(mission, plan)
-    except _FaultError as fault:
+        check_limits("state", plan.states, model.state_limits)
+        check_limits("control", plan.controls, model.control_limits)
+        poses = swept_poses(model, plan)
+        check_clearance(model, space, poses, INSTANTS_PER_STEP, mission.clearance)
+        check_goals(mission, plan)
+        check_ending(mission, plan)
+        check_totals(plan)
+    except FaultError as fault:
         return str(fault)
     return None
 
 
-def _require(holds: object, fault: str) -> None:
+def require(holds: object, fault: str) -> None:
     if not holds:
-        raise _FaultError(fault)
+        raise FaultError(fault)
 
 
-def _require_all(holds: Bools, fault: str) -> None:
+def require_all(holds: Bools, fault: str) -> None:
     """`fault` has {} for the first index at which the condition fails."""
     if not holds.all():
-        raise _FaultError(fault.replace("{}", str(np.argmin(holds))))
+        raise FaultError(fault.replace("{}", str(np.argmin(holds))))
 
 
-def _check_form(mission: Mission, model: Model, plan: Plan) -> None:
-    steps, size, controls = len(plan.controls), model.dynamics.state_size, len(model.control_limits)
-    _require(0 < plan.dt <= 0.1, f"dt is {plan.dt}, which is not in (0, 0.1]")
-    _require(
+def check_form(mission: Mission, plan: Plan, size: int, controls: int) -> None:
+    """A state should have `size` numbers, and a control `controls`."""
+    steps = len(plan.controls)
+    require(plan.status in FINISHED, f"the status is {plan.status}, not solved")
+    require(0 < plan.dt <= 0.1, f"dt is {plan.dt}, which is not in (0, 0.1]")
+    require(
         plan.states.shape == (steps + 1, size),
         f"{steps} controls of this vehicle need {steps + 1} states of {size} numbers each",
     )
-    _require(plan.controls.size == steps * controls, f"a control needs {controls} numbers")
-    _require(len(plan.order) == len(plan.visits), "order and visits differ in length")
+    require(plan.controls.size == steps * controls, f"a control needs {controls} numbers")
+    require(len(plan.order) == len(plan.visits), "order and visits differ in length")
     for goal in plan.order + plan.missed:
-        _require(0 <= goal < len(mission.goals), f"the mission has no goal {goal}")
-    _require(np.all(np.diff([0, *plan.visits, steps]) >= 0), "visits are out of order or range")
+        require(0 <= goal < len(mission.goals), f"the mission has no goal {goal}")
+    require(np.all(np.diff([0, *plan.visits, steps]) >= 0), "visits are out of order or range")
 
 
-def _step(model: Model, plan: Plan, dt: float) -> Floats:
-    """Where each state but the last is after `dt` [s], by one classical Runge-Kutta 4 step."""
-    states = plan.states[:-1]
-    a = model.rates_of(states, plan.controls)
-    b = model.rates_of(states + dt / 2 * a, plan.controls)
-    c = model.rates_of(states + dt / 2 * b, plan.controls)
-    d = model.rates_of(states + dt * c, plan.controls)
+def stepped(model: Model, states: Floats, controls: Floats, dt: float) -> Floats:
+    """Where each state is after `dt` [s], by one classical Runge-Kutta 4 step."""
+    a = model.rates_of(states, controls)
+    b = model.rates_of(states + dt / 2 * a, controls)
+    c = model.rates_of(states + dt / 2 * b, controls)
+    d = model.rates_of(states + dt * c, controls)
     return states + dt / 6 * (a + 2 * b + 2 * c + d)
 
 
@@ -86,43 +89,42 @@ def _wrapped(angles: Floats) -> Floats:
 
 def _check_dynamics(mission: Mission, model: Model, plan: Plan) -> None:
     start = start_state(model, mission.start)
-    errors = plan.states - np.vstack([start, _step(model, plan, plan.dt)])
+    errors = plan.states - np.vstack(
+        [start, stepped(model, plan.states[:-1], plan.controls, plan.dt)]
+    )
     errors[:, model.headings] = _wrapped(errors[:, model.headings])
     follows = np.abs(errors).max(axis=1) <= TOLERANCE
-    _require(follows[0], "the first state is not the mission's start")
-    _require_all(follows, "state {} does not follow from the state and control before it")
+    require(follows[0], "the first state is not the mission's start")
+    require_all(follows, "state {} does not follow from the state and control before it")
 
 
-def _check_limits(model: Model, plan: Plan) -> None:
-    controls = plan.controls.reshape(-1, len(model.control_limits))
-    for kind, rows, limits in (
-        ("state", plan.states, model.state_limits),
-        ("control", controls, model.control_limits),
-    ):
-        for name, entry, low, high, other in limits:
-            values = rows[:, entry] if other is None else _wrapped(rows[:, entry] - rows[:, other])
-            within = (values >= low - TOLERANCE) & (values <= high + TOLERANCE)
-            _require_all(within, f"{kind} {{}} exceeds {name}")
+def check_limits(kind: str, rows: Floats, limits: list[Limit]) -> None:
+    for name, entry, low, high, other in limits if len(rows) else ():
+        values = rows[:, entry] if other is None else _wrapped(rows[:, entry] - rows[:, other])
+        within = (values >= low - TOLERANCE) & (values <= high + TOLERANCE)
+        require_all(within, f"{kind} {{}} exceeds {name}")
 
 
 def swept_poses(model: Model, plan: Plan) -> Floats:
     """The poses of the bodies, as from `Model.body_poses`, at every instant that is tested."""
-    shares = np.arange(INSTANTS_PER_STEP) / INSTANTS_PER_STEP
-    instants = np.stack([_step(model, plan, plan.dt * share) for share in shares], axis=1)
+    times = plan.dt * np.arange(INSTANTS_PER_STEP) / INSTANTS_PER_STEP
+    instants = np.stack([stepped(model, plan.states[:-1], plan.controls, t) for t in times], 1)
     return model.body_poses(
         np.vstack([instants.reshape(-1, plan.states.shape[1]), plan.states[-1]])
     )
 
 
-def _check_clearance(model: Model, space: FreeSpace, plan: Plan, clearance: float) -> None:
-    poses = swept_poses(model, plan)
+def check_clearance(
+    model: Model, space: FreeSpace, poses: Floats, instants: int, clearance: float
+) -> None:
+    """`poses` are those of the bodies, at so many `instants` of each step."""
     hits = np.concatenate(
         [misfits(space, body, poses[:, i], clearance) for i, body in enumerate(model.bodies)]
     )
     if len(hits):
-        step, (x, y, _) = hits.min() // INSTANTS_PER_STEP, poses[hits.min(), 0]
+        step, (x, y, _) = hits.min() // instants, poses[hits.min(), 0]
         what = f"less than the clearance of {clearance:g} m" if clearance else "collision"
-        raise _FaultError(f"{what} in step {step}, near ({x:.4g}, {y:.4g})")
+        raise FaultError(f"{what} in step {step}, near ({x:.4g}, {y:.4g})")
 
 
 def reaches(goal: Goal, states: Floats, clearance: float) -> Bools:
@@ -142,31 +144,44 @@ def reaches(goal: Goal, states: Floats, clearance: float) -> Bools:
     return met
 
 
-def _check_goals(mission: Mission, plan: Plan) -> None:
+def first_visits(mission: Mission, states: Floats, clearance: float) -> dict[int, int]:
+    """For each duty that is done, its goal that is reached first and that state, in their order."""
+    met = [reaches(goal, states, clearance) for goal in mission.goals]
+    duties = duties_of(mission)
+    first: dict[int, tuple[int, int]] = {}
+    for visit, goal in sorted((int(at.argmax()), goal) for goal, at in enumerate(met) if at.any()):
+        first.setdefault(duties[goal], (goal, visit))
+    return dict(first.values())
+
+
+def check_goals(mission: Mission, plan: Plan) -> None:
     duties = duties_of(mission)
     done = {duties[goal] for goal in plan.missed} if plan.status == "partial" else set()
     for goal, visit in zip(plan.order, plan.visits, strict=True):
         met = reaches(mission.goals[goal], plan.states[visit : visit + 1], mission.clearance)
-        _require(met[0], f"{goal_label(mission, goal)} is not reached at state {visit}, as stated")
+        require(met[0], f"{goal_label(mission, goal)} is not reached at state {visit}, as stated")
         done.add(duties[goal])
     for index, candidate in enumerate(mission.goals):
         if duties[index] not in done and reaches(candidate, plan.states, mission.clearance).any():
             done.add(duties[index])
     for duty in duties:
-        _require(duty in done, f"{duty_label(mission, duty)} is missed")
+        require(duty in done, f"{duty_label(mission, duty)} is missed")
 
 
-def _check_ending(mission: Mission, plan: Plan) -> None:
-    _require(abs(plan.states[-1, SPEED]) <= AT_REST, "the vehicle does not end at rest")
+def check_ending(mission: Mission, plan: Plan) -> None:
+    require(abs(plan.states[-1, SPEED]) <= AT_REST, "the vehicle does not end at rest")
     if home := home_of(mission):
         place = "at the start" if mission.return_to_start else "in the mission's end"
         arrives = reaches(home, plan.states[-1:], mission.clearance)[0]
-        _require(arrives, f"the vehicle does not end {place}")
+        require(arrives, f"the vehicle does not end {place}")
+
+
+def check_totals(plan: Plan) -> None:
     for name, stated, true in (
         ("length", plan.length, path_length(plan.states)),
         ("duration", plan.duration, plan.dt * len(plan.controls)),
     ):
-        _require(abs(stated - true) <= TOTALS_TOLERANCE, f"the {name} is {true:.3f}, not as stated")
-    _require(
+        require(abs(stated - true) <= TOTALS_TOLERANCE, f"the {name} is {true:.3f}, not as stated")
+    require(
         plan.lower_bound <= plan.length + TOTALS_TOLERANCE, "the lower bound exceeds the length"
     )

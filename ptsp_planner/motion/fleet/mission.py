@@ -1,13 +1,14 @@
 """What the user asks of a fleet."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
 from ptsp_planner.core.schema import KeyFaultError
 from ptsp_planner.motion.mission import Brief, Driver, Goal, Mission, Start, start_state
 from ptsp_planner.vehicles.compiled import Model
+from ptsp_planner.vehicles.simulated import Simulated
 
 
 class Member(Driver):
@@ -20,6 +21,12 @@ class Member(Driver):
         start = self.start
         if start.speed or (start.further and _turns(Model(self.vehicle), start)):
             raise KeyFaultError("start", "a vehicle of a fleet must start at rest")
+        return self
+
+    @model_validator(mode="after")
+    def _has_equations(self) -> "Member":
+        if isinstance(self.vehicle, Simulated):
+            raise KeyFaultError("vehicle", "a fleet cannot have the model bullet")
         return self
 
 
@@ -35,6 +42,13 @@ class Fleet(Brief):
 
     vehicles: tuple[Member, ...] = Field(min_length=1)
     objective: Literal["time"] = "time"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_on_level_ground(cls, fields: Any) -> Any:
+        if isinstance(fields, dict) and "terrain" in fields:
+            raise KeyFaultError("terrain", "is for missions of one vehicle, not for fleets")
+        return fields
 
 
 def mission_of(fleet: Fleet, member: int, goals: Sequence[Goal]) -> Mission:

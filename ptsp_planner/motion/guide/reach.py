@@ -11,11 +11,12 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.plane import as_points
 from ptsp_planner.motion.failures import UnreachableError
-from ptsp_planner.motion.footprint import corners_of, fits
+from ptsp_planner.motion.footprint import TOLERANCE, corners_of, fits
 from ptsp_planner.motion.mission import Goal, Start, start_state
 from ptsp_planner.motion.site import Ground
 from ptsp_planner.vehicles.vehicle import Body
 from ptsp_planner.world.region import shape_of
+from ptsp_planner.world.relief import Landscape
 
 _POSES_TRIED = 3000
 
@@ -41,6 +42,7 @@ class Reach:
 
     def __init__(self, ground: Ground, start: Start) -> None:
         self._space, self._model = space, model = ground.space, ground.model
+        self._steep = space.steep if isinstance(space, Landscape) else shapely.Polygon()
         self._start, self._clearance = shapely.Point(start.at), ground.clearance
         self._start_label = f"the start ({start.at[0]:g}, {start.at[1]:g})"
         margin = f", with a clearance of {ground.clearance:g} m" if ground.clearance else ""
@@ -85,7 +87,7 @@ class Reach:
             return None
         if self._connected.intersects(larger[0].point_on_surface()):
             return f"{self._start_label} is behind a gap narrower than {self._vehicle_label}"
-        return f"{self._start_label} is sealed in"
+        return f"{self._start_label} is sealed in{self._by_terrain(larger[0])}"
 
     def _usable_part(self, shape: shapely.Geometry) -> shapely.Geometry:
         nearby = self.room.intersection(
@@ -120,6 +122,8 @@ class Reach:
             return "is off the map"
         if self._space.shape.intersects(shape):
             return None
+        if self._steep.intersects(shape):
+            return "is on ground that is too steep"
         if self._space.grid is None:
             return "is in a wall"
         if self._space.obstacles.intersects(shape):
@@ -129,20 +133,35 @@ class Reach:
     def _overlap(self, body: Body, pose: Floats) -> str:
         """Says where a body meets a wall, which may be one stray cell of a map."""
         if fits(self._space, body, pose, 0.0)[0]:
-            return f"is nearer to a wall than the clearance of {self._clearance:g} m"
+            nearest = self._obstacle_at(shapely.Point(pose[0, :2]))
+            return f"is nearer to {nearest} than the clearance of {self._clearance:g} m"
         box = shapely.Polygon(as_points(corners_of(body, pose)[0]))
         blocked = box.difference(self._space.shape)
         x, y = shapely.shortest_line(blocked, shapely.Point(pose[0, :2])).coords[0]
-        return f"leaves no room: the vehicle overlaps a wall at ({x:g}, {y:g})"
+        met = self._obstacle_at(shapely.Point(x, y))
+        return f"leaves no room: the vehicle overlaps {met} at ({x:g}, {y:g})"
 
     def _obstruction(self, shape: shapely.Geometry) -> str:
         if cause := self._misplacement(shape):
             return cause
         if not self._connected.intersects(shape):
-            return "is sealed off from the start"
+            return f"is sealed off from the start{self._by_terrain(shape)}"
         if shapely.intersects(self._rooms, shape).any():
             return f"is behind a gap narrower than {self._vehicle_label}"
-        return f"is too close to a wall for {self._vehicle_label}"
+        return f"is too close to {self._obstacle_at(shape.centroid)} for {self._vehicle_label}"
+
+    def _obstacle_at(self, point: shapely.Point) -> str:
+        """What the nearest thing in the vehicle's way is."""
+        is_terrain = self._steep.dwithin(point, self._space.outline.distance(point) + TOLERANCE)
+        return "a slope or step" if is_terrain else "a wall"
+
+    def _by_terrain(self, shape: shapely.Geometry) -> str:
+        """The end of a message, if level ground would lead from the start to a shape."""
+        if not isinstance(self._space, Landscape):
+            return ""
+        parts = shapely.get_parts(self._space.floor)
+        joined = shapely.intersects(parts, shape) & shapely.intersects(parts, self._start)
+        return " by slopes or steps that the vehicle cannot take" if joined.any() else ""
 
     @lazy
     def _connected(self) -> shapely.Polygon:

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.jit import kernel
 from ptsp_planner.motion.chassis import Chassis, new_scratch, spare_room, step_clearance, within
@@ -14,11 +16,16 @@ from ptsp_planner.world.walls import Walls
 
 def first_fault(ground: Ground, goals: GoalTable, motion: Trajectory) -> int | None:
     """The index of the first state that breaks a limit, meets a wall or misses its goal."""
-    sound, _ = _inspect(ground, motion, 0.0)
+    sound = sound_steps(ground, motion)
     for target, visit in zip(motion.targets.tolist(), motion.visits.tolist(), strict=True):
         if visit <= sound and not meets(goals, target, motion.states[visit]):
             return visit
     return None if sound == motion.steps else sound + 1
+
+
+def sound_steps(ground: Ground, motion: Trajectory) -> int:
+    """How many steps come before the first that breaks a limit or meets a wall."""
+    return _inspect(ground, motion, 0.0)[0]
 
 
 def least_clearance(ground: Ground, motion: Trajectory) -> float:
@@ -26,6 +33,14 @@ def least_clearance(ground: Ground, motion: Trajectory) -> float:
     left, bottom, right, top = ground.space.extent.bounds
     _, spare = _inspect(ground, motion, math.hypot(right - left, top - bottom))
     return max(spare, 0.0) + ground.clearance
+
+
+def least_clearance_at(ground: Ground, states: Floats) -> float:
+    """The same at some states alone, which may have more entries than the equations'."""
+    model = ground.model
+    states = np.array(states[:, : model.dynamics.state_size], order="C")
+    no_controls = np.zeros((len(states) - 1, len(model.control_limits)))
+    return least_clearance(ground, Trajectory.of(states, no_controls, 0.0))
 
 
 def _inspect(ground: Ground, motion: Trajectory, limit: float) -> tuple[int, float]:

@@ -1,7 +1,8 @@
 """What the tree asks of a vehicle, and what it gets back."""
 
 import math
-from typing import NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
 
 from ptsp_planner.core.arrays import Floats
 
@@ -27,15 +28,19 @@ class Course(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """n + 1 valid states, the n controls between them, and whether the next step was invalid."""
+    """n + 1 valid states, the n controls between them, and whether the next step was invalid.
+
+    A simulator that needs more than a state to go on from it keeps that in `snapshots`.
+    """
 
     states: Floats
     controls: Floats
     blocked: bool
+    snapshots: Sequence[Any] = ()
 
 
 class Simulator(Protocol):
     """All that the tree needs of a vehicle and its world: one whole expansion at a time."""
 
-    def drive(self, state: Floats, course: Course) -> Motion:
-        """Follow `course` from `state`, to its end or to the last valid state."""
+    def drive(self, state: Floats, course: Course, snapshot: Any = None) -> Motion:
+        """Follow `course` from `state` and its `snapshot`, to its end or the last valid state."""

@@ -1,18 +1,24 @@
 """Feedback along a course: where to aim from each state, and how fast to go."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.jit import kernel
 from ptsp_planner.core.plane import clamped, nearest_on_segment, norm, wrapped
-from ptsp_planner.motion.handling import Handling
+from ptsp_planner.motion.chassis import HIGH, LOW, Chassis
+from ptsp_planner.motion.handling import REST_TURN_RATE, Handling
 from ptsp_planner.motion.search.course import Course
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, Aim, X, Y
 from ptsp_planner.world.walls import Walls, clearance
 
-ALONG, _LIMIT = 2, 3
+MOST_STEPS = 20_000
+PROGRESS = 5  # The size of a record of progress along a course, which begins as zeros.
+
+_LEG, _PASSED, _DRIVEN, _LAST_X, _LAST_Y = range(PROGRESS)
+_ALONG, _LIMIT = 2, 3
 _SETTLED = 1e-9  # A speed [m/s] this near to the one wanted has got there.
 _ALIGNED = 1e-3
 
@@ -26,10 +32,10 @@ def profile(course: Course, handling: Handling, walls: Walls) -> Floats:
         line[i, X], line[i, Y] = points[i, X], points[i, Y]
         if i > 0:
             step = norm(points[i, X] - points[i - 1, X], points[i, Y] - points[i - 1, Y])
-            line[i, ALONG] = line[i - 1, ALONG] + max(step, 1e-12 * handling.size)
+            line[i, _ALONG] = line[i - 1, _ALONG] + max(step, 1e-12 * handling.size)
     line[-1, _LIMIT] = course.end_speed
     for i in range(len(points) - 2, -1, -1):
-        run = line[i + 1, ALONG] - line[i, ALONG]
+        run = line[i + 1, _ALONG] - line[i, _ALONG]
         limit = math.sqrt(line[i + 1, _LIMIT] ** 2 + 2 * handling.braking * run)
         line[i, _LIMIT] = min(limit, _safe_speed(line, i, handling, walls)) if i > 0 else limit
     return line
@@ -54,48 +60,102 @@ def _curvature(line: Floats, i: int) -> float:
     """The turn at point i over the length around it [1/m]."""
     into = math.atan2(line[i, Y] - line[i - 1, Y], line[i, X] - line[i - 1, X])
     out = math.atan2(line[i + 1, Y] - line[i, Y], line[i + 1, X] - line[i, X])
-    return 2 * abs(wrapped(out - into)) / (line[i + 1, ALONG] - line[i - 1, ALONG])
+    return 2 * abs(wrapped(out - into)) / (line[i + 1, _ALONG] - line[i - 1, _ALONG])
 
 
 @kernel
-def advanced(line: Floats, leg: int, along: float, state: Floats) -> tuple[int, float]:
+def most_steps(line: Floats, course: Course, handling: Handling) -> int:
+    """Far more steps than a course should take."""
+    speed = min(abs(course.speed), 0.25 * handling.corner_speed)
+    time = (
+        3 * (line[-1, _ALONG] + handling.size) / speed + 3 * handling.top_speed / handling.braking
+    )
+    return min(int((time + 30 * handling.response_time) / handling.dt) + 10, MOST_STEPS)
+
+
+@kernel
+def next_control(
+    rates: Any,
+    steer: Any,
+    chassis: Chassis,
+    handling: Handling,
+    course: Course,
+    line: Floats,
+    progress: Floats,
+    state: Floats,
+    control: Floats,
+) -> bool:
+    """Set the `control` for a state and note the `progress`. False if the course is over."""
+    length = line[-1, _ALONG]
+    driven = _driven(line, progress, state)
+    if progress[_PASSED] < length and driven > 2 * length + 8 * handling.size:
+        return False  # It is going in circles.
+    leg, along = _advanced(line, int(progress[_LEG]), progress[_PASSED], state)
+    progress[_LEG], progress[_PASSED] = leg, along
+    if along < course.share * length - 1e-4 * handling.size:
+        aim = _aim_at(line, leg, along, state, course, handling)
+    else:
+        done, aim = _aim_to_finish(state, course, handling)
+        slope = np.zeros(len(state))
+        rates(state, np.zeros(len(control)), chassis.parameters, slope)
+        turning = abs(slope[HEADING]) > REST_TURN_RATE and course.end_speed <= handling.rest_speed
+        if (done and not turning) or course.share < 1:
+            return False
+    steer(state, aim, chassis.parameters, control)
+    limits = chassis.control_limits
+    for i in range(len(control)):
+        control[i] = clamped(control[i], limits[i, LOW], limits[i, HIGH])
+    return True
+
+
+@kernel
+def _driven(line: Floats, progress: Floats, state: Floats) -> float:
+    """Add the way from the last state to the distance driven [m], and return that."""
+    x, y = state[X] - line[0, X], state[Y] - line[0, Y]
+    progress[_DRIVEN] += norm(x - progress[_LAST_X], y - progress[_LAST_Y])
+    progress[_LAST_X], progress[_LAST_Y] = x, y
+    return progress[_DRIVEN]
+
+
+@kernel
+def _advanced(line: Floats, leg: int, along: float, state: Floats) -> tuple[int, float]:
     """The leg of the line and the distance along it [m] that a state has got to."""
     while leg + 1 < len(line):
         ax, ay = line[leg, X] - state[X], line[leg, Y] - state[Y]
         bx, by = line[leg + 1, X] - state[X], line[leg + 1, Y] - state[Y]
         if bx * (bx - ax) + by * (by - ay) > 0:
             px, py = nearest_on_segment(ax, ay, bx, by)
-            return leg, max(along, line[leg, ALONG] + norm(px - ax, py - ay))
+            return leg, max(along, line[leg, _ALONG] + norm(px - ax, py - ay))
         leg += 1
-    return leg, line[leg, ALONG]
+    return leg, line[leg, _ALONG]
 
 
 @kernel
-def aim_at(
+def _aim_at(
     line: Floats, leg: int, along: float, state: Floats, course: Course, handling: Handling
 ) -> Aim:
     """Aim at a point further along the line, as fast as the limits ahead allow."""
     speed, dt = abs(state[SPEED]), handling.dt
     reach = along + course.lookahead + speed * (0.7 * handling.response_time + dt)
     ahead = leg + 1
-    while ahead + 1 < len(line) and line[ahead, ALONG] < reach:
+    while ahead + 1 < len(line) and line[ahead, _ALONG] < reach:
         ahead += 1
-    back = max(line[ahead, ALONG] - reach, 0.0) / (line[ahead, ALONG] - line[ahead - 1, ALONG])
+    back = max(line[ahead, _ALONG] - reach, 0.0) / (line[ahead, _ALONG] - line[ahead - 1, _ALONG])
     dx = line[ahead, X] + back * (line[ahead - 1, X] - line[ahead, X]) - state[X]
     dy = line[ahead, Y] + back * (line[ahead - 1, Y] - line[ahead, Y]) - state[Y]
     facing = 0.0 if course.speed > 0 else math.pi
     turn = clamped(wrapped(math.atan2(dy, dx) - state[HEADING] - facing), -math.pi / 2, math.pi / 2)
 
     # Brake for the next point from where the vehicle will be after this step, but never stall.
-    run = line[leg + 1, ALONG] - along - speed * dt
+    run = line[leg + 1, _ALONG] - along - speed * dt
     limit = math.sqrt(max(line[leg + 1, _LIMIT] ** 2 + 2 * handling.braking * run, 0.0))
-    creep = min(0.5 * handling.braking * dt, (line[-1, ALONG] - along) / dt)
+    creep = min(0.5 * handling.braking * dt, (line[-1, _ALONG] - along) / dt)
     wanted = math.copysign(min(abs(course.speed), max(limit, creep)), course.speed)
     return Aim(wrapped(turn + facing), max(norm(dx, dy), 0.3 * course.lookahead), wanted, dt)
 
 
 @kernel
-def aim_to_finish(state: Floats, course: Course, handling: Handling) -> tuple[bool, Aim]:
+def _aim_to_finish(state: Floats, course: Course, handling: Handling) -> tuple[bool, Aim]:
     """At the end of a course: whether all is done, and else the aim that stops and turns."""
     turn = 0.0 if math.isnan(course.end_heading) else wrapped(course.end_heading - state[HEADING])
     done = abs(state[SPEED]) <= course.end_speed + _SETTLED and abs(turn) <= _ALIGNED

@@ -113,7 +113,7 @@ class MotionTree:
     def _extend(self, start: Vertex, course: Course) -> tuple[Vertex, Motion]:
         """Drive a course and add vertices along it. Returns the last one, or `start` if none."""
         setting = self._setting
-        motion = setting.simulator.drive(start.state, course)
+        motion = setting.simulator.drive(start.state, course, start.snapshot)
         states = motion.states
         meetings = first_of_each_duty(setting.goals, setting.errands.duties, start.left, states)
         end = survey.last_escape(states, setting.handling) if motion.blocked else len(states) - 1

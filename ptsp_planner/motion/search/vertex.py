@@ -37,6 +37,10 @@ class Vertex:
     def state(self) -> Floats:
         return self.motion.states[self.index]
 
+    @property
+    def snapshot(self) -> object:
+        return self.motion.snapshots[self.index] if self.motion.snapshots else None
+
     def lineage(self) -> Iterator["Vertex"]:
         """This vertex and its ancestors, back to the root."""
         vertex: Vertex | None = self

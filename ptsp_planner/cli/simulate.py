@@ -1,0 +1,68 @@
+"""`ptsp simulate`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+import ptsp_planner as ptsp
+from ptsp_planner.cli import common
+
+
+@click.command("simulate")
+@common.mission_argument
+@click.argument("plan_file", metavar="PLAN", type=common.FILE)
+@click.option("--gui", is_flag=True, help="Show the drive in a window, in real time.")
+@click.option(
+    "-o", "--output", type=common.FILE, metavar="FILE", help="Render the drive, as GIF or PNG."
+)
+@click.option("--mass-factor", default=1.0, metavar="X", help="Make the vehicle X times as heavy.")
+@click.option("--friction-factor", default=1.0, metavar="X", help="Give it X times the grip.")
+@click.option("--stray", type=float, metavar="METRES", help="Plan again at this tracking error.")
+@common.models_option
+@common.json_option
+def command(
+    mission_file: Path,
+    plan_file: Path,
+    output: Path | None,
+    models: Path | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Drive PLAN in PyBullet with a tracking controller.
+
+    If the vehicle strays or passes a goal by, it stops and the rest of MISSION is planned again.
+    """
+    with common.reporting(as_json, {"fault": "bad input"}):
+        from ptsp_planner.drawing.film import require_renderable
+
+        common.load_models(models)
+        mission, plan = ptsp.load_mission(mission_file), ptsp.load_plan(plan_file)
+        if isinstance(mission, ptsp.Fleet) or isinstance(plan, ptsp.FleetPlan):
+            of_fleet = mission_file if isinstance(mission, ptsp.Fleet) else plan_file
+            raise ptsp.InputError(f"{of_fleet}: one vehicle can be simulated, but not a fleet")
+        common.require_distinct([output], [mission_file, plan_file, models], mission)
+        if output is not None:
+            require_renderable(output)
+        site = ptsp.Site(mission.world)
+        simulation = ptsp.simulate(mission, plan, site=site, **options)
+        if output is not None:
+            ptsp.render(mission, simulation, output, site=site)
+    click.echo(json.dumps(simulation.summary()) if as_json else _summary(mission, simulation))
+    sys.exit(0 if simulation else common.NO_SOLUTION)
+
+
+def _summary(mission: "ptsp.Mission", simulation: "ptsp.Simulation") -> str:
+    from ptsp_planner.motion.mission import duties_of, goals_label
+
+    lines = [
+        f"not driven cleanly: {simulation.fault}" if simulation.fault else "driven cleanly",
+        f"goals reached {simulation.goals_reached}/{len(set(duties_of(mission)))} "
+        f"in {simulation.duration:.5g} s; collisions {simulation.collisions}, "
+        f"replans {simulation.replans}, most tracking error {simulation.max_tracking_error:.3f} m",
+    ]
+    if simulation.missed:
+        lines.append(f"missed: {goals_label(mission, simulation.missed)}")
+    return "\n".join(lines)

@@ -1,0 +1,99 @@
+"""A simulated drive in three dimensions: a GIF that follows it, or a PNG of all of it."""
+
+import io
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from PIL import Image, ImageDraw
+
+from ptsp_planner.core.arguments import require_kind
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.files import PathLike, require_writable, write_atomically
+from ptsp_planner.motion.mission import Mission, duties_of
+from ptsp_planner.motion.physical.simulation import Simulation
+from ptsp_planner.motion.physical.staging import Showing
+from ptsp_planner.motion.site import Site, ground_of, site_for
+from ptsp_planner.motion.verifier import first_visits
+from ptsp_planner.vehicles.simulated import ATTITUDE
+from ptsp_planner.world.space import FreeSpace
+
+_FORMATS = (".gif", ".png")
+_FRAME, _STILL = (480, 300), (900, 520)  # [pixels]
+_FRAME_TIME = 0.08  # [s]
+_MOST_FRAMES = 300  # A longer drive is shown faster than it was.
+_STEADYING = 9  # The camera aims at the mean position over this many frames.
+
+
+def render(
+    mission: Mission, simulation: Simulation, path: PathLike, *, site: Site | None = None
+) -> None:
+    """Render a drive to a `.gif` file, or its whole path to a `.png` file. It needs no display.
+
+    Args:
+        mission: The one that was simulated.
+        simulation: What `simulate` returned.
+        path: The file, which is written atomically.
+        site: The mission's world, as earlier calls have prepared it.
+    """
+    require_kind("mission", mission, Mission)
+    require_kind("simulation", simulation, Simulation)
+    path, site, data = Path(path), site_for(mission.world, site), io.BytesIO()
+    require_renderable(path)
+    space = ground_of(site, mission.vehicle, 0.0, mission.terrain).space
+    with closing(Showing(mission, space, simulation.states[:, :2])) as showing:
+        if path.suffix.lower() == ".png":
+            _overview(showing, space, simulation).save(data, "png", optimize=True)
+        else:
+            first, *rest = _frames(showing, mission, simulation)
+            milliseconds = round(1000 * _FRAME_TIME)
+            first.save(
+                data, "gif", save_all=True, append_images=rest, duration=milliseconds, loop=0
+            )
+    write_atomically(path, data.getvalue())
+
+
+def require_renderable(path: Path) -> None:
+    """Refuse a path that `render` could not write."""
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a rendering's name must end in {' or '.join(_FORMATS)}")
+    require_writable(path)
+
+
+def _overview(showing: Showing, space: FreeSpace, simulation: Simulation) -> Image.Image:
+    """With the vehicle half way round."""
+    left, bottom, right, top = space.extent.bounds
+    middle = len(simulation.states) // 2
+    showing.stage.place(simulation._snapshots[middle])
+    showing.mark(simulation.order)
+    target = np.array(
+        [(left + right) / 2, 0.6 * bottom + 0.4 * top, simulation.states[0, -ATTITUDE]]
+    )
+    distance = max(1.15 * (right - left), 1.45 * (top - bottom))
+    large = showing.stage.photograph(target, distance, (2 * _STILL[0], 2 * _STILL[1]))
+    return large.resize(_STILL, Image.Resampling.LANCZOS)
+
+
+def _frames(showing: Showing, mission: Mission, simulation: Simulation) -> Iterator[Image.Image]:
+    states, stage, total = simulation.states, showing.stage, len(set(duties_of(mission)))
+    count = min(math.ceil(simulation.duration / _FRAME_TIME) + 1, _MOST_FRAMES)
+    indices = np.linspace(0, len(states) - 1, count).round().astype(int)
+    visits = first_visits(mission, states, 0.0)
+    for index, target in zip(
+        indices, _steadied(states[indices][:, [0, 1, -ATTITUDE]]), strict=True
+    ):
+        reached = [goal for goal, visit in visits.items() if visit <= index]
+        stage.place(simulation._snapshots[index])
+        showing.mark(reached)
+        frame = stage.photograph(target, stage.distance, _FRAME)
+        caption = f"{index * simulation.dt:.1f} s   {len(reached)}/{total} goals"
+        ImageDraw.Draw(frame).text((8, 6), caption, "black", stroke_width=2, stroke_fill="white")
+        yield frame.quantize(64, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+
+
+def _steadied(points: Floats) -> Floats:
+    padded = np.pad(points, [(_STEADYING // 2,) * 2, (0, 0)], mode="edge")
+    return np.lib.stride_tricks.sliding_window_view(padded, _STEADYING, axis=0).mean(axis=-1)

@@ -1,0 +1,91 @@
+"""How a simulated vehicle that has lost its plan gets another."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
+
+import numpy as np
+
+from ptsp_planner.bullet.drivetrain import TURN
+from ptsp_planner.bullet.physics import Physics
+from ptsp_planner.core.budget import Budget, SpentError
+from ptsp_planner.core.crew import Crew
+from ptsp_planner.core.errors import NoSolutionError
+from ptsp_planner.motion.failures import UnreachableError
+from ptsp_planner.motion.mission import Mission, Start, goals_label, home_of
+from ptsp_planner.motion.optimise.inspection import least_clearance_at
+from ptsp_planner.motion.physical.caution import cautious_guide
+from ptsp_planner.motion.physical.route import Route
+from ptsp_planner.motion.physical.tracker import halt
+from ptsp_planner.motion.pipeline import Pipeline
+from ptsp_planner.motion.setting import Guide
+from ptsp_planner.motion.site import Ground
+from ptsp_planner.vehicles.vehicle import SPEED
+
+_ROOM = 0.08  # What a vehicle should have around it before it is planned for, in its sizes.
+_LONGEST_RETREAT = 5.0  # [s]
+_EFFORT = 400  # Iterations, unless the first plan takes more.
+_PATIENCE = 30.0  # [s]
+
+
+def has_room(ground: Ground, state: Sequence[float]) -> bool:
+    return _room(ground, state) >= _ROOM * ground.handling.size
+
+
+def back_off(physics: Physics, ground: Ground, direction: float) -> Iterator[object]:
+    """Creep forwards (1) or backwards (-1), if the vehicle may, while that gains it room."""
+    handling, dt = ground.handling, physics.dt
+    speed = 0.3 * (handling.corner_speed if direction > 0 else -handling.reverse_speed)
+    spins, best = handling.turning_radius == 0, _room(ground, physics.state)
+    for _ in range(round(_LONGEST_RETREAT / dt) if speed else 0):
+        accel = np.clip((speed - physics.state[SPEED]) / dt, -handling.braking, handling.braking)
+        physics.step(physics.command_for([accel, -spins * physics.state[TURN] / dt]))
+        yield None
+        room = _room(ground, physics.state)
+        if room >= _ROOM * handling.size or room < 0.9 * best:
+            break
+        best = max(best, room)
+    yield from halt(physics, 0.0, spins)
+
+
+def replanned(
+    mission: Mission, ground: Ground, physics: Physics, owed: list[int], level: int
+) -> Route:
+    """A route through the `owed` goals for a vehicle that stands, at a `level` of caution."""
+    x, y, heading, _, *further = physics.state[: ground.model.dynamics.state_size]
+    changes = {
+        "start": Start(at=(x, y), heading=heading, further=tuple(further)),
+        "goals": tuple(mission.goals[goal] for goal in owed),
+        "return_to_start": False,
+        "end": home_of(mission),
+        "clearance": min(mission.clearance, 0.9 * _room(ground, physics.state)),
+    }
+    rest = mission.model_copy(update=changes)
+    try:
+        guide = Guide(rest, Ground(ground.model, ground.space, rest.clearance), False)
+    except UnreachableError as error:
+        names = [owed[goal] for goal in error.goals]
+        raise NoSolutionError(
+            f"{goals_label(mission, names)} cannot be reached" if names else "it is stuck"
+        ) from None
+    budget, guide = Budget(_PATIENCE), cautious_guide(guide, level, physics.dt)
+    pipeline = Pipeline(guide, "auto", level, budget, Crew())
+    with suppress(SpentError), closing(pipeline.steps()) as steps:
+        for _ in steps:
+            content = pipeline.best and (pipeline.dry or pipeline.iterations >= _EFFORT)
+            if content or budget.spent():
+                break
+    if (best := pipeline.best) is None:
+        raise NoSolutionError(f"there was no new plan within {_PATIENCE:g} s")
+    visits = zip(best.visits.tolist(), pipeline.order, strict=False)
+    return Route(
+        best.states,
+        best.inputs[:, :-1],
+        physics.dt,
+        ground.model.headings,
+        [(visit, owed[goal]) for visit, goal in visits],
+    )
+
+
+def _room(ground: Ground, state: Sequence[float]) -> float:
+    """From the vehicle to the nearest obstacle [m], on a ground with no clearance."""
+    return least_clearance_at(ground, np.array([state]))

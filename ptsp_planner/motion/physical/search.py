@@ -1,0 +1,200 @@
+"""The search for a vehicle whose dynamics are PyBullet's.
+
+The motion tree grows in one simulation, which it restores again and again. Restores are not exact,
+so the tracker drives the tree's result in a second one, from the start, and the commands that it
+gives there are the plan. That counts once a third has replayed them. Better plans come the same way
+from what the ordinary planner finds for the vehicle's equations.
+"""
+
+import dataclasses
+import itertools
+import logging
+from collections.abc import Generator
+from contextlib import closing
+from typing import TypeVar
+
+import numpy as np
+
+from ptsp_planner.bullet.physics import LONGEST_STEP, Physics
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.crew import Crew
+from ptsp_planner.motion.failures import UnreachableError
+from ptsp_planner.motion.mission import duties_of, start_state
+from ptsp_planner.motion.optimise.inspection import least_clearance_at
+from ptsp_planner.motion.physical.caution import cautious_guide
+from ptsp_planner.motion.physical.replay import loosened_limits, replay
+from ptsp_planner.motion.physical.simulator import BulletSimulator
+from ptsp_planner.motion.physical.tracker import Tracker
+from ptsp_planner.motion.pipeline import Pipeline
+from ptsp_planner.motion.result import Plan, path_length
+from ptsp_planner.motion.search.tree import MotionTree
+from ptsp_planner.motion.setting import Guide
+from ptsp_planner.motion.verifier import FaultError, first_visits
+from ptsp_planner.vehicles.simulated import rover_of
+
+Result = TypeVar("Result")
+Work = Generator[None, None, Result]
+
+_FIRST_EFFORT = 400  # Iterations of the ordinary planner before its plan is first driven.
+_WORTH_DRIVING = 0.99  # Its plan must cost at most this share of the last one driven.
+_STEPS_AT_ONCE = 25
+
+_log = logging.getLogger(__name__)
+
+
+class PhysicalSearch:
+    """The search for `model: bullet`, as `Job` needs it.
+
+    Attributes:
+        best: The best plan that has been replayed.
+    """
+
+    def __init__(self, guide: Guide, solver: str, seed: int, budget: Budget, crew: Crew) -> None:
+        self._guide, self._mission, self._ground = guide, guide.mission, guide.ground
+        self._solver, self._seed, self._budget, self._crew = solver, seed, budget, crew
+        self._seeds = itertools.count(seed * 1000)
+        self._dt = min(guide.ground.handling.dt, LONGEST_STEP)
+        self._level, self._cautious = 0, cautious_guide(guide, 0, self._dt)
+        self._grower = self._pipeline(self._cautious)
+        self.best: Plan | None = None
+        self.iterations, self.dry, self.total = 0, False, self._grower.total
+
+    @property
+    def done(self) -> int:
+        return self.total if self.best else self._grower.done
+
+    @property
+    def tree(self) -> MotionTree | None:
+        """The latest tree that was grown in PyBullet."""
+        return self._grower.tree
+
+    def steps(self) -> Work[None]:
+        yield
+        while self.best is None:
+            yield from self._grow()
+            yield from self._drive(self._grower)
+        while self.best.duration > 0:
+            yield from self._improve()
+        self.dry = True
+
+    def plan(self) -> Plan:
+        assert self.best is not None
+        return self.best
+
+    def cost_of(self, plan: Plan) -> tuple[float, float]:
+        return self._grower.cost_of(plan)
+
+    def fault_in(self, plan: Plan) -> str | None:
+        """A replay takes too long to do without a pause, so it has been done before."""
+        return None if plan is self.best else "it has not been replayed"
+
+    def discard(self) -> None:
+        self.best = None
+
+    def attempt(self, status: str) -> tuple[Plan, str]:
+        attempt, detail = self._grower.attempt(status)
+        if self._grower.best is not None:
+            detail = "; the tree has reached every goal, but no replay has confirmed that yet"
+        return dataclasses.replace(attempt, seed=self._seed, iterations=self.iterations), detail
+
+    def _pipeline(self, guide: Guide) -> Pipeline:
+        return Pipeline(guide, self._solver, next(self._seeds), self._budget, self._crew)
+
+    def _physics(self) -> Physics:
+        """A new simulation, at the start."""
+        mission, ground = self._mission, self._ground
+        start = start_state(ground.model, mission.start)
+        physics = Physics(rover_of(mission.vehicle), ground.space, start, self._dt)
+        if physics.fault:
+            raise UnreachableError(f"the vehicle {physics.fault} at the start")
+        return physics
+
+    def _grow(self) -> Work[None]:
+        """Grow trees in PyBullet until one reaches every goal."""
+        with closing(self._physics()) as physics:
+            limits = loosened_limits(self._ground.model, 0.5)
+            simulator = BulletSimulator(physics, self._cautious.ground, limits)
+            self._grower = self._pipeline(self._cautious.simulated(simulator, simulator.root))
+            before = self.iterations
+            with closing(self._grower.steps()) as steps:
+                for _ in steps:
+                    self.iterations = before + self._grower.iterations
+                    if self._grower.best is not None:
+                        return
+                    yield
+
+    def _improve(self) -> Work[None]:
+        """Drive the ordinary planner's plans as they get better, until one cannot be followed."""
+        pipeline, effort, counted, driven = self._pipeline(self._cautious), _FIRST_EFFORT, 0, np.inf
+        with closing(pipeline.steps()) as steps:
+            for _ in steps:
+                self.iterations += pipeline.iterations - counted
+                counted = pipeline.iterations
+                if pipeline.best and (pipeline.dry or counted >= effort):
+                    effort, cost = 4 * counted, pipeline.cost_of(pipeline.best)[0]
+                    if cost < _WORTH_DRIVING * min(driven, self.cost_of(self.plan())[0]):
+                        driven = cost
+                        if not (yield from self._drive(pipeline)):
+                            return
+                    self.dry = pipeline.dry
+                yield
+
+    def _drive(self, pipeline: Pipeline) -> Work[bool]:
+        """Make a plan of a pipeline's best, and keep it if it is better. False if it fails."""
+        plan = yield from self._recorded(pipeline)
+        try:
+            replaying = replay(self._mission, self._ground.model, self._ground.space, plan)
+            for _ in itertools.islice(replaying, 0, None, _STEPS_AT_ONCE):
+                yield
+        except FaultError as fault:
+            _log.info("a plan failed its replay, so the search takes more care: %s", fault)
+            self._level += 1
+            self._cautious = cautious_guide(self._guide, self._level, self._dt)
+            self.iterations += 1
+            return False
+        self.iterations += 1
+        if self.best is None or self.cost_of(plan) < self.cost_of(self.best):
+            self.best = dataclasses.replace(plan, iterations=self.iterations)
+        yield
+        return True
+
+    def _recorded(self, pipeline: Pipeline) -> Work[Plan]:
+        """What the vehicle does when it tracks a pipeline's best, up to any fault."""
+        assert pipeline.best is not None
+        goals = self._mission.goals
+        visits = zip(pipeline.best.visits.tolist(), pipeline.order, strict=False)
+        tracker = Tracker(self._ground, pipeline.best, {k: goals[goal] for k, goal in visits})
+        with closing(self._physics()) as physics:
+            states, commands = [physics.state], []
+            for _, command in tracker.follow(physics):
+                states.append(physics.state)
+                commands.append(command)
+                if physics.fault:
+                    break
+                if len(commands) % _STEPS_AT_ONCE == 0:
+                    yield
+            size = len(physics.drivetrain.limits)
+        return self._as_plan(np.array(states), np.reshape(commands, (-1, size)), physics.dt)
+
+    def _as_plan(self, states: Floats, commands: Floats, dt: float) -> Plan:
+        mission, skipped = self._mission, self._guide.errands.skipped
+        visits, duties = first_visits(mission, states, mission.clearance), duties_of(mission)
+        done = {duties[goal] for goal in visits}
+        return Plan(
+            status="partial" if skipped else "solved",
+            dt=dt,
+            states=states,
+            controls=commands,
+            order=tuple(visits),
+            visits=tuple(visits.values()),
+            missed=tuple(goal for goal in skipped if duties[goal] not in done),
+            length=path_length(states),
+            duration=dt * len(commands),
+            planning_time=self._budget.elapsed,
+            first_plan_time=None,
+            seed=self._seed,
+            iterations=self.iterations,
+            lower_bound=self._guide.lower_bound(self._budget),
+            least_clearance=least_clearance_at(self._ground, states),
+        )

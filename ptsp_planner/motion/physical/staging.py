@@ -1,0 +1,63 @@
+"""A mission on PyBullet's stage, for a window or for pictures."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
+
+from ptsp_planner.bullet.physics import Physics
+from ptsp_planner.bullet.stage import Stage
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.motion.mission import Mission, duties_of, home_of
+from ptsp_planner.motion.result import Plan
+from ptsp_planner.vehicles.simulated import rover_of
+from ptsp_planner.world.region import shape_of
+from ptsp_planner.world.space import FreeSpace
+
+_WAITING, _REACHED, _HOME = (1.0, 0.62, 0.05), (0.2, 0.72, 0.3), (0.3, 0.55, 0.95)
+_PATH = (0.05, 0.35, 0.85)
+
+
+class Showing:
+    """A `stage` with a mission's goals and a path [m] on it. Close it after use."""
+
+    def __init__(self, mission: Mission, space: FreeSpace, path: Floats, gui: bool = False) -> None:
+        self.stage = stage = Stage(rover_of(mission.vehicle), space, gui)
+        self._duties = duties_of(mission)
+        self._waiting = {
+            index: stage.patch(shape_of(goal), _WAITING) for index, goal in enumerate(mission.goals)
+        }
+        if home := home_of(mission):
+            stage.patch(shape_of(home), _HOME)
+        stage.ribbon(path, _PATH)
+
+    def close(self) -> None:
+        self.stage.engine.close()
+
+    def mark(self, reached: Iterable[int]) -> None:
+        """Change the colour of goals, and of the others in their groups."""
+        done = {self._duties[goal] for goal in reached}
+        for goal in [goal for goal in self._waiting if self._duties[goal] in done]:
+            self.stage.recolour(self._waiting.pop(goal), _REACHED)
+
+
+@contextmanager
+def live_view(
+    mission: Mission, space: FreeSpace, plan: Plan
+) -> Iterator[Callable[[Physics, list[int]], None]]:
+    """A function that shows a step and the goals reached, and keeps to real time.
+
+    Once the window has been closed it does nothing, so the drive ends at full speed.
+    """
+    with closing(Showing(mission, space, plan.states[:, :2], gui=True)) as showing:
+        stage, due = showing.stage, time.perf_counter()
+
+        def show(physics: Physics, reached: list[int]) -> None:
+            nonlocal due
+            with suppress(stage.engine.error):
+                stage.place(physics.snapshot)
+                stage.follow(physics.state)
+                showing.mark(reached)
+                due = max(due + physics.dt, time.perf_counter())
+                time.sleep(max(due - time.perf_counter(), 0))
+
+        yield show

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from ptsp_planner.motion.fleet.mission import Fleet, Member
     from ptsp_planner.motion.loading import load_mission, load_plan
     from ptsp_planner.motion.mission import Goal, Mission, Start
-    from ptsp_planner.motion.physical.simulation import Simulation, simulate
+    from ptsp_planner.motion.physical.report import Simulation
+    from ptsp_planner.motion.physical.simulation import simulate
     from ptsp_planner.motion.planner import plan
     from ptsp_planner.motion.result import FleetPlan, Plan
     from ptsp_planner.motion.site import Site
@@ -81,7 +82,8 @@ _HOMES = {
     "motion.fleet.mission": ["Fleet", "Member"],
     "motion.loading": ["load_mission", "load_plan"],
     "motion.mission": ["Goal", "Mission", "Start"],
-    "motion.physical.simulation": ["Simulation", "simulate"],
+    "motion.physical.report": ["Simulation"],
+    "motion.physical.simulation": ["simulate"],
     "motion.planner": ["plan"],
     "motion.result": ["FleetPlan", "Plan"],
     "motion.site": ["Site"],

@@ -130,14 +130,14 @@ class _Draft:
         length, width, height = body.length, body.width, 0.3 * body.width
         squares = (width**2 + height**2, length**2 + height**2, length**2 + width**2)
         link = self._solid(name, mass, [mass * square / 12 for square in squares], (balance, 0, 0))
+        front = (body.ahead + length / 5, 0, self._floor + 1.25 * height)
+        _shape(link, "visual", front, _GLASS, "box", size=(length / 4, 0.6 * width, height / 2))
         centre = (body.ahead, 0, self._floor + height / 2)
         for kind, share in (("collision", 1), ("visual", 1 if body.round else 0.9)):
             if body.round:
                 _shape(link, kind, centre, colour, "cylinder", radius=width / 2, length=height)
             else:
                 _shape(link, kind, centre, colour, "box", size=(length, share * width, height))
-        front = (body.ahead + length / 5, 0, self._floor + 1.25 * height)
-        _shape(link, "visual", front, _GLASS, "box", size=(length / 4, 0.6 * width, height / 2))
 
     def link(self, name: str, parent: str, at: Vector, axis: Vector, travel: float = 0) -> None:
         """A part of the running gear, which touches nothing."""

@@ -19,6 +19,7 @@ _SPARE_REVS = 1.5  # A wheel in the air spins up to this many times the top spee
 _HALTING = 1e-6  # A speed or turn rate that means: stop.
 
 Numbers = Sequence[float]
+Settings = tuple[list[float], list[float]]
 
 
 class Joints(NamedTuple):
@@ -34,13 +35,17 @@ class Drivetrain(ABC):
     Attributes:
         motors: The numbers of the joints that it drives.
         limits: Of the entries of a command.
+        gradual: Whether the settings change in the course of a step.
     """
 
     limits: list[Limit]
+    gradual = False
 
     def __init__(self, vehicle: Rover, rig: Rig, mass: float, dt: float) -> None:
         self._rig, self._mass, self._dt = rig, mass, dt
         usual = mass * (_SPARE_FORCE * vehicle.max_accel + GRAVITY * math.sin(vehicle.max_slope))
+        if rig.skids:
+            usual += mass * GRAVITY * vehicle.friction
         self._engine, self._brake = vehicle.engine_force or usual, vehicle.brake_force or usual
         self.motors = [joint.number for joint in (*rig.driven, *rig.steered)]
 
@@ -61,8 +66,8 @@ class Drivetrain(ABC):
         """The command that stops the vehicle and keeps it there."""
 
     @abstractmethod
-    def settings(self, command: Numbers, joints: Joints) -> tuple[list[float], list[float]]:
-        """For each motor, its velocity [rad/s] and its most torque [N m] during the next step."""
+    def settings(self, command: Numbers, joints: Joints, share: float) -> Settings:
+        """For each motor, its velocity [rad/s] and most torque [N m], at a `share` of a step."""
 
 
 def drivetrain_of(vehicle: Rover, rig: Rig, mass: float, dt: float) -> Drivetrain:
@@ -112,7 +117,7 @@ class _Steered(Drivetrain):
     def hold(self, state: Numbers) -> tuple[float, ...]:
         return 0.0, _within(state[TURN], self._lock), self._brake
 
-    def settings(self, command: Numbers, joints: Joints) -> tuple[list[float], list[float]]:
+    def settings(self, command: Numbers, joints: Joints, share: float) -> Settings:
         engine, wanted, brake = command
         rim, force = (0.0, brake) if brake else (math.copysign(self._top, engine), abs(engine))
         now = self._steer(joints)
@@ -138,6 +143,8 @@ class _Steered(Drivetrain):
 
 class _Differential(Drivetrain):
     """Wheels with speed controllers. Commands: the speeds of the left and the right rims."""
+
+    gradual = True
 
     def __init__(self, robot: DiffDrive, rig: Rig, mass: float, dt: float) -> None:
         super().__init__(robot, rig, mass, dt)
@@ -165,12 +172,12 @@ class _Differential(Drivetrain):
     def hold(self, state: Numbers) -> tuple[float, ...]:
         return 0.0, 0.0
 
-    def settings(self, command: Numbers, joints: Joints) -> tuple[list[float], list[float]]:
+    def settings(self, command: Numbers, joints: Joints, share: float) -> Settings:
         velocities, torques, wheels = [], [], self._rig.driven
         for wheel in wheels:
-            rim = command[0] if wheel.left > 0 else command[1]
-            force = self._engine if abs(rim) > abs(_rim_speed(wheel, joints)) else self._brake
-            velocities.append(wheel.sign * rim / wheel.radius)
+            now, wanted = _rim_speed(wheel, joints), command[0] if wheel.left > 0 else command[1]
+            force = self._engine if abs(wanted) > abs(now) else self._brake
+            velocities.append(wheel.sign * (now + share * (wanted - now)) / wheel.radius)
             torques.append(force * wheel.radius / len(wheels))
         return velocities, torques
 

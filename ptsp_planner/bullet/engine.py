@@ -15,25 +15,25 @@ from typing import Any
 
 from ptsp_planner.core.errors import InputError
 
-_STREAMS = (1, 2)
+STDOUT, _STDERR = 1, 2
 _OPENS_A_WINDOW = "import pybullet as p; p.connect(p.GUI); p.disconnect()"
 _hushing = threading.RLock()
 
 
 @contextmanager
-def hushed() -> Iterator[list[str]]:
+def hushed(streams: tuple[int, ...] = (STDOUT, _STDERR)) -> Iterator[list[str]]:
     """Keep what PyBullet prints from the process's output. The list gets its lines at the end."""
     lines: list[str] = []
     with _hushing, tempfile.TemporaryFile() as log:
         _flush()
-        kept = [os.dup(stream) for stream in _STREAMS]
-        for stream in _STREAMS:
+        kept = [os.dup(stream) for stream in streams]
+        for stream in streams:
             os.dup2(log.fileno(), stream)
         try:
             yield lines
         finally:
             _flush()
-            for stream, copy in zip(_STREAMS, kept, strict=True):
+            for stream, copy in zip(streams, kept, strict=True):
                 os.dup2(copy, stream)
                 os.close(copy)
             log.seek(0)

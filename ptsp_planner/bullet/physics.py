@@ -22,6 +22,7 @@ _LEAST_TICKS = 4
 _SETTLING = 0.6  # [s]
 _TIPPED_BEYOND = 0.4  # A tilt [rad] this far beyond `max_slope` counts as tipping over.
 _ROLL = -2
+_SIDEWAYS_GRIP = 0.3  # Of a tyre that skids, as a share of its grip along the way.
 _UNLIMITED = 1e9
 
 
@@ -64,6 +65,8 @@ class Physics:
             fixedTimeStep=dt / self._ticks, deterministicOverlappingPairs=1, collisionFilterMode=0
         )
         self.rig = rig = Rig(engine, vehicle)
+        if rig.skids:
+            _let_skid(engine, rig)
         mass = vehicle.mass or sum(rig.masses.values())
         _equip(engine, rig, mismatch.mass * mass, mismatch.friction * vehicle.friction)
         self.drivetrain = drivetrain_of(vehicle, rig, mass, dt)
@@ -83,7 +86,7 @@ class Physics:
         """
         put_snapshot(self.engine, self.rig, snapshot)
         self._observe(snapshot, heading, None)
-        self._actuate(self.drivetrain.hold(self.state))
+        self._actuate(self.drivetrain.hold(self.state), 1.0)
 
     def command_for(self, control: Sequence[float]) -> tuple[float, ...]:
         """The command that comes nearest to a control of the vehicle's equations."""
@@ -91,10 +94,11 @@ class Physics:
 
     def step(self, command: Sequence[float]) -> None:
         """Hold a command for `dt`."""
-        self._actuate(command)
         engine, body, ground, feet = self.engine, self.rig.body, self._ground, self._feet
         fault = None
-        for _ in range(self._ticks):
+        for tick in range(self._ticks):
+            if tick == 0 or self.drivetrain.gradual:
+                self._actuate(command, (tick + 1) / self._ticks)
             engine.stepSimulation()
             for contact in engine.getContactPoints(body):
                 allowed = contact[3] in feet and contact[2] in ground
@@ -102,9 +106,9 @@ class Physics:
                     fault = SCRAPES if contact[2] in ground else TOUCHES_A_WALL
         self._observe(take_snapshot(engine, self.rig), self.state[HEADING], fault)
 
-    def _actuate(self, command: Sequence[float]) -> None:
+    def _actuate(self, command: Sequence[float], share: float) -> None:
         engine, drivetrain = self.engine, self.drivetrain
-        velocities, torques = drivetrain.settings(command, self.snapshot.joints)
+        velocities, torques = drivetrain.settings(command, self.snapshot.joints, share)
         engine.setJointMotorControlArray(
             self.rig.body,
             drivetrain.motors,
@@ -152,3 +156,12 @@ def _equip(engine: Engine, rig: Rig, mass: float, friction: float) -> None:
             )
         else:
             engine.setJointMotorControl2(body, joint, engine.VELOCITY_CONTROL, force=0)
+
+
+def _let_skid(engine: Engine, rig: Rig) -> None:
+    """With PyBullet's usual friction, such a vehicle's wheels spin and its body hardly turns."""
+    engine.setPhysicsEngineParameter(enableConeFriction=0)
+    for wheel in rig.driven:
+        axis = engine.getJointInfo(rig.body, wheel.number)[13]
+        grips = [1 - (1 - _SIDEWAYS_GRIP) * abs(part) for part in axis]
+        engine.changeDynamics(rig.body, wheel.number, anisotropicFriction=grips)

@@ -1,12 +1,11 @@
 """Between a vehicle's state and the state of PyBullet's bodies."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ptsp_planner.bullet.drivetrain import Drivetrain, Joints
+from ptsp_planner.bullet.drivetrain import Drivetrain, Joints, Numbers
 from ptsp_planner.bullet.engine import Engine
 from ptsp_planner.bullet.rig import BASE, Rig
 from ptsp_planner.bullet.surfaces import draped, origin_of
@@ -16,8 +15,6 @@ from ptsp_planner.world.space import FreeSpace
 
 _STILL = 4e-3  # A speed [m/s] that reads as 0. A body at rest never quite stops trembling.
 _FIRST_TRAILER = 5
-
-Numbers = Sequence[float]
 
 
 class Snapshot(NamedTuple):

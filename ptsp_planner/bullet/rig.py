@@ -1,5 +1,6 @@
 """A vehicle that has been loaded into PyBullet and measured there."""
 
+import re
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -58,6 +59,7 @@ class Rig:
         joints, moving: The numbers of all joints, and of those that are not fixed.
         held: For each joint that is to keep still, its position.
         feet: The links that may touch the ground. `casters` are those that cannot roll.
+        skids: Whether it turns by dragging its driven wheels sideways.
         own: Whether it is the one made to measure.
         centre: The vehicle's (x, y) at the height of its axle, in the root link's frame [m].
         ride_height, height: Of that point and of the highest one, on level ground [m].
@@ -91,6 +93,7 @@ class Rig:
         self.driven = [self._joint(name, 1, "across the vehicle") for name in plan.driven]
         self.steered = [self._joint(name, 2, "upright") for name in plan.steered]
         self.hitches = [self._joint(name, 2, "upright") for name in plan.hitches]
+        self.skids = not self.steered and any(abs(w.ahead) > w.radius / 2 for w in self.driven)
         self._check_steering()
 
     def _fault(self, cause: str) -> InputError:
@@ -107,10 +110,8 @@ class Rig:
                 return engine.loadURDF(str(path), flags=flags)
             except engine.error:
                 pass
-        cause = next((line for line in said if line.strip() and not line.startswith("b3")), "")
-        raise self._fault(
-            f"PyBullet cannot load it: {cause.partition('b3')[0].strip() or 'no reason'}"
-        )
+        remarks = filter(None, map(str.strip, re.split(r"b3\w+\[.*?\]:", " ".join(said))))
+        raise self._fault(f"PyBullet cannot load it: {' '.join(list(remarks)[:2])}")
 
     def _survey(self, infos: list[Any]) -> dict[int, _Link]:
         engine, body = self._engine, self.body

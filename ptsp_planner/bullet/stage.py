@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import shapely
@@ -47,7 +48,7 @@ class Stage:
         for solids, colour in ((walls, _WALLS), ([] if relief is None else relief.solids, _SOLIDS)):
             faces = np.concatenate([surfaces.tops_of(solids), surfaces.sides_of(solids, space)])
             self._add(faces, colour)
-        engine.resetDebugVisualizerCamera(self.distance, _YAW, _PITCH, (0, 0, 0))
+        self._aimed = False
 
     def patch(self, area: shapely.Geometry, colour: Colour) -> list[int]:
         """Paint an area [m] on the ground. Returns what `recolour` needs."""
@@ -80,7 +81,11 @@ class Stage:
 
     def follow(self, state: Sequence[float]) -> None:
         """Aim the window's camera at the vehicle. Its angle and distance are left to the user."""
-        yaw, pitch, distance = self.engine.getDebugVisualizerCamera()[8:11]
+        yaw, pitch, distance = 0.0, 0.0, 0.0
+        with suppress(self.engine.error):  # PyBullet answers this for its first engine alone.
+            yaw, pitch, distance = self.engine.getDebugVisualizerCamera()[8:11]
+        if not (self._aimed and distance > 0):
+            yaw, pitch, distance, self._aimed = _YAW, _PITCH, self.distance, True
         target = np.array([state[0], state[1], state[-3]]) - self._origin
         self.engine.resetDebugVisualizerCamera(distance, yaw, pitch, target)
 

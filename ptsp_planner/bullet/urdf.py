@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from pathlib import Path
 from typing import NoReturn
 from xml.etree.ElementTree import Element, SubElement, TreeBuilder
@@ -17,6 +18,7 @@ _TURNING = ("continuous", "revolute")
 _JOINT_KINDS = (*_TURNING, "prismatic", "fixed")
 _MOST_JOINTS = 100  # PyBullet keeps the state of no more than about this many.
 _MESHES = (".stl", ".obj", ".dae")
+_OPTIONAL = re.compile(r"\$\(optenv \w+(.*?)\)")  # What xacro may leave; its default is taken.
 _NEGLIGIBLE = "1e-9"
 _COUNTS = {"xyz": 3, "rpy": 3, "size": 3, "rgba": 4, "radius": 1, "length": 1, "value": 1}
 _COUNTS |= dict.fromkeys(("ixx", "iyy", "izz", "ixy", "ixz", "iyz", "lower", "upper"), 1)
@@ -128,7 +130,7 @@ def _check_numbers(document: _Document, element: Element) -> None:
         if key not in _COUNTS or (key == "value" and element.tag != "mass"):
             continue
         try:
-            numbers = [float(word) for word in text.split()]
+            numbers = [float(word) for word in _OPTIONAL.sub(r"\1", text).split()]
         except ValueError:
             numbers = []
         if len(numbers) != _COUNTS[key] or not all(map(math.isfinite, numbers)):

@@ -57,7 +57,7 @@ def command(
     """Plan a verified trajectory through the goals of MISSION.
 
     With no limit given, the search ends when it stops gaining, after 10 s at most once it has a
-    plan, or after 60 s without one. Ctrl-C keeps the best plan so far.
+    plan (30 s in PyBullet), or after 60 s without one. Ctrl-C keeps the best plan so far.
     """
     failure: dict[str, Any] = {"status": "bad_input"}
     with common.reporting(as_json, failure):

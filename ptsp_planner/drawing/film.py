@@ -7,14 +7,14 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageOps
 
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import PathLike, require_writable, write_atomically
 from ptsp_planner.motion.mission import Mission, duties_of
-from ptsp_planner.motion.physical.simulation import Simulation
+from ptsp_planner.motion.physical.report import Simulation
 from ptsp_planner.motion.physical.staging import Showing
 from ptsp_planner.motion.site import Site, ground_of, site_for
 from ptsp_planner.motion.verifier import first_visits
@@ -22,7 +22,7 @@ from ptsp_planner.vehicles.simulated import ATTITUDE
 from ptsp_planner.world.space import FreeSpace
 
 _FORMATS = (".gif", ".png")
-_FRAME, _STILL = (480, 300), (900, 520)  # [pixels]
+_FRAME, _STILL = (480, 300), (1000, 700)  # [pixels]
 _FRAME_TIME = 0.08  # [s]
 _MOST_FRAMES = 300  # A longer drive is shown faster than it was.
 _STEADYING = 9  # The camera aims at the mean position over this many frames.
@@ -72,9 +72,9 @@ def _overview(showing: Showing, space: FreeSpace, simulation: Simulation) -> Ima
     target = np.array(
         [(left + right) / 2, 0.6 * bottom + 0.4 * top, simulation.states[0, -ATTITUDE]]
     )
-    distance = max(1.15 * (right - left), 1.45 * (top - bottom))
+    distance = max(1.4 * (right - left), 1.5 * (top - bottom))
     large = showing.stage.photograph(target, distance, (2 * _STILL[0], 2 * _STILL[1]))
-    return large.resize(_STILL, Image.Resampling.LANCZOS)
+    return large.crop(ImageOps.invert(large).getbbox()).reduce(2)
 
 
 def _frames(showing: Showing, mission: Mission, simulation: Simulation) -> Iterator[Image.Image]:

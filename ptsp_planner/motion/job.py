@@ -13,7 +13,6 @@ from ptsp_planner.motion.result import FleetPlan, Plan
 
 Result = TypeVar("Result", Plan, FleetPlan)
 
-_IMPROVE_UNTIL = 10.0  # [s], in an open-ended search that has a plan.
 _REPORT_EVERY = 0.05  # [s]
 _VERIFYING_SHARE = 0.1  # Of the time. Plans that come faster are passed over for later ones.
 
@@ -27,11 +26,13 @@ class Search(Protocol[Result]):
         iterations: The work done. With the seed, it decides what has been found.
         dry: Whether gains have dried up.
         total: The duties to do.
+        improve_until: When an open-ended search that has a plan ends at the latest [s].
     """
 
     iterations: int
     dry: bool
     total: int
+    improve_until: float
 
     @property
     def best(self) -> object | None:
@@ -81,7 +82,7 @@ class Job(Generic[Result]):
                 if budget.elapsed >= self._next_offer:
                     self._offer()
                 if self._best and open_ended:
-                    budget.time_limit = _IMPROVE_UNTIL
+                    budget.time_limit = search.improve_until
                 content = self._best and (first or (open_ended and search.dry))
                 if content or search.iterations >= last or budget.spent():
                     break

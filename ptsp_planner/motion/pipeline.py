@@ -32,6 +32,8 @@ class Pipeline:
         tree: The latest tree.
     """
 
+    improve_until = 10.0
+
     def __init__(
         self,
         guide: Guide,

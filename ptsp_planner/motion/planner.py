@@ -65,7 +65,7 @@ def plan(
     """Choose the order of a mission's goals and a trajectory through them.
 
     The search finds a first plan and then improves it. With no limit given, it ends when gains dry
-    up, after 10 s at most once it has a plan, or after 60 s without.
+    up, after 10 s at most once it has a plan, or after 60 s without. In PyBullet the 10 s are 30.
 
     Args:
         mission: What to plan. A `Fleet` gets a `FleetPlan`.

@@ -13,11 +13,8 @@ ATTITUDE = 3  # The entries that follow the equations' state: height, roll and p
 
 Rover = Car | DiffDrive
 
-_LIMITS = (
-    *("max_speed", "max_reverse_speed", "max_accel"),
-    *("max_steer", "max_steer_rate", "max_hitch_angle", "max_turn_rate", "max_turn_accel"),
-)
-_MOST_STEER = 1.55  # [rad]
+_AGILITY = ("max_steer", "max_steer_rate", "max_hitch_angle")
+_PACE = ("max_speed", "max_reverse_speed", "max_accel", "max_turn_rate", "max_turn_accel")
 
 
 class Simulated(Wheeled):
@@ -52,11 +49,11 @@ def command_size(vehicle: Rover) -> int:
     return 3 if isinstance(vehicle, Car) else 2
 
 
-def twin_of(vehicle: Rover, share: float) -> Rover:
-    """The same vehicle by its equations, with `share` of each limit on its motion."""
+def twin_of(vehicle: Rover, agility: float, pace: float) -> Rover:
+    """The same vehicle by its equations, with shares of its limits on steering and on speeds."""
     kind: type[Rover] = Car if isinstance(vehicle, Car) else DiffDrive
+    shares = dict.fromkeys(_AGILITY, agility) | dict.fromkeys(_PACE, pace)
     fields = {name: getattr(vehicle, name) for name in kind.model_fields}
-    fields |= {name: share * fields[name] for name in _LIMITS if name in fields}
-    if isinstance(vehicle, Car):
-        fields["max_steer"] = min(fields["max_steer"], max(_MOST_STEER, vehicle.max_steer))
-    return kind.model_construct(**fields)
+    return kind.model_construct(
+        **fields | {n: shares[n] * fields[n] for n in fields.keys() & shares}
+    )

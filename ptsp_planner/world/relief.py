@@ -85,10 +85,11 @@ class Relief:
         marks, across = np.linspace(start, end, pieces + 1), 1j * (end - start) / abs(end - start)
         middles, aside = (marks[:-1] + marks[1:]) / 2, across * max_step / 8
         left, right = (self.at(*as_points(middles + way).T) for way in (aside, -aside))
+        overlap = 0.51 * (end - start) / pieces  # A jump may begin anywhere between two middles.
         turns = np.flatnonzero(np.diff(np.abs(left - right) > max_step, prepend=0, append=0))
         return [
             shapely.Polygon(as_points([a + aside, a - aside, b - aside, b + aside]))
-            for a, b in marks[turns].reshape(-1, 2)
+            for a, b in marks[turns].reshape(-1, 2) + np.array([-overlap, overlap])
         ]
 
 

@@ -40,6 +40,8 @@ class FleetSearch:
         best: The plan that finishes soonest so far.
     """
 
+    improve_until = Pipeline.improve_until
+
     def __init__(
         self,
         fleet: Fleet,

@@ -11,8 +11,9 @@ from ptsp_planner.vehicles.simulated import rover_of, twin_of
 from ptsp_planner.vehicles.vehicle import SPEED
 from ptsp_planner.world.region import inner_part
 
-_MARGIN, _MARGIN_GROWTH = 0.05, 1.4  # In sizes of the vehicle, and its factor for each level.
-_LIMITS, _LEAST_LIMITS = 0.9, 0.5  # The share of its limits that is used, for each level.
+_MARGIN, _MARGIN_GROWTH = 0.05, 1.3  # In sizes of the vehicle, and its factor for each level.
+_LIMITS, _SLOWING = 0.9, 0.8  # The share of its limits that is used, and that of its pace likewise.
+_MOST_CAUTION = 6
 _TOLERANCES = 0.7  # The share of a goal's heading tolerance and speed that is used.
 _FALLBACKS = (1, 0.5, 0.25, 0)
 
@@ -24,8 +25,9 @@ def cautious_guide(guide: Guide, level: int, dt: float) -> Guide:
     goal or the start out of reach. Its plans have steps of `dt` [s].
     """
     mission, ground = guide.mission, guide.ground
-    twin = twin_of(rover_of(mission.vehicle), max(_LIMITS ** (level + 1), _LEAST_LIMITS))
-    model, widest = Model(twin), _MARGIN * _MARGIN_GROWTH ** min(level, 4) * ground.handling.size
+    level = min(level, _MOST_CAUTION)
+    twin = twin_of(rover_of(mission.vehicle), _LIMITS, _LIMITS * _SLOWING**level)
+    model, widest = Model(twin), _MARGIN * _MARGIN_GROWTH**level * ground.handling.size
     for share in _FALLBACKS:
         stricter = _stricter(mission, model, share * widest)
         its_ground = Ground(model, ground.space, stricter.clearance)

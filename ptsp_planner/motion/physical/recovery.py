@@ -1,5 +1,6 @@
 """How a simulated vehicle that has lost its plan gets another."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 
@@ -32,8 +33,11 @@ def has_room(ground: Ground, state: Sequence[float]) -> bool:
 
 
 def back_off(physics: Physics, ground: Ground, direction: float) -> Iterator[object]:
-    """Creep forwards (1) or backwards (-1), if the vehicle may, while that gains it room."""
-    handling, dt = ground.handling, physics.dt
+    """Creep forwards (1) or backwards (-1), if the vehicle can, while that gains it room."""
+    handling, dt, lead = ground.handling, physics.dt, ground.model.bodies[0]
+    if direction < 0 and handling.reverse_speed == 0 and lead.round:
+        yield from _turn_about(physics, 0.5 / handling.response_time)
+        direction = 1
     speed = 0.3 * (handling.corner_speed if direction > 0 else -handling.reverse_speed)
     spins, best = handling.turning_radius == 0, _room(ground, physics.state)
     for _ in range(round(_LONGEST_RETREAT / dt) if speed else 0):
@@ -45,6 +49,14 @@ def back_off(physics: Physics, ground: Ground, direction: float) -> Iterator[obj
             break
         best = max(best, room)
     yield from halt(physics, 0.0, spins)
+
+
+def _turn_about(physics: Physics, rate: float) -> Iterator[object]:
+    """Half a turn on the spot, at `rate` [rad/s]."""
+    for _ in range(round(math.pi / rate / physics.dt)):
+        speed, turn = physics.state[SPEED], physics.state[TURN]
+        physics.step(physics.command_for([-speed / physics.dt, (rate - turn) / physics.dt]))
+        yield None
 
 
 def replanned(

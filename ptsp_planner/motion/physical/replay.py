@@ -19,6 +19,7 @@ from ptsp_planner.world.space import FreeSpace
 
 _AGREEMENT = 0.01  # Between each entry of a stored state and of the replayed one.
 _OVERSHOOT = 0.02  # The share of a limit by which a bump may push a state beyond it.
+_CREEP = 0.02  # The same for any speed, at the least [m/s].
 
 
 def find_physical_fault(mission: Mission, model: Model, space: FreeSpace, plan: Plan) -> str | None:
@@ -53,11 +54,9 @@ def replay(mission: Mission, model: Model, space: FreeSpace, plan: Plan) -> Iter
 
 def loosened_limits(model: Model, share: float = 1.0) -> list[Limit]:
     """The limits on the state, with `share` of the overshoot that a replay is allowed."""
-    loosened = []
+    loosened, speed_slack = [], max(_OVERSHOOT * model.vehicle.max_speed, _CREEP)
     for limit in model.state_limits:
-        slack = (
-            share * _OVERSHOOT * (model.vehicle.max_speed if limit.entry == SPEED else limit.high)
-        )
+        slack = share * (speed_slack if limit.entry == SPEED else _OVERSHOOT * limit.high)
         loosened.append(limit._replace(low=limit.low - slack, high=limit.high + slack))
     return loosened
 

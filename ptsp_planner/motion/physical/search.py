@@ -3,13 +3,15 @@
 The motion tree grows in one simulation, which it restores again and again. Restores are not exact,
 so the tracker drives the tree's result in a second one, from the start, and the commands that it
 gives there are the plan. That counts once a third has replayed them. Better plans come the same way
-from what the ordinary planner finds for the vehicle's equations.
+from what the ordinary planner finds for the vehicle's equations, and so may the first one, if the
+tree stalls.
 """
 
 import dataclasses
 import itertools
 import logging
-from collections.abc import Generator
+import math
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import TypeVar
 
@@ -38,6 +40,7 @@ Work = Generator[None, None, Result]
 
 _FIRST_EFFORT = 400  # Iterations of the ordinary planner before its plan is first driven.
 _WORTH_DRIVING = 0.99  # Its plan must cost at most this share of the last one driven.
+_STALLED, _TURNS = 40, 100  # After so many idle iterations, the tree gets one turn in so many.
 _STEPS_AT_ONCE = 25
 
 _log = logging.getLogger(__name__)
@@ -50,6 +53,8 @@ class PhysicalSearch:
         best: The best plan that has been replayed.
     """
 
+    improve_until = 30.0
+
     def __init__(self, guide: Guide, solver: str, seed: int, budget: Budget, crew: Crew) -> None:
         self._guide, self._mission, self._ground = guide, guide.mission, guide.ground
         self._solver, self._seed, self._budget, self._crew = solver, seed, budget, crew
@@ -58,6 +63,8 @@ class PhysicalSearch:
         self._level, self._cautious = 0, cautious_guide(guide, 0, self._dt)
         self._grower = self._pipeline(self._cautious)
         self.best: Plan | None = None
+        self._setback: str | None = None
+        self._stalled = False
         self.iterations, self.dry, self.total = 0, False, self._grower.total
 
     @property
@@ -71,12 +78,14 @@ class PhysicalSearch:
 
     def steps(self) -> Work[None]:
         yield
-        while self.best is None:
-            yield from self._grow()
-            yield from self._drive(self._grower)
-        while self.best.duration > 0:
-            yield from self._improve()
-        self.dry = True
+        with closing(self._by_equations()) as by_equations:
+            with closing(self._by_tree()) as by_tree:
+                for _ in by_tree:
+                    yield
+                    yield from itertools.islice(by_equations, _TURNS * self._stalled)
+                    if self.best is not None:
+                        break
+            yield from by_equations
 
     def plan(self) -> Plan:
         assert self.best is not None
@@ -86,15 +95,17 @@ class PhysicalSearch:
         return self._grower.cost_of(plan)
 
     def fault_in(self, plan: Plan) -> str | None:
-        """A replay takes too long to do without a pause, so it has been done before."""
-        return None if plan is self.best else "it has not been replayed"
+        """A replay takes too long to do without a pause, so only what has passed one is `best`."""
+        return None
 
     def discard(self) -> None:
         self.best = None
 
     def attempt(self, status: str) -> tuple[Plan, str]:
         attempt, detail = self._grower.attempt(status)
-        if self._grower.best is not None:
+        if self._setback is not None:
+            detail = f"; the last way through all goals failed its replay: {self._setback}"
+        elif self._grower.best is not None:
             detail = "; the tree has reached every goal, but no replay has confirmed that yet"
         return dataclasses.replace(attempt, seed=self._seed, iterations=self.iterations), detail
 
@@ -110,34 +121,46 @@ class PhysicalSearch:
             raise UnreachableError(f"the vehicle {physics.fault} at the start")
         return physics
 
-    def _grow(self) -> Work[None]:
-        """Grow trees in PyBullet until one reaches every goal."""
-        with closing(self._physics()) as physics:
-            limits = loosened_limits(self._ground.model, 0.5)
-            simulator = BulletSimulator(physics, self._cautious.ground, limits)
-            self._grower = self._pipeline(self._cautious.simulated(simulator, simulator.root))
-            before = self.iterations
-            with closing(self._grower.steps()) as steps:
-                for _ in steps:
-                    self.iterations = before + self._grower.iterations
+    def _by_tree(self) -> Work[None]:
+        """Grow trees in PyBullet, until the result of one has been replayed."""
+        while self.best is None:
+            with closing(self._physics()) as physics:
+                limits = loosened_limits(self._ground.model, 0.5)
+                simulator = BulletSimulator(physics, self._cautious.ground, limits)
+                self._grower = self._pipeline(self._cautious.simulated(simulator, simulator.root))
+                for _ in self._counted(self._grower):
                     if self._grower.best is not None:
-                        return
+                        break
+                    self._stalled |= self.tree is not None and self.tree.idle >= _STALLED
                     yield
+            yield from self._drive(self._grower)
 
-    def _improve(self) -> Work[None]:
-        """Drive the ordinary planner's plans as they get better, until one cannot be followed."""
-        pipeline, effort, counted, driven = self._pipeline(self._cautious), _FIRST_EFFORT, 0, np.inf
+    def _by_equations(self) -> Work[None]:
+        """Drive the ordinary planner's plans as they get better; after a failure, begin anew."""
+        while not (yield from self._drive_each(self._pipeline(self._cautious))):
+            pass
+
+    def _drive_each(self, pipeline: Pipeline) -> Work[bool]:
+        effort, driven = _FIRST_EFFORT, math.inf
+        for _ in self._counted(pipeline):
+            if pipeline.best and (pipeline.dry or pipeline.iterations >= effort):
+                effort, cost = 4 * pipeline.iterations, pipeline.cost_of(pipeline.best)[0]
+                to_beat = min(driven, self.cost_of(self.best)[0] if self.best else math.inf)
+                if cost < _WORTH_DRIVING * to_beat:
+                    driven = cost
+                    if not (yield from self._drive(pipeline)):
+                        return False
+                self.dry = pipeline.dry
+            yield
+        return True
+
+    def _counted(self, pipeline: Pipeline) -> Iterator[None]:
+        """A pipeline's steps, whose iterations count as this search's."""
+        counted = 0
         with closing(pipeline.steps()) as steps:
             for _ in steps:
                 self.iterations += pipeline.iterations - counted
                 counted = pipeline.iterations
-                if pipeline.best and (pipeline.dry or counted >= effort):
-                    effort, cost = 4 * counted, pipeline.cost_of(pipeline.best)[0]
-                    if cost < _WORTH_DRIVING * min(driven, self.cost_of(self.plan())[0]):
-                        driven = cost
-                        if not (yield from self._drive(pipeline)):
-                            return
-                    self.dry = pipeline.dry
                 yield
 
     def _drive(self, pipeline: Pipeline) -> Work[bool]:
@@ -149,11 +172,11 @@ class PhysicalSearch:
                 yield
         except FaultError as fault:
             _log.info("a plan failed its replay, so the search takes more care: %s", fault)
-            self._level += 1
+            self._level, self._setback = self._level + 1, str(fault)
             self._cautious = cautious_guide(self._guide, self._level, self._dt)
             self.iterations += 1
             return False
-        self.iterations += 1
+        self.iterations += 1  # Only now, so that a limit of this many lets the replay finish.
         if self.best is None or self.cost_of(plan) < self.cost_of(self.best):
             self.best = dataclasses.replace(plan, iterations=self.iterations)
         yield

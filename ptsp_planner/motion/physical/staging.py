@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 
+from ptsp_planner.bullet.engine import STDOUT, hushed
 from ptsp_planner.bullet.physics import Physics
 from ptsp_planner.bullet.stage import Stage
 from ptsp_planner.core.arrays import Floats
@@ -48,7 +49,10 @@ def live_view(
 
     Once the window has been closed it does nothing, so the drive ends at full speed.
     """
-    with closing(Showing(mission, space, plan.states[:, :2], gui=True)) as showing:
+    with (
+        hushed((STDOUT,)),  # The window prints whenever it changes its size.
+        closing(Showing(mission, space, plan.states[:, :2], gui=True)) as showing,
+    ):
         stage, due = showing.stage, time.perf_counter()
 
         def show(physics: Physics, reached: list[int]) -> None:

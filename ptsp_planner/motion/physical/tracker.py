@@ -24,6 +24,7 @@ _HEADING = 0.12  # in [rad],
 _SPEED, _TURN = 0.3, 1.0  # and as shares of their limits.
 _MOST_ERROR = 2.0  # Larger errors of position count as this many of the above, lest it overreact.
 _NUDGE = 1e-6
+_CATCHING_UP = 1.01  # Plans run at the speed limits, so a vehicle that lags needs this much more.
 _UNDER_LIMIT = 0.8  # The share of a goal's speed limit at which to pass it.
 _LONGEST_HALT = 10.0  # [s]
 _TURNING = 0.005  # [rad/s]
@@ -39,41 +40,75 @@ class Tracker:
     """
 
     def __init__(self, ground: Ground, reference: Trajectory, visits: dict[int, Goal]) -> None:
-        self.reference, self._size = reference, ground.model.dynamics.state_size
-        self._caps = {k: goal.max_speed for k, goal in visits.items() if goal.max_speed is not None}
+        self._reference, self._model = reference, ground.model
+        self._slow = {k: goal for k, goal in visits.items() if goal.max_speed is not None}
         self._gains = _gains_along(ground, reference)
         self._reach = _MOST_ERROR * _POSITION * ground.handling.size
-        self._turns = ground.model.dynamics.turning_radius == 0
+        self._spins, self._most_turn = ground.handling.turning_radius == 0, _most_turn(ground)
 
     def follow(self, physics: Physics) -> Iterator[tuple[int, Command]]:
         """Drive to the end and stop. Each step gives the reference's index and the command."""
-        for step in range(self.reference.steps):
-            command = physics.command_for(self._control(step, physics.state, physics.dt))
-            physics.step(command)
-            yield step + 1, command
-            if step + 1 in self._caps:
-                yield from ((step + 1, c) for c in halt(physics, self._caps[step + 1]))
-        for command in halt(physics, 0.0, self._turns):
-            yield self.reference.steps, command
+        for step in range(self._reference.steps):
+            yield step + 1, _obey(physics, self._control(step, physics.state, physics.dt))
+            if goal := self._slow.get(step + 1):
+                yield from ((step + 1, command) for command in self._linger(physics, goal))
+        for command in halt(physics, 0.0, self._spins):
+            yield self._reference.steps, command
 
     def _control(self, step: int, state: Sequence[float], dt: float) -> list[float]:
-        error = state[: self._size] - self.reference.states[step]
+        """The reference's control, corrected, and trimmed to keep within the speed limits."""
+        planned, vehicle = self._reference.states[step], self._model.vehicle
+        error = state[: len(planned)] - planned
         distance = math.hypot(error[X], error[Y])
         if distance > self._reach:
             error[:2] *= self._reach / distance
-        control = (self.reference.inputs[step, :-1] - self._gains[step].dot(error)).tolist()
-        if step + 1 in self._caps:
-            most = _UNDER_LIMIT * self._caps[step + 1]
-            wanted = min(max(state[SPEED] + control[0] * dt, -most), most)
-            control[0] = (wanted - state[SPEED]) / dt
-        return control
+        accel, turn = (self._reference.inputs[step, :-1] - self._gains[step].dot(error)).tolist()
+        low, high = -_CATCHING_UP * vehicle.max_reverse_speed, _CATCHING_UP * vehicle.max_speed
+        if goal := self._slow.get(step + 1):
+            most = _UNDER_LIMIT * (goal.max_speed or 0.0)
+            low, high = max(low, -most), min(high, most)
+        accel = _trimmed(accel, state[SPEED], low, high, dt)
+        if self._spins:
+            most = _CATCHING_UP * self._most_turn
+            turn = _trimmed(turn, state[TURN], -most, most, dt)
+        return [accel, turn]
+
+    def _linger(self, physics: Physics, goal: Goal) -> Iterator[Command]:
+        """Keep the reference waiting until a slow goal's speed, and if possible heading, is met."""
+        yield from halt(physics, goal.max_speed or 0.0)
+        if goal.heading is None or not self._spins:
+            return
+        for _ in range(round(_LONGEST_HALT / physics.dt)):
+            speed, turn, dt = physics.state[SPEED], physics.state[TURN], physics.dt
+            error = math.remainder(goal.heading - physics.state[HEADING], math.tau)
+            if abs(error) <= goal.heading_tolerance:
+                break
+            wanted = math.copysign(min(0.2 * self._most_turn, 0.25 * abs(error) / dt), error)
+            yield _obey(physics, [-speed / dt, (wanted - turn) / dt])
+        yield from halt(physics, goal.max_speed or 0.0)
 
 
-def halt(physics: Physics, speed: float = 0.0, turns: bool = False) -> Iterator[Command]:
-    """Brake down to `speed` [m/s], and until still if the vehicle `turns` on the spot."""
+def _obey(physics: Physics, control: list[float]) -> Command:
+    command = physics.command_for(control)
+    physics.step(command)
+    return command
+
+
+def _trimmed(rate: float, value: float, low: float, high: float, dt: float) -> float:
+    """The nearest rate that leaves a value within its range after `dt` [s]."""
+    return (min(max(value + rate * dt, low), high) - value) / dt
+
+
+def _most_turn(ground: Ground) -> float:
+    """The limit of the steering angle [rad], or of the turn rate [rad/s]."""
+    return next(limit.high for limit in ground.model.state_limits if limit.entry == TURN)
+
+
+def halt(physics: Physics, speed: float = 0.0, spins: bool = False) -> Iterator[Command]:
+    """Brake down to `speed` [m/s], and until still if the vehicle `spins` on the spot."""
     for _ in range(round(_LONGEST_HALT / physics.dt)):
         state = physics.state
-        if abs(state[SPEED]) <= speed and not (turns and abs(state[TURN]) > _TURNING):
+        if abs(state[SPEED]) <= speed and not (spins and abs(state[TURN]) > _TURNING):
             return
         command = physics.drivetrain.hold(state)
         physics.step(command)
@@ -105,5 +140,5 @@ def _scales(ground: Ground) -> Floats:
     scales = np.full(model.dynamics.state_size, _HEADING)
     scales[:HEADING] = _POSITION * handling.size
     scales[SPEED] = _SPEED * handling.corner_speed
-    scales[TURN] = _TURN * next(limit.high for limit in model.state_limits if limit.entry == TURN)
+    scales[TURN] = _TURN * _most_turn(ground)
     return np.append(scales, [limit.high for limit in model.control_limits])

@@ -1,0 +1,43 @@
+"""The report of a simulated drive."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ptsp_planner.bullet.pose import Snapshot
+from ptsp_planner.core.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Simulation:
+    """What a vehicle did in PyBullet. True only if it has no `fault`.
+
+    Attributes:
+        fault: Why the drive is no success: the vehicle tipped over, left goals or touched things.
+        goals_reached: How many; a group counts once.
+        order, missed: The goals that it reached, and those that it did not, by index.
+        collisions: How many times it touched an obstacle or scraped the ground.
+        max_tracking_error: The furthest that it was from where its plan had it just then [m].
+        replans: How many times it stopped for a new plan.
+        duration: The simulated time [s].
+        dt: The time between states [s].
+        states: One row for each instant, as in a plan for `model: bullet`.
+    """
+
+    fault: str | None
+    goals_reached: int
+    order: tuple[int, ...]
+    missed: tuple[int, ...]
+    collisions: int
+    max_tracking_error: float
+    replans: int
+    duration: float
+    dt: float = field(repr=False)
+    states: Floats = field(repr=False)
+    _snapshots: list[Snapshot] = field(repr=False)
+
+    def __bool__(self) -> bool:
+        return self.fault is None
+
+    def summary(self) -> dict[str, Any]:
+        """The report, without the states."""
+        return {item.name: getattr(self, item.name) for item in fields(self) if item.repr}

@@ -11,5 +11,5 @@ setup(
     + [f"ptsp_planner.{name}" for name in DATA_PACKAGES],
     package_dir={"ptsp_planner": "ptsp_planner"}
     | {f"ptsp_planner.{folder}": folder for folder in DATA},
-    package_data={"": ["*.yaml", "*.pgm", "*.png", "py.typed"]},
+    package_data={"": ["*.yaml", "*.pgm", "*.png", "*.urdf", "py.typed"]},
 )

@@ -11,7 +11,13 @@ from PIL import Image
 from ptsp_planner import Mission, plan, verify
 
 ROOT = Path(__file__).parents[1]
-EXAMPLES = sorted(ROOT.glob("worlds/*.yaml"))
+TERRAINS = sorted(ROOT.glob("worlds/terrain-*.yaml"))
+EXAMPLES = [*sorted(set(ROOT.glob("worlds/*.yaml")) - set(TERRAINS)), TERRAINS[0]]
+CART = {
+    "file": str(ROOT / "config/urdf/cart.urdf"),
+    "driven": ["rear_left", "rear_right"],
+    "steered": ["steer_left", "steer_right"],
+}
 FREE, UNKNOWN, OCCUPIED = 254, 205, 0
 
 
@@ -28,6 +34,18 @@ def field(goals, *obstacles, **changes):
         "goals": goals,
     }
     return Mission(**fields | changes)
+
+
+def in_bullet(preset="car", **changes):
+    return {"preset": preset, "model": "bullet"} | changes
+
+
+def mesa(ramp_from=8.0):
+    """A terrain for `field`: a platform 0.8 m high in the north-east, with a ramp from the west."""
+    return {
+        "platforms": [{"box": (12, 6, 19, 11), "height": 0.8}],
+        "ramps": [{"foot": (ramp_from, 8.5, 0), "top": (12, 8.5, 0.8), "width": 2.5}],
+    }
 
 
 def solved(mission, seed=0, iterations=20_000, **options):

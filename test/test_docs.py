@@ -3,9 +3,10 @@ import re
 import pytest
 import yaml
 from click.testing import CliRunner
+from PIL import Image
 
 import ptsp_planner
-from builders import ROOT, code_blocks, write_yaml
+from builders import ROOT, code_blocks, solved, write_yaml
 from ptsp_planner.cli import main
 
 
@@ -46,6 +47,20 @@ def test_the_documented_fleet_and_moving_start_are_planned(tmp_path):
     ):
         assert CliRunner().invoke(main, ["plan", "--first", *map(str, arguments)]).exit_code == 0
     assert ptsp_planner.load_plan(earlier).states[0].tolist() == [23.1, 1.8, 0.1, 2, 0.02]
+
+
+def test_the_commands_for_pybullet_run(clone):
+    lines = re.findall(r"^ptsp (.*)", "".join(code_blocks("docs/bullet.md", "sh")), re.M)
+    assert [CliRunner().invoke(main, line).exit_code for line in lines] == [0, 0, 0]
+    assert (clone / "drive.png").is_file()
+
+
+def test_the_documented_terrain_is_planned_on(tmp_path):
+    Image.linear_gradient("L").save(tmp_path / "hills.png")
+    rest = "world: {bounds: [0, 0, 20, 12]}\nvehicle: car\nstart: {at: [2, 2]}\n"
+    terrain = code_blocks("docs/formats.md", "yaml")[0]
+    (tmp_path / "m.yaml").write_text(rest + terrain + "goals: [{at: [17, 9]}]")
+    assert solved(ptsp_planner.load_mission(tmp_path / "m.yaml")).order == (0,)
 
 
 def test_ci_runs_the_readmes_test_command():

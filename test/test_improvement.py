@@ -109,13 +109,13 @@ def test_a_robot_backs_up_where_that_is_quicker_than_turning_round():
 
 
 def test_without_a_limit_the_search_ends_when_gains_dry_up(monkeypatch):
-    monkeypatch.setattr(job, "_IMPROVE_UNTIL", math.inf)
+    monkeypatch.setattr(Pipeline, "improve_until", math.inf)
     mission = field(discs((9, 7), (18, 3)))
     assert plan(mission).length <= 1.001 * improved(mission, iterations=1500)[0].length
 
 
 def test_without_a_limit_the_search_ends_at_its_deadline_once_it_has_a_plan(monkeypatch):
-    monkeypatch.setattr(job, "_IMPROVE_UNTIL", 1e-9)
+    monkeypatch.setattr(Pipeline, "improve_until", 1e-9)
     mission = field(discs((9, 7), (18, 3)))
     assert plan(mission).states.tolist() == solved(mission).states.tolist()
 

@@ -31,7 +31,7 @@ _VEHICLES = ("#0f766e", "#a21caf", "#2563eb", "#65a30d", "#92400e", "#f472b6", "
 _DASHES = ("-", "--", ":")  # For when the colours run out.
 _STEEP = "#6b3410"
 _EARTH = LinearSegmentedColormap.from_list(
-    "earth", [(0, "white"), (0.2, "#e6dcc3"), (1, "#b8935f")]
+    "earth", [(0, "white"), (0.2, "#dde5d2"), (1, "#8fa98a")]
 )
 _TERRAIN_PIXELS = 700
 _MOST_OUTLINES = 60

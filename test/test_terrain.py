@@ -6,6 +6,7 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
+from shapely.affinity import rotate
 
 from builders import TERRAINS, discs, field, in_bullet, mesa, solved, write_yaml
 from ptsp_planner import (
@@ -139,6 +140,9 @@ def test_the_examples_have_goals_that_need_a_ramp(path):
         ({"ramp": []}, r"terrain.ramp: unknown key; did you mean ramps"),
         ({"ramps": [{"foot": [1, 1], "top": [2, 1, 1], "width": 1}]}, r"foot: should be \[x, y, h"),
         ({"ramps": [{"foot": [1, 1, 0], "top": [1, 1, 1], "width": 1}]}, "straight above"),
+        ({"platforms": [{"box": [0, 0, 1, 1], "height": -1}]}, r"platforms\[0\]: is under the"),
+        ({"ramps": [{"foot": [1, 1, 0], "top": [3, 1, -1], "width": 1}]}, "only the image can dig"),
+        ({"image": "hill.png"}, "image: should be a mapping .* it takes file, heights, box"),
         ({"bumps": [{"box": [0, 0, 1, 1]}]}, r"bumps\[0\].height: is missing"),
         ({"image": {"file": "gone.png", "heights": [0, 1]}}, "image.file: there is no file"),
     ],
@@ -171,3 +175,31 @@ def test_a_picture_shows_the_terrain(tmp_path):
     picture = (tmp_path / "map.svg").read_text()
     assert 'id="terrain"' in picture
     assert 'id="steep"' in picture
+
+
+@given(st.floats(0.5, 1), st.sampled_from([0.15, 0.3, 0.7, 2]), st.floats(0, 6))
+def test_stairs_of_low_steps_block_only_if_they_are_steep(step, gradient, turn):
+    rise = 0.0399 * step
+
+    def turned(shape):
+        return rotate(shape, turn, origin=(10, 6), use_radians=True)
+
+    treads = [turned(shapely.box(8 + k * rise / gradient, 5, 13, 7)) for k in range(12)]
+    stairs = [
+        {"polygon": t.exterior.coords[:], "height": (k + 1) * rise} for k, t in enumerate(treads)
+    ]
+    blocked = relief(platforms=stairs).impassable(0.35, 0.04)
+    assert blocked.intersects(turned(shapely.LineString([(7, 6), (12, 6)]))) == (gradient > 0.5)
+
+
+def test_a_steep_ramp_blocks_only_where_it_is_the_surface():
+    ramp = {"foot": (6, 6, 0), "top": (8, 6, 4), "width": 2}
+    buried = relief(ramps=[ramp], platforms=[{"box": (2, 2, 12, 10), "height": 2}])
+    inside = buried.impassable(0.35, 0.04).intersection(shapely.box(3, 3, 11, 9))
+    assert inside.bounds == pytest.approx((7, 5, 8, 7), abs=0.03)
+
+
+def test_a_lip_between_a_ramp_and_a_platform_is_located():
+    askew = mesa() | {"ramps": [{"foot": (7, 6.5, 0), "top": (12, 8.5, 0.8), "width": 2.2}]}
+    with pytest.raises(UnreachableError, match=r"gap .* a slope or step near \(1[12]\.\d*, 8\."):
+        plan(field(ON_TOP, terrain=askew, clearance=0.1))

@@ -63,11 +63,11 @@ ExistingFile = Annotated[Path, AfterValidator(_found)]
 
 
 class KeyFaultError(ValueError):
-    """Lets a check of a whole mapping point at the key that is wrong."""
+    """Lets a check of a whole mapping point at the key that is wrong, or at an item of its list."""
 
-    def __init__(self, key: str, cause: str) -> None:
+    def __init__(self, key: str, cause: str, item: int | None = None) -> None:
         super().__init__(cause)
-        self.key = key
+        self.place: Place = (key,) if item is None else (key, item)
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
@@ -82,7 +82,7 @@ def first_fault(error: ValidationError) -> tuple[Place, str]:
     fault = error.errors()[0]
     place, raised = fault["loc"], fault.get("ctx", {}).get("error")
     if isinstance(raised, KeyFaultError):
-        place = (*place, raised.key)
+        place = (*place, *raised.place)
     if raised is not None:
         cause = str(raised)
     elif fault["type"] == "missing":
@@ -125,8 +125,10 @@ class Schema(BaseModel, metaclass=_RaisesInputError):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, fields: Any) -> Any:
+        known = cls.model_fields
+        if isinstance(fields, str):
+            raise ValueError(f"should be a mapping of keys to values; it takes {', '.join(known)}")
         if isinstance(fields, dict) and cls.model_config["extra"] == "forbid":
-            known = cls.model_fields
             for key in fields:
                 if key not in known:
                     raise KeyFaultError(str(key), f"unknown key; {suggest(key, known)}")

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.arrays import Bools, Complexes, Floats
 from ptsp_planner.core.plane import as_points
 from ptsp_planner.world.heights import ground_lattice
 from ptsp_planner.world.region import shape_of
@@ -17,6 +17,7 @@ from ptsp_planner.world.terrain import Ramp, Terrain
 from ptsp_planner.world.tracing import trace_cells
 
 _MOST_PIECES, _MOST_REACH = 2000, 16
+_STAIR_SAMPLES, _RAMP_CELLS = 48, 128
 
 
 class Solid(NamedTuple):
@@ -56,11 +57,20 @@ class Relief:
         parts = [self._steep_ground(limit, max_step)]
         for solid in self.solids:
             for edge in edges_of(solid.outline).view(complex):
-                parts += self._drops_along(edge[0], edge[1], max_step)
+                parts += self._drops_along(edge[0], edge[1], limit, max_step)
             rise = np.ptp(solid.at(*shapely.get_coordinates(solid.outline).T))
             if math.hypot(*solid.gradient) > limit and rise > max_step:
-                parts.append(solid.outline)
+                parts.append(self._uncovered(solid))
         return shapely.union_all(parts)
+
+    def _uncovered(self, ramp: Solid) -> shapely.Geometry:
+        """The part of a ramp that is the surface."""
+        corner, first, _, last = shapely.get_coordinates(ramp.outline)[:4]
+        cell = np.array([first - corner, last - corner]) / _RAMP_CELLS
+        middles = np.dstack(np.meshgrid(*[np.arange(_RAMP_CELLS) + 0.5] * 2))
+        x, y = np.moveaxis(corner + middles @ cell, -1, 0)
+        cells = shapely.MultiPolygon(list(trace_cells(self.at(x, y) <= ramp.at(x, y))))
+        return shapely.transform(cells, lambda xy: corner + xy @ cell)
 
     def _steep_ground(self, limit: float, max_step: float) -> shapely.Geometry:
         """The lattice's cells whose gradient is above `limit`, unless they lie under a solid."""
@@ -77,20 +87,39 @@ class Relief:
         cells = shapely.MultiPolygon(list(trace_cells(steep)))
         return shapely.transform(cells, lambda xy: xy * (dx, dy) + (ground.xs[0], ground.ys[0]))
 
-    def _drops_along(self, start: complex, end: complex, max_step: float) -> list[shapely.Polygon]:
-        """Thin strips over the parts of an edge [m] at which the surface jumps by over a step."""
+    def _drops_along(
+        self, start: complex, end: complex, limit: float, max_step: float
+    ) -> list[shapely.Polygon]:
+        """Thin strips over the parts of an edge [m] that are too high a step, or part of stairs."""
         if start == end:
             return []
         pieces = min(math.ceil(abs(end - start) / max_step), _MOST_PIECES)
-        marks, across = np.linspace(start, end, pieces + 1), 1j * (end - start) / abs(end - start)
+        marks: Complexes = start + (end - start) * np.linspace(0, 1, pieces + 1, dtype=complex)
+        across = 1j * (end - start) / abs(end - start)
         middles, aside = (marks[:-1] + marks[1:]) / 2, across * max_step / 8
         left, right = (self.at(*as_points(middles + way).T) for way in (aside, -aside))
+        blocked = np.abs(left - right) > max_step
+        low = ~blocked & (np.abs(left - right) > limit * 2 * abs(aside))
+        blocked[low] = self._on_stairs(middles[low], aside, limit, max_step)
         overlap = 0.51 * (end - start) / pieces  # A jump may begin anywhere between two middles.
-        turns = np.flatnonzero(np.diff(np.abs(left - right) > max_step, prepend=0, append=0))
+        turns = np.flatnonzero(np.diff(blocked, prepend=0, append=0))
         return [
             shapely.Polygon(as_points([a + aside, a - aside, b - aside, b + aside]))
             for a, b in marks[turns].reshape(-1, 2) + np.array([-overlap, overlap])
         ]
+
+    def _on_stairs(self, points: Complexes, aside: complex, limit: float, max_step: float) -> Bools:
+        """Whether the surface across each point [m] gains over a step on a gradient of `limit`.
+
+        It is sampled at odd multiples of `aside` [m] to either side, as far as any higher step.
+        """
+        offsets = np.arange(1, 2 * _STAIR_SAMPLES, 2)
+        places = points[:, None, None] + np.outer((1, -1), offsets) * aside
+        heights = self.at(places.real, places.imag)
+        sheer = np.abs(np.diff(heights, prepend=heights[..., :1])) > max_step
+        heights[np.logical_or.accumulate(sheer, axis=-1)] = np.nan
+        rises = np.abs(heights[:, 0] - heights[:, 1])
+        return np.fmax.reduce(rises - limit * 2 * abs(aside) * offsets, axis=-1) > max_step
 
 
 @dataclass(frozen=True, eq=False)

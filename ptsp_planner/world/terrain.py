@@ -62,3 +62,17 @@ class Terrain(Schema):
     platforms: tuple[Platform, ...] = ()
     bumps: tuple[Bumps, ...] = ()
     image: HeightImage | None = None
+
+    @model_validator(mode="after")
+    def _digs_no_pit(self) -> "Terrain":
+        lowest = min(self.image.heights) if self.image else 0
+        if self.image and self.image.box:
+            lowest = min(lowest, 0)
+        ramps = [(ramp.foot[2], ramp.top[2]) for ramp in self.ramps]
+        platforms = [(platform.height,) for platform in self.platforms]
+        for key, solids in (("ramps", ramps), ("platforms", platforms)):
+            for index, heights in enumerate(solids):
+                if max(heights) <= lowest and min(heights) < lowest:
+                    cause = f"is under the lowest ground, at {lowest:g} m; only the image can dig"
+                    raise KeyFaultError(key, cause, index)
+        return self

@@ -86,7 +86,7 @@ class Reach:
         if len(larger) == 0:
             return None
         if self._connected.intersects(larger[0].point_on_surface()):
-            return f"{self._start_label} is behind a gap narrower than {self._vehicle_label}"
+            return f"{self._start_label} {self._gap_before(larger[0])}"
         return f"{self._start_label} is sealed in{self._by_terrain(larger[0])}"
 
     def _usable_part(self, shape: shapely.Geometry) -> shapely.Geometry:
@@ -123,7 +123,7 @@ class Reach:
         if self._space.shape.intersects(shape):
             return None
         if self._steep.intersects(shape):
-            return "is on ground that is too steep"
+            return "is on ground that is too steep for the vehicle's max_slope and max_step"
         if self._space.grid is None:
             return "is in a wall"
         if self._space.obstacles.intersects(shape):
@@ -146,9 +146,26 @@ class Reach:
             return cause
         if not self._connected.intersects(shape):
             return f"is sealed off from the start{self._by_terrain(shape)}"
-        if shapely.intersects(self._rooms, shape).any():
-            return f"is behind a gap narrower than {self._vehicle_label}"
+        if len(rooms := self._rooms[shapely.intersects(self._rooms, shape)]):
+            return self._gap_before(rooms[0])
         return f"is too close to {self._obstacle_at(shape.centroid)} for {self._vehicle_label}"
+
+    def _gap_before(self, room: shapely.Polygon) -> str:
+        """On terrain it says where a short gap is, since a lip at a ramp's top is hard to see."""
+        message = f"is behind a gap narrower than {self._vehicle_label}"
+        if self._steep.is_empty or self.room.is_empty:
+            return message
+        gap = self._surroundings(self.room).intersection(self._surroundings(room))
+        if gap.is_empty:
+            return message
+        spot = gap.point_on_surface()
+        return f"{message}, beside {self._obstacle_at(spot)} near ({spot.x:.4g}, {spot.y:.4g})"
+
+    def _surroundings(self, room: shapely.Polygon) -> shapely.Polygon:
+        """A room, and the free space that joins it within the vehicle's width."""
+        near = room.buffer(self._model.width + self._clearance).intersection(self._space.shape)
+        parts = shapely.get_parts(near)
+        return parts[shapely.distance(parts, room.point_on_surface()).argmin()]
 
     def _obstacle_at(self, point: shapely.Point) -> str:
         """What the nearest thing in the vehicle's way is."""

@@ -10,6 +10,7 @@ import pytest
 
 from builders import discs, field, in_bullet, mesa, scattered, solved, write_yaml
 from ptsp_planner import UnfinishedError, UnreachableError, draw, load_plan, plan, verify
+from ptsp_planner.bullet.physics import Physics
 from ptsp_planner.motion.physical import search
 
 WALL = {"box": (7, 0, 8, 5)}
@@ -59,6 +60,7 @@ def changed(rows, index, by):
         (lambda p: {"states": p.states[:, :5]}, "states of 8 numbers"),
         (lambda p: {"visits": (1, p.visits[1])}, "goal 1 is not reached at state 1"),
         (lambda p: {"length": p.length - 1}, "the length is"),
+        (lambda p: {"dt": 1e-9}, "too short to simulate"),
     ],
 )
 def test_the_replay_finds_a_forged_plan_out(result, change, fault):
@@ -75,6 +77,28 @@ def test_the_replay_judges_by_the_missions_own_world(result):
     assert "less than the clearance" in fault(clearance=result.least_clearance + 0.01)
     assert fault() is None
     assert fault(vehicle=in_bullet(mass=80)) is not None
+
+
+def test_the_replay_holds_a_strong_engine_to_the_limit_on_acceleration():
+    def mission(max_accel):
+        vehicle = in_bullet(max_accel=max_accel, engine_force=300, brake_force=300)
+        return field(discs((8, 2)), vehicle=vehicle)
+
+    assert "exceeds max_accel" in verify(mission(1), solved(mission(2))).fault
+
+
+def test_the_margin_gives_way_for_a_goal_beside_a_wall(monkeypatch):
+    monkeypatch.setattr(search, "_STALLED", 2)
+    assert solved(field(discs((8, 0.1), radius=0.25), vehicle=in_bullet())).order == (0,)
+
+
+def test_a_long_expansion_can_be_stopped(monkeypatch):
+    steps, step = [], Physics.step
+    monkeypatch.setattr(Physics, "step", lambda *arguments: steps.append(step(*arguments)))
+    snail = field(discs((18, 10)), vehicle=in_bullet(max_speed=0.05))
+    with pytest.raises(UnfinishedError, match="stopped"):
+        plan(snail, stop=lambda: len(steps) > 100)
+    assert len(steps) < 150
 
 
 def test_improvement_is_replayed_too_and_can_be_repeated(result):

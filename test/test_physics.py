@@ -1,5 +1,6 @@
 """Vehicles and scenes, in the real PyBullet."""
 
+import gc
 import math
 
 import numpy as np
@@ -9,6 +10,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from builders import CART, FREE, OCCUPIED, field, mesa, write_map
+from ptsp_planner import InputError, preset
+from ptsp_planner.bullet.engine import library
 from ptsp_planner.bullet.physics import SCRAPES, TIPS, TOUCHES_A_WALL, Mismatch, Physics
 from ptsp_planner.motion.landscape import passable
 from ptsp_planner.motion.mission import start_state
@@ -178,3 +181,28 @@ def test_the_engine_has_the_ground_that_the_guide_has(tmp_path_factory, seed, x,
     x, y = x + 1e-3, y + 2e-3  # Off the edges of the platform.
     hit = engine.rayTest((x - 10, y - 6, 5), (x - 10, y - 6, -5))[0][3]
     assert hit[2] == pytest.approx(space.relief.at(np.array(x), np.array(y)), abs=0.01)
+
+
+@pytest.mark.parametrize("vehicle", ["car", "amr", "turtlebot3"])
+@pytest.mark.parametrize("heading", [0, 0.8, 1.57])
+def test_brakes_hold_on_the_steepest_slope(vehicle, heading):
+    rise = 10 * math.tan(0.99 * preset(vehicle).max_slope)
+    slope = {"ramps": [{"foot": (0, 6, 0), "top": (10, 6, rise), "width": 12}]}
+    start = {"at": (5, 6), "heading": heading}
+    physics = physics_of(field([], vehicle=vehicle, terrain=slope, start=start))
+    before = physics.state
+    after = hold(physics, physics.drivetrain.hold(before), 3)
+    assert after[:4] == pytest.approx([*before[:3], 0], abs=1e-3)
+
+
+def test_a_vehicle_that_cannot_be_built_leaves_no_simulator_behind():
+    def next_client():
+        client = library().connect(library().DIRECT)
+        library().disconnect(client)
+        return client
+
+    gc.collect()
+    free = next_client()
+    with pytest.raises(InputError, match="trailers: PyBullet takes at most 18") as kept:
+        physics_of(field([], vehicle={"preset": "snake", "trailers": 30}))
+    assert (next_client(), kept.type) == (free, InputError)

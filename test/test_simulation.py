@@ -137,6 +137,7 @@ def test_skipped_goals_are_not_owed():
         (field(GOALS, vehicle="tugger"), {}, "do not fit the mission's vehicle"),
         (load_mission(ROOT / "worlds/depot.yaml"), {}, "not a fleet"),
         (MISSION, {"mass_factor": 0}, "the mass factor must be a number above 0"),
+        (MISSION, {"friction_factor": 1e300}, "the friction factor must be from 0.01 to 100"),
         (MISSION, {"stray": float("nan")}, "must be a number above 0"),
     ],
 )
@@ -145,8 +146,17 @@ def test_bad_arguments_are_refused(planned, mission, options, message):
         simulate(mission, planned, **options)
 
 
-def test_a_still_shows_the_goals_reached_and_the_vehicle(planned, tmp_path):
-    render(MISSION, simulate(MISSION, planned), tmp_path / "drive.png")
+@pytest.mark.parametrize(
+    "terrain",
+    [
+        None,
+        {"platforms": [{"box": (1, 8, 4, 11), "height": 1}]},
+        {"bumps": [{"box": (1, 6, 6, 11), "height": 0.1}]},
+    ],
+)
+def test_a_still_shows_the_goals_reached_and_the_vehicle(planned, tmp_path, terrain):
+    mission = field(GOALS, WALL, terrain=terrain)
+    render(mission, simulate(mission, planned), tmp_path / "drive.png")
     red, green, blue = np.asarray(Image.open(tmp_path / "drive.png"), int).reshape(-1, 3).T
     assert np.count_nonzero((green > red + 80) & (green > blue + 60)) > 200
     assert np.count_nonzero((red > green + 100) & (red > blue + 100)) > 50

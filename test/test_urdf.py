@@ -87,3 +87,10 @@ def test_a_fault_in_a_urdf_gets_one_message(tmp_path, capfd, old, new, message):
 def test_a_joint_that_the_urdf_lacks_is_named(tmp_path):
     with pytest.raises(InputError, match="no joint 'rear_lft'; did you mean rear_left"):
         plan(mission_with(tmp_path, TEXT, driven=["rear_lft"]))
+
+
+def test_a_urdf_that_is_larger_than_the_outline_gets_one_warning(tmp_path, caplog):
+    solved(mission_with(tmp_path, TEXT))
+    assert not caplog.text
+    solved(mission_with(tmp_path, TEXT.replace(BOX, BOX.replace("0.4", "1.0"))))
+    assert caplog.text.count("own.urdf: it sticks out of the vehicle's outline by 0.2 m") == 1

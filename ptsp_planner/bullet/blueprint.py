@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement
 
+from ptsp_planner.core.errors import InputError
 from ptsp_planner.vehicles.car import Car
 from ptsp_planner.vehicles.diff_drive import DiffDrive
 from ptsp_planner.vehicles.simulated import Rover
@@ -18,6 +19,9 @@ from ptsp_planner.vehicles.wheeled import highest_step
 
 Vector = tuple[float, float, float]
 
+MOST_JOINTS = 100  # PyBullet keeps the state of no more than about this many.
+
+_MOST_TRAILERS = (MOST_JOINTS - 7) // 5  # The car has 7 joints, and each trailer 5.
 _X, _Y, _Z, _HERE = (1, 0, 0), (0, 1, 0), (0, 0, 1), (0, 0, 0)
 _SIDES = {"left": 1, "right": -1}
 _DENSITY = 100.0  # [kg/m³], of a box as high as it is wide.
@@ -55,6 +59,8 @@ def blueprint_of(vehicle: Rover) -> Blueprint:
 
 def _car(car: Car) -> Blueprint:
     body, *trailers = car.dynamics().bodies
+    if len(trailers) > _MOST_TRAILERS:
+        raise InputError(f"vehicle.trailers: PyBullet takes at most {_MOST_TRAILERS}")
     wheelbase = car.wheelbase
     radius = max(min(0.2 * wheelbase, 0.25 * car.width), 3 * highest_step(car))
     overhang = body.length / 2 + abs(body.ahead - wheelbase / 2) - wheelbase / 2

@@ -8,11 +8,10 @@ from typing import NamedTuple
 from ptsp_planner.bullet.rig import Joint, Rig
 from ptsp_planner.vehicles.car import Car
 from ptsp_planner.vehicles.diff_drive import DiffDrive
-from ptsp_planner.vehicles.simulated import Rover
+from ptsp_planner.vehicles.simulated import PITCH, TURN, Rover
 from ptsp_planner.vehicles.vehicle import SPEED, Limit
 
 GRAVITY = 9.81  # [m/s²]
-TURN, PITCH = 4, -1  # Entries of a state: the steering angle or turn rate, and nose down [rad].
 
 _SPARE_FORCE = 1.5  # By default the engine gives this many times `max_accel`, on the worst slope.
 _SPARE_REVS = 1.5  # A wheel in the air spins up to this many times the top speed.
@@ -36,10 +35,11 @@ class Drivetrain(ABC):
         motors: The numbers of the joints that it drives.
         limits: Of the entries of a command.
         gradual: Whether the settings change in the course of a step.
+        rotors: What its motors' inertia adds to the vehicle's, as a share of that.
     """
 
     limits: list[Limit]
-    gradual = False
+    gradual, rotors = False, 0.0
 
     def __init__(self, vehicle: Rover, rig: Rig, mass: float, dt: float) -> None:
         self._rig, self._mass, self._dt = rig, mass, dt
@@ -135,7 +135,7 @@ class _Steered(Drivetrain):
 
     def _steer(self, joints: Joints) -> float:
         """The steering angle [rad] that the first steered joint stands for."""
-        number, sign, ahead, left, _ = self._rig.steered[0]
+        number, sign, ahead, left, *_ = self._rig.steered[0]
         angle = sign * joints.positions[number]
         sin = math.sin(angle)
         return math.atan(self._wheelbase * sin / (ahead * math.cos(angle) + left * sin))
@@ -145,6 +145,7 @@ class _Differential(Drivetrain):
     """Wheels with speed controllers. Commands: the speeds of the left and the right rims."""
 
     gradual = True
+    rotors = 0.2  # PyBullet cannot hold a light wheel to its speed under a heavy load.
 
     def __init__(self, robot: DiffDrive, rig: Rig, mass: float, dt: float) -> None:
         super().__init__(robot, rig, mass, dt)

@@ -15,14 +15,17 @@ from typing import Any
 
 from ptsp_planner.core.errors import InputError
 
-STDOUT, _STDERR = 1, 2
+_STDOUT, _STDERR = 1, 2
 _OPENS_A_WINDOW = "import pybullet as p; p.connect(p.GUI); p.disconnect()"
 _hushing = threading.RLock()
 
 
 @contextmanager
-def hushed(streams: tuple[int, ...] = (STDOUT, _STDERR)) -> Iterator[list[str]]:
-    """Keep what PyBullet prints from the process's output. The list gets its lines at the end."""
+def hushed(streams: tuple[int, ...] = (_STDOUT,)) -> Iterator[list[str]]:
+    """Keep what PyBullet prints from the process's output. The list gets its lines at the end.
+
+    It also takes what other threads print meanwhile, so use it only where PyBullet does print.
+    """
     lines: list[str] = []
     with _hushing, tempfile.TemporaryFile() as log:
         _flush()
@@ -51,21 +54,23 @@ def _flush() -> None:
 def library() -> Any:
     """The module `pybullet`."""
     try:
-        with hushed():
+        with hushed((_STDERR,)):
             return import_module("pybullet")
     except ImportError:
         raise InputError("this needs PyBullet: pip install 'ptsp-planner[bullet]'") from None
 
 
 class Engine:
-    """One physics world, with all of PyBullet's functions and constants as attributes."""
+    """One physics world, with all of PyBullet's functions and constants as attributes.
+
+    One with a `gui` prints, so open and close it `hushed`.
+    """
 
     def __init__(self, gui: bool = False) -> None:
         pybullet = library()
         if gui:
             _require_a_display()
-        with hushed():
-            self._client = pybullet.connect(pybullet.GUI if gui else pybullet.DIRECT)
+        self._client = pybullet.connect(pybullet.GUI if gui else pybullet.DIRECT)
         self.close = weakref.finalize(self, _disconnect, self._client)
 
     def __getattr__(self, name: str) -> Any:
@@ -77,7 +82,7 @@ class Engine:
 
 
 def _disconnect(client: int) -> None:
-    with hushed(), suppress(library().error):
+    with suppress(library().error):
         library().disconnect(client)
 
 

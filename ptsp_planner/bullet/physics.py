@@ -4,26 +4,28 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ptsp_planner.bullet.drivetrain import GRAVITY, PITCH, drivetrain_of
+from ptsp_planner.bullet.drivetrain import GRAVITY, drivetrain_of
 from ptsp_planner.bullet.engine import Engine
 from ptsp_planner.bullet.pose import Gauge, Snapshot, put_snapshot, take_snapshot
 from ptsp_planner.bullet.rig import BASE, Rig
 from ptsp_planner.bullet.scene import GROUND, VEHICLE, WALL, build_scene
 from ptsp_planner.core.arrays import Floats
-from ptsp_planner.vehicles.simulated import Rover
-from ptsp_planner.vehicles.vehicle import HEADING
+from ptsp_planner.vehicles.simulated import PITCH, ROLL, Rover
+from ptsp_planner.vehicles.vehicle import HEADING, SPEED
 from ptsp_planner.world.space import FreeSpace
 
-LONGEST_STEP = 0.05  # [s]
+SHORTEST_STEP, LONGEST_STEP = 1e-4, 0.05  # [s]
 TOUCHES_A_WALL, SCRAPES, TIPS = "touches an obstacle", "scrapes the ground", "tips over"
 
 _LONGEST_TICK = 0.01  # [s]
 _LEAST_TICKS = 4
 _SETTLING = 0.6  # [s]
 _TIPPED_BEYOND = 0.4  # A tilt [rad] this far beyond `max_slope` counts as tipping over.
-_ROLL = -2
 _SIDEWAYS_GRIP = 0.3  # Of a tyre that skids, as a share of its grip along the way.
 _UNLIMITED = 1e9
+_ITERATIONS = 50  # Of the solver in each tick.
+_CRAWL, _CRAWL_ITERATIONS = 0.05, 300  # Below this speed [m/s] it gets more, or brakes would creep.
+_OTHER_BODY, _OWN_LINK, _DISTANCE, _FORCE = 2, 3, 8, 9  # Entries of a contact point.
 
 
 class Mismatch(NamedTuple):
@@ -57,9 +59,19 @@ class Physics:
         dt: float,
         mismatch: Mismatch = Mismatch(),  # noqa: B008 (immutable)
     ) -> None:
-        self.engine = engine = Engine()
+        self.engine = Engine()
         self.dt, self._ticks = dt, max(math.ceil(dt / _LONGEST_TICK - 1e-9), _LEAST_TICKS)
         self._upright = math.cos(vehicle.max_slope + _TIPPED_BEYOND)
+        try:
+            self._build(vehicle, space, mismatch)
+            lead = vehicle.dynamics().bodies[0]
+            self._settle(start, max(lead.ahead, lead.width / 3))
+        except BaseException:
+            self.close()
+            raise
+
+    def _build(self, vehicle: Rover, space: FreeSpace, mismatch: Mismatch) -> None:
+        engine, dt = self.engine, self.dt
         engine.setGravity(0, 0, -GRAVITY)
         engine.setPhysicsEngineParameter(
             fixedTimeStep=dt / self._ticks, deterministicOverlappingPairs=1, collisionFilterMode=0
@@ -70,11 +82,10 @@ class Physics:
         mass = vehicle.mass or sum(rig.masses.values())
         _equip(engine, rig, mismatch.mass * mass, mismatch.friction * vehicle.friction)
         self.drivetrain = drivetrain_of(vehicle, rig, mass, dt)
+        _add_rotors(engine, rig, self.drivetrain.rotors * mass)
         self._gauge = Gauge(engine, rig, self.drivetrain, space)
-        lead = vehicle.dynamics().bodies[0]
-        scene = build_scene(engine, space, max(rig.height, lead.width))
+        scene = build_scene(engine, space, max(rig.height, vehicle.dynamics().bodies[0].width))
         self._ground, self._feet = frozenset(scene.ground), frozenset(rig.feet)
-        self._settle(start, max(lead.ahead, lead.width / 3))
 
     def close(self) -> None:
         self.engine.close()
@@ -95,15 +106,19 @@ class Physics:
     def step(self, command: Sequence[float]) -> None:
         """Hold a command for `dt`."""
         engine, body, ground, feet = self.engine, self.rig.body, self._ground, self._feet
-        fault = None
+        fault, crawls = None, abs(self.state[SPEED]) < _CRAWL
+        engine.setPhysicsEngineParameter(
+            numSolverIterations=_CRAWL_ITERATIONS if crawls else _ITERATIONS
+        )
         for tick in range(self._ticks):
             if tick == 0 or self.drivetrain.gradual:
                 self._actuate(command, (tick + 1) / self._ticks)
             engine.stepSimulation()
             for contact in engine.getContactPoints(body):
-                allowed = contact[3] in feet and contact[2] in ground
-                if not allowed and (contact[8] < 0 or contact[9] > 0):  # Overlap, or force.
-                    fault = SCRAPES if contact[2] in ground else TOUCHES_A_WALL
+                on_ground = contact[_OTHER_BODY] in ground
+                allowed = on_ground and contact[_OWN_LINK] in feet
+                if not allowed and (contact[_DISTANCE] < 0 or contact[_FORCE] > 0):
+                    fault = SCRAPES if on_ground else TOUCHES_A_WALL
         self._observe(take_snapshot(engine, self.rig), self.state[HEADING], fault)
 
     def _actuate(self, command: Sequence[float], share: float) -> None:
@@ -119,7 +134,7 @@ class Physics:
 
     def _observe(self, snapshot: Snapshot, heading: float, fault: str | None) -> None:
         state = self._gauge.read(snapshot, heading)
-        upright = math.cos(state[_ROLL]) * math.cos(state[PITCH]) >= self._upright
+        upright = math.cos(state[ROLL]) * math.cos(state[PITCH]) >= self._upright
         self.snapshot, self.state, self.fault = snapshot, state, fault if upright else TIPS
 
     def _settle(self, start: Floats, reach: float) -> None:
@@ -158,10 +173,18 @@ def _equip(engine: Engine, rig: Rig, mass: float, friction: float) -> None:
             engine.setJointMotorControl2(body, joint, engine.VELOCITY_CONTROL, force=0)
 
 
+def _add_rotors(engine: Engine, rig: Rig, mass: float) -> None:
+    """Make the driven wheels as hard to spin up as it is to move a further `mass` [kg]."""
+    for wheel in rig.driven:
+        added = mass * wheel.radius**2 / len(rig.driven)
+        moments = engine.getDynamicsInfo(rig.body, wheel.number)[2]
+        inertia = [old + added * part**2 for old, part in zip(moments, wheel.axis, strict=True)]
+        engine.changeDynamics(rig.body, wheel.number, localInertiaDiagonal=inertia)
+
+
 def _let_skid(engine: Engine, rig: Rig) -> None:
     """With PyBullet's usual friction, such a vehicle's wheels spin and its body hardly turns."""
     engine.setPhysicsEngineParameter(enableConeFriction=0)
     for wheel in rig.driven:
-        axis = engine.getJointInfo(rig.body, wheel.number)[13]
-        grips = [1 - (1 - _SIDEWAYS_GRIP) * abs(part) for part in axis]
+        grips = [1 - (1 - _SIDEWAYS_GRIP) * abs(part) for part in wheel.axis]
         engine.changeDynamics(rig.body, wheel.number, anisotropicFriction=grips)

@@ -10,11 +10,11 @@ from ptsp_planner.bullet.engine import Engine
 from ptsp_planner.bullet.rig import BASE, Rig
 from ptsp_planner.bullet.surfaces import draped, origin_of
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.vehicles.simulated import FIRST_TRAILER
 from ptsp_planner.vehicles.vehicle import HEADING
 from ptsp_planner.world.space import FreeSpace
 
 _STILL = 4e-3  # A speed [m/s] that reads as 0. A body at rest never quite stops trembling.
-_FIRST_TRAILER = 5
 
 
 class Snapshot(NamedTuple):
@@ -91,7 +91,7 @@ class Gauge:
             rig.steered, self._drivetrain.moving(state.tolist())[2], strict=True
         ):
             positions[joint.number] = angle
-        folds = np.diff([heading, *state[_FIRST_TRAILER:]])
+        folds = np.diff([heading, *state[FIRST_TRAILER:]])
         for joint, fold in zip(rig.hitches, folds, strict=True):
             positions[joint.number] = fold
         return Snapshot(

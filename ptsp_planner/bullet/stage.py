@@ -13,7 +13,7 @@ from ptsp_planner.bullet.engine import Engine
 from ptsp_planner.bullet.pose import Snapshot, put_snapshot
 from ptsp_planner.bullet.rig import Rig
 from ptsp_planner.core.arrays import Floats
-from ptsp_planner.vehicles.simulated import Rover
+from ptsp_planner.vehicles.simulated import HEIGHT, Rover
 from ptsp_planner.world.space import FreeSpace
 
 Colour = tuple[float, float, float]
@@ -27,14 +27,14 @@ _MOST_PIECES = 2000  # Of a ribbon.
 
 
 class Stage:
-    """It has an `engine` of its own, with a window if `gui`.
+    """It needs an `engine` of its own.
 
     Attributes:
         distance: From which the vehicle and its surroundings look well [m].
     """
 
-    def __init__(self, vehicle: Rover, space: FreeSpace, gui: bool = False) -> None:
-        self.engine = engine = Engine(gui)
+    def __init__(self, engine: Engine, vehicle: Rover, space: FreeSpace) -> None:
+        self.engine = engine
         self._space, self._origin = space, surfaces.origin_of(space)
         bodies = vehicle.dynamics().bodies
         self._width = bodies[0].width
@@ -86,7 +86,7 @@ class Stage:
             yaw, pitch, distance = self.engine.getDebugVisualizerCamera()[8:11]
         if not (self._aimed and distance > 0):
             yaw, pitch, distance, self._aimed = _YAW, _PITCH, self.distance, True
-        target = np.array([state[0], state[1], state[-3]]) - self._origin
+        target = np.array([state[0], state[1], state[HEIGHT]]) - self._origin
         self.engine.resetDebugVisualizerCamera(distance, yaw, pitch, target)
 
     def photograph(self, target: Floats, distance: float, size: tuple[int, int]) -> Image.Image:

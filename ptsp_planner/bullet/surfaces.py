@@ -9,7 +9,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import shapely
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.world.relief import Landscape, Relief, Solid
@@ -76,8 +75,8 @@ def ground_of(space: FreeSpace) -> Floats:
     strips = []
     for below, above in itertools.pairwise(points):
         heights = np.stack([below[:, 2], above[:, 2]])
-        bends = np.ptp(sliding_window_view(heights, 3, axis=1), axis=(0, 2)) > 0
-        kept = np.concatenate([[True], bends, [True]])
+        uneven = (np.diff(heights) != 0).any(axis=0) | (heights[0, 1:] != heights[1, 1:])
+        kept = np.concatenate([[True], uneven[:-1] | uneven[1:], [True]])
         a, b = below[kept], above[kept]
         strips += [np.stack([a[:-1], a[1:], b[:-1]], 1), np.stack([a[1:], b[1:], b[:-1]], 1)]
     return np.concatenate(strips)

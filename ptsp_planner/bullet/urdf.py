@@ -3,12 +3,13 @@
 import logging
 import math
 import re
+from functools import cache
 from pathlib import Path
 from typing import NoReturn
 from xml.etree.ElementTree import Element, SubElement, TreeBuilder
 from xml.parsers import expat
 
-from ptsp_planner.bullet.blueprint import Blueprint
+from ptsp_planner.bullet.blueprint import MOST_JOINTS, Blueprint
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import read_text
 from ptsp_planner.core.schema import suggest
@@ -16,7 +17,6 @@ from ptsp_planner.vehicles.wheeled import Urdf
 
 _TURNING = ("continuous", "revolute")
 _JOINT_KINDS = (*_TURNING, "prismatic", "fixed")
-_MOST_JOINTS = 100  # PyBullet keeps the state of no more than about this many.
 _MESHES = (".stl", ".obj", ".dae")
 _OPTIONAL = re.compile(r"\$\(optenv \w+(.*?)\)")  # What xacro may leave; its default is taken.
 _NEGLIGIBLE = "1e-9"
@@ -42,6 +42,12 @@ def read_urdf(urdf: Urdf) -> Blueprint:
     return Blueprint(robot, urdf.driven, urdf.steered, urdf.free, file=urdf.file)
 
 
+@cache
+def warn_once(message: str) -> None:
+    """A URDF is loaded anew for each simulation."""
+    _log.warning("%s", message)
+
+
 class _Document:
     """An XML file whose elements know their lines."""
 
@@ -63,7 +69,7 @@ class _Document:
         if self.root.tag != "robot":
             self.refuse(self.root, f"a URDF begins with <robot>, not <{self.root.tag}>")
         for element in self.root.iter():
-            if element.tag.startswith("xacro:"):
+            if element.tag.startswith("xacro:") or "${" in str(element.attrib.values()):
                 self.refuse(element, "this is a xacro file; expand it with xacro first")
 
     def place(self, element: Element) -> str:
@@ -82,8 +88,8 @@ class _Document:
 
 
 def _check_tree(document: _Document, links: dict[str, Element], joints: dict[str, Element]) -> None:
-    if len(joints) > _MOST_JOINTS:
-        document.refuse(document.root, f"PyBullet takes at most {_MOST_JOINTS} joints")
+    if len(joints) > MOST_JOINTS:
+        document.refuse(document.root, f"PyBullet takes at most {MOST_JOINTS} joints")
     parents: dict[str, str] = {}
     for name, joint in joints.items():
         if joint.get("type") not in _JOINT_KINDS:
@@ -155,7 +161,7 @@ def _find_meshes(document: _Document, link: Element) -> None:
         cause = f"cannot find the mesh {name}" if found is None else f"{name} is no STL, OBJ or DAE"
         if shape.tag == "collision":
             document.refuse(mesh, cause)
-        _log.warning("%s: %s, so it is not drawn", document.place(mesh), cause)
+        warn_once(f"{document.place(mesh)}: {cause}, so it is not drawn")
         link.remove(shape)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageOps
 
+from ptsp_planner.bullet.engine import Engine
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
@@ -18,7 +19,7 @@ from ptsp_planner.motion.physical.report import Simulation
 from ptsp_planner.motion.physical.staging import Showing
 from ptsp_planner.motion.site import Site, ground_of, site_for
 from ptsp_planner.motion.verifier import first_visits
-from ptsp_planner.vehicles.simulated import ATTITUDE
+from ptsp_planner.vehicles.simulated import HEIGHT
 from ptsp_planner.world.space import FreeSpace
 
 _FORMATS = (".gif", ".png")
@@ -44,7 +45,8 @@ def render(
     path, site, data = Path(path), site_for(mission.world, site), io.BytesIO()
     require_renderable(path)
     space = ground_of(site, mission.vehicle, 0.0, mission.terrain).space
-    with closing(Showing(mission, space, simulation.states[:, :2])) as showing:
+    with closing(Engine()) as engine:
+        showing = Showing(engine, mission, space, simulation.states[:, :2])
         if path.suffix.lower() == ".png":
             _overview(showing, space, simulation).save(data, "png", optimize=True)
         else:
@@ -69,9 +71,7 @@ def _overview(showing: Showing, space: FreeSpace, simulation: Simulation) -> Ima
     middle = len(simulation.states) // 2
     showing.stage.place(simulation._snapshots[middle])
     showing.mark(simulation.order)
-    target = np.array(
-        [(left + right) / 2, 0.6 * bottom + 0.4 * top, simulation.states[0, -ATTITUDE]]
-    )
+    target = np.array([(left + right) / 2, 0.6 * bottom + 0.4 * top, simulation.states[0, HEIGHT]])
     distance = max(1.4 * (right - left), 1.5 * (top - bottom))
     large = showing.stage.photograph(target, distance, (2 * _STILL[0], 2 * _STILL[1]))
     return large.crop(ImageOps.invert(large).getbbox()).reduce(2)
@@ -82,9 +82,7 @@ def _frames(showing: Showing, mission: Mission, simulation: Simulation) -> Itera
     count = min(math.ceil(simulation.duration / _FRAME_TIME) + 1, _MOST_FRAMES)
     indices = np.linspace(0, len(states) - 1, count).round().astype(int)
     visits = first_visits(mission, states, 0.0)
-    for index, target in zip(
-        indices, _steadied(states[indices][:, [0, 1, -ATTITUDE]]), strict=True
-    ):
+    for index, target in zip(indices, _steadied(states[indices][:, [0, 1, HEIGHT]]), strict=True):
         reached = [goal for goal, visit in visits.items() if visit <= index]
         stage.place(simulation._snapshots[index])
         showing.mark(reached)

@@ -49,7 +49,8 @@ class Plan(_Result):
         status: `solved`; `partial` if unreachable goals were skipped; and for an attempt that
             did not finish, `timeout`, `iteration_limit` or `stopped`.
         dt: The length of a step [s].
-        states: One row for each instant; each follows from the last by one Runge-Kutta 4 step.
+        states: One row for each instant; each follows from the last by one Runge-Kutta 4 step,
+            or for `model: bullet` by one step in PyBullet.
         controls: One row for each step.
         order: The goals reached, by index, in order.
         visits: For each of those, the index of the state that reaches it.

@@ -9,10 +9,16 @@ from ptsp_planner.vehicles.vehicle import Vehicle
 from ptsp_planner.vehicles.wheeled import Wheeled
 
 BULLET = "bullet"
-ATTITUDE = 3  # The entries that follow the equations' state: height, roll and pitch.
+
+# Entries of a state in PyBullet, after x, y, heading and speed.
+TURN = 4  # The steering angle [rad], or the turn rate [rad/s].
+FIRST_TRAILER = 5  # Its heading [rad]. The others' follow.
+HEIGHT, ROLL, PITCH = -3, -2, -1  # Of the axle [m], left side up and nose down [rad].
+ATTITUDE = 3  # The number of those last entries, which the vehicle's equations lack.
 
 Rover = Car | DiffDrive
 
+_EQUATIONS = (Car.dynamics, DiffDrive.dynamics)  # A subclass may have others.
 _AGILITY = ("max_steer", "max_steer_rate", "max_hitch_angle")
 _PACE = ("max_speed", "max_reverse_speed", "max_accel", "max_turn_rate", "max_turn_accel")
 
@@ -37,7 +43,7 @@ def simulated_kind(fields: dict[str, Any]) -> type[Simulated]:
 
 def rover_of(vehicle: Vehicle) -> Rover:
     """The vehicle itself, if PyBullet can simulate it."""
-    if not isinstance(vehicle, Car | DiffDrive):
+    if not isinstance(vehicle, Car | DiffDrive) or type(vehicle).dynamics not in _EQUATIONS:
         raise InputError(
             f"PyBullet takes the models car, diff_drive and bullet, not {type(vehicle).__name__}"
         )

@@ -18,16 +18,16 @@ _TOLERANCES = 0.7  # The share of a goal's heading tolerance and speed that is u
 _FALLBACKS = (1, 0.5, 0.25, 0)
 
 
-def cautious_guide(guide: Guide, level: int, dt: float) -> Guide:
+def cautious_guide(guide: Guide, level: int, dt: float, room: float = 1.0) -> Guide:
     """A guide for the vehicle's equations with gentler limits, more clearance and deeper goals.
 
-    Each `level` from 0 is more cautious than the last. The margin gives way where it would put a
-    goal or the start out of reach. Its plans have steps of `dt` [s].
+    Each `level` from 0 is more cautious than the last. The margin is scaled by `room`, and gives
+    way where it would put a goal or the start out of reach. Its plans have steps of `dt` [s].
     """
     mission, ground = guide.mission, guide.ground
     level = min(level, _MOST_CAUTION)
     twin = twin_of(rover_of(mission.vehicle), _LIMITS, _LIMITS * _SLOWING**level)
-    model, widest = Model(twin), _MARGIN * _MARGIN_GROWTH**level * ground.handling.size
+    model, widest = Model(twin), room * _MARGIN * _MARGIN_GROWTH**level * ground.handling.size
     for share in _FALLBACKS:
         stricter = _stricter(mission, model, share * widest)
         its_ground = Ground(model, ground.space, stricter.clearance)

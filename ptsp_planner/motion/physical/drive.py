@@ -21,7 +21,7 @@ from ptsp_planner.vehicles.vehicle import SPEED
 
 _OVERDUE = 0.5  # [s] after its time, a goal counts as missed.
 _APART = 0.1  # A vehicle that gets this far from a contact, in its sizes, has left it.
-_MOST_SETBACKS = 6  # Replans without reaching a goal.
+_MOST_SETBACKS = 6  # Plans in a row that reach no goal.
 
 _log = logging.getLogger(__name__)
 
@@ -50,8 +50,8 @@ class Drive:
         self._record()
 
     def run(self, route: Route, stray: float) -> Simulation:
-        setbacks, obstacle = 0, None
-        while self._physics.fault != TIPS and obstacle is None:
+        setbacks, surrender = 0, None
+        while self._physics.fault != TIPS and surrender is None:
             done = len(self._order)
             trouble = self._follow(route, stray)
             if trouble is None or self._physics.fault == TIPS:
@@ -60,8 +60,8 @@ class Drive:
             try:
                 route = self._recover(trouble, setbacks)
             except NoSolutionError as error:
-                obstacle = f"it {trouble} {self._whereabouts()}, and gave up: {error}"
-        return self._report(obstacle)
+                surrender = f"it {trouble} {self._whereabouts()}, and gave up: {error}"
+        return self._report(surrender)
 
     def _follow(self, route: Route, stray: float) -> str | None:
         """Drive a route to its end, or until there is trouble, which is returned."""
@@ -89,7 +89,7 @@ class Drive:
         physics, ground = self._physics, self._ground
         self._take(halt(physics, 0.0, ground.handling.turning_radius == 0))
         if setbacks >= _MOST_SETBACKS:
-            raise NoSolutionError(f"{setbacks} new plans led to no goal")
+            raise NoSolutionError(f"{setbacks} plans in a row led to no goal")
         if not has_room(ground, physics.state):
             self._take(back_off(physics, ground, -self._direction))
         _log.warning("the vehicle %s %s; planning again", trouble, self._whereabouts())
@@ -140,10 +140,10 @@ class Drive:
     def _owed(self) -> list[int]:
         return [goal for goal in self._missed() if goal not in self._skipped]
 
-    def _report(self, obstacle: str | None) -> Simulation:
+    def _report(self, surrender: str | None) -> Simulation:
         tipped = f"it {TIPS} {self._whereabouts()}" if self._physics.fault == TIPS else None
         return Simulation(
-            fault=tipped or obstacle or next(iter(self._touches), None),
+            fault=tipped or surrender or next(iter(self._touches), None),
             goals_reached=len(self._order),
             order=tuple(self._order),
             missed=tuple(self._missed()),

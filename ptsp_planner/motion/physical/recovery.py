@@ -6,7 +6,6 @@ from contextlib import closing, suppress
 
 import numpy as np
 
-from ptsp_planner.bullet.drivetrain import TURN
 from ptsp_planner.bullet.physics import Physics
 from ptsp_planner.core.budget import Budget, SpentError
 from ptsp_planner.core.crew import Crew
@@ -20,6 +19,7 @@ from ptsp_planner.motion.physical.tracker import halt
 from ptsp_planner.motion.pipeline import Pipeline
 from ptsp_planner.motion.setting import Guide
 from ptsp_planner.motion.site import Ground
+from ptsp_planner.vehicles.simulated import TURN
 from ptsp_planner.vehicles.vehicle import SPEED
 
 _ROOM = 0.08  # What a vehicle should have around it before it is planned for, in its sizes.

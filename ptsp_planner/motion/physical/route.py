@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ptsp_planner.bullet.drivetrain import TURN
-from ptsp_planner.bullet.physics import LONGEST_STEP
+from ptsp_planner.bullet.physics import LONGEST_STEP, SHORTEST_STEP
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.motion.mission import Mission
@@ -16,10 +15,10 @@ from ptsp_planner.motion.result import Plan
 from ptsp_planner.motion.site import Ground
 from ptsp_planner.motion.trajectory import Trajectory
 from ptsp_planner.motion.verifier import find_fault, stepped
-from ptsp_planner.vehicles.simulated import ATTITUDE
+from ptsp_planner.vehicles.simulated import ATTITUDE, TURN
 from ptsp_planner.vehicles.vehicle import SPEED
 
-_SHORTEST_DT, _LONGEST_DT = 1e-5, 1.0  # [s]
+_LONGEST_DT = 1.0  # [s]
 
 _log = logging.getLogger(__name__)
 
@@ -50,7 +49,7 @@ def route_of(mission: Mission, ground: Ground, plan: Plan) -> Route:
     """A plan for the vehicle's equations or for `model: bullet`, in steps that PyBullet takes."""
     model, steps = ground.model, len(plan.controls)
     size = model.dynamics.state_size
-    if not _SHORTEST_DT <= plan.dt <= _LONGEST_DT:
+    if not SHORTEST_STEP <= plan.dt <= _LONGEST_DT:
         raise InputError(f"the plan's dt is {plan.dt:g} s, which cannot be simulated")
     if plan.states.shape == (steps + 1, size + ATTITUDE):
         states = np.ascontiguousarray(plan.states[:, :size])
@@ -72,5 +71,5 @@ def route_of(mission: Mission, ground: Ground, plan: Plan) -> Route:
         controls.repeat(parts, axis=0),
         dt,
         model.headings,
-        sorted((parts * k, goal) for k, goal in visits if goal < len(mission.goals)),
+        sorted((parts * k, goal) for k, goal in visits if 0 <= goal < len(mission.goals)),
     )

@@ -26,7 +26,7 @@ from ptsp_planner.motion.mission import duties_of, start_state
 from ptsp_planner.motion.optimise.inspection import least_clearance_at
 from ptsp_planner.motion.physical.caution import cautious_guide
 from ptsp_planner.motion.physical.replay import loosened_limits, replay
-from ptsp_planner.motion.physical.simulator import BulletSimulator
+from ptsp_planner.motion.physical.simulator import STEPS_AT_ONCE, BulletSimulator
 from ptsp_planner.motion.physical.tracker import Tracker
 from ptsp_planner.motion.pipeline import Pipeline
 from ptsp_planner.motion.result import Plan, path_length
@@ -40,8 +40,9 @@ Work = Generator[None, None, Result]
 
 _FIRST_EFFORT = 400  # Iterations of the ordinary planner before its plan is first driven.
 _WORTH_DRIVING = 0.99  # Its plan must cost at most this share of the last one driven.
-_STALLED, _TURNS = 40, 100  # After so many idle iterations, the tree gets one turn in so many.
-_STEPS_AT_ONCE = 25
+_STALLED, _TURNS = 40, 300  # After so many idle iterations, the tree gets one turn in so many.
+_CRAMPED = 600  # Idle iterations of the ordinary planner, after which the margin is halved,
+_LEAST_ROOM = 1 / 8  # down to this share of it.
 
 _log = logging.getLogger(__name__)
 
@@ -60,7 +61,7 @@ class PhysicalSearch:
         self._solver, self._seed, self._budget, self._crew = solver, seed, budget, crew
         self._seeds = itertools.count(seed * 1000)
         self._dt = min(guide.ground.handling.dt, LONGEST_STEP)
-        self._level, self._cautious = 0, cautious_guide(guide, 0, self._dt)
+        self._set_caution(level=0, room=1.0)
         self._grower = self._pipeline(self._cautious)
         self.best: Plan | None = None
         self._setback: str | None = None
@@ -82,7 +83,8 @@ class PhysicalSearch:
             with closing(self._by_tree()) as by_tree:
                 for _ in by_tree:
                     yield
-                    yield from itertools.islice(by_equations, _TURNS * self._stalled)
+                    if self._stalled:
+                        yield from itertools.islice(by_equations, _TURNS)
                     if self.best is not None:
                         break
             yield from by_equations
@@ -95,7 +97,7 @@ class PhysicalSearch:
         return self._grower.cost_of(plan)
 
     def fault_in(self, plan: Plan) -> str | None:
-        """A replay takes too long to do without a pause, so only what has passed one is `best`."""
+        """None: `_drive` has replayed it. A replay is too long to do here, without a pause."""
         return None
 
     def discard(self) -> None:
@@ -109,6 +111,10 @@ class PhysicalSearch:
             detail = "; the tree has reached every goal, but no replay has confirmed that yet"
         return dataclasses.replace(attempt, seed=self._seed, iterations=self.iterations), detail
 
+    def _set_caution(self, level: int, room: float) -> None:
+        self._level, self._room = level, room
+        self._cautious = cautious_guide(self._guide, level, self._dt, room)
+
     def _pipeline(self, guide: Guide) -> Pipeline:
         return Pipeline(guide, self._solver, next(self._seeds), self._budget, self._crew)
 
@@ -118,6 +124,7 @@ class PhysicalSearch:
         start = start_state(ground.model, mission.start)
         physics = Physics(rover_of(mission.vehicle), ground.space, start, self._dt)
         if physics.fault:
+            physics.close()
             raise UnreachableError(f"the vehicle {physics.fault} at the start")
         return physics
 
@@ -126,23 +133,28 @@ class PhysicalSearch:
         while self.best is None:
             with closing(self._physics()) as physics:
                 limits = loosened_limits(self._ground.model, 0.5)
-                simulator = BulletSimulator(physics, self._cautious.ground, limits)
+                simulator = BulletSimulator(physics, self._cautious.ground, limits, self._budget)
                 self._grower = self._pipeline(self._cautious.simulated(simulator, simulator.root))
                 for _ in self._counted(self._grower):
                     if self._grower.best is not None:
                         break
-                    self._stalled |= self.tree is not None and self.tree.idle >= _STALLED
+                    self._stalled |= _idle(self._grower) >= _STALLED
                     yield
             yield from self._drive(self._grower)
 
     def _by_equations(self) -> Work[None]:
         """Drive the ordinary planner's plans as they get better; after a failure, begin anew."""
-        while not (yield from self._drive_each(self._pipeline(self._cautious))):
-            pass
+        finished = False
+        while not finished:
+            finished = yield from self._drive_each(self._pipeline(self._cautious))
 
     def _drive_each(self, pipeline: Pipeline) -> Work[bool]:
+        """False if the caution has had to change."""
         effort, driven = _FIRST_EFFORT, math.inf
         for _ in self._counted(pipeline):
+            if not self.best and _idle(pipeline) >= _CRAMPED and self._room > _LEAST_ROOM:
+                self._set_caution(self._level, self._room / 2)
+                return False
             if pipeline.best and (pipeline.dry or pipeline.iterations >= effort):
                 effort, cost = 4 * pipeline.iterations, pipeline.cost_of(pipeline.best)[0]
                 to_beat = min(driven, self.cost_of(self.best)[0] if self.best else math.inf)
@@ -168,12 +180,12 @@ class PhysicalSearch:
         plan = yield from self._recorded(pipeline)
         try:
             replaying = replay(self._mission, self._ground.model, self._ground.space, plan)
-            for _ in itertools.islice(replaying, 0, None, _STEPS_AT_ONCE):
+            for _ in itertools.islice(replaying, 0, None, STEPS_AT_ONCE):
                 yield
         except FaultError as fault:
             _log.info("a plan failed its replay, so the search takes more care: %s", fault)
-            self._level, self._setback = self._level + 1, str(fault)
-            self._cautious = cautious_guide(self._guide, self._level, self._dt)
+            self._setback = str(fault)
+            self._set_caution(self._level + 1, self._room)
             self.iterations += 1
             return False
         self.iterations += 1  # Only now, so that a limit of this many lets the replay finish.
@@ -195,7 +207,7 @@ class PhysicalSearch:
                 commands.append(command)
                 if physics.fault:
                     break
-                if len(commands) % _STEPS_AT_ONCE == 0:
+                if len(commands) % STEPS_AT_ONCE == 0:
                     yield
             size = len(physics.drivetrain.limits)
         return self._as_plan(np.array(states), np.reshape(commands, (-1, size)), physics.dt)
@@ -221,3 +233,8 @@ class PhysicalSearch:
             lower_bound=self._guide.lower_bound(self._budget),
             least_clearance=least_clearance_at(self._ground, states),
         )
+
+
+def _idle(pipeline: Pipeline) -> int:
+    """For how many iterations its tree has made no progress."""
+    return 0 if pipeline.tree is None else pipeline.tree.idle

@@ -16,6 +16,7 @@ from ptsp_planner.motion.site import Site, ground_of, site_for
 from ptsp_planner.vehicles.simulated import rover_of
 
 _STRAY = 0.25  # By default, in sizes of the vehicle.
+_MOST_FACTOR = 100
 
 
 def simulate(
@@ -48,8 +49,13 @@ def simulate(
         raise InputError("one vehicle can be simulated, but not a fleet")
     require_kind("mission", mission, Mission)
     require_kind("plan", plan, Plan)
-    require_positive("the mass factor", mass_factor)
-    require_positive("the friction factor", friction_factor)
+    for name, factor in (
+        ("the mass factor", mass_factor),
+        ("the friction factor", friction_factor),
+    ):
+        require_positive(name, factor)
+        if not 1 / _MOST_FACTOR <= factor <= _MOST_FACTOR:
+            raise InputError(f"{name} must be from {1 / _MOST_FACTOR} to {_MOST_FACTOR}")
     vehicle, site = rover_of(mission.vehicle), site_for(mission.world, site)
     ground = ground_of(site, vehicle, 0.0, mission.terrain)
     stray = max(_STRAY * ground.handling.size, mission.clearance) if stray is None else stray

@@ -6,6 +6,7 @@ import numpy as np
 
 from ptsp_planner.bullet.physics import Physics
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.budget import Budget
 from ptsp_planner.motion.optimise.inspection import sound_steps
 from ptsp_planner.motion.search.course import Course, Motion
 from ptsp_planner.motion.search.pursuit import (
@@ -18,6 +19,8 @@ from ptsp_planner.motion.site import Ground
 from ptsp_planner.motion.trajectory import Trajectory
 from ptsp_planner.vehicles.vehicle import HEADING, Limit
 
+STEPS_AT_ONCE = 25  # Between two looks at the clock.
+
 
 class BulletSimulator:
     """Drives courses in `physics`, with the steering law and the clearance of a `ground`.
@@ -29,8 +32,10 @@ class BulletSimulator:
         root: The motion that holds the first state.
     """
 
-    def __init__(self, physics: Physics, ground: Ground, limits: list[Limit]) -> None:
-        self._physics, self._judge = physics, ground.limited_to(limits)
+    def __init__(
+        self, physics: Physics, ground: Ground, limits: list[Limit], budget: Budget
+    ) -> None:
+        self._physics, self._judge, self._budget = physics, ground.limited_to(limits), budget
         self._ground, model = ground, ground.model
         self._size, self._controls = model.dynamics.state_size, len(model.control_limits)
         self._law = (model.rates, model.steer, ground.chassis, ground.handling)
@@ -45,6 +50,8 @@ class BulletSimulator:
         states[0], snapshots = state, [snapshot]
         physics.restore(snapshot, state.item(HEADING))
         for step in range(limit):
+            if step % STEPS_AT_ONCE == STEPS_AT_ONCE - 1:
+                self._budget.check()
             control = controls[step]
             if not next_control(*self._law, course, line, progress, states[step], control):
                 break

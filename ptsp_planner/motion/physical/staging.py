@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 
-from ptsp_planner.bullet.engine import STDOUT, hushed
+from ptsp_planner.bullet.engine import Engine, hushed
 from ptsp_planner.bullet.physics import Physics
 from ptsp_planner.bullet.stage import Stage
 from ptsp_planner.core.arrays import Floats
@@ -19,10 +19,10 @@ _PATH = (0.05, 0.35, 0.85)
 
 
 class Showing:
-    """A `stage` with a mission's goals and a path [m] on it. Close it after use."""
+    """A `stage` with a mission's goals and a path [m] on it."""
 
-    def __init__(self, mission: Mission, space: FreeSpace, path: Floats, gui: bool = False) -> None:
-        self.stage = stage = Stage(rover_of(mission.vehicle), space, gui)
+    def __init__(self, engine: Engine, mission: Mission, space: FreeSpace, path: Floats) -> None:
+        self.stage = stage = Stage(engine, rover_of(mission.vehicle), space)
         self._duties = duties_of(mission)
         self._waiting = {
             index: stage.patch(shape_of(goal), _WAITING) for index, goal in enumerate(mission.goals)
@@ -30,9 +30,6 @@ class Showing:
         if home := home_of(mission):
             stage.patch(shape_of(home), _HOME)
         stage.ribbon(path, _PATH)
-
-    def close(self) -> None:
-        self.stage.engine.close()
 
     def mark(self, reached: Iterable[int]) -> None:
         """Change the colour of goals, and of the others in their groups."""
@@ -49,15 +46,13 @@ def live_view(
 
     Once the window has been closed it does nothing, so the drive ends at full speed.
     """
-    with (
-        hushed((STDOUT,)),  # The window prints whenever it changes its size.
-        closing(Showing(mission, space, plan.states[:, :2], gui=True)) as showing,
-    ):
+    with hushed(), closing(Engine(gui=True)) as engine:  # The window prints when it is resized.
+        showing = Showing(engine, mission, space, plan.states[:, :2])
         stage, due = showing.stage, time.perf_counter()
 
         def show(physics: Physics, reached: list[int]) -> None:
             nonlocal due
-            with suppress(stage.engine.error):
+            with suppress(engine.error):
                 stage.place(physics.snapshot)
                 stage.follow(physics.state)
                 showing.mark(reached)

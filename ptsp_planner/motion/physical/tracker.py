@@ -9,13 +9,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ptsp_planner.bullet.drivetrain import TURN
 from ptsp_planner.bullet.physics import Physics
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.motion.mission import Goal
 from ptsp_planner.motion.optimise.ilqr import linearise
 from ptsp_planner.motion.site import Ground
 from ptsp_planner.motion.trajectory import Trajectory
+from ptsp_planner.vehicles.simulated import TURN
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
 
 # Errors that weigh as much as a control at its limit:

@@ -13,7 +13,7 @@ from ptsp_planner import Region, World
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.world import triangulation
 from ptsp_planner.world.erosion import eroded
-from ptsp_planner.world.mesh import NO_TRIANGLE, build_mesh, locate
+from ptsp_planner.world.mesh import NO_TRIANGLE, build_mesh, locate, triangles_in
 from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.space import free_space
 from ptsp_planner.world.tracing import trace_cells
@@ -21,6 +21,10 @@ from ptsp_planner.world.walls import box_touches, clearance, index_walls
 
 masks = arrays(bool, array_shapes(min_dims=2, max_dims=2, max_side=8), fill=st.nothing())
 seeds = st.integers(0, 10**6)
+
+
+def mesh_of(room, side, tolerance, reach):
+    return build_mesh(room, triangles_in(room, side, tolerance, Budget()), side, reach)
 
 
 @pytest.fixture(params=["triangle", "geos"])
@@ -95,7 +99,7 @@ def test_the_compiled_wall_tests_agree_with_geos(seed):
 @given(masks.filter(np.any).map(trace_cells) | seeds.map(lambda seed: cluttered(seed).shape))
 def test_a_mesh_tiles_its_room_and_knows_its_neighbours(rooms):
     room = max(shapely.get_parts(rooms), key=shapely.area)
-    mesh = build_mesh(room, side=1.5, tolerance=0, reach=0.1, budget=Budget())
+    mesh = mesh_of(room, side=1.5, tolerance=0, reach=0.1)
     triangles = shapely.polygons(mesh.corners)
     assert shapely.area(triangles).sum() == pytest.approx(room.area)
     assert shapely.dwithin(room, shapely.centroid(triangles), 1e-9).all()
@@ -111,7 +115,7 @@ def test_a_mesh_made_in_bands_has_no_seams(monkeypatch, rooms):
     monkeypatch.setattr(triangulation, "triangle", None)
     monkeypatch.setattr(triangulation, "_EDGES_AT_ONCE", 20)
     room = max(shapely.get_parts(rooms), key=shapely.area)
-    mesh = build_mesh(room, side=1.0, tolerance=0, reach=0.1, budget=Budget())
+    mesh = mesh_of(room, side=1.0, tolerance=0, reach=0.1)
     sides = np.linalg.norm(mesh.corners - np.roll(mesh.corners, -1, axis=1), axis=2)
     assert shapely.area(shapely.polygons(mesh.corners)).sum() == pytest.approx(room.area)
     assert sides[mesh.neighbours == NO_TRIANGLE].sum() == pytest.approx(room.length)
@@ -124,7 +128,7 @@ def test_a_simplified_mesh_keeps_every_speck_and_passage(seed):
     )
     rooms = shapely.box(0, 0, 10, 10).difference(shapely.union_all(specks))
     room = max(shapely.get_parts(rooms), key=shapely.area)
-    mesh = build_mesh(room, side=1.5, tolerance=0.1, reach=0.1, budget=Budget())
+    mesh = mesh_of(room, side=1.5, tolerance=0.1, reach=0.1)
     covered = shapely.coverage_union_all(shapely.polygons(mesh.corners))
     assert len(covered.interiors) == len(room.interiors)
     assert covered.boundary.hausdorff_distance(room.boundary) < 0.2
@@ -144,6 +148,4 @@ def test_the_mesh_of_a_noisy_map_stays_small(tmp_path):
     space = noisy_rooms(tmp_path, door=20)
     room = max(eroded(space, 0.2), key=shapely.area)
     assert shapely.get_num_coordinates(space.shape) > 3000
-    assert (
-        len(build_mesh(room, side=1.0, tolerance=0.06, reach=0.4, budget=Budget()).corners) < 1200
-    )
+    assert len(mesh_of(room, side=1.0, tolerance=0.06, reach=0.4).corners) < 1200

@@ -8,12 +8,10 @@ from ptsp_planner.core.crew import Crew
 from ptsp_planner.motion.failures import UnreachableError
 from ptsp_planner.motion.guide.reach import Reach
 from ptsp_planner.motion.mission import Mission, Start
-from ptsp_planner.motion.physical.search import PhysicalSearch
-from ptsp_planner.motion.pipeline import Pipeline
+from ptsp_planner.motion.planner import search_for
 from ptsp_planner.motion.result import Plan
 from ptsp_planner.motion.setting import Guide
 from ptsp_planner.motion.site import Ground
-from ptsp_planner.vehicles.simulated import Simulated
 
 
 def guide_mesh(ground: Ground, start: Start) -> Floats:
@@ -22,13 +20,12 @@ def guide_mesh(ground: Ground, start: Start) -> Floats:
         room = Reach(ground, start).number
     except UnreachableError:
         room = None
-    return np.zeros((0, 3, 2)) if room is None else ground.atlas(room, Budget()).mesh.corners
+    return np.zeros((0, 3, 2)) if room is None else ground.regions(room, Budget())
 
 
 def regrown_tree(mission: Mission, ground: Ground, plan: Plan) -> list[Floats]:
     """The paths [m] of the tree that gives a first plan for this one's seed."""
-    kind = PhysicalSearch if isinstance(mission.vehicle, Simulated) else Pipeline
-    pipeline = kind(Guide(mission, ground, True), "auto", plan.seed, Budget(), Crew())
+    pipeline = search_for(Guide(mission, ground, True), "auto", plan.seed, Budget(), Crew())
     for _ in pipeline.steps():
         if pipeline.best or pipeline.iterations >= plan.iterations:
             break

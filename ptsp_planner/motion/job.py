@@ -74,7 +74,13 @@ class Job(Generic[Result]):
         self._reported = self._next_offer = -math.inf
 
     def run(self, iterations: int | None, first: bool, open_ended: bool) -> None:
-        """Search until a limit is reached, or if `open_ended` until gains dry up."""
+        """Search up to a limit, or if `open_ended` until gains dry up. Then end the budget."""
+        try:
+            self._search_on(iterations, first, open_ended)
+        finally:
+            self._budget.end()
+
+    def _search_on(self, iterations: int | None, first: bool, open_ended: bool) -> None:
         search, budget = self._search, self._budget
         last = math.inf if iterations is None else iterations
         with suppress(SpentError), closing(search.steps()) as steps:

@@ -240,8 +240,11 @@ def depth_of(goal: Goal, clearance: float) -> float:
 
 
 def goal_label(mission: Brief, index: int) -> str:
+    return label_of(index, mission.goals[index].name)
+
+
+def label_of(index: int, name: str | None) -> str:
     """How messages name a goal."""
-    name = mission.goals[index].name
     return f"goal {index}" if name is None else f"goal {index} ({name})"
 
 

@@ -96,34 +96,37 @@ def plan(
     require_limit("iterations", iterations)
     require_count("workers", workers, 1)
     _require_usable(earlier, mission)
-    open_ended = time_limit is None and iterations is None
-    budget = Budget(_GIVE_UP_AFTER if open_ended else time_limit, stop)
+    budget = budget_for(time_limit, iterations, stop)
     site, seed, crew = site_for(mission.world, site), int(seed), Crew(int(workers))
     if on_progress is not None:
         on_progress(Progress("preparing", budget.elapsed, 0, len(set(duties_of(mission)))))
     job: Job[Plan] | Job[FleetPlan]
     if isinstance(mission, Fleet):
-        job = Job(
-            FleetSearch(mission, site, skip_unreachable, solver, seed, budget, crew),
-            budget,
-            on_progress,
-        )
+        search = FleetSearch(mission, site, skip_unreachable, solver, seed, budget, crew)
+        job = Job(search, budget, on_progress)
     else:
         ground = ground_of(site, mission.vehicle, mission.clearance, mission.terrain)
         guide = Guide(mission, ground, skip_unreachable)
         warn_of(guide.errands.faults, guide.errands.skipped)
-        if isinstance(mission.vehicle, Simulated):
-            job = Job(PhysicalSearch(guide, solver, seed, budget, crew), budget, on_progress)
-        else:
-            job = Job(Pipeline(guide, solver, seed, budget, crew, earlier), budget, on_progress)
+        job = Job(search_for(guide, solver, seed, budget, crew, earlier), budget, on_progress)
     with crew:
-        try:
-            job.run(iterations, first, open_ended)
-        finally:
-            budget.end()
+        job.run(iterations, first, open_ended=time_limit is None and iterations is None)
     if has_compiled() and not budget.cancelled():
         compile_the_rest()
     return job.outcome(iterations)
+
+
+def budget_for(time_limit: float | None, iterations: int | None, stop: Stop | None) -> Budget:
+    return Budget(_GIVE_UP_AFTER if time_limit is None and iterations is None else time_limit, stop)
+
+
+def search_for(
+    guide: Guide, solver: str, seed: int, budget: Budget, crew: Crew, earlier: Plan | None = None
+) -> Pipeline | PhysicalSearch:
+    """The search that suits a guide's vehicle."""
+    if isinstance(guide.mission.vehicle, Simulated):
+        return PhysicalSearch(guide, solver, seed, budget, crew)
+    return Pipeline(guide, solver, seed, budget, crew, earlier)
 
 
 def _require_usable(earlier: Plan | None, mission: Mission | Fleet) -> None:

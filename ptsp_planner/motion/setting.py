@@ -1,16 +1,20 @@
 """The first stage's result: all that the tree and the improver need of one mission."""
 
 import copy
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
+from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.motion.failures import UnreachableError
 from ptsp_planner.motion.goal_table import GoalTable, goal_table
+from ptsp_planner.motion.guide.atlas import Routes
 from ptsp_planner.motion.guide.errands import Errands, errands_of
-from ptsp_planner.motion.guide.itinerary import Itineraries
+from ptsp_planner.motion.guide.itinerary import Itineraries, TourProblem, tour_problem
 from ptsp_planner.motion.guide.reach import Reach
 from ptsp_planner.motion.guide.roadmap import Roadmap
 from ptsp_planner.motion.handling import Handling
@@ -38,6 +42,16 @@ class Setting:
         return self.ground.handling
 
 
+class Advisers(Protocol):
+    """Others who do the first stage's sums."""
+
+    def routes(self, room: int, points: Floats) -> Iterable[Routes]:
+        """The routes in one of the ground's rooms to each point [m]."""
+
+    def tour(self, problem: TourProblem) -> Sequence[int]:
+        """The nodes of a good tour, in order."""
+
+
 class Guide:
     """Sorts a mission's goals out at once, and finds the routes on request.
 
@@ -53,6 +67,21 @@ class Guide:
         self.root = Motion(start_state(model, mission.start)[None], no_controls, False)
         self._simulator: Simulator | None = None
         self._lower_bound: float | None = None
+        self._advised_roadmap: Roadmap | None = None
+        self._advised_order: Ints | None = None
+
+    def consult(self, advisers: Advisers, budget: Budget) -> None:
+        """Get the routes and the first tour of the next `setting` from others."""
+        errands = self.errands
+        if not errands.targets:
+            return
+        roadmap = Roadmap(self.ground.atlas(self._room, budget), errands.targets)
+        roadmap.adopt(advisers.routes(self._room, roadmap.points))
+        self._advised_roadmap = roadmap
+        if errands.duties:
+            region = roadmap.region_at(*self.mission.start.at)
+            problem = tour_problem(roadmap, errands, region, sum(set(errands.duties)))
+            self._advised_order = problem.order_of(advisers.tour(problem))
 
     def simulated(self, simulator: Simulator, root: Motion) -> "Guide":
         """The same guide, for a tree that grows from `root` in another simulator."""
@@ -76,22 +105,27 @@ class Guide:
     def roadmap(self, budget: Budget, crew: Crew, in_full: bool = False) -> Roadmap:
         """The routes to every target. Like `setting`, it raises `SpentError` if time runs out."""
         budget.check()
-        if self._reach.number is None:
-            raise UnreachableError("the vehicle is wedged in at its start")
-        roadmap = Roadmap(self.ground.atlas(self._reach.number, budget), self.errands.targets)
+        roadmap = Roadmap(self.ground.atlas(self._room, budget), self.errands.targets)
         roadmap.route_all(budget, crew, in_full)
         return roadmap
 
     def setting(self, solver: str, budget: Budget, crew: Crew) -> Setting:
-        ground, errands, roadmap = self.ground, self.errands, self.roadmap(budget, crew)
+        ground, errands = self.ground, self.errands
+        roadmap = self._advised_roadmap or self.roadmap(budget, crew)
         return Setting(
             ground=ground,
             root=self.root,
             errands=errands,
             goals=goal_table(errands.goals),
             roadmap=roadmap,
-            itineraries=Itineraries(roadmap, errands, solver, budget),
+            itineraries=Itineraries(roadmap, errands, solver, budget, self._advised_order),
             simulator=self._simulator
             or Integrator(ground.model, ground.chassis, ground.handling, ground.walls),
             timed=self.mission.objective == "time",
         )
+
+    @property
+    def _room(self) -> int:
+        if self._reach.number is None:
+            raise UnreachableError("the vehicle is wedged in at its start")
+        return self._reach.number

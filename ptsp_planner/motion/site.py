@@ -1,6 +1,7 @@
 """A world that is prepared once and planned in many times."""
 
 import copy
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.motion.bound import Bounds
 from ptsp_planner.motion.chassis import chassis_of, limit_rows
-from ptsp_planner.motion.guide.atlas import Atlas
+from ptsp_planner.motion.guide.atlas import Atlas, regions_of
 from ptsp_planner.motion.handling import REST_TURN_RATE, handling_of
 from ptsp_planner.motion.landscape import passable
 from ptsp_planner.vehicles.compiled import Model
@@ -68,6 +69,7 @@ class Ground:
         self.model, self.space, self.clearance = model, space, clearance
         self.handling = handling_of(model, clearance)
         self.chassis = chassis_of(model, clearance)
+        self._regions: dict[int, Floats] = {}
         self._atlases: dict[int, Atlas] = {}
 
     @lazy
@@ -113,7 +115,26 @@ class Ground:
         )
         return other
 
+    def keeping(self, clearance: float) -> "Ground":
+        """The same ground, for plans that need keep only a smaller `clearance` [m]."""
+        other = copy.copy(self)
+        other.clearance, other.chassis = clearance, chassis_of(self.model, clearance)
+        other.rooms, other.walls = self.rooms, self.walls
+        other.bounds = Bounds(self.space, other.inset)
+        return other
+
+    def adopt(self, rooms: NDArray[np.object_], regions: Sequence[Floats]) -> None:
+        """Take over the rooms and their regions from an equal ground, as in another process."""
+        self.rooms, self._regions = rooms, dict(enumerate(regions))
+
+    def regions(self, room: int, budget: Budget) -> Floats:
+        """The corners of a room's triangles [m]."""
+        if room not in self._regions:
+            self._regions[room] = regions_of(self.rooms[room], self.handling, budget)
+        return self._regions[room]
+
     def atlas(self, room: int, budget: Budget) -> Atlas:
         if room not in self._atlases:
-            self._atlases[room] = Atlas(self.rooms[room], self.walls, self.handling, budget)
+            walls, regions = self.walls, self.regions(room, budget)
+            self._atlases[room] = Atlas(self.rooms[room], regions, walls, self.handling, budget)
         return self._atlases[room]

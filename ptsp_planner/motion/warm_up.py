@@ -21,15 +21,16 @@ from ptsp_planner.tours.solve import solve_tour
 @cache
 def compile_the_rest() -> None:
     """Plan the examples, and then call what they may get by without."""
-    budget, crew = Budget(), Crew()
+    crew = Crew()
     for example in ("office.yaml", "yard.yaml"):
         mission = load_yaml(bundled("worlds") / example, Mission)
         guide = Guide(
             mission, ground_of(Site(mission.world), mission.vehicle, mission.clearance), False
         )
-        Job(Pipeline(guide, "auto", 0, budget, crew), budget).run(
-            500, first=False, open_ended=False
-        )
+        budget = Budget()
+        job = Job(Pipeline(guide, "auto", 0, budget, crew), budget)
+        job.run(500, first=False, open_ended=False)
+    budget = Budget()
     guide.roadmap(budget, crew).raise_cost(0.0, 0.0, 1.0, 1.0, 0)
     last_escape(guide.root.states, guide.ground.handling)
     guide.ground.bounds.length(

@@ -34,22 +34,23 @@ class Mesh(NamedTuple):
     items: Ints
 
 
-def build_mesh(
-    room: shapely.Polygon, side: float, tolerance: float, reach: float, budget: Budget
-) -> Mesh:
-    """Triangulate `room`.
+def triangles_in(room: shapely.Polygon, side: float, tolerance: float, budget: Budget) -> Floats:
+    """The corners of a mesh of `room`.
 
     Args:
         room: A connected area.
         side: The size of triangles in the open [m].
         tolerance: Detail of the outline below this size is dropped [m]; no passage is closed.
-        reach: How far outside the mesh `locate` must still find the nearest triangle [m].
         budget: If it runs out, `SpentError` is raised.
     """
     corners = triangulate(simplified(room, tolerance), side, budget)
     budget.check()
     (ax, ay), (bx, by) = ((corners[:, i] - corners[:, 0]).T for i in (1, 2))
-    corners = np.where((ax * by < ay * bx)[:, None, None], corners[:, ::-1], corners)
+    return np.where((ax * by < ay * bx)[:, None, None], corners[:, ::-1], corners)
+
+
+def build_mesh(room: shapely.Polygon, corners: Floats, side: float, reach: float) -> Mesh:
+    """Index the `triangles_in` a room. `locate` finds the nearest up to `reach` [m] outside."""
     frame = frame_around(room.bounds, side / 2)
     buckets = fill_buckets(frame, corners.min(axis=1) - reach, corners.max(axis=1) + reach)
     return Mesh(np.ascontiguousarray(corners), _neighbours(corners), frame, *buckets)

@@ -60,8 +60,10 @@ class FreeSpace:
         return outline
 
 
-def free_space(world: World) -> FreeSpace:
-    grid = None if world.map is None else read_map(world.map)
+def free_space(world: World, grid: Grid | None = None) -> FreeSpace:
+    """A `grid` takes the place of the world's own bounds or map."""
+    if grid is None and world.map is not None:
+        grid = read_map(world.map)
     if grid is None:
         shape = extent = shapely.box(*np.array(world.bounds))
     else:

@@ -1,6 +1,7 @@
 """The mesh of a room, and the graph along which routes run."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -12,7 +13,7 @@ from ptsp_planner.core.plane import norm
 from ptsp_planner.motion.guide.sightlines import sightlines
 from ptsp_planner.motion.handling import Handling
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra, undirected_graph
-from ptsp_planner.world.mesh import build_mesh, locate, locate_all
+from ptsp_planner.world.mesh import build_mesh, locate, locate_all, triangles_in
 from ptsp_planner.world.walls import Walls, clearance
 
 UNROUTED = -2
@@ -21,8 +22,25 @@ _OPEN_REGIONS = 4000  # Open ground is cut into about this many squares at most.
 _SQUEEZE_PENALTY = 1.0
 
 
+class Routes(NamedTuple):
+    """For each region, the next on its route to one point, and that route's length [m]."""
+
+    onward: Ints
+    lengths: Floats
+
+
+def regions_of(room: shapely.Polygon, handling: Handling, budget: Budget) -> Floats:
+    """The corners [m] of the triangles into which a room is cut for a vehicle."""
+    budget.check()
+    return triangles_in(room, _side_in(room, handling), 0.3 * handling.half_width, budget)
+
+
+def _side_in(room: shapely.Polygon, handling: Handling) -> float:
+    return max(2 * handling.size, math.sqrt(room.area / _OPEN_REGIONS))
+
+
 class Atlas:
-    """All of a guide that no goal changes.
+    """All of a guide that no goal changes, from the `regions_of` a room.
 
     Attributes:
         room: The area that it covers.
@@ -33,12 +51,15 @@ class Atlas:
     """
 
     def __init__(
-        self, room: shapely.Polygon, walls: Walls, handling: Handling, budget: Budget
+        self,
+        room: shapely.Polygon,
+        regions: Floats,
+        walls: Walls,
+        handling: Handling,
+        budget: Budget,
     ) -> None:
-        self.room, half_width = room, handling.half_width
-        self.side = max(2 * handling.size, math.sqrt(room.area / _OPEN_REGIONS))
-        budget.check()
-        self.mesh = build_mesh(room, self.side, 0.3 * half_width, 2 * half_width, budget)
+        self.room, self.side, half_width = room, _side_in(room, handling), handling.half_width
+        self.mesh = build_mesh(room, regions, self.side, 2 * half_width)
         self.centres = self.mesh.corners.mean(axis=1)
         budget.check()
         pairs = sightlines(self.mesh, self.centres)
@@ -58,10 +79,8 @@ class Atlas:
             regions[lost] = self.region_at(*points[lost])
         return regions
 
-    def routes_to(
-        self, x: float, y: float, dijkstra: Dijkstra, limit: float = math.inf
-    ) -> tuple[Ints, Floats]:
-        """For each region, the next on its route to a point [m], and that route's length [m].
+    def routes_to(self, x: float, y: float, dijkstra: Dijkstra, limit: float = math.inf) -> Routes:
+        """The routes to a point [m].
 
         Beyond `limit` [m] the next is `UNROUTED`, and the length is a hopeful guess.
         """
@@ -70,7 +89,7 @@ class Atlas:
             onward[np.isinf(weights)] = UNROUTED
         lengths = np.empty(len(onward), np.float32)
         _measure(onward, self.centres, float(x), float(y), float(limit), lengths)
-        return onward, lengths
+        return Routes(onward, lengths)
 
 
 @kernel

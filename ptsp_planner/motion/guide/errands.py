@@ -63,9 +63,8 @@ def errands_of(mission: Mission, model: Model, reach: Reach, skip_unreachable: b
     for index, goal in enumerate(mission.goals):
         if reaches(goal, state, clearance)[0]:
             met.setdefault(duties[index], index)
-    cores = {
-        i: _core(goal, clearance) for i, goal in enumerate(mission.goals) if duties[i] not in met
-    }
+    owed = [i for i, duty in enumerate(duties) if duty not in met]
+    cores = {i: core_of(mission.goals[i], clearance) for i in owed}
     found = {i: reach.target_in(core) for i, core in cores.items()}
     targets = {i: target for i, target in found.items() if isinstance(target, Target)}
     faults = {i: f"{goal_label(mission, i)} {why}" for i, why in found.items() if i not in targets}
@@ -79,7 +78,7 @@ def errands_of(mission: Mission, model: Model, reach: Reach, skip_unreachable: b
     home = home_of(mission)
     moving = abs(mission.start.speed) > AT_REST
     if home and (targets or moving or not reaches(home, state, clearance)[0]):
-        goals.append(_core(home, clearance))
+        goals.append(core_of(home, clearance))
         places.append(_homing(mission, goals[-1], reach))
     masks = [1 << duties[i] for i in targets]
     return Errands(goals, places, list(targets), masks, list(met.values()), skipped, faults)
@@ -91,7 +90,7 @@ def warn_of(faults: dict[int, str], skipped: list[int]) -> None:
         _log.warning("%s; %s", fault, "skipped" if goal in skipped else "its group has another")
 
 
-def _core(goal: Goal, clearance: float) -> Goal:
+def core_of(goal: Goal, clearance: float) -> Goal:
     """The part of a goal that is deep enough inside it."""
     depth = depth_of(goal, clearance)
     return goal.model_copy(update=inner_part(goal, depth)) if depth else goal

@@ -1,16 +1,18 @@
 """The tour of each group of the tree, inherited from its parent wherever that is as good."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ptsp_planner.core.arrays import Ints
+from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.motion.guide.errands import Errands
 from ptsp_planner.motion.guide.roadmap import Roadmap
 from ptsp_planner.tours.solve import solve_tour
 
-_MAX_EXPANSIONS = 10_000
+MAX_EXPANSIONS = 10_000
+
 _FIRST_KICKS_PER_TARGET, _MOST_FIRST_KICKS = 8, 800
 
 
@@ -30,17 +32,64 @@ class Itinerary(NamedTuple):
     revision: int
 
 
-class Itineraries:
-    """Solves, measures and hands on tours over a roadmap."""
+class TourProblem(NamedTuple):
+    """An open tour, as `solve_tour` takes it. Its nodes are the `targets`, and then its start."""
 
-    def __init__(self, roadmap: Roadmap, errands: Errands, solver: str, budget: Budget) -> None:
+    targets: Ints
+    costs: Floats
+    end: int | None
+    groups: list[int]
+
+    @property
+    def start(self) -> int:
+        return len(self.targets)
+
+    def order_of(self, nodes: Sequence[int]) -> Ints:
+        """A solution, as an order of targets."""
+        return self.targets[list(nodes[1:])]
+
+
+def tour_problem(roadmap: Roadmap, errands: Errands, region: int, left: int) -> TourProblem:
+    """From a region through the duties in the mask `left`, and then home."""
+    duties, home = errands.duties, errands.home
+    owed = [target for target, duty in enumerate(duties) if duty & left]
+    targets = np.array(owed if home is None else [*owed, home])
+    here = len(targets)
+    costs = np.zeros((here + 1, here + 1))
+    between = roadmap.between[np.ix_(targets, targets)]
+    costs[:here, :here] = np.maximum(between, between.T)  # One way may have been rerouted.
+    costs[here, :here] = costs[:here, here] = roadmap.lengths[targets, region]
+    groups = [duties[target] for target in owed] + [0, -1][: here + 1 - len(owed)]
+    return TourProblem(targets, costs, None if home is None else here - 1, groups)
+
+
+def first_kicks(targets: int) -> int:
+    """The effort that a tour from scratch is worth."""
+    return min(_FIRST_KICKS_PER_TARGET * targets, _MOST_FIRST_KICKS)
+
+
+class Itineraries:
+    """Solves, measures and hands on tours over a roadmap. The very first may be `given`."""
+
+    def __init__(
+        self,
+        roadmap: Roadmap,
+        errands: Errands,
+        solver: str,
+        budget: Budget,
+        given: Ints | None = None,
+    ) -> None:
         self._roadmap, self._errands, self._solver, self._budget = roadmap, errands, solver, budget
+        self._given = given
 
     def first(self, region: int, left: int, seed: int) -> Itinerary:
         """A tour from scratch through the duties in the mask `left`."""
         if left == 0:
             return self._measured(np.arange(len(self._errands.targets)), region)
-        kicks = min(_FIRST_KICKS_PER_TARGET * len(self._errands.targets), _MOST_FIRST_KICKS)
+        if self._given is not None:
+            order, self._given = self._given, None
+            return self._measured(order, region)
+        kicks = first_kicks(len(self._errands.targets))
         return self._solve(region, left, np.zeros(0, int), self._solver, kicks, seed)
 
     def length(self, itinerary: Itinerary, region: int) -> float:
@@ -81,28 +130,21 @@ class Itineraries:
     def _solve(
         self, region: int, left: int, earlier: Ints, solver: str, kicks: int, seed: int
     ) -> Itinerary:
-        duties, home = self._errands.duties, self._errands.home
-        owed = [target for target, duty in enumerate(duties) if duty & left]
-        targets = np.array(owed if home is None else [*owed, home])
-        here = len(targets)
-        costs = np.zeros((here + 1, here + 1))
-        between = self._roadmap.between[np.ix_(targets, targets)]
-        costs[:here, :here] = np.maximum(between, between.T)  # One way may have been rerouted.
-        costs[here, :here] = costs[:here, here] = self._roadmap.lengths[targets, region]
+        problem = tour_problem(self._roadmap, self._errands, region, left)
         tour = solve_tour(
-            costs,
+            problem.costs,
             closed=False,
-            start=here,
-            end=None if home is None else here - 1,
-            groups=[duties[target] for target in owed] + [0, -1][: here + 1 - len(owed)],
+            start=problem.start,
+            end=problem.end,
+            groups=problem.groups,
             solver=solver,
-            initial=np.searchsorted(targets, earlier).tolist(),
-            max_expansions=_MAX_EXPANSIONS,
+            initial=np.searchsorted(problem.targets, earlier).tolist(),
+            max_expansions=MAX_EXPANSIONS,
             kicks=kicks,
             seed=seed,
             stop=self._budget.spent,
         )
-        order = targets[list(tour.order[1:])]
+        order = problem.order_of(tour.order)
         if self._roadmap.ensure_tour(order, region) and not self._budget.spent():
             return self._solve(region, left, order, solver, 0, seed)  # Some legs were guesses.
         return self._measured(order, region)

@@ -30,7 +30,7 @@ class Target(NamedTuple):
 
 
 class Reach:
-    """Where a disc as wide as the vehicle can get to from the start.
+    """Where a disc as wide as the vehicle can get to from a start, or from among goals.
 
     Attributes:
         room: That area; empty if the vehicle is wedged in.
@@ -40,26 +40,44 @@ class Reach:
         UnreachableError: The vehicle does not fit at the start.
     """
 
-    def __init__(self, ground: Ground, start: Start) -> None:
+    def __init__(self, ground: Ground, origin: Start | Sequence[Goal]) -> None:
         self._space, self._model = space, model = ground.space, ground.model
         self._steep = space.steep if isinstance(space, Landscape) else shapely.Polygon()
-        self._start, self._clearance = shapely.Point(start.at), ground.clearance
-        self._start_label = f"the start ({start.at[0]:g}, {start.at[1]:g})"
+        self._rooms, self._clearance = ground.rooms, ground.clearance
         margin = f", with a clearance of {ground.clearance:g} m" if ground.clearance else ""
         self._vehicle_label = f"the vehicle ({model.width:g} m wide{margin})"
-        poses = model.body_poses(start_state(model, start)[None])
-        for link, body in enumerate(model.bodies):
-            if not fits(space, body, poses[:, link], ground.clearance)[0]:
-                cause = self._misplacement(self._start) or self._overlap(body, poses[:, link])
-                raise UnreachableError(f"{self._start_label} {cause}")
-        radius, lead = model.width / 2, model.bodies[0]
-        self._rooms = ground.rooms
-        distances = shapely.distance(self._rooms, shapely.Point(poses[0, 0, :2]))
-        self.number = int(distances.argmin()) if distances.min(initial=math.inf) <= radius else None
+        self.number = self._stand(origin) if isinstance(origin, Start) else self._mingle(origin)
         self.room = shapely.Polygon() if self.number is None else self._rooms[self.number]
         shapely.prepare(self.room)
+        radius, lead = model.width / 2, model.bodies[0]
         # By backing or nosing up to a wall, the vehicle gets its (x, y) this far out of the room.
         self._overhang = max(abs(lead.ahead) + radius - lead.length / 2, radius - lead.width / 2, 0)
+
+    def _stand(self, start: Start) -> int | None:
+        """Set out from a start. Returns its room."""
+        model, self._start, self._origin = self._model, shapely.Point(start.at), "the start"
+        self._start_label = f"the start ({start.at[0]:g}, {start.at[1]:g})"
+        poses = model.body_poses(start_state(model, start)[None])
+        for link, body in enumerate(model.bodies):
+            if not fits(self._space, body, poses[:, link], self._clearance)[0]:
+                cause = self._misplacement(self._start) or self._overlap(body, poses[:, link])
+                raise UnreachableError(f"{self._start_label} {cause}")
+        distances = shapely.distance(self._rooms, shapely.Point(poses[0, 0, :2]))
+        near = distances.min(initial=math.inf) <= model.width / 2
+        return int(distances.argmin()) if near else None
+
+    def _mingle(self, goals: Sequence[Goal]) -> int | None:
+        """Set out from the room that holds most of the goals, and return it."""
+        self._origin = self._start_label = "the other goals"
+        if len(self._rooms) == 0:
+            self._start = shape_of(goals[0]).centroid
+            return None
+        shapes = [shape_of(goal) for goal in goals]
+        rooms, _ = shapely.STRtree(shapes).query(self._rooms, "intersects")
+        counts = np.bincount(rooms, minlength=len(self._rooms))
+        number = int(np.lexsort((shapely.area(self._rooms), counts))[-1])
+        self._start = self._rooms[number].point_on_surface()
+        return number
 
     def target_in(self, goal: Goal) -> Target | str:
         """Where to aim for a goal, or why it cannot be reached."""
@@ -145,7 +163,7 @@ class Reach:
         if cause := self._misplacement(shape):
             return cause
         if not self._connected.intersects(shape):
-            return f"is sealed off from the start{self._by_terrain(shape)}"
+            return f"is sealed off from {self._origin}{self._by_terrain(shape)}"
         if len(rooms := self._rooms[shapely.intersects(self._rooms, shape)]):
             return self._gap_before(rooms[0])
         return f"is too close to {self._obstacle_at(shape.centroid)} for {self._vehicle_label}"

@@ -1,7 +1,7 @@
 """The shortest route from each region of an atlas to each target."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.jit import kernel
 from ptsp_planner.core.plane import nearest_on_segment, norm
-from ptsp_planner.motion.guide.atlas import UNROUTED, Atlas
+from ptsp_planner.motion.guide.atlas import UNROUTED, Atlas, Routes
 from ptsp_planner.motion.guide.reach import Target
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra
 
@@ -27,7 +27,7 @@ class Roadmap:
 
     Attributes:
         side, centres, region_at: As in the atlas.
-        targets: The places that routes lead to.
+        targets, points: The places that routes lead to, and their x and y [m].
         lengths: [target, region]: the length of the route [m].
         onward: [target, region]: the next region on the route, `NO_NODE` in the last, or
             `UNROUTED`.
@@ -38,7 +38,7 @@ class Roadmap:
     def __init__(self, atlas: Atlas, targets: Sequence[Target]) -> None:
         self.side, self.centres, self.region_at = atlas.side, atlas.centres, atlas.region_at
         self.atlas, self.targets = atlas, targets
-        self._points = np.reshape(targets, (-1, 3))[:, :2]
+        self.points = np.reshape(targets, (-1, 3))[:, :2]
         self._regions = [self.region_at(target.x, target.y) for target in targets]
         self._graph = atlas.graph._replace(weights=atlas.graph.weights.copy())
         self.lengths = np.zeros((len(targets), len(self.centres)), np.float32)
@@ -47,7 +47,7 @@ class Roadmap:
         self.revision = 0
         self._limits = np.full(len(targets), np.inf)
         if len(targets) > _FEW_TARGETS:
-            apart = np.sort(np.linalg.norm(self._points[:, None] - self._points, axis=2))
+            apart = np.sort(np.linalg.norm(self.points[:, None] - self.points, axis=2))
             self._limits = 1.3 * apart[:, _NEIGHBOURS] + 2 * self.side
         self._routed = np.zeros(len(targets), bool)
 
@@ -65,6 +65,20 @@ class Roadmap:
                 self._route(dijkstra, target)
 
         list(crew.map(route_share, range(crew.size)))
+
+    def adopt(self, routes: Iterable[Routes]) -> None:
+        """Take over whole routes to every target, which were found elsewhere."""
+        self._limits[:] = np.inf
+        for target, its_routes in enumerate(routes):
+            self._enter(target, its_routes)
+
+    def way(self, origin: int, target: int) -> Floats:
+        """The points [m] of the route from one target to another."""
+        regions = [self._regions[origin]]
+        self.ensure(target, regions[0])
+        while (onward := self.onward.item(target, regions[-1])) != NO_NODE:
+            regions.append(onward)
+        return np.vstack([self.points[origin], self.centres[regions], self.points[target]])
 
     def ensure(self, target: int, region: int) -> bool:
         """See that there is a route from a region to a target. Returns whether it was missing."""
@@ -89,23 +103,25 @@ class Roadmap:
         """
         starts, heads, weights = self._graph
         _add_toll(starts, heads, weights, self.centres - (x, y), radius, toll)
-        nearest = np.argsort(np.hypot(*(self._points - (x, y)).T), kind="stable")
+        nearest = np.argsort(np.hypot(*(self.points - (x, y)).T), kind="stable")
         dijkstra = Dijkstra(self._graph)
         for target in {sought, *nearest[:_TARGETS_REROUTED].tolist()}:
             self._route(dijkstra, target)
         self.revision += 1
 
     def _route(self, dijkstra: Dijkstra, target: int) -> None:
-        x, y = self._points[target]
-        routes = self.atlas.routes_to(x, y, dijkstra, self._limits[target])
+        x, y = self.points[target]
+        self._enter(target, self.atlas.routes_to(x, y, dijkstra, self._limits[target]))
+
+    def _enter(self, target: int, routes: Routes) -> None:
         self.onward[target], self.lengths[target], self._routed[target] = *routes, True
         # From one target, step to its region's next centre, or straight to the other target.
         hops = self.onward[target, self._regions]
         hops = np.where(hops == UNROUTED, self._regions, hops)
         direct = (hops == NO_NODE) | (self.onward[target, hops] == NO_NODE)
-        via = np.where(direct[:, None], self._points[target], self.centres[hops])
+        via = np.where(direct[:, None], self.points[target], self.centres[hops])
         rest = np.where(direct, 0, self.lengths[target, hops])
-        self.between[target] = np.hypot(*(self._points - via).T) + rest
+        self.between[target] = np.hypot(*(self.points - via).T) + rest
 
 
 @kernel

@@ -97,7 +97,16 @@ class Physics:
         """
         put_snapshot(self.engine, self.rig, snapshot)
         self._observe(snapshot, heading, None)
-        self._actuate(self.drivetrain.hold(self.state), 1.0)
+        self._actuate(self.hold(), 1.0)
+
+    @property
+    def outlook(self) -> list[float]:
+        """Commands act at once, so the next one meets the present state."""
+        return self.state
+
+    def hold(self) -> tuple[float, ...]:
+        """The command that stops the vehicle and keeps it there."""
+        return self.drivetrain.hold(self.state)
 
     def command_for(self, control: Sequence[float]) -> tuple[float, ...]:
         """The command that comes nearest to a control of the vehicle's equations."""
@@ -140,7 +149,7 @@ class Physics:
     def _settle(self, start: Floats, reach: float) -> None:
         """Set the vehicle down with its brakes on, and then give it the start's speed."""
         self.restore(self._gauge.standing(start, reach), start[HEADING])
-        brakes = self.drivetrain.hold(self.state)
+        brakes = self.hold()
         for _ in range(math.ceil(_SETTLING / self.dt)):
             self.step(brakes)
         if any(self.drivetrain.moving(start.tolist())[:2]):

@@ -41,6 +41,11 @@ def cautious_guide(guide: Guide, level: int, dt: float, room: float = 1.0) -> Gu
     raise UnreachableError("the vehicle has no room to spare for following a plan")
 
 
+def exacting(mission: Mission) -> Mission:
+    """With some of its goals' tolerances left over for the tracker, and the same clearance."""
+    return mission.model_copy(update={"goals": tuple(map(_tighter, mission.goals))})
+
+
 def _stricter(mission: Mission, model: Model, margin: float) -> Mission:
     """With `margin` [m] more clearance, for the vehicle of `model`."""
     home = home_of(mission)
@@ -60,9 +65,12 @@ def _stricter(mission: Mission, model: Model, margin: float) -> Mission:
 def _deeper(goal: Goal, margin: float) -> Goal:
     if margin == 0:
         return goal
-    changes = inner_part(goal, _rim(goal, margin))
-    changes["heading_tolerance"] = _TOLERANCES * goal.heading_tolerance
-    changes["max_speed"] = goal.max_speed and _TOLERANCES * goal.max_speed
+    return _tighter(goal).model_copy(update=inner_part(goal, _rim(goal, margin)))
+
+
+def _tighter(goal: Goal) -> Goal:
+    tolerance, speed = _TOLERANCES * goal.heading_tolerance, goal.max_speed
+    changes = {"heading_tolerance": tolerance, "max_speed": speed and _TOLERANCES * speed}
     return goal.model_copy(update=changes)
 
 

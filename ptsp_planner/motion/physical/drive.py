@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ptsp_planner.bullet.physics import TIPS, Physics
-from ptsp_planner.bullet.pose import Snapshot
+from ptsp_planner.bullet.physics import TIPS
+from ptsp_planner.core.budget import Stop
 from ptsp_planner.core.errors import NoSolutionError
 from ptsp_planner.motion.goal_table import first_of_each_duty, goal_table
 from ptsp_planner.motion.mission import Mission, duties_of, goals_label, home_of
+from ptsp_planner.motion.physical.plant import Plant
 from ptsp_planner.motion.physical.recovery import back_off, has_room, replanned
 from ptsp_planner.motion.physical.report import Simulation
 from ptsp_planner.motion.physical.route import Route
@@ -19,6 +20,7 @@ from ptsp_planner.motion.site import Ground
 from ptsp_planner.motion.verifier import reaches
 from ptsp_planner.vehicles.vehicle import SPEED
 
+_STRAY = 0.25  # By default, in sizes of the vehicle.
 _OVERDUE = 0.5  # [s] after its time, a goal counts as missed.
 _APART = 0.1  # A vehicle that gets this far from a contact, in its sizes, has left it.
 _MOST_SETBACKS = 6  # Plans in a row that reach no goal.
@@ -27,21 +29,31 @@ _log = logging.getLogger(__name__)
 
 
 class Drive:
-    """One simulation under way. The `skipped` goals are not owed, and `watch` sees each step."""
+    """One drive under way.
+
+    Args:
+        ground: With no clearance.
+        skipped: The goals that are not owed.
+        watch: Told after each step of the goals reached so far.
+        on_replan: Told of each new route.
+        stop: Ends the search for one.
+    """
 
     def __init__(
         self,
         mission: Mission,
         ground: Ground,
-        physics: Physics,
+        plant: Plant,
         skipped: tuple[int, ...],
-        watch: Callable[[Physics, list[int]], None] | None,
+        watch: Callable[[list[int]], object],
+        on_replan: Callable[[Route], object] = lambda _: None,
+        stop: Stop | None = None,
     ) -> None:
-        self._mission, self._ground, self._physics, self._watch = mission, ground, physics, watch
+        self._mission, self._ground, self._plant, self._watch = mission, ground, plant, watch
+        self._on_replan, self._stop = on_replan, stop
         self._goals, self._duties = goal_table(mission.goals), [1 << d for d in duties_of(mission)]
         self._left, self._skipped = sum(set(self._duties)), skipped
         self._states: list[list[float]] = []
-        self._snapshots: list[Snapshot] = []
         self._order: list[int] = []
         self._touches: list[str] = []
         self._touched_at: list[float] | None = None
@@ -49,12 +61,14 @@ class Drive:
         self._worst_error, self._replans = 0.0, 0
         self._record()
 
-    def run(self, route: Route, stray: float) -> Simulation:
+    def run(self, route: Route, stray: float | None) -> Simulation:
+        """Drive, and plan again whenever the tracking error exceeds `stray` [m]."""
+        stray = stray or max(_STRAY * self._ground.handling.size, self._mission.clearance)
         setbacks, surrender = 0, None
-        while self._physics.fault != TIPS and surrender is None:
+        while self._plant.fault != TIPS and surrender is None:
             done = len(self._order)
             trouble = self._follow(route, stray)
-            if trouble is None or self._physics.fault == TIPS:
+            if trouble is None or self._plant.fault == TIPS:
                 break
             setbacks = 0 if len(self._order) > done else setbacks + 1
             try:
@@ -65,15 +79,15 @@ class Drive:
 
     def _follow(self, route: Route, stray: float) -> str | None:
         """Drive a route to its end, or until there is trouble, which is returned."""
-        physics, reference = self._physics, route.reference_for(self._physics.state)
-        grace = math.ceil(_OVERDUE / physics.dt)
+        plant, reference = self._plant, route.reference_for(self._plant.state)
+        grace = math.ceil(_OVERDUE / plant.dt)
         due = [(visit + grace, goal) for visit, goal in reversed(route.visits)]
         goals = {visit: self._mission.goals[goal] for visit, goal in route.visits}
-        for index, _ in Tracker(self._ground, reference, goals).follow(physics):
+        for index, _ in Tracker(self._ground, reference, goals).follow(plant):
             self._record()
-            error = math.dist(physics.state[:2], reference.states[index, :2])
+            error = math.dist(plant.outlook[:2], reference.states[index, :2])
             self._worst_error = max(self._worst_error, error)
-            if error > stray or physics.fault == TIPS:
+            if error > stray or plant.fault == TIPS:
                 return "strayed"
             while due and due[-1][0] <= index:
                 if self._left & self._duties[goal := due.pop()[1]]:
@@ -81,41 +95,41 @@ class Drive:
         if owed := self._owed():
             return f"missed {goals_label(self._mission, owed)}"
         home = home_of(self._mission)
-        arrived = home is None or reaches(home, np.array([physics.state]), 0.0)[0]
+        arrived = home is None or reaches(home, np.array([plant.state]), 0.0)[0]
         return None if arrived else "missed its end"
 
     def _recover(self, trouble: str, setbacks: int) -> Route:
         """Stop, get clear of any wall, and plan the rest."""
-        physics, ground = self._physics, self._ground
-        self._take(halt(physics, 0.0, ground.handling.turning_radius == 0))
+        plant, ground = self._plant, self._ground
+        self._take(halt(plant, 0.0, ground.handling.turning_radius == 0))
         if setbacks >= _MOST_SETBACKS:
             raise NoSolutionError(f"{setbacks} plans in a row led to no goal")
-        if not has_room(ground, physics.state):
-            self._take(back_off(physics, ground, -self._direction))
+        if not has_room(ground, plant.state):
+            self._take(back_off(plant, ground, -self._direction))
         _log.warning("the vehicle %s %s; planning again", trouble, self._whereabouts())
         self._replans += 1
         level = setbacks + (self._replans - 1) // 2
-        return replanned(self._mission, ground, physics, self._owed(), level)
+        route = replanned(self._mission, ground, plant, self._owed(), level, self._stop)
+        self._on_replan(route)
+        return route
 
     def _take(self, steps: Iterator[object]) -> None:
         for _ in steps:
             self._record()
 
     def _record(self) -> None:
-        physics = self._physics
-        self._states.append(physics.state)
-        self._snapshots.append(physics.snapshot)
-        row = np.array([physics.state])
+        plant = self._plant
+        self._states.append(plant.state)
+        row = np.array([plant.state])
         for goal, _ in first_of_each_duty(self._goals, self._duties, self._left, row):
             self._order.append(goal)
             self._left ^= self._duties[goal]
         self._note_contact()
-        if self._watch is not None:
-            self._watch(physics, self._order)
+        self._watch(self._order)
 
     def _note_contact(self) -> None:
         """Count a new contact, and remember which way the vehicle went before it."""
-        fault, state, handling = self._physics.fault, self._physics.state, self._ground.handling
+        fault, state, handling = self._plant.fault, self._plant.state, self._ground.handling
         if fault not in (None, TIPS):
             if self._touched_at is None:
                 self._touches.append(f"it {fault} {self._whereabouts()}")
@@ -128,10 +142,10 @@ class Drive:
 
     @property
     def _time(self) -> float:
-        return (len(self._states) - 1) * self._physics.dt
+        return (len(self._states) - 1) * self._plant.dt
 
     def _whereabouts(self) -> str:
-        x, y = self._physics.state[:2]
+        x, y = self._plant.state[:2]
         return f"at {self._time:.1f} s, near ({x:.4g}, {y:.4g})"
 
     def _missed(self) -> list[int]:
@@ -141,7 +155,7 @@ class Drive:
         return [goal for goal in self._missed() if goal not in self._skipped]
 
     def _report(self, surrender: str | None) -> Simulation:
-        tipped = f"it {TIPS} {self._whereabouts()}" if self._physics.fault == TIPS else None
+        tipped = f"it {TIPS} {self._whereabouts()}" if self._plant.fault == TIPS else None
         return Simulation(
             fault=tipped or surrender or next(iter(self._touches), None),
             goals_reached=len(self._order),
@@ -151,7 +165,6 @@ class Drive:
             max_tracking_error=self._worst_error,
             replans=self._replans,
             duration=self._time,
-            dt=self._physics.dt,
+            dt=self._plant.dt,
             states=np.array(self._states),
-            _snapshots=self._snapshots,
         )

@@ -1,4 +1,4 @@
-"""How a simulated vehicle that has lost its plan gets another."""
+"""How a vehicle that has lost its plan gets another."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,14 +6,14 @@ from contextlib import closing, suppress
 
 import numpy as np
 
-from ptsp_planner.bullet.physics import Physics
-from ptsp_planner.core.budget import Budget, SpentError
+from ptsp_planner.core.budget import Budget, SpentError, Stop
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.errors import NoSolutionError
 from ptsp_planner.motion.failures import UnreachableError
 from ptsp_planner.motion.mission import Mission, Start, goals_label, home_of
 from ptsp_planner.motion.optimise.inspection import least_clearance_at
 from ptsp_planner.motion.physical.caution import cautious_guide
+from ptsp_planner.motion.physical.plant import Plant
 from ptsp_planner.motion.physical.route import Route
 from ptsp_planner.motion.physical.tracker import halt
 from ptsp_planner.motion.pipeline import Pipeline
@@ -32,44 +32,44 @@ def has_room(ground: Ground, state: Sequence[float]) -> bool:
     return _room(ground, state) >= _ROOM * ground.handling.size
 
 
-def back_off(physics: Physics, ground: Ground, direction: float) -> Iterator[object]:
+def back_off(plant: Plant, ground: Ground, direction: float) -> Iterator[object]:
     """Creep forwards (1) or backwards (-1), if the vehicle can, while that gains it room."""
-    handling, dt, lead = ground.handling, physics.dt, ground.model.bodies[0]
+    handling, dt, lead = ground.handling, plant.dt, ground.model.bodies[0]
     if direction < 0 and handling.reverse_speed == 0 and lead.round:
-        yield from _turn_about(physics, 0.5 / handling.response_time)
+        yield from _turn_about(plant, 0.5 / handling.response_time)
         direction = 1
     speed = 0.3 * (handling.corner_speed if direction > 0 else -handling.reverse_speed)
-    spins, best = handling.turning_radius == 0, _room(ground, physics.state)
+    spins, best = handling.turning_radius == 0, _room(ground, plant.state)
     for _ in range(round(_LONGEST_RETREAT / dt) if speed else 0):
-        accel = np.clip((speed - physics.state[SPEED]) / dt, -handling.braking, handling.braking)
-        physics.step(physics.command_for([accel, -spins * physics.state[TURN] / dt]))
+        accel = np.clip((speed - plant.outlook[SPEED]) / dt, -handling.braking, handling.braking)
+        plant.step(plant.command_for([accel, -spins * plant.outlook[TURN] / dt]))
         yield None
-        room = _room(ground, physics.state)
+        room = _room(ground, plant.state)
         if room >= _ROOM * handling.size or room < 0.9 * best:
             break
         best = max(best, room)
-    yield from halt(physics, 0.0, spins)
+    yield from halt(plant, 0.0, spins)
 
 
-def _turn_about(physics: Physics, rate: float) -> Iterator[object]:
+def _turn_about(plant: Plant, rate: float) -> Iterator[object]:
     """Half a turn on the spot, at `rate` [rad/s]."""
-    for _ in range(round(math.pi / rate / physics.dt)):
-        speed, turn = physics.state[SPEED], physics.state[TURN]
-        physics.step(physics.command_for([-speed / physics.dt, (rate - turn) / physics.dt]))
+    for _ in range(round(math.pi / rate / plant.dt)):
+        speed, turn = plant.outlook[SPEED], plant.outlook[TURN]
+        plant.step(plant.command_for([-speed / plant.dt, (rate - turn) / plant.dt]))
         yield None
 
 
 def replanned(
-    mission: Mission, ground: Ground, physics: Physics, owed: list[int], level: int
+    mission: Mission, ground: Ground, plant: Plant, owed: list[int], level: int, stop: Stop | None
 ) -> Route:
     """A route through the `owed` goals for a vehicle that stands, at a `level` of caution."""
-    x, y, heading, _, *further = physics.state[: ground.model.dynamics.state_size]
+    x, y, heading, _, *further = plant.state[: ground.model.dynamics.state_size]
     changes = {
         "start": Start(at=(x, y), heading=heading, further=tuple(further)),
         "goals": tuple(mission.goals[goal] for goal in owed),
         "return_to_start": False,
         "end": home_of(mission),
-        "clearance": min(mission.clearance, 0.9 * _room(ground, physics.state)),
+        "clearance": min(mission.clearance, 0.9 * _room(ground, plant.state)),
     }
     rest = mission.model_copy(update=changes)
     try:
@@ -79,7 +79,7 @@ def replanned(
         raise NoSolutionError(
             f"{goals_label(mission, names)} cannot be reached" if names else "it is stuck"
         ) from None
-    budget, guide = Budget(_PATIENCE), cautious_guide(guide, level, physics.dt)
+    budget, guide = Budget(_PATIENCE, stop), cautious_guide(guide, level, plant.dt)
     pipeline = Pipeline(guide, "auto", level, budget, Crew())
     with suppress(SpentError), closing(pipeline.steps()) as steps:
         for _ in steps:
@@ -92,7 +92,7 @@ def replanned(
     return Route(
         best.states,
         best.inputs[:, :-1],
-        physics.dt,
+        plant.dt,
         ground.model.headings,
         [(visit, owed[goal]) for visit, goal in visits],
     )

@@ -33,7 +33,7 @@ class Simulation:
     duration: float
     dt: float = field(repr=False)
     states: Floats = field(repr=False)
-    _snapshots: list[Snapshot] = field(repr=False)
+    _snapshots: list[Snapshot] = field(default_factory=list, repr=False)
 
     def __bool__(self) -> bool:
         return self.fault is None

@@ -1,6 +1,7 @@
 """`simulate`: from a mission and a plan to a drive in PyBullet."""
 
 from contextlib import ExitStack, closing
+from dataclasses import replace
 
 from ptsp_planner.bullet.physics import Mismatch, Physics
 from ptsp_planner.core.arguments import require_kind, require_positive
@@ -15,7 +16,6 @@ from ptsp_planner.motion.result import FleetPlan, Plan
 from ptsp_planner.motion.site import Site, ground_of, site_for
 from ptsp_planner.vehicles.simulated import rover_of
 
-_STRAY = 0.25  # By default, in sizes of the vehicle.
 _MOST_FACTOR = 100
 
 
@@ -58,13 +58,21 @@ def simulate(
             raise InputError(f"{name} must be from {1 / _MOST_FACTOR} to {_MOST_FACTOR}")
     vehicle, site = rover_of(mission.vehicle), site_for(mission.world, site)
     ground = ground_of(site, vehicle, 0.0, mission.terrain)
-    stray = max(_STRAY * ground.handling.size, mission.clearance) if stray is None else stray
-    require_positive("the distance at which it strays", stray)
+    if stray is not None:
+        require_positive("the distance at which it strays", stray)
     route, start = route_of(mission, ground, plan), start_state(ground.model, mission.start)
     mismatch = Mismatch(float(mass_factor), float(friction_factor))
     with ExitStack() as stack:
-        watch = stack.enter_context(live_view(mission, ground.space, plan)) if gui else None
+        show = stack.enter_context(live_view(mission, ground.space, plan)) if gui else None
         physics = Physics(vehicle, ground.space, start, route.dt, mismatch)
         stack.enter_context(closing(physics))
         skipped = plan.missed if plan.status == "partial" else ()
-        return Drive(mission, ground, physics, skipped, watch).run(route, stray)
+        snapshots = []
+
+        def watch(reached: list[int]) -> None:
+            snapshots.append(physics.snapshot)
+            if show is not None:
+                show(physics, reached)
+
+        simulation = Drive(mission, ground, physics, skipped, watch).run(route, stray)
+    return replace(simulation, _snapshots=snapshots)

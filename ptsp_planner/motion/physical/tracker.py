@@ -9,10 +9,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ptsp_planner.bullet.physics import Physics
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.motion.mission import Goal
 from ptsp_planner.motion.optimise.ilqr import linearise
+from ptsp_planner.motion.physical.plant import Command, Plant
 from ptsp_planner.motion.site import Ground
 from ptsp_planner.motion.trajectory import Trajectory
 from ptsp_planner.vehicles.simulated import TURN
@@ -29,8 +29,6 @@ _UNDER_LIMIT = 0.8  # The share of a goal's speed limit at which to pass it.
 _LONGEST_HALT = 10.0  # [s]
 _TURNING = 0.005  # [rad/s]
 
-Command = tuple[float, ...]
-
 
 class Tracker:
     """Follows a `reference`, whose states and inputs are those of the equations of `ground`.
@@ -46,13 +44,13 @@ class Tracker:
         self._reach = _MOST_ERROR * _POSITION * ground.handling.size
         self._spins, self._most_turn = ground.handling.turning_radius == 0, _most_turn(ground)
 
-    def follow(self, physics: Physics) -> Iterator[tuple[int, Command]]:
+    def follow(self, plant: Plant) -> Iterator[tuple[int, Command]]:
         """Drive to the end and stop. Each step gives the reference's index and the command."""
         for step in range(self._reference.steps):
-            yield step + 1, _obey(physics, self._control(step, physics.state, physics.dt))
+            yield step + 1, _obey(plant, self._control(step, plant.outlook, plant.dt))
             if goal := self._slow.get(step + 1):
-                yield from ((step + 1, command) for command in self._linger(physics, goal))
-        for command in halt(physics, 0.0, self._spins):
+                yield from ((step + 1, command) for command in self._linger(plant, goal))
+        for command in halt(plant, 0.0, self._spins):
             yield self._reference.steps, command
 
     def _control(self, step: int, state: Sequence[float], dt: float) -> list[float]:
@@ -73,24 +71,24 @@ class Tracker:
             turn = _trimmed(turn, state[TURN], -most, most, dt)
         return [accel, turn]
 
-    def _linger(self, physics: Physics, goal: Goal) -> Iterator[Command]:
+    def _linger(self, plant: Plant, goal: Goal) -> Iterator[Command]:
         """Keep the reference waiting until a slow goal's speed, and if possible heading, is met."""
-        yield from halt(physics, goal.max_speed or 0.0)
+        yield from halt(plant, goal.max_speed or 0.0)
         if goal.heading is None or not self._spins:
             return
-        for _ in range(round(_LONGEST_HALT / physics.dt)):
-            speed, turn, dt = physics.state[SPEED], physics.state[TURN], physics.dt
-            error = math.remainder(goal.heading - physics.state[HEADING], math.tau)
+        for _ in range(round(_LONGEST_HALT / plant.dt)):
+            speed, turn, dt = plant.outlook[SPEED], plant.outlook[TURN], plant.dt
+            error = math.remainder(goal.heading - plant.state[HEADING], math.tau)
             if abs(error) <= goal.heading_tolerance:
                 break
             wanted = math.copysign(min(0.2 * self._most_turn, 0.25 * abs(error) / dt), error)
-            yield _obey(physics, [-speed / dt, (wanted - turn) / dt])
-        yield from halt(physics, goal.max_speed or 0.0)
+            yield _obey(plant, [-speed / dt, (wanted - turn) / dt])
+        yield from halt(plant, goal.max_speed or 0.0)
 
 
-def _obey(physics: Physics, control: list[float]) -> Command:
-    command = physics.command_for(control)
-    physics.step(command)
+def _obey(plant: Plant, control: list[float]) -> Command:
+    command = plant.command_for(control)
+    plant.step(command)
     return command
 
 
@@ -104,14 +102,14 @@ def _most_turn(ground: Ground) -> float:
     return next(limit.high for limit in ground.model.state_limits if limit.entry == TURN)
 
 
-def halt(physics: Physics, speed: float = 0.0, spins: bool = False) -> Iterator[Command]:
+def halt(plant: Plant, speed: float = 0.0, spins: bool = False) -> Iterator[Command]:
     """Brake down to `speed` [m/s], and until still if the vehicle `spins` on the spot."""
-    for _ in range(round(_LONGEST_HALT / physics.dt)):
-        state = physics.state
+    for _ in range(round(_LONGEST_HALT / plant.dt)):
+        state = plant.state
         if abs(state[SPEED]) <= speed and not (spins and abs(state[TURN]) > _TURNING):
             return
-        command = physics.drivetrain.hold(state)
-        physics.step(command)
+        command = plant.hold()
+        plant.step(command)
         yield command
 
 

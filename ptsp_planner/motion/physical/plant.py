@@ -1,0 +1,33 @@
+"""What the tracker needs of a vehicle, whether that is simulated or real."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+Command = tuple[float, ...]
+
+
+class Plant(Protocol):
+    """A vehicle that takes a command for each step.
+
+    Attributes:
+        dt: The length of a step [s].
+        state: As measured. It begins with the state of the vehicle's equations.
+        fault: What is known to have gone wrong in the last step.
+    """
+
+    dt: float
+    state: list[float]
+    fault: str | None
+
+    @property
+    def outlook(self) -> list[float]:
+        """The state that the next command will meet, once the earlier ones have taken effect."""
+
+    def command_for(self, control: Sequence[float]) -> Command:
+        """The command that comes nearest to a control of the vehicle's equations."""
+
+    def hold(self) -> Command:
+        """The command that stops the vehicle and keeps it there."""
+
+    def step(self, command: Sequence[float]) -> None:
+        """Keep to a command for `dt`."""

@@ -1,0 +1,92 @@
+"""The tracker on robots that take velocities, and follow them late."""
+
+import math
+from collections import deque
+
+import numpy as np
+import pytest
+
+from builders import discs, field, improved
+from ptsp_planner import InputError, Site, preset
+from ptsp_planner.motion.physical.caution import exacting
+from ptsp_planner.motion.physical.drive import Drive
+from ptsp_planner.motion.physical.route import route_of
+from ptsp_planner.motion.physical.twists import Reading, RemotePlant, Twist, twist_of
+from ptsp_planner.motion.site import ground_of
+
+TICK = 0.005
+
+
+class SluggishRobot:
+    """Commands arrive after `delay`, and are approached with the time constant `lag` [s]."""
+
+    def __init__(self, start, delay, lag, odometry_rate, slip=1.0):
+        self.truth = self._told = Reading(1e9, *start.at, start.heading, Twist())
+        self._on_the_way = deque([Twist()] * round(delay / TICK))
+        self._command, self._lag, self._slip = Twist(), lag, slip
+        self._period = round(1 / odometry_rate / TICK)
+
+    def send(self, twist):
+        self._command = twist
+
+    def reading(self, not_before):
+        while self._told.time < not_before:
+            for _ in range(self._period):
+                self._on_the_way.append(self._command)
+                wanted, now = self._slip * np.array(self._on_the_way.popleft()), self.truth.twist
+                twist = Twist(*(now + (wanted - now) * TICK / self._lag).tolist())
+                self.truth = self.truth._replace(twist=twist).after(TICK)
+            self._told = self.truth._replace(heading=math.remainder(self.truth.heading, math.tau))
+        return self._told
+
+
+def driven(vehicle, latency=0.05, **flaws):
+    size = 0.25 if vehicle == "turtlebot3" else 1
+    stop = {"at": (size * 16, size * 9), "heading": 3, "max_speed": 0}
+    goals = [*discs(*size * np.array([(10, 3), (5, 9)])), stop]
+    mission = field(goals, vehicle=vehicle, clearance=0.15, return_to_start=True)
+    ground = ground_of(Site(mission.world), mission.vehicle, 0.0)
+    route = route_of(mission, ground, improved(exacting(mission), iterations=300)[0])
+    robot = SluggishRobot(mission.start, **flaws)
+    plant = RemotePlant(mission.vehicle, robot, route.dt, latency)
+    return Drive(mission, ground, plant, (), lambda _: None).run(route, None)
+
+
+@pytest.mark.parametrize("vehicle", ["turtlebot3", "amr", "car"])
+@pytest.mark.parametrize(
+    "flaws",
+    [
+        {"delay": 0.0, "lag": 0.01, "odometry_rate": 100},
+        {"delay": 0.03, "lag": 0.05, "odometry_rate": 30},
+        {"delay": 0.1, "lag": 0.15, "odometry_rate": 20, "latency": 0.25},
+    ],
+)
+def test_a_sluggish_robot_keeps_to_its_plan(vehicle, flaws):
+    report = driven(vehicle, **flaws)
+    assert (report.fault, report.goals_reached, report.replans) == (None, 3, 0)
+    assert report.max_tracking_error < 0.15
+
+
+def test_a_robot_that_is_slower_than_it_is_told_gets_gentler_plans():
+    report = driven("amr", delay=0.02, lag=0.05, odometry_rate=30, slip=0.9)
+    assert (report.fault, report.goals_reached, report.replans > 0) == (None, 3, True)
+
+
+def test_a_robot_that_does_not_move_is_given_up():
+    report = driven("amr", delay=0, lag=0.05, odometry_rate=30, slip=0)
+    assert "plans in a row led to no goal" in report.fault
+    assert report.missed == (0, 1, 2)
+
+
+def test_a_standing_car_is_still_told_how_to_steer():
+    car, robot = preset("car"), SluggishRobot(field([]).start, 0, 0.01, 100)
+    RemotePlant(car, robot, 0.05, 0.0).step((0.0, 0.4))
+    speed, turn_rate = robot._command
+    assert 0 < speed < 1e-3
+    assert math.atan(car.wheelbase * turn_rate / speed) == pytest.approx(0.4)
+    assert twist_of(car, -1.0, 0.4).turn_rate < 0
+
+
+def test_trailers_are_refused():
+    with pytest.raises(InputError, match="trailers cannot be driven"):
+        RemotePlant(preset("snake"), None, 0.05, 0.0)

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import runpy
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -63,18 +62,6 @@ def reporting(as_json: bool, on_error: dict[str, Any]) -> Iterator[None]:
         sys.exit(BAD_INPUT if isinstance(error, InputError) else NO_SOLUTION)
     finally:
         logger.removeHandler(handler)
-
-
-def load_models(path: Path | None) -> None:
-    """Run a user's file, whose `Vehicle` subclasses register themselves."""
-    if path is None:
-        return
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file")
-    try:
-        runpy.run_path(str(path), run_name="ptsp_user_models")
-    except Exception as error:
-        raise InputError(f"{path}: {type(error).__name__}: {error}") from None
 
 
 def require_distinct(

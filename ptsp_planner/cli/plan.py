@@ -11,6 +11,7 @@ import click
 import ptsp_planner as ptsp
 from ptsp_planner.cli import common
 from ptsp_planner.core.files import require_writable
+from ptsp_planner.vehicles.plugins import load_models
 
 
 @click.command("plan")
@@ -61,7 +62,7 @@ def command(
     """
     failure: dict[str, Any] = {"status": "bad_input"}
     with common.reporting(as_json, failure):
-        common.load_models(models)
+        load_models(models)
         mission = ptsp.load_mission(mission_file)
         common.require_distinct([output, plot], [mission_file, models], mission)
         common.require_distinct([plot], [earlier_file], mission)

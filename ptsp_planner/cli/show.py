@@ -7,6 +7,7 @@ import click
 
 import ptsp_planner as ptsp
 from ptsp_planner.cli import common
+from ptsp_planner.vehicles.plugins import load_models
 
 
 @click.command("show")
@@ -29,7 +30,7 @@ def command(
 ) -> None:
     """Draw MISSION, and PLAN if it is given."""
     with common.reporting(as_json, {}):
-        common.load_models(models)
+        load_models(models)
         mission = ptsp.load_mission(mission_file)
         plan = None if plan_file is None else ptsp.load_plan(plan_file)
         common.require_distinct([output], [mission_file, plan_file, models], mission)

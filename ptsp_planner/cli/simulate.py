@@ -9,6 +9,7 @@ import click
 
 import ptsp_planner as ptsp
 from ptsp_planner.cli import common
+from ptsp_planner.vehicles.plugins import load_models
 
 
 @click.command("simulate")
@@ -38,7 +39,7 @@ def command(
     with common.reporting(as_json, {"fault": "bad input"}):
         from ptsp_planner.drawing.film import require_renderable
 
-        common.load_models(models)
+        load_models(models)
         mission, plan = ptsp.load_mission(mission_file), ptsp.load_plan(plan_file)
         if isinstance(mission, ptsp.Fleet) or isinstance(plan, ptsp.FleetPlan):
             of_fleet = mission_file if isinstance(mission, ptsp.Fleet) else plan_file

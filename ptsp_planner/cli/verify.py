@@ -8,6 +8,7 @@ import click
 
 import ptsp_planner as ptsp
 from ptsp_planner.cli import common
+from ptsp_planner.vehicles.plugins import load_models
 
 
 @click.command("verify")
@@ -18,7 +19,7 @@ from ptsp_planner.cli import common
 def command(mission_file: Path, plan_file: Path, models: Path | None, as_json: bool) -> None:
     """Replay PLAN and check that it solves MISSION."""
     with common.reporting(as_json, {"valid": False, "fault": "bad input"}):
-        common.load_models(models)
+        load_models(models)
         mission, plan = ptsp.load_mission(mission_file), ptsp.load_plan(plan_file)
         verdict = ptsp.verify(mission, plan)
     if as_json:

@@ -10,10 +10,12 @@ from pydantic import AfterValidator, ConfigDict, ValidationError, model_validato
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import PathLike, read_text
 from ptsp_planner.core.schema import Count, Schema, first_fault
-from ptsp_planner.core.yaml_file import checked, read_yaml
+from ptsp_planner.core.yaml_file import checked, load_yaml, read_yaml
 from ptsp_planner.motion.fleet.mission import Fleet
 from ptsp_planner.motion.mission import Mission, require_version_1
 from ptsp_planner.motion.result import FleetPlan, Plan
+from ptsp_planner.vehicles.catalogue import AnyVehicle, preset
+from ptsp_planner.vehicles.vehicle import Vehicle
 from ptsp_planner.vehicles.wheeled import Wheeled
 from ptsp_planner.world.occupancy import files_of_map
 
@@ -27,6 +29,25 @@ def load_mission(path: PathLike) -> Mission | Fleet:
     if isinstance(content, dict) and "vehicles" in content:
         return checked(Path(path), content, root, Fleet)
     return checked(Path(path), content, root, Mission)
+
+
+def load_single_mission(path: Path) -> Mission:
+    mission = load_mission(path)
+    if isinstance(mission, Fleet):
+        raise InputError(f"{path}: this takes a mission for one vehicle, not a fleet")
+    return mission
+
+
+class _VehicleFile(Schema):
+    model_config = ConfigDict(extra="ignore")
+
+    vehicle: AnyVehicle
+
+
+def load_vehicle(name: str) -> Vehicle:
+    """A preset, or the `vehicle` of a YAML file such as a mission."""
+    path = Path(name).expanduser()
+    return load_yaml(path, _VehicleFile).vehicle if path.suffix else preset(name)
 
 
 def files_of(mission: Mission | Fleet) -> list[Path]:

@@ -8,7 +8,7 @@ from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import bundled
 from ptsp_planner.core.schema import KeyFaultError, first_fault, suggest
 from ptsp_planner.core.yaml_file import read_yaml
-from ptsp_planner.vehicles.simulated import BULLET, simulated_kind
+from ptsp_planner.vehicles.simulated import BULLET, Simulated, simulated_kind
 from ptsp_planner.vehicles.vehicle import MODELS, Vehicle
 
 
@@ -39,6 +39,12 @@ def as_vehicle(description: Any, context: Any = None) -> Vehicle:
     if model not in models:
         raise KeyFaultError("model", f"unknown model {model!r}; {suggest(model, sorted(models))}")
     return models[model].model_validate(fields, context=context)
+
+
+def description_of(vehicle: Vehicle) -> dict[str, Any]:
+    """What `as_vehicle` makes an equal vehicle of, in the terms of JSON."""
+    model = BULLET if isinstance(vehicle, Simulated) else vehicle.model
+    return {"model": model} | vehicle.model_dump(mode="json", exclude_unset=True)
 
 
 def _in_context(description: Any, info: ValidationInfo) -> Vehicle:

@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface. Everything else is private.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -108,3 +109,16 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+class _InterfaceFinder:
+    """Last among the finders, so it is asked for the ROS interfaces only if they are missing."""
+
+    @staticmethod
+    def find_spec(name: str, *_: object) -> Any:
+        if name not in (f"{__name__}.msg", f"{__name__}.srv", f"{__name__}.action"):
+            return None
+        return import_module(f"{__name__}.core.generated").find_interfaces(name, __path__)
+
+
+sys.meta_path.append(_InterfaceFinder())

@@ -11,3 +11,7 @@ class InputError(PtspError, ValueError):
 
 class NoSolutionError(PtspError):
     """The input is well formed, but no solution exists or none was found."""
+
+
+class MissingPartError(InputError, ImportError):
+    """Something optional is not installed. The message says how to get it."""

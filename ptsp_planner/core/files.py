@@ -19,7 +19,7 @@ _MARKS = [
 
 
 def bundled(folder: str) -> Path:
-    """Where config/ or worlds/ is: inside the package once installed, beside it in a checkout."""
+    """Where a folder such as worlds/ is: in the package once installed, or else beside it."""
     package = Path(__file__).parents[1]
     return package / folder if (package / folder).is_dir() else package.parent / folder
 

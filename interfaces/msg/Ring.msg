@@ -1,0 +1,3 @@
+# The corners of a closed outline [m].
+
+geometry_msgs/Point[] points

@@ -1,4 +1,6 @@
 import os
+from contextlib import closing
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -15,6 +17,12 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+collect_ignore_glob = [] if find_spec("rclpy") else ["test_ros_*.py"]
+
+
+def pytest_report_header():
+    return ["the ROS tests are skipped: there is no rclpy here"] if collect_ignore_glob else []
+
 
 @pytest.fixture(scope="session")
 def data():
@@ -23,3 +31,12 @@ def data():
     if not (folder / "missions").is_dir():
         pytest.skip(f"no reference data in {folder}; set PTSP_DATA")
     return folder
+
+
+@pytest.fixture
+def graph(tmp_path, monkeypatch):
+    """A ROS domain of the test's own."""
+    from graph import Graph
+
+    with closing(Graph(tmp_path, monkeypatch)) as graph:
+        yield graph

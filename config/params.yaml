@@ -1,0 +1,42 @@
+# Every parameter of the nodes, at its default. Copy this file, and pass the copy as params_file
+# to a launch file or as --params to `ptsp ros`. Parameters are read once, at the start.
+# Those that are commented out are also arguments of the launch files, and would override them.
+
+/**:
+  ros__parameters:
+    models: ""             # A Python file that defines your own vehicles.
+    patience: 10.0         # How long to wait for another node to appear [s].
+    answer_timeout: 120.0  # How long to wait for its answer [s].
+    stamped_cmd_vel: false # Whether cmd_vel is a TwistStamped rather than a Twist.
+
+/**/ptsp_map:
+  ros__parameters:
+    # mission: ""          # A mission file, for its world, vehicle and goals.
+    # map: ""              # A ROS map file, in place of the mission's.
+    follow_map: false      # Follow the topic map even if a file is given.
+    vehicle: ""            # A preset, or a YAML file with a key vehicle. Empty: the mission's, or turtlebot3.
+    clearance: ""          # How far to keep from obstacles [m]. Empty: the mission's, or 0.1.
+    frame: map             # The frame of a map from a file.
+    free_thresh: 0.25      # The cells of the topic map are free up to this occupancy.
+
+/**/ptsp_tour:
+  ros__parameters:
+    at_once: 4             # How many requests are worked on side by side.
+
+/**/ptsp_motion:
+  ros__parameters:
+    # on_start: wait       # What to do with the map node's first mission: wait, plan or drive.
+    workers: 1             # The threads that improve a plan.
+    click_radius: 0.25     # The radius of a goal clicked in RViz [m].
+    click_return: false    # Whether a clicked tour returns to its start.
+    latency: 0.05          # How long the robot takes to act on a command [s].
+    stray: ""              # Plan again at this tracking error [m]. Empty: as `ptsp simulate` does.
+    odom_timeout: 1.0      # Odometry counts as lost after this long [s].
+
+/**/ptsp_vehicle:
+  ros__parameters:
+    start: ""              # Where it sets out, as [x, y, heading]. Empty: the mission's start, or the origin.
+    real_time_factor: 1.0  # Simulated seconds in each real one.
+    command_timeout: 0.5   # It brakes this long after the last command [s].
+    odom_frame: odom       # The frame between the map's and the vehicle's.
+    base_frame: base_link  # The vehicle's frame.

@@ -1,0 +1,183 @@
+"""A client for the nodes, in which every call blocks and every wait has a deadline."""
+
+import os
+import secrets
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from numpy.typing import ArrayLike
+
+from ptsp_planner import msg
+from ptsp_planner.action import PlanMotion, SolveTour
+from ptsp_planner.core.arguments import as_list, require_positive
+from ptsp_planner.core.budget import Stop
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.files import PathLike
+from ptsp_planner.core.schema import suggest
+from ptsp_planner.motion.mission import Goal
+from ptsp_planner.ros import endpoints
+from ptsp_planner.ros.calling import ActionCaller, OnFeedback, ServiceCaller
+from ptsp_planner.ros.convert import goal_to, packed, pose_to
+from ptsp_planner.ros.host import Host
+from ptsp_planner.srv import ComputePaths, LoadMap
+
+AnyGoal: TypeAlias = Sequence[float] | Mapping[str, Any] | Goal | PoseStamped | msg.Goal
+
+_TIMEOUT = 300.0  # [s]. The nodes' very first start compiles for a minute or more.
+_DRIVING_TIMEOUT = 3600.0  # [s]
+_RANGES = {"uint32": (0, 2**32), "int32": (-(2**31), 2**31), "int64": (-(2**63), 2**63)}
+
+
+class Client:
+    """Calls the nodes in a `namespace`, and waits `patience` [s] for one to appear.
+
+    It has a node and a thread of its own, so it needs no `rclpy.init`, and may be used from any
+    thread or callback. Close it after use, as `with` does.
+
+    A goal is a point (x, y), a `PoseStamped`, a `Goal` of the library or a mapping of its fields,
+    or a `Goal` message. A call returns the result of its service or action, or raises
+    `RequestError`. After its `timeout` [s], a true `stop()` or Ctrl-C, it cancels the request.
+    """
+
+    def __init__(self, namespace: str = "", patience: float = 20.0) -> None:
+        require_positive("patience", patience)
+        options = {"namespace": namespace, "start_parameter_services": False}
+        self._host = host = Host(f"client_{secrets.token_hex(4)}", [], **options)
+        self._load_map = ServiceCaller(host, endpoints.LOAD_MAP, patience)
+        self._compute_paths = ServiceCaller(host, endpoints.COMPUTE_PATHS, patience)
+        self._solve_tour = ActionCaller(host, endpoints.SOLVE_TOUR, patience)
+        self._plan_motion = ActionCaller(host, endpoints.PLAN_MOTION, patience)
+        host.start()
+
+    def __enter__(self) -> "Client":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._host.close()
+
+    def load(
+        self,
+        mission: PathLike | None = None,
+        *,
+        map: PathLike | None = None,
+        timeout: float = _TIMEOUT,
+    ) -> LoadMap.Response:
+        """Have the map node read a mission file, a map file, or both."""
+        request = LoadMap.Request(mission=_whole(mission), map=_whole(map))
+        return self._load_map(request, timeout)
+
+    def paths(
+        self,
+        goals: Iterable[AnyGoal],
+        legs: Iterable[tuple[int, int]] = (),
+        *,
+        timeout: float = _TIMEOUT,
+    ) -> ComputePaths.Response:
+        """The distances between goals, and the paths for some pairs of them."""
+        ends = [_suited("uint32", "legs", goal) for leg in legs for goal in leg]
+        return self._compute_paths(ComputePaths.Request(goals=_goals(goals), legs=ends), timeout)
+
+    def order(
+        self,
+        goals: Iterable[AnyGoal] = (),
+        *,
+        costs: ArrayLike = (),
+        groups: Iterable[object] = (),
+        timeout: float | None = None,
+        stop: Stop | None = None,
+        on_feedback: OnFeedback | None = None,
+        **fields: Any,
+    ) -> SolveTour.Result:
+        """Put goals in order, or the rows of a matrix. `fields` are those of `SolveTour`."""
+        request = _filled(SolveTour.Goal(goals=_goals(goals), costs=packed("d", costs)), fields)
+        request.groups = ["" if group is None else str(group) for group in groups]
+        timeout = _TIMEOUT + max(0, request.time_limit) if timeout is None else timeout
+        return self._solve_tour(request, timeout, stop, on_feedback)
+
+    def plan(
+        self,
+        goals: Iterable[AnyGoal] | None = None,
+        *,
+        start: Sequence[float] | PoseStamped | None = None,
+        end: AnyGoal | None = None,
+        timeout: float | None = None,
+        stop: Stop | None = None,
+        on_feedback: OnFeedback | None = None,
+        **fields: Any,
+    ) -> PlanMotion.Result:
+        """Plan a tour of goals, or else the map node's mission. `fields` are those of `PlanMotion`.
+
+        `start` is x [m], y [m] and heading [rad]. By default the vehicle starts where it is.
+        """
+        request = PlanMotion.Goal(use_mission=goals is None)
+        request.goals = _goals(() if goals is None else goals)
+        if start is not None:
+            request.use_start, request.start = True, _pose("start", start, (2, 3))
+        if end is not None:
+            request.use_end, request.end = True, _goal("end", end)
+        _filled(request, fields)
+        if timeout is None:
+            timeout = _TIMEOUT + max(0, request.time_limit) + request.drive * _DRIVING_TIMEOUT
+        return self._plan_motion(request, timeout, stop, on_feedback)
+
+
+def _whole(path: PathLike | None) -> str:
+    """The node has another working folder."""
+    return "" if path is None else os.fspath(Path(path).expanduser().absolute())
+
+
+def _goals(goals: Iterable[AnyGoal]) -> list[msg.Goal]:
+    return [_goal(f"goal {index}", goal) for index, goal in enumerate(as_list("goals", goals))]
+
+
+def _goal(label: str, goal: AnyGoal) -> msg.Goal:
+    if isinstance(goal, msg.Goal):
+        return goal
+    if isinstance(goal, Mapping | Goal):
+        return goal_to(goal if isinstance(goal, Goal) else Goal(**goal))
+    return msg.Goal(pose=_pose(label, goal, (2,)))
+
+
+def _pose(label: str, pose: Any, sizes: tuple[int, ...]) -> PoseStamped:
+    if isinstance(pose, PoseStamped):
+        return pose
+    try:
+        numbers = np.array(pose, float)
+        if numbers.ndim == 1 and len(numbers) in sizes:
+            return PoseStamped(pose=pose_to(*numbers))
+    except (TypeError, ValueError):
+        pass
+    form = "(x, y, heading)" if 3 in sizes else "(x, y), a Goal"
+    raise InputError(f"{label} should be {form} or a PoseStamped, not {pose!r}")
+
+
+def _filled(request: Any, fields: dict[str, Any]) -> Any:
+    kinds = request.get_fields_and_field_types()
+    for name, value in fields.items():
+        if name not in kinds:
+            raise InputError(f"unknown option {name!r}; {suggest(name, kinds)}")
+        if value is not None:
+            setattr(request, name, _suited(kinds[name], name, value))
+    return request
+
+
+def _suited(kind: str, name: str, value: Any) -> Any:
+    """A value as a field's own type. On any other, rclpy would abort the whole process."""
+    if kind == "sequence<double>":
+        return [_suited("double", name, item) for item in as_list(name, value)]
+    if kind == "boolean":
+        return bool(value)
+    if kind == "string" and isinstance(value, str):
+        return value
+    if kind == "double" and isinstance(value, Real):
+        return float(value)
+    if kind in _RANGES and isinstance(value, Integral) and int(value) in range(*_RANGES[kind]):
+        return int(value)
+    raise InputError(f"{name} should be of the type {kind}, not {value!r}")

@@ -1,0 +1,62 @@
+"""The one place where errors become codes."""
+
+import logging
+from collections.abc import Iterable
+from typing import Any
+
+from ptsp_planner.core.errors import InputError, NoSolutionError, PtspError
+from ptsp_planner.motion.failures import UnfinishedError
+from ptsp_planner.msg import ErrorCode
+
+_CODES = [
+    (UnfinishedError, ErrorCode.TIMEOUT),
+    (NoSolutionError, ErrorCode.NO_VALID_PATH),
+    (InputError, ErrorCode.INVALID_REQUEST),
+]
+
+_log = logging.getLogger(__name__)
+
+
+class RequestError(PtspError):
+    """A request to the nodes has failed.
+
+    Attributes:
+        code: One of `ErrorCode`, and never `NONE`.
+        goals: The goals at fault, by index.
+        result: The node's answer, if it gave one.
+    """
+
+    def __init__(
+        self, code: int, message: str, goals: Iterable[int] = (), result: Any = None
+    ) -> None:
+        super().__init__(code, message)
+        self.code, self.goals, self.result = code, tuple(goals), result
+
+    def __str__(self) -> str:
+        return self.args[1]
+
+
+def coded(error: Exception) -> RequestError:
+    """Any error with its code. One that nobody raised on purpose is logged with its traceback."""
+    if isinstance(error, RequestError):
+        return error
+    for kind, code in _CODES:
+        if isinstance(error, kind):
+            return RequestError(code, str(error), getattr(error, "goals", ()))
+    _log.error("a request met a fault", exc_info=error)
+    return RequestError(ErrorCode.UNKNOWN, f"{type(error).__name__}: {error}")
+
+
+def write_error(error: RequestError, result: Any) -> None:
+    result.error_code = error.code
+    result.error_msg = str(error).encode(errors="backslashreplace").decode()
+    if hasattr(result, "goals_at_fault"):
+        result.goals_at_fault = [int(goal) for goal in error.goals]
+
+
+def checked(result: Any) -> Any:
+    """The result itself, unless it tells of an error, which is raised."""
+    if result.error_code != ErrorCode.NONE:
+        goals = getattr(result, "goals_at_fault", ())
+        raise RequestError(result.error_code, result.error_msg, goals, result)
+    return result

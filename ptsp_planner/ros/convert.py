@@ -1,0 +1,207 @@
+"""Between messages and the library's types. What comes from a message is checked here."""
+
+import math
+from array import array
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion
+from nav_msgs.msg import MapMetaData, OccupancyGrid, Path
+from numpy.typing import ArrayLike
+from pydantic import ValidationError
+from std_msgs.msg import Header
+
+from ptsp_planner import msg
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.schema import first_fault
+from ptsp_planner.motion.mission import Goal, label_of
+from ptsp_planner.motion.result import Plan
+from ptsp_planner.msg import ErrorCode
+from ptsp_planner.ros.codes import RequestError, coded
+from ptsp_planner.world.occupancy import Grid
+
+Planar = tuple[float, float, float]  # x [m], y [m] and heading [rad].
+
+_PLAN_FIGURES = ("dt", "length", "duration", "lower_bound", "planning_time")
+_BLOCKED = 100
+
+
+def packed(code: str, numbers: ArrayLike) -> "array[Any]":
+    """Numbers as the `array` of a type code, which rclpy copies whole rather than one by one."""
+    return array(code, np.asarray(numbers, code).tobytes())
+
+
+def seconds_of(stamp: Time) -> float:
+    return stamp.sec + 1e-9 * stamp.nanosec
+
+
+def time_to(seconds: float) -> Time:
+    whole, part = divmod(round(1e9 * seconds), 1_000_000_000)
+    return Time(sec=whole, nanosec=part)
+
+
+def quaternion_to(heading: float) -> Quaternion:
+    return Quaternion(z=math.sin(heading / 2), w=math.cos(heading / 2))
+
+
+def heading_from(turn: Quaternion, label: str) -> float:
+    """The yaw [rad] of a quaternion of any length."""
+    size = math.hypot(turn.x, turn.y, turn.z, turn.w)
+    if not 1e-6 < size < math.inf:
+        cause = "is all zeros; set w to 1" if size <= 1e-6 else "has NaN or infinity"
+        raise InputError(f"{label}: its quaternion {cause}")
+    x, y, z, w = turn.x / size, turn.y / size, turn.z / size, turn.w / size
+    return math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+
+
+def pose_to(x: float, y: float, heading: float = 0.0) -> Pose:
+    return Pose(position=Point(x=float(x), y=float(y)), orientation=quaternion_to(heading))
+
+
+def pose_from(pose: Pose, label: str) -> Planar:
+    x, y = pose.position.x, pose.position.y
+    if not (math.isfinite(x) and math.isfinite(y)):
+        raise InputError(f"{label}: its position ({x:g}, {y:g}) has NaN or infinity")
+    return x, y, heading_from(pose.orientation, label)
+
+
+def require_frame(header: Header, frame: str, label: str) -> None:
+    if header.frame_id.lstrip("/") not in ("", frame):
+        message = f"{label} is in the frame {header.frame_id!r}, but the map is in {frame!r}"
+        raise RequestError(ErrorCode.TF_ERROR, message)
+
+
+def waypoints_to(frame: str, poses: Sequence[Planar]) -> list[PoseStamped]:
+    """They have no time, so that Nav2 takes the latest transforms whenever it gets to them."""
+    return [PoseStamped(header=Header(frame_id=frame), pose=pose_to(*pose)) for pose in poses]
+
+
+def path_to(header: Header, poses: Floats, dt: float = 0.0) -> Path:
+    """Rows that begin with x, y and heading, `dt` [s] apart from the header's time on."""
+    path, began = Path(header=header), seconds_of(header.stamp)
+    for index, pose in enumerate(poses[:, :3].tolist()):
+        its_header = Header(stamp=time_to(began + index * dt), frame_id=header.frame_id)
+        path.poses.append(PoseStamped(header=its_header, pose=pose_to(*pose)))
+    return path
+
+
+def goal_to(goal: Goal) -> msg.Goal:
+    (x, y), rings = goal.at or (0, 0), [goal.polygon, *goal.holes] if goal.polygon else []
+    if goal.box is not None:
+        rings = [_corners_of(*goal.box)]
+    return msg.Goal(
+        pose=PoseStamped(pose=pose_to(x, y, goal.heading or 0)),
+        radius=goal.radius or 0.0,
+        polygon=[msg.Ring(points=[Point(x=x, y=y) for x, y in ring]) for ring in rings],
+        name=goal.name or "",
+        group=goal.group or "",
+        use_heading=goal.heading is not None,
+        heading_tolerance=goal.heading_tolerance,
+        use_max_speed=goal.max_speed is not None,
+        max_speed=goal.max_speed or 0.0,
+    )
+
+
+def goal_from(goal: msg.Goal, frame: str, label: str) -> Goal:
+    require_frame(goal.pose.header, frame, label)
+    x, y, heading = pose_from(goal.pose.pose, label)
+    fields = _region_from(goal.polygon) if goal.polygon else {"at": (x, y), "radius": goal.radius}
+    fields |= {"name": goal.name or None, "group": goal.group or None}
+    if goal.use_heading:
+        fields |= {"heading": heading, "heading_tolerance": goal.heading_tolerance}
+    if goal.use_max_speed:
+        fields["max_speed"] = goal.max_speed
+    try:
+        return Goal.model_validate(fields)
+    except ValidationError as error:
+        raise InputError(f"{label}: {first_fault(error)[1]}") from None
+
+
+def goals_from(goals: Sequence[msg.Goal], frame: str) -> list[Goal]:
+    """At least one. An error names the goal at fault."""
+    if not goals:
+        raise RequestError(ErrorCode.NO_VIAPOINTS_GIVEN, "there are no goals")
+    found: list[Goal] = []
+    try:
+        for index, goal in enumerate(goals):
+            found.append(goal_from(goal, frame, label_of(index, goal.name or None)))
+    except (InputError, RequestError) as error:
+        raise RequestError(coded(error).code, str(error), [len(found)]) from None
+    return found
+
+
+def _region_from(rings: Sequence[msg.Ring]) -> dict[str, Any]:
+    outline, *holes = (tuple((point.x, point.y) for point in ring.points) for ring in rings)
+    if len(outline) == 4 and not holes:
+        box = (*outline[0], *outline[2])
+        if outline == _corners_of(*box) and box[0] < box[2] and box[1] < box[3]:
+            return {"box": box}
+    return {"polygon": outline, "holes": holes}
+
+
+def _corners_of(
+    left: float, bottom: float, right: float, top: float
+) -> tuple[tuple[float, float], ...]:
+    return (left, bottom), (right, bottom), (right, top), (left, top)
+
+
+def plan_to(header: Header, plan: Plan) -> msg.Plan:
+    return msg.Plan(
+        header=header,
+        status=plan.status,
+        state_size=plan.states.shape[1],
+        states=packed("d", plan.states),
+        control_size=plan.controls.shape[1],
+        controls=packed("d", plan.controls),
+        least_clearance=float(plan.least_clearance or 0),
+        first_plan_time=float(plan.first_plan_time or 0),
+        seed=int(plan.seed),
+        iterations=int(plan.iterations),
+        order=packed("I", plan.order),
+        visits=packed("I", plan.visits),
+        missed=packed("I", plan.missed),
+        **{name: float(getattr(plan, name)) for name in _PLAN_FIGURES},
+    )
+
+
+def plan_from(plan: msg.Plan) -> Plan:
+    """The `plan` of a result as the library's `Plan`, to verify, draw or save."""
+    if not plan.status:
+        raise InputError("the message holds no plan")
+    others = ("status", "least_clearance", "first_plan_time", "seed", "iterations")
+    return Plan(
+        states=np.array(plan.states).reshape(-1, plan.state_size),
+        controls=np.array(plan.controls).reshape(-1, plan.control_size),
+        order=tuple(plan.order),
+        visits=tuple(plan.visits),
+        missed=tuple(plan.missed),
+        **{name: getattr(plan, name) for name in (*_PLAN_FIGURES, *others)},
+    )
+
+
+def grid_to(header: Header, grid: Grid) -> OccupancyGrid:
+    rows, columns = grid.free.shape
+    info = MapMetaData(
+        map_load_time=header.stamp,
+        resolution=float(grid.resolution),
+        width=columns,
+        height=rows,
+        origin=pose_to(*grid.origin),
+    )
+    return OccupancyGrid(header=header, info=info, data=packed("b", np.int8(_BLOCKED) * ~grid.free))
+
+
+def grid_from(grid: OccupancyGrid, free_thresh: float) -> Grid:
+    """Cells are free up to the occupancy `free_thresh`, from 0 to 1. Unknown ones are not."""
+    info, label = grid.info, "the map"
+    if len(grid.data) != info.width * info.height or len(grid.data) == 0:
+        raise InputError(f"{label} has {len(grid.data)} cells for {info.width} by {info.height}")
+    if not 0 < info.resolution < math.inf:
+        raise InputError(f"{label} has a resolution of {info.resolution:g}")
+    cells = np.frombuffer(grid.data, np.int8).reshape(info.height, info.width)
+    resolution = float(str(np.float32(info.resolution)))  # 0.05, and not 0.0500000007.
+    free = (cells >= 0) & (cells <= round(_BLOCKED * free_thresh))
+    return Grid(free, resolution, pose_from(info.origin, f"the origin of {label}"))

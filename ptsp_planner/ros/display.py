@@ -1,0 +1,90 @@
+"""The topics on which the motion node shows its work. All are latched."""
+
+import math
+import time
+from collections.abc import Collection, Sequence
+
+from nav_msgs.msg import Path
+from visualization_msgs.msg import MarkerArray
+
+from ptsp_planner.motion.mission import Goal, Mission
+from ptsp_planner.motion.search.tree import MotionTree
+from ptsp_planner.ros import markers
+from ptsp_planner.ros.convert import Planar
+from ptsp_planner.ros.host import LATCHED, Host
+from ptsp_planner.ros.scene import Scene
+
+_DRAWING_SHARE = 0.1  # Of the search's time, at most, for drawing the growing tree.
+
+
+class Display:
+    """It shows nothing before it has a `scene`."""
+
+    def __init__(self, host: Host) -> None:
+        self._host, self._plan = host, host.node.create_publisher(Path, "ptsp/plan", LATCHED)
+        self._goals, self._clicked, self._tree, self._vehicle = (
+            host.node.create_publisher(MarkerArray, f"ptsp/{name}", LATCHED)
+            for name in ("goals", "clicked", "tree", "vehicle")
+        )
+        self.scene: Scene | None = None
+        self._next_tree = -math.inf
+
+    def clear(self, scene: Scene) -> None:
+        """Take away what the last request has left."""
+        self.scene = scene
+        self.plan(Path(header=self._host.header(scene.frame)))
+        for publisher in (self._goals, self._tree):
+            publisher.publish(markers.array_of(scene.frame, []))
+
+    def mission(self, mission: Mission) -> None:
+        self.goals(mission.goals)
+        self.vehicle((*mission.start.at, mission.start.heading))
+
+    def plan(self, path: Path) -> None:
+        self._plan.publish(path)
+
+    def goals(
+        self,
+        goals: Sequence[Goal],
+        order: Sequence[int] | None = None,
+        reached: Collection[int] = (),
+        at_fault: Collection[int] = (),
+    ) -> None:
+        """Numbered in their `order` from 1 on. With no order, they are named as in messages."""
+        places = {goal: place for place, goal in enumerate(order or (), 1)}
+        shown = []
+        for index, goal in enumerate(goals):
+            label, colour = goal.name or f"goal {index}", markers.WAITING
+            if index in places:
+                label = f"{places[index]}. {goal.name}" if goal.name else str(places[index])
+                colour = markers.REACHED if index in reached else colour
+            elif order is not None:
+                colour = markers.UNUSED
+            shown.append((goal, label, markers.AT_FAULT if index in at_fault else colour))
+        if (scene := self.scene) is not None:
+            self._goals.publish(markers.goal_markers(scene.frame, shown, _pen(scene)))
+
+    def clicked(self, goals: Sequence[Goal]) -> None:
+        if (scene := self.scene) is not None:
+            shown = [(goal, f"goal {index}", markers.CLICKED) for index, goal in enumerate(goals)]
+            self._clicked.publish(markers.goal_markers(scene.frame, shown, _pen(scene)))
+
+    def growing(self, tree: MotionTree | None) -> None:
+        """Show a tree if somebody is watching, and there is time to spare."""
+        began = time.monotonic()
+        if began >= self._next_tree and self._tree.get_subscription_count():
+            self.tree(tree)
+            self._next_tree = began + (time.monotonic() - began) / _DRAWING_SHARE
+
+    def tree(self, tree: MotionTree | None) -> None:
+        if tree is not None and (scene := self.scene) is not None:
+            self._tree.publish(markers.tree_markers(scene.frame, tree.edges(), _pen(scene)))
+
+    def vehicle(self, pose: Planar) -> None:
+        if (scene := self.scene) is not None:
+            body = scene.ground.model.bodies[0]
+            self._vehicle.publish(markers.vehicle_markers(scene.frame, body, pose))
+
+
+def _pen(scene: Scene) -> float:
+    return markers.pen_for(scene.ground.space.extent)

@@ -1,0 +1,24 @@
+"""The names by which nodes and clients find each other. All are relative to the namespace."""
+
+from typing import Any, NamedTuple
+
+from ptsp_planner.action import PlanMotion, SolveTour
+from ptsp_planner.srv import ComputePaths, GetRoutes, GetScene, LoadMap
+
+
+class Endpoint(NamedTuple):
+    """A service or action, and the role of the node that offers it."""
+
+    role: str
+    name: str
+    interface: Any
+
+
+LOAD_MAP = Endpoint("map", "ptsp/load_map", LoadMap)
+GET_SCENE = Endpoint("map", "ptsp/_get_scene", GetScene)
+COMPUTE_PATHS = Endpoint("paths", "ptsp/compute_paths", ComputePaths)
+GET_ROUTES = Endpoint("paths", "ptsp/_get_routes", GetRoutes)
+SOLVE_TOUR = Endpoint("tour", "ptsp/solve_tour", SolveTour)
+PLAN_MOTION = Endpoint("motion", "ptsp/plan_motion", PlanMotion)
+
+TRIANGULATION = "ptsp/triangulation"

@@ -1,0 +1,103 @@
+"""What RViz draws. Each array begins by deleting the last, and holds no empty marker."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import shapely
+from geometry_msgs.msg import Point, Vector3
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.motion.mission import Goal
+from ptsp_planner.ros.convert import Planar, pose_to
+from ptsp_planner.vehicles.vehicle import Body
+from ptsp_planner.world.region import shape_of
+from ptsp_planner.world.space import edges_of
+
+Colour = tuple[float, float, float, float]
+
+WAITING, REACHED, AT_FAULT = (0.95, 0.5, 0.0, 1.0), (0.1, 0.6, 0.2, 1.0), (0.85, 0.1, 0.1, 1.0)
+UNUSED, CLICKED = (0.5, 0.5, 0.5, 1.0), (0.55, 0.2, 0.8, 1.0)
+_MESH, _TREE = (0.45, 0.55, 0.65, 0.5), (0.1, 0.65, 0.6, 0.7)
+_BODY, _NOSE = (0.05, 0.35, 0.85, 0.85), (1.0, 1.0, 1.0, 1.0)
+
+_TREE_SEGMENTS = 1500  # About the most, since rclpy takes its time over each point.
+_LAYER = 0.01  # Each kind is drawn this much [m] above the last, or they would flicker.
+
+
+def pen_for(extent: shapely.Geometry) -> float:
+    """A width of line [m] that suits a view of a whole map."""
+    left, bottom, right, top = extent.bounds
+    return max(right - left, top - bottom) / 600
+
+
+def mesh_markers(frame: str, triangles: Floats, pen: float) -> MarkerArray:
+    corners = triangles[..., 0] + 1j * triangles[..., 1]
+    sides = np.sort(np.stack([corners, np.roll(corners, 1, axis=1)], axis=2).reshape(-1, 2))
+    segments = np.unique(sides.view(float), axis=0)
+    return array_of(frame, _lines("mesh", 0, segments, _MESH, pen / 3, 1))
+
+
+def tree_markers(frame: str, paths: Sequence[Floats], pen: float) -> MarkerArray:
+    paths = paths[:: 1 + len(paths) // _TREE_SEGMENTS]
+    stride = 1 + sum(map(len, paths)) // _TREE_SEGMENTS
+    thinned = (np.vstack([path[:-1:stride], path[-1]]) for path in paths)
+    segments = np.vstack([np.zeros((0, 4)), *(np.hstack([p[:-1], p[1:]]) for p in thinned)])
+    return array_of(frame, _lines("tree", 0, segments, _TREE, pen / 2, 2))
+
+
+def goal_markers(frame: str, goals: Iterable[tuple[Goal, str, Colour]], pen: float) -> MarkerArray:
+    """Each goal's outline and label, and its heading if it has one."""
+    markers = []
+    for index, (goal, label, colour) in enumerate(goals):
+        shape = shape_of(goal)
+        segments = edges_of(shape.simplify(pen / 4))
+        left, _, right, top = shape.bounds
+        if goal.heading is not None:
+            middle, length = shape.centroid, max(right - left, 10 * pen)
+            nose = (
+                middle.x + length * np.cos(goal.heading),
+                middle.y + length * np.sin(goal.heading),
+            )
+            segments = np.vstack([segments, (middle.x, middle.y, *nose)])
+        text = _marker("labels", index, Marker.TEXT_VIEW_FACING, colour, (0, 0, 11 * pen))
+        text.text, text.pose = label, pose_to((left + right) / 2, top + 7 * pen)
+        text.pose.position.z = 5 * _LAYER
+        markers += [*_lines("outlines", index, segments, colour, pen, 4), text]
+    return array_of(frame, markers)
+
+
+def vehicle_markers(frame: str, body: Body, pose: Planar) -> MarkerArray:
+    x, y, heading = pose
+    kind, height = Marker.CYLINDER if body.round else Marker.CUBE, body.width / 2
+    hull = _marker("vehicle", 0, kind, _BODY, (body.length, body.width, height))
+    nose = _marker("vehicle", 1, Marker.ARROW, _NOSE, (body.length / 2, height / 3, height / 3))
+    for marker, z in ((hull, height / 2), (nose, height)):
+        ahead_x, ahead_y = body.ahead * np.cos(heading), body.ahead * np.sin(heading)
+        marker.pose = pose_to(x + ahead_x, y + ahead_y, heading)
+        marker.pose.position.z = float(z)
+    return array_of(frame, [hull, nose])
+
+
+def array_of(frame: str, markers: list[Marker]) -> MarkerArray:
+    """They have no time, so RViz shows them whichever clock it follows."""
+    markers = [Marker(action=Marker.DELETEALL), *markers]
+    for marker in markers:
+        marker.header = Header(frame_id=frame)
+    return MarkerArray(markers=markers)
+
+
+def _marker(name: str, index: int, kind: int, colour: Colour, scale: Sequence[float]) -> Marker:
+    (r, g, b, a), (x, y, z) = colour, map(float, scale)
+    size = Vector3(x=x, y=y, z=z)
+    return Marker(ns=name, id=index, type=kind, color=ColorRGBA(r=r, g=g, b=b, a=a), scale=size)
+
+
+def _lines(
+    name: str, index: int, segments: Floats, colour: Colour, width: float, layer: int
+) -> list[Marker]:
+    """One marker for rows of x0, y0, x1, y1 [m], or none if there are no rows."""
+    marker = _marker(name, index, Marker.LINE_LIST, colour, (width, 0, 0))
+    marker.points = [Point(x=x, y=y, z=layer * _LAYER) for x, y in segments.reshape(-1, 2).tolist()]
+    return [marker] if marker.points else []

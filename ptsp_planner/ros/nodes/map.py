@@ -1,0 +1,142 @@
+"""The map node: reads or follows a map, and triangulates it for all the others."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from nav_msgs.msg import OccupancyGrid
+from pydantic import Field
+from visualization_msgs.msg import MarkerArray
+
+from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.schema import NonNegative
+from ptsp_planner.motion.loading import load_single_mission, load_vehicle
+from ptsp_planner.motion.mission import Mission
+from ptsp_planner.msg import ErrorCode, Triangulation
+from ptsp_planner.ros.codes import RequestError
+from ptsp_planner.ros.convert import grid_from, grid_to
+from ptsp_planner.ros.endpoints import GET_SCENE, LOAD_MAP, TRIANGULATION
+from ptsp_planner.ros.host import LATCHED, Host
+from ptsp_planner.ros.markers import mesh_markers, pen_for
+from ptsp_planner.ros.parameters import UNSET_IF_EMPTY, Common, OptionalFile
+from ptsp_planner.ros.scene import Scene, Source, scene_to
+from ptsp_planner.ros.serving import Desk, Ticket
+from ptsp_planner.srv import GetScene, LoadMap
+from ptsp_planner.world.occupancy import Fraction, read_map
+from ptsp_planner.world.raster import rasterised
+
+_DEFAULTS = {"vehicle": "turtlebot3", "clearance": 0.1}
+_PLACEHOLDERS = {"world": {"bounds": (0, 0, 1, 1)}, "start": {"at": (0, 0)}, "goals": ()}
+_SCENES_KEPT = 4  # A request keeps to the map that it began with, while SLAM sends newer ones.
+
+_log = logging.getLogger(__name__)
+
+
+class Parameters(Common):
+    mission: OptionalFile = Field(None, description="A mission file, for its world and goals.")
+    map: OptionalFile = Field(None, description="A ROS map file, in place of the mission's.")
+    follow_map: bool = Field(False, description="Follow the topic map even if a file is given.")
+    vehicle: str = Field(
+        "", description="A preset, or a YAML file with a key vehicle. Empty: the mission's."
+    )
+    clearance: Annotated[NonNegative | None, UNSET_IF_EMPTY] = Field(
+        None, description="How far to keep from obstacles [m]. Empty: the mission's."
+    )
+    frame: str = Field("map", min_length=1, description="The frame of a map from a file.")
+    free_thresh: Fraction = Field(
+        0.25, description="The cells of the topic map are free up to this occupancy."
+    )
+
+
+class Node:
+    def __init__(self, host: Host, parameters: Parameters) -> None:
+        self._host, self._parameters, node = host, parameters, host.node
+        self._overrides: dict[str, object] = {}
+        if parameters.vehicle:
+            self._overrides["vehicle"] = load_vehicle(parameters.vehicle)
+        if parameters.clearance is not None:
+            self._overrides["clearance"] = parameters.clearance
+        bare = Mission(**_PLACEHOLDERS | _DEFAULTS | self._overrides)
+        self._source = Source(parameters.frame, bare, False, None)
+        self._scenes: dict[str, GetScene.Response] = {}
+        self._arrived: OccupancyGrid | None = None
+        self._grid = node.create_publisher(OccupancyGrid, "ptsp/map", LATCHED)
+        self._mesh = node.create_publisher(MarkerArray, "ptsp/mesh", LATCHED)
+        self._triangulation = node.create_publisher(Triangulation, TRIANGULATION, LATCHED)
+        self._desk = desk = Desk(host)
+        has_file = parameters.mission or parameters.map
+        if has_file:
+            source = self._read(parameters.mission, parameters.map)
+            desk.chore(lambda: self._take_up(source))
+        self._lack = "the map could not be prepared; see the map node's log"
+        if parameters.follow_map or not has_file:
+            topic = node.create_subscription(OccupancyGrid, "map", self._note, LATCHED).topic_name
+            self._lack = f"there is no map yet: none has come on {topic}, and no file is loaded"
+            _log.info("following %s", topic)
+        desk.service(GET_SCENE, self._get_scene)
+        desk.service(LOAD_MAP, self._load)
+
+    def _read(self, mission_file: Path | None, map_file: Path | None) -> Source:
+        if mission_file is not None:
+            mission = Mission(**dict(load_single_mission(mission_file)) | self._overrides)
+        else:
+            last = self._source.mission
+            mission = Mission(**_PLACEHOLDERS, vehicle=last.vehicle, clearance=last.clearance)
+        map_file = map_file or mission.world.map
+        grid = None if map_file is None else read_map(map_file)
+        return Source(self._parameters.frame, mission, mission_file is not None, grid)
+
+    def _load(self, request: LoadMap.Request, response: LoadMap.Response, _: Ticket) -> None:
+        if not (request.mission or request.map):
+            raise InputError("name a mission file or a map file")
+        files = (
+            Path(name).expanduser() if name else None for name in (request.mission, request.map)
+        )
+        response.map_id = self._take_up(self._read(*files))
+
+    def _note(self, grid: OccupancyGrid) -> None:
+        self._arrived = grid
+        self._desk.chore(lambda: self._follow(grid))
+
+    def _follow(self, message: OccupancyGrid) -> None:
+        if message is not self._arrived and self._scenes:
+            return  # A newer one is waiting.
+        try:
+            grid = grid_from(message, self._parameters.free_thresh)
+        except InputError as error:
+            self._lack = f"there is no map yet: {error}"
+            raise
+        frame = message.header.frame_id.lstrip("/") or self._parameters.frame
+        self._take_up(replace(self._source, frame=frame, grid=grid))
+
+    def _take_up(self, source: Source) -> str:
+        """Make a source the latest scene, and return its id."""
+        map_id = source.digest()
+        if map_id != next(reversed(self._scenes), None):
+            scene, header = Scene(map_id, source, source.ground()), self._host.header(source.frame)
+            message = self._scenes.pop(map_id, None) or scene_to(header, scene, Budget())
+            self._source, self._scenes[map_id] = source, message
+            if len(self._scenes) > _SCENES_KEPT:
+                del self._scenes[next(iter(self._scenes))]
+            self._triangulation.publish(message.triangulation)
+            self._show(scene, np.reshape(message.triangulation.corners, (-1, 3, 2)))
+        return map_id
+
+    def _show(self, scene: Scene, triangles: np.ndarray) -> None:
+        space = scene.ground.space
+        self._grid.publish(grid_to(self._host.header(scene.frame), rasterised(space)))
+        self._mesh.publish(mesh_markers(scene.frame, triangles, pen_for(space.extent)))
+        _log.info("map %s is ready, with %d triangles", scene.map_id, len(triangles))
+
+    def _get_scene(self, request: GetScene.Request, response: GetScene.Response, _: Ticket) -> None:
+        if not self._scenes:
+            raise RequestError(ErrorCode.NO_MAP, self._lack)
+        response.map_id = request.map_id or next(reversed(self._scenes))
+        if response.map_id not in self._scenes:
+            raise RequestError(ErrorCode.NO_MAP, "the map has been replaced meanwhile; ask again")
+        if response.map_id != request.known_id:
+            for field in response.get_fields_and_field_types():
+                setattr(response, field, getattr(self._scenes[response.map_id], field))

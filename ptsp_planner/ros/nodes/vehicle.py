@@ -1,0 +1,134 @@
+"""The vehicle node: a robot in PyBullet, on the map node's map."""
+
+import logging
+import math
+import threading
+import time
+from contextlib import closing
+from typing import Annotated, Any
+
+from geometry_msgs import msg as geometry
+from nav_msgs.msg import Odometry
+from pydantic import Field
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Header
+
+from ptsp_planner.bullet.engine import library
+from ptsp_planner.bullet.physics import Physics
+from ptsp_planner.core.schema import Number, Positive, numbers
+from ptsp_planner.motion.mission import Start, start_state
+from ptsp_planner.motion.physical.twists import Twist, obey, twist_of
+from ptsp_planner.msg import Triangulation
+from ptsp_planner.ros.convert import pose_from, pose_to, require_frame, time_to
+from ptsp_planner.ros.endpoints import TRIANGULATION
+from ptsp_planner.ros.host import LATCHED, Host
+from ptsp_planner.ros.parameters import UNSET_IF_EMPTY, Common
+from ptsp_planner.ros.scene import Scene, Scenes
+from ptsp_planner.ros.serving import heeding, logging_errors
+from ptsp_planner.ros.transforms import Broadcaster
+from ptsp_planner.vehicles.simulated import TURN, rover_of
+from ptsp_planner.vehicles.vehicle import SPEED
+
+_DT = 0.025  # [s]
+
+_log = logging.getLogger(__name__)
+
+_Pose = Annotated[tuple[Number, Number, Number], numbers("x", "y", "heading")]
+
+
+class Parameters(Common):
+    start: Annotated[_Pose | None, UNSET_IF_EMPTY] = Field(
+        None, description="Where it sets out, as [x, y, heading]. Empty: at the mission's start."
+    )
+    real_time_factor: Positive = Field(1.0, description="Simulated seconds in each real one.")
+    command_timeout: Positive = Field(0.5, description="It brakes this long after a command [s].")
+    stamped_cmd_vel: bool = Field(False, description="Take TwistStamped in place of Twist.")
+    odom_frame: str = Field("odom", description="The frame between the map's and the vehicle's.")
+    base_frame: str = Field("base_link", description="The vehicle's frame.")
+
+
+class Node:
+    """The simulation has a thread of its own, and begins anew with each map or initial pose."""
+
+    def __init__(self, host: Host, parameters: Parameters) -> None:
+        library()
+        self._host, self._parameters, node = host, parameters, host.node
+        self._scenes = Scenes(host, parameters)
+        self._scene: Scene | None = None
+        given = parameters.start
+        self._wanted = None if given is None else Start(at=given[:2], heading=given[2])
+        self._last = Start(at=(0, 0))
+        self._steps, self._command, self._commanded_at = 0, Twist(), -math.inf
+        self._changed = threading.Event()
+        self._odometry = node.create_publisher(Odometry, "odom", 10)
+        self._clock = node.create_publisher(Clock, "/clock", 10)
+        self._transforms = Broadcaster(host, parameters.odom_frame, parameters.base_frame)
+        kind = geometry.TwistStamped if parameters.stamped_cmd_vel else geometry.Twist
+        node.create_subscription(kind, "cmd_vel", self._note_command, 1)
+        estimate = geometry.PoseWithCovarianceStamped
+        node.create_subscription(estimate, "initialpose", heeding(self._place), 1)
+        node.create_subscription(
+            Triangulation, TRIANGULATION, lambda _: self._changed.set(), LATCHED
+        )
+        thread = threading.Thread(target=self._live, daemon=True)
+        thread.start()
+        host.on_close.callback(thread.join, 1.0)
+        host.on_close.callback(self._changed.set)
+
+    def _note_command(self, message: Any) -> None:
+        twist = getattr(message, "twist", message)
+        command = Twist(twist.linear.x, twist.angular.z)
+        self._command = command if math.isfinite(sum(command)) else Twist()
+        self._commanded_at = self._steps * _DT
+
+    def _place(self, estimate: geometry.PoseWithCovarianceStamped) -> None:
+        if self._scene is not None:
+            require_frame(estimate.header, self._scene.frame, "the initial pose")
+        x, y, heading = pose_from(estimate.pose.pose, "the initial pose")
+        self._wanted = Start(at=(x, y), heading=heading)
+        self._changed.set()
+
+    def _live(self) -> None:
+        while self._changed.wait() and not self._host.closing.is_set():
+            self._changed.clear()
+            logging_errors(self._host, self._simulate)
+
+    def _simulate(self) -> None:
+        """Until the next change."""
+        scene = self._scenes.get(self._host.closing.is_set)
+        vehicle, ground = rover_of(scene.source.mission.vehicle), scene.ground
+        state = start_state(ground.model, self._start_in(scene))
+        with closing(Physics(vehicle, ground.space, state, _DT)) as physics:
+            _log.info("the vehicle stands at (%.4g, %.4g)", *physics.state[:2])
+            due, fault = time.monotonic(), None
+            while not self._changed.wait(due - time.monotonic()):
+                is_stale = self._steps * _DT > self._commanded_at + self._parameters.command_timeout
+                obey(physics, vehicle, Twist() if is_stale else self._command)
+                self._steps += 1
+                x, y, heading = physics.state[:3]
+                twist = twist_of(vehicle, physics.state[SPEED], physics.state[TURN])
+                self._publish(scene.frame, pose_to(x, y, heading), twist)
+                if physics.fault not in (None, fault):
+                    _log.warning("the vehicle %s near (%.4g, %.4g)", physics.fault, x, y)
+                fault = physics.fault
+                # On a slow machine simulated time falls behind, and does not race to catch up.
+                due = max(due + _DT / self._parameters.real_time_factor, time.monotonic())
+            self._last = Start(at=(physics.state[0], physics.state[1]), heading=physics.state[2])
+
+    def _start_in(self, scene: Scene) -> Start:
+        """Where it was put, or else at a new mission's start, or else where it is."""
+        mission, before = scene.source.mission, self._scene
+        is_new = scene.source.has_mission and (before is None or before.source.mission != mission)
+        start = self._wanted or (mission.start if is_new else self._last)
+        self._scene, self._wanted = scene, None
+        return start
+
+    def _publish(self, frame: str, pose: geometry.Pose, twist: Twist) -> None:
+        """The odometry is the truth, so it is in the map's frame."""
+        header = Header(stamp=time_to(self._steps * _DT), frame_id=frame)
+        odometry = Odometry(header=header, child_frame_id=self._parameters.base_frame)
+        odometry.pose.pose = pose
+        odometry.twist.twist.linear.x, odometry.twist.twist.angular.z = map(float, twist)
+        self._odometry.publish(odometry)
+        self._clock.publish(Clock(clock=header.stamp))
+        self._transforms.send(header, pose)

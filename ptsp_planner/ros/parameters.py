@@ -1,0 +1,43 @@
+"""A node's parameters are a schema, which describes and checks them."""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BeforeValidator, Field, ValidationError
+from rcl_interfaces.msg import ParameterDescriptor
+
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.schema import ExistingFile, Positive, Schema, first_fault
+from ptsp_planner.ros.host import Host
+
+
+def _empty_means_none(value: Any) -> Any:
+    return None if value == "" else value
+
+
+# A ROS parameter cannot be None.
+UNSET_IF_EMPTY = BeforeValidator(_empty_means_none)
+OptionalFile = Annotated[ExistingFile | None, UNSET_IF_EMPTY]
+
+
+class Common(Schema):
+    models: OptionalFile = Field(None, description="A Python file that defines your own vehicles.")
+    patience: Positive = Field(10.0, description="How long to wait for a node to appear [s].")
+    answer_timeout: Positive = Field(120.0, description="How long to wait for its answer [s].")
+
+
+Parameters = TypeVar("Parameters", bound=Common)
+
+
+def declared(host: Host, schema: type[Parameters]) -> Parameters:
+    """Declare the parameters, and read them. Any type is taken, so that 1 does for 1.0."""
+    values = {}
+    for name, field in schema.model_fields.items():
+        about = ParameterDescriptor(
+            description=field.description, read_only=True, dynamic_typing=True
+        )
+        default = "" if field.default is None else field.default
+        values[name] = host.node.declare_parameter(name, default, about).value
+    try:
+        return schema.model_validate(values)
+    except ValidationError as error:
+        raise InputError(f"parameter {first_fault(error)[1]}") from None

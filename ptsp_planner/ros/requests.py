@@ -1,0 +1,105 @@
+"""From what a request asks for to the library's terms, and the poses that answer it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import ValidationError
+
+from ptsp_planner.action import PlanMotion
+from ptsp_planner.core.arguments import require_choice
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.schema import first_fault
+from ptsp_planner.motion.guide.errands import Errands
+from ptsp_planner.motion.mission import Mission, home_of
+from ptsp_planner.motion.result import Plan
+from ptsp_planner.msg import ErrorCode
+from ptsp_planner.ros.codes import RequestError
+from ptsp_planner.ros.convert import Planar, goal_from, goals_from, pose_from, require_frame
+from ptsp_planner.ros.scene import Scene
+from ptsp_planner.tours.solve import SOLVERS
+from ptsp_planner.vehicles.vehicle import HEADING
+
+
+def solver_from(name: str) -> str:
+    try:
+        require_choice("solver", name or "auto", SOLVERS)
+    except InputError as error:
+        raise RequestError(ErrorCode.INVALID_PLANNER, str(error)) from None
+    return name or "auto"
+
+
+def time_limit_from(seconds: float) -> float | None:
+    if not 0 <= seconds < math.inf:
+        raise InputError(f"time_limit should be a number of seconds, or 0, not {seconds:g}")
+    return seconds or None
+
+
+def mission_from(request: PlanMotion.Goal, scene: Scene) -> Mission:
+    """Unless the request has a start, it is that of the scene's mission, for now."""
+    mission, frame = scene.source.mission, scene.frame
+    changes: dict[str, object] = {}
+    if not request.use_mission:
+        end = goal_from(request.end, frame, "the end") if request.use_end else None
+        changes = {
+            "goals": goals_from(request.goals, frame),
+            "return_to_start": request.return_to_start,
+            "end": end
+            and {key: getattr(end, key) for key in ("at", "radius", "box", "polygon", "holes")},
+            "objective": request.objective or "distance",
+            "start": mission.start.model_dump() | {"radius": request.start_radius},
+        }
+    elif request.goals:
+        raise InputError("use_mission does not go with goals")
+    elif not (scene.source.has_mission and mission.goals):
+        raise RequestError(ErrorCode.NO_VIAPOINTS_GIVEN, "the map node has no mission with goals")
+    if request.use_start:
+        require_frame(request.start.header, frame, "the start")
+        x, y, heading = pose_from(request.start.pose, "the start")
+        changes["start"] = {
+            "at": (x, y),
+            "heading": heading,
+            "speed": request.start_speed,
+            "further": tuple(request.start_further),
+            "radius": request.start_radius,
+        }
+    return _changed(mission, changes)
+
+
+def starting_at(mission: Mission, pose: Planar, keep_home: bool) -> Mission:
+    """The mission for a vehicle that stands somewhere else."""
+    start = {"at": pose[:2], "heading": pose[2], "radius": mission.start.radius}
+    ending = {"return_to_start": False, "end": home_of(mission)} if keep_home else {}
+    return _changed(mission, {"start": start, **ending})
+
+
+def _changed(mission: Mission, changes: dict[str, object]) -> Mission:
+    try:
+        return Mission.model_validate(dict(mission) | changes)
+    except ValidationError as error:
+        raise InputError(first_fault(error)[1]) from None
+
+
+def plan_waypoints(mission: Mission, errands: Errands, plan: Plan) -> list[Planar]:
+    """Well inside each goal, where a plan may only touch its rim, and facing as the plan does."""
+    targets = dict(zip(errands.indices, errands.targets, strict=False))
+    poses = []
+    for goal, visit in zip(plan.order, plan.visits, strict=True):
+        x, y = targets[goal][:2] if goal in targets else plan.states[visit, :2]
+        heading = mission.goals[goal].heading
+        poses.append((x, y, plan.states[visit, HEADING] if heading is None else heading))
+    if errands.home is not None:
+        x, y, _ = errands.targets[errands.home]
+        poses.append((x, y, plan.states[-1, HEADING]))
+    return poses
+
+
+def facing_onward(points: Floats, headings: Sequence[float | None] = ()) -> Floats:
+    """Rows of x, y and heading. Where none is given, it is that of the way to the next point."""
+    steps = np.diff(points, axis=0) if len(points) > 1 else np.zeros((1, 2))
+    onward = np.arctan2(steps[:, 1], steps[:, 0])
+    poses = np.column_stack([points, np.append(onward, onward[-1])[: len(points)]])
+    for pose, heading in zip(poses, headings, strict=False):
+        pose[HEADING] = pose[HEADING] if heading is None else heading
+    return poses

@@ -1,0 +1,139 @@
+"""The map as the map node prepares it, and how it gets to the other nodes."""
+
+import hashlib
+import json
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+from std_msgs.msg import Header
+
+from ptsp_planner.core.budget import Budget, Stop
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.motion.landscape import passable
+from ptsp_planner.motion.mission import Mission
+from ptsp_planner.motion.site import Ground
+from ptsp_planner.msg import Triangulation
+from ptsp_planner.ros.calling import ServiceCaller
+from ptsp_planner.ros.convert import packed
+from ptsp_planner.ros.endpoints import GET_SCENE
+from ptsp_planner.ros.host import Host
+from ptsp_planner.ros.parameters import Common
+from ptsp_planner.srv import GetScene
+from ptsp_planner.vehicles.catalogue import description_of
+from ptsp_planner.vehicles.compiled import Model
+from ptsp_planner.world.occupancy import Grid
+from ptsp_planner.world.space import free_space
+
+
+@dataclass(frozen=True)
+class Source:
+    """All that a scene is made from.
+
+    Attributes:
+        mission: Gives the vehicle, the clearance, the obstacles and the terrain.
+        has_mission: Whether its start and goals are the user's too.
+        grid: If given, it takes the place of the mission's bounds or map.
+    """
+
+    frame: str
+    mission: Mission
+    has_mission: bool
+    grid: Grid | None
+
+    def ground(self) -> Ground:
+        mission = self.mission
+        space = passable(free_space(mission.world, self.grid), mission.terrain, mission.vehicle)
+        return Ground(Model(mission.vehicle), space, mission.clearance)
+
+    def as_json(self) -> str:
+        """The mission, with no need of its map file."""
+        fields = self.mission.model_dump(mode="json", exclude={"vehicle"}, exclude_unset=True)
+        if self.grid is not None:
+            fields["world"] |= {"map": None, "bounds": (0, 0, 1, 1)}
+        return json.dumps(
+            fields | {"vehicle": description_of(self.mission.vehicle)}, sort_keys=True
+        )
+
+    def digest(self) -> str:
+        """The same for equal sources, in any process."""
+        digest = hashlib.sha256(f"{self.frame} {self.has_mission} {self.as_json()}".encode())
+        if (grid := self.grid) is not None:
+            digest.update(f"{grid.free.shape} {grid.resolution} {grid.origin}".encode())
+            digest.update(np.packbits(grid.free).tobytes())
+        if self.mission.terrain and self.mission.terrain.image:
+            digest.update(self.mission.terrain.image.file.read_bytes())
+        return digest.hexdigest()[:12]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A source and its ground, whose rooms are triangulated."""
+
+    map_id: str
+    source: Source
+    ground: Ground
+
+    @property
+    def frame(self) -> str:
+        return self.source.frame
+
+
+def scene_to(header: Header, scene: Scene, budget: Budget) -> GetScene.Response:
+    """Triangulates whatever has not been."""
+    source, ground = scene.source, scene.ground
+    regions = [ground.regions(room, budget) for room in range(len(ground.rooms))]
+    message = GetScene.Response(
+        map_id=scene.map_id,
+        mission=source.as_json(),
+        has_mission=source.has_mission,
+        rooms=packed("B", memoryview(shapely.GeometryCollection(list(ground.rooms)).wkb)),
+        triangulation=Triangulation(
+            header=header,
+            map_id=scene.map_id,
+            corners=packed("d", np.vstack([np.zeros((0, 3, 2)), *regions])),
+            room_sizes=[len(triangles) for triangles in regions],
+        ),
+    )
+    if (grid := source.grid) is not None:
+        message.free, message.cells = packed("B", np.packbits(grid.free)), list(grid.free.shape)
+        message.resolution, message.origin = float(grid.resolution), list(map(float, grid.origin))
+    return message
+
+
+def scene_from(message: GetScene.Response) -> Scene:
+    try:
+        mission = Mission(**json.loads(message.mission))
+    except InputError as error:
+        raise InputError(f"{error}; every node needs the same models and files") from None
+    mesh = message.triangulation
+    source = Source(mesh.header.frame_id, mission, message.has_mission, None)
+    if message.free:
+        rows, columns = map(int, message.cells)
+        free = np.unpackbits(np.frombuffer(message.free, np.uint8), count=rows * columns)
+        x, y, yaw = map(float, message.origin)
+        grid = Grid(free.view(bool).reshape(rows, columns), message.resolution, (x, y, yaw))
+        source = replace(source, grid=grid)
+    ground, corners = source.ground(), np.array(mesh.corners).reshape(-1, 3, 2)
+    rooms = shapely.get_parts(shapely.from_wkb(bytes(message.rooms)))
+    ground.adopt(rooms, np.split(corners, np.cumsum(mesh.room_sizes, dtype=int))[:-1])
+    return Scene(message.map_id, source, ground)
+
+
+class Scenes:
+    """Gets scenes from the map node, and keeps the last one."""
+
+    def __init__(self, host: Host, parameters: Common) -> None:
+        self._get = ServiceCaller(host, GET_SCENE, parameters.patience)
+        self._timeout = parameters.answer_timeout
+        self._kept: Scene | None = None
+
+    def get(self, stop: Stop, map_id: str = "") -> Scene:
+        """By default the latest."""
+        kept = self._kept
+        if kept is None or kept.map_id != map_id:
+            request = GetScene.Request(map_id=map_id, known_id=kept.map_id if kept else "")
+            response = self._get(request, self._timeout, stop)
+            if kept is None or kept.map_id != response.map_id:
+                kept = self._kept = scene_from(response)
+        return kept

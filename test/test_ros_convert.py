@@ -1,0 +1,130 @@
+"""Messages and back."""
+
+import math
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import Quaternion
+from hypothesis import given
+from hypothesis import strategies as st
+from rclpy.serialization import deserialize_message, serialize_message
+from std_msgs.msg import Header
+
+import ptsp_planner as ptsp
+from builders import CART, ROOT, discs, field, scattered, solved
+from ptsp_planner import InputError, msg
+from ptsp_planner.core.budget import Budget
+from ptsp_planner.ros import convert
+from ptsp_planner.ros.scene import Scene, Source, scene_from, scene_to
+from ptsp_planner.world.occupancy import Grid, read_map
+from ptsp_planner.world.raster import rasterised
+from ptsp_planner.world.space import free_space
+
+MAP = Header(frame_id="map")
+
+
+def sent(message):
+    return deserialize_message(serialize_message(message), type(message))
+
+
+def source_of(mission):
+    grid = mission.world.map and read_map(mission.world.map)
+    return Source("map", mission, True, grid)
+
+
+@given(st.floats(-3.14, 3.14), st.floats(1e-3, 1e3), st.sampled_from([-1, 1]))
+def test_a_quaternion_of_any_length_gives_its_heading(heading, length, sign):
+    turn = convert.quaternion_to(heading)
+    scaled = Quaternion(z=sign * length * turn.z, w=sign * length * turn.w)
+    assert convert.heading_from(scaled, "") == pytest.approx(heading, abs=1e-9)
+
+
+@given(st.floats(0, 2e9))
+def test_times_keep_their_microseconds(seconds):
+    assert convert.seconds_of(sent(convert.time_to(seconds))) == pytest.approx(seconds, abs=1e-6)
+
+
+def test_every_kind_of_goal_arrives_whole():
+    ring = [(0, 0), (9, 0), (9, 9), (0, 9)]
+    holed = ptsp.Goal(polygon=ring, holes=[[(1, 1), (2, 1), (2, 2)]], name="cour é")
+    for goal in (*scattered(0, "car")[0].goals, holed):
+        back = convert.goal_from(sent(convert.goal_to(goal)), "map", "")
+        assert back.model_dump(exclude={"heading"}) == goal.model_dump(exclude={"heading"})
+        assert (back.heading is None) == (goal.heading is None)
+        assert math.cos((back.heading or 0) - (goal.heading or 0)) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("goals", [[], discs((9, 9))])
+def test_a_plan_arrives_whole(goals):
+    plan = solved(field(goals, vehicle="snake", start={"at": (9, 2)}))
+    back = convert.plan_from(sent(convert.plan_to(MAP, plan)))
+    assert back.summary() == plan.summary()
+    assert np.array_equal(back.states, plan.states)
+    assert np.array_equal(back.controls, plan.controls)
+
+
+def test_a_result_with_no_plan_says_so():
+    with pytest.raises(InputError, match="holds no plan"):
+        convert.plan_from(msg.Plan())
+
+
+def test_a_grid_is_read_row_by_row_from_the_bottom():
+    message = convert.grid_to(MAP, Grid(np.ones((2, 3), bool), 0.05, (1, 2, 0.5)))
+    message.data = [0, 100, -1, 25, 26, 0]
+    grid = convert.grid_from(sent(message), 0.25)
+    assert grid.free.tolist() == [[True, False, False], [True, False, True]]
+    assert (grid.resolution, grid.origin) == (0.05, pytest.approx((1, 2, 0.5)))
+    assert list(convert.grid_to(MAP, grid).data) == [0, 100, 100, 0, 100, 0]
+    message.info.resolution = math.nan
+    with pytest.raises(InputError, match="a resolution of nan"):
+        convert.grid_from(message, 0.25)
+
+
+def test_the_published_grid_has_the_keep_out_zones():
+    space = free_space(ptsp.load_mission(ROOT / "worlds/office.yaml").world)
+    taken = np.argwhere(space.grid.free & ~rasterised(space).free)[:, ::-1] + 0.5
+    corners = space.grid.to_world(np.array([taken.min(axis=0), taken.max(axis=0)]))
+    assert corners.ravel() == pytest.approx([14.6, 5.2, 17.2, 6.2], abs=space.grid.resolution)
+
+
+@pytest.mark.parametrize("example", ["office", "yard", "terrain-10", "cart", "walled up"])
+def test_a_scene_arrives_whole(example):
+    if example == "cart":
+        source = source_of(field([], vehicle={"preset": "car", "urdf": CART}))
+    elif example == "walled up":
+        source = Source("map", field([]), False, Grid(np.zeros((3, 5), bool), 1.0, (0.0, 0.0, 0.0)))
+    else:
+        source = source_of(ptsp.load_mission(ROOT / f"worlds/{example}.yaml"))
+    scene = Scene(source.digest(), source, source.ground())
+    back = scene_from(sent(scene_to(MAP, scene, Budget())))
+    assert back.source.digest() == scene.map_id
+    assert back.source.mission.vehicle == source.mission.vehicle
+    assert back.ground.space.shape.equals(scene.ground.space.shape)
+    assert list(back.ground.rooms) == list(scene.ground.rooms)
+    for room in range(len(scene.ground.rooms)):
+        assert np.array_equal(back.ground._regions[room], scene.ground.regions(room, Budget()))
+
+
+def test_the_id_follows_all_that_a_scene_depends_on():
+    grids = [None, *(Grid(np.eye(2, dtype=bool), side, (0, 0, 0)) for side in (1, 2))]
+    grids.append(Grid(np.ones((2, 2), bool), 1, (0, 0, 0)))
+    missions = [field([]), field([], clearance=0.1), field([], vehicle="amr")]
+    sources = [Source(f, m, True, g) for f in ("map", "world") for m in missions for g in grids]
+    assert len({source.digest() for source in sources}) == len(sources)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"goals": (1, 2)}, r"goal 0 should be \(x, y\)"),
+        ({"goals": [(1, 2, 3)]}, r"goal 0 should be \(x, y\)"),
+        ({"start": "here"}, r"start should be \(x, y, heading\)"),
+        ({"time_limt": 1}, "did you mean time_limit"),
+        ({"seed": -1}, "seed should be of the type uint32"),
+        ({"iterations": 1.5}, "iterations should be of the type uint32"),
+        ({"solver": 3}, "solver should be of the type string"),
+    ],
+)
+def test_the_client_refuses_what_rclpy_would_crash_on(graph, arguments, words):
+    with pytest.raises(InputError, match=words):
+        graph.client().plan(**arguments)

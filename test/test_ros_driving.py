@@ -1,0 +1,165 @@
+"""The tracker and the PyBullet vehicle, with topics between them."""
+
+import itertools
+import math
+import os
+import signal
+import sys
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+
+import ptsp_planner as ptsp
+from builders import ROOT, write_yaml
+from graph import PATIENCE, PLANNERS, refused, wait_for
+from ptsp_planner.core.generated import compile_interfaces
+from ptsp_planner.motion.verifier import first_visits
+from ptsp_planner.ros.convert import pose_from, pose_to, seconds_of
+
+pytestmark = pytest.mark.slow
+
+
+def states_in(odometry):
+    return np.array([(*pose_from(o.pose.pose, ""), o.twist.twist.linear.x) for o in odometry])
+
+
+@pytest.fixture
+def hall(tmp_path):
+    fields = {
+        "world": {"bounds": [0, 0, 12, 8], "obstacles": [{"box": [5, 0, 6, 4]}]},
+        "vehicle": "amr",
+        "start": {"at": [2, 2]},
+        "goals": [{"at": [9, 2], "heading": 0, "max_speed": 0}, {"at": [3, 6]}],
+        "clearance": 0.15,
+    }
+    return write_yaml(tmp_path / "hall.yaml", fields)
+
+
+def test_the_demo_drives_to_every_goal(graph):
+    odometry = graph.observer().listen(Odometry, "odom", 10_000)
+    graph.ptsp("--simulate", "-p", "real_time_factor:=3", "-p", "odom_timeout:=10")
+    graph.wait_for_log("ptsp", "drove to 8 goals")
+    mission, states = ptsp.load_mission(ROOT / "worlds/yard.yaml"), states_in(odometry)
+    assert len(first_visits(mission, states, 0.0)) == 8
+    assert math.dist(states[-1, :2], mission.start.at) < mission.start.radius
+    assert "touches" not in graph.log("ptsp")
+    assert graph.interrupt("ptsp") == 0
+
+
+def test_the_vehicle_obeys_cmd_vel_and_stops_when_that_does(graph, hall):
+    graph.start("map", "vehicle", mission=hall, start=[2, 6, 0], patience=PATIENCE)
+    observer = graph.observer()
+    odometry, clock = observer.listen(Odometry, "odom"), observer.listen(Clock, "/clock")
+    send = observer.speaker(Twist, "cmd_vel")
+    wait_for(lambda: odometry and clock)
+    assert (odometry[0].header.frame_id, odometry[0].child_frame_id) == ("map", "base_link")
+    assert states_in(odometry)[-1] == pytest.approx((2, 6, 0, 0), abs=0.01)
+
+    def moves_with(speed, turn_rate):
+        twist = odometry[-1].twist.twist
+        return (twist.linear.x, twist.angular.z) == pytest.approx((speed, turn_rate), abs=0.02)
+
+    command = Twist()
+    command.linear.x, command.angular.z = 0.4, -0.2
+    wait_for(lambda: send(command) or moves_with(0.4, -0.2))
+    last_command = seconds_of(clock[-1].clock)
+    wait_for(lambda: moves_with(0, 0))
+    assert seconds_of(clock[-1].clock) - last_command > 0.4
+    assert (np.diff([seconds_of(tick.clock) for tick in clock]) > 0).all()
+
+    estimate = PoseWithCovarianceStamped()
+    estimate.pose.pose = pose_to(9, 6, 2)
+    observer.speaker(PoseWithCovarianceStamped, "initialpose")(estimate)
+    wait_for(lambda: states_in(odometry[-1:])[0] == pytest.approx((9, 6, 2, 0), abs=0.01))
+
+
+def test_a_remapped_robot_is_cancelled_shoved_lost_and_driven(graph, hall):
+    remaps = ["-r", "odom:=base/odom", "-r", "cmd_vel:=base/cmd_vel"]
+    settings = {"mission": hall, "stamped_cmd_vel": True, "real_time_factor": 2, "odom_timeout": 2}
+    graph.start(*PLANNERS, "vehicle", arguments=remaps, patience=PATIENCE, **settings)
+    client, observer = graph.client(), graph.observer()
+    odometry = observer.listen(Odometry, "base/odom", 10_000)
+    commands = observer.listen(TwistStamped, "base/cmd_vel")
+
+    def is_under_way():
+        return odometry and odometry[-1].twist.twist.linear.x > 0.3
+
+    with refused("CANCELED", "cancelled"):
+        client.plan(drive=True, first=True, stop=is_under_way)
+    wait_for(lambda: commands[-1].twist == Twist() and odometry[-1].twist.twist.linear.x == 0)
+
+    vehicle = graph.processes["vehicle"]
+    with refused("NO_POSE", "the odometry on /base/odom has stopped"):
+        client.plan(
+            drive=True,
+            first=True,
+            on_feedback=lambda _: is_under_way() and vehicle.send_signal(signal.SIGSTOP),
+        )
+    wait_for(lambda: commands[-1].twist == Twist())
+    vehicle.send_signal(signal.SIGCONT)
+
+    place = observer.speaker(PoseWithCovarianceStamped, "initialpose", listeners=2)
+    shove, stages = PoseWithCovarianceStamped(), []
+    shove.pose.pose = pose_to(9, 7.6, 0)  # Nearer to the wall than the clearance.
+
+    def watch(feedback):
+        stages.append(feedback.stage)
+        if stages.count("driving") == 3:
+            place(shove)
+
+    result = client.plan(drive=True, time_limit=0.5, on_feedback=watch)
+    assert [stage for stage, _ in itertools.groupby(stages)][-2:] == ["improving", "driving"]
+    assert (sorted(result.reached), result.replans > 0) == ([0, 1], True)
+    assert len(first_visits(ptsp.load_mission(hall), states_in(odometry), 0.0)) == 2
+
+    place(shove)
+    wait_for(lambda: states_in(odometry[-1:])[0, 1] > 7.5)
+    graph.wait_for_log("vehicle", "stands at", times=3)
+    wait_for(lambda: client.plan([(9, 5)], first=True).plan.states[1] > 7.5)
+    assert "this plan keeps no more" in graph.log("motion")
+
+
+# A robot whose odometry is in a frame of its own, which a localiser places on the map.
+LOCALISED = """
+import math, rclpy
+from geometry_msgs.msg import TransformStamped
+from nav_msgs.msg import Odometry
+from tf2_msgs.msg import TFMessage
+
+rclpy.init()
+node = rclpy.create_node("robot")
+odometry, link = Odometry(), TransformStamped(child_frame_id="wheels")
+odometry.header.frame_id, odometry.pose.pose.position.x = "wheels", 1.0
+link.header.frame_id, link.transform.translation.x, link.transform.translation.y = "map", 9.0, 4.0
+link.transform.rotation.z = link.transform.rotation.w = math.sqrt(0.5)
+odom = node.create_publisher(Odometry, "real_odom", 1)
+tf = node.create_publisher(TFMessage, "/tf", 9)
+node.create_timer(0.05, lambda: (odom.publish(odometry), tf.publish(TFMessage(transforms=[link]))))
+
+def show(message):
+    for each in message.transforms:
+        at = each.transform.translation
+        print(each.header.frame_id, each.child_frame_id, round(at.x), round(at.y), flush=True)
+
+node.create_subscription(TFMessage, "/tf", show, 100)
+rclpy.spin(node)
+"""
+
+
+def test_transforms_are_sent_and_used_where_there_is_tf2_msgs(graph, hall, monkeypatch):
+    source, prefix = graph.folder / "tf2_msgs", graph.folder / "prefix"
+    (source / "msg").mkdir(parents=True)
+    (source / "msg/TFMessage.msg").write_text("geometry_msgs/TransformStamped[] transforms\n")
+    compile_interfaces("tf2_msgs", source, prefix)
+    monkeypatch.setenv("PYTHONPATH", str(prefix / "python"), prepend=os.pathsep)
+    monkeypatch.setenv("LD_LIBRARY_PATH", str(prefix / "lib"), prepend=os.pathsep)
+    graph.start(*PLANNERS, arguments=["-r", "odom:=real_odom"], mission=hall, patience=PATIENCE)
+    graph.start("vehicle", patience=PATIENCE)
+    graph.run("robot", sys.executable, "-c", LOCALISED)
+    graph.wait_for_log("robot", "map odom 0 0\nodom base_link 2 2\n")
+    graph.wait_for_log("motion", "ready")
+    plan = graph.client().plan([(9, 7)], first=True).plan
+    assert list(plan.states[:3]) == pytest.approx([9, 5, math.pi / 2])

@@ -1,0 +1,160 @@
+"""What RViz would get with our layout, and what its tools do."""
+
+import math
+
+import numpy as np
+import pytest
+import yaml
+from geometry_msgs.msg import Point, PointStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import OccupancyGrid, Path
+from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
+from std_msgs.msg import Header
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import Marker, MarkerArray
+
+from builders import ROOT
+from graph import PATIENCE, PLANNERS, refused, wait_for
+from ptsp_planner import Goal
+from ptsp_planner.ros import markers
+from ptsp_planner.ros.convert import pose_to
+from ptsp_planner.ros.host import LATCHED
+
+LAYOUT = yaml.safe_load((ROOT / "config/ptsp.rviz").read_text())["Visualization Manager"]
+KINDS = {"Map": OccupancyGrid, "Path": Path, "MarkerArray": MarkerArray}
+TOOLS = {
+    tool["Class"].split("/")[1]: tool.get("Topic", {}).get("Value") for tool in LAYOUT["Tools"]
+}
+
+
+def qos_of(topic):
+    def policy(kind, name):
+        return kind[topic[f"{name} Policy"].upper().replace(" ", "_")]
+
+    return QoSProfile(
+        depth=topic["Depth"],
+        history=policy(HistoryPolicy, "History"),
+        reliability=policy(ReliabilityPolicy, "Reliability"),
+        durability=policy(DurabilityPolicy, "Durability"),
+    )
+
+
+def drawn(array):
+    """The markers that RViz would show, after a check for each thing that it would refuse."""
+    wipe, *rest = array.markers
+    assert (wipe.action, wipe.ns) == (Marker.DELETEALL, "")
+    assert len({(marker.ns, marker.id) for marker in array.markers}) == len(array.markers)
+    for marker in rest:
+        assert marker.header.frame_id == LAYOUT["Global Options"]["Fixed Frame"]
+        assert (marker.action, marker.color.a > 0, marker.colors) == (Marker.ADD, True, [])
+        scale, turn = marker.scale, marker.pose.orientation
+        assert math.hypot(turn.x, turn.y, turn.z, turn.w) == pytest.approx(1)
+        assert np.isfinite([(p.x, p.y, p.z) for p in (marker.pose.position, *marker.points)]).all()
+        if marker.type == Marker.LINE_LIST:
+            assert (scale.x > 0, len(marker.points) % 2, len(marker.points) > 0) == (True, 0, True)
+        elif marker.type == Marker.TEXT_VIEW_FACING:
+            assert (scale.z > 0, bool(marker.text.strip())) == (True, True)
+        else:
+            assert marker.type in (Marker.CUBE, Marker.CYLINDER, Marker.ARROW)
+            assert min(scale.x, scale.y, scale.z) > 0
+    return rest
+
+
+def labels(array):
+    return [marker.text for marker in drawn(array) if marker.text]
+
+
+def test_nothing_to_draw_makes_no_empty_marker():
+    assert drawn(markers.mesh_markers("map", np.zeros((0, 3, 2)), 0.1)) == []
+    assert drawn(markers.tree_markers("map", [np.zeros((1, 2))], 0.1)) == []
+    speck = Goal(at=(1, 1), radius=1e-4, heading=1), "speck", markers.WAITING
+    assert labels(markers.goal_markers("map", [speck], 0.1)) == ["speck"]
+
+
+def test_a_large_tree_is_thinned():
+    paths = list(np.random.default_rng(0).random((5000, 40, 2)))
+    (lines,) = drawn(markers.tree_markers("map", paths, 0.1))
+    assert 1000 < len(lines.points) < 10_000
+
+
+@pytest.mark.slow
+def test_a_late_subscriber_gets_all_of_the_layout(graph):
+    graph.ptsp("--mission", ROOT / "worlds/yard.yaml", "--namespace", "robot7")
+    graph.wait_for_log("ptsp", "planned")
+    plan = graph.client(namespace="robot7").plan(first=True).plan
+    observer, heard = graph.observer("robot7"), {}
+    for display in LAYOUT["Displays"]:
+        kind, topic = KINDS[display["Class"].split("/")[1]], display["Topic"]
+        heard[display["Name"]] = observer.listen(kind, topic["Value"], qos_of(topic))
+    wait_for(lambda: all(heard.values()), "a message on every topic")
+    wait_for(lambda: len(heard["Plan"][-1].poses) == len(plan.states) // plan.state_size)
+    wait_for(lambda: drawn(heard["Tree"][-1]))
+
+    grid = heard["Map"][-1]
+    cells = np.reshape(grid.data, (grid.info.height, grid.info.width))
+    side = grid.info.resolution
+    assert [cells[int(y / side), int(x / side)] for x, y in ((14, 6), (6, 14), (14, 16))] == [
+        100,
+        100,
+        0,
+    ]
+    assert len(drawn(heard["Mesh"][-1])[0].points) > 500
+    numbered = sorted(label for label in labels(heard["Goals"][-1]) if label[0].isdigit())
+    assert [label[:2] for label in numbered] == [f"{place}." for place in range(1, 9)]
+    assert labels(heard["Goals"][-1])[plan.order[0]].startswith("1. ")
+    assert drawn(heard["Clicked goals"][-1]) == []
+    hull = drawn(heard["Vehicle"][-1])[0]
+    assert (hull.pose.position.y, hull.scale.x) == pytest.approx((2.4, 1.2))
+
+    trees = len(heard["Tree"])
+    graph.client(namespace="robot7").plan(first=True, seed=1)
+    wait_for(
+        lambda: (
+            len(
+                {len(drawn(tree)) and len(tree.markers[1].points) for tree in heard["Tree"][trees:]}
+            )
+            >= 2
+        )
+    )
+    assert graph.interrupt("ptsp") == 0
+
+
+@pytest.mark.slow
+def test_clicked_points_are_goals_that_a_service_plans(graph):
+    graph.start(*PLANNERS, map=ROOT / "worlds/maps/office.yaml", patience=PATIENCE)
+    observer = graph.observer()
+    clicked, goals = (
+        observer.listen(MarkerArray, f"ptsp/{n}", LATCHED) for n in ("clicked", "goals")
+    )
+    paths = observer.listen(Path, "ptsp/plan", LATCHED)
+    click = observer.speaker(PointStamped, TOOLS["PublishPoint"])
+    place = observer.speaker(PoseWithCovarianceStamped, TOOLS["SetInitialPose"])
+    wait_for(lambda: clicked)
+
+    def plan():
+        response = observer.call(Trigger, "ptsp/plan_clicked")
+        return response.success, response.message
+
+    assert plan() == (False, "there are no goals")
+    for frame, x, y in [
+        ("map", 17.8, 11.3),
+        ("odom", 1.0, 1.0),
+        ("map", math.nan, 1.0),
+        ("map", 7.4, 1.4),
+    ]:
+        click(PointStamped(header=Header(frame_id=frame), point=Point(x=x, y=y)))
+    wait_for(lambda: labels(clicked[-1]) == ["goal 0", "goal 1"])
+    assert graph.log("motion").count("; ignored") == 2
+    assert plan() == (False, "there is no start, no odometry and no initialpose")
+
+    estimate = PoseWithCovarianceStamped(header=Header(frame_id="map"))
+    estimate.pose.pose = pose_to(1.5, 6.1)
+    place(estimate)
+    assert wait_for(lambda: (answer := plan())[0] and answer)[1].endswith("in the order [1, 0]")
+    assert wait_for(lambda: paths[-1].poses)[0].pose.position.x == 1.5
+    wait_for(lambda: labels(goals[-1]) == ["2", "1"])
+
+    assert observer.call(Trigger, "ptsp/clear_clicked").message == "goals cleared: 2"
+    wait_for(lambda: drawn(clicked[-1]) == [])
+    with refused("GOAL_OUTSIDE_MAP", "goal 1", (1,)):
+        graph.client().plan([(7.4, 1.4), (99, 0)])
+    wait_for(lambda: labels(goals[-1]) and drawn(goals[-1])[-1].color.g < 0.2)

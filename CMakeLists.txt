@@ -1,13 +1,19 @@
 cmake_minimum_required(VERSION 3.21)
-project(ptsp_planner NONE)
+project(ptsp_planner)
 
-find_package(ament_cmake REQUIRED)
-find_package(ament_cmake_python REQUIRED)
+set(INTERFACE_FOLDER ${CMAKE_CURRENT_SOURCE_DIR}/interfaces)
+include(interfaces/generate.cmake)
 
-ament_python_install_package(${PROJECT_NAME})
+# The interfaces are a Python package of our name already, so ours is laid over it, afterwards.
 # The library finds its presets and examples beside its own code, as it does after a pip install.
 ament_get_python_install_dir(python_dir)
-install(DIRECTORY config worlds DESTINATION ${python_dir}/${PROJECT_NAME})
-install(DIRECTORY config worlds DESTINATION share/${PROJECT_NAME})
+install(DIRECTORY ptsp_planner/ config worlds DESTINATION ${python_dir}/${PROJECT_NAME}
+  PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY config launch worlds DESTINATION share/${PROJECT_NAME})
+
+foreach(role map paths tour motion vehicle)
+  install(PROGRAMS scripts/node DESTINATION lib/${PROJECT_NAME} RENAME ${role}_node)
+endforeach()
+install(PROGRAMS scripts/ptsp DESTINATION bin)
 
 ament_package()

@@ -1,0 +1,142 @@
+"""The launch files, the parameters and package.xml, as far as they can be tried without launch."""
+
+import ast
+import re
+import shlex
+import subprocess
+import sys
+import xml.etree.ElementTree as ET
+from importlib import import_module
+
+import pytest
+import yaml
+from ptsp_planner.msg import ErrorCode
+from rcl_interfaces.srv import DescribeParameters, GetParameters
+
+import ptsp_planner.ros
+from builders import ROOT
+from graph import PLANNERS
+from ptsp_planner.ros import endpoints
+
+ROLES = (*PLANNERS, "vehicle")
+SCHEMAS = {role: import_module(f"ptsp_planner.ros.nodes.{role}").Parameters for role in ROLES}
+MANUAL = (ROOT / "docs/ros.md").read_text()
+
+
+def nodes_in(file, given):
+    """For each of our nodes in a launch file, its executable and its ROS arguments."""
+    root, values = ET.parse(file).getroot(), dict(given)
+
+    def expanded(text):
+        text = text.replace("$(find-pkg-share ptsp_planner)", str(ROOT))
+        return re.sub(r"\$\(var (\w+)\)", lambda name: values[name[1]], text)
+
+    for argument in root.findall("arg"):
+        values.setdefault(argument.get("name"), expanded(argument.get("default")))
+    for include in root.findall("include"):
+        yield from nodes_in(expanded(include.get("file")), values)
+    for group in root.findall("group"):
+        shared = ["-r", "__ns:=/" + expanded(group.find("push_ros_namespace").get("namespace"))]
+        for setting in group.findall("set_parameter"):
+            shared += ["-p", f"{setting.get('name')}:={expanded(setting.get('value'))}"]
+        for node in group.findall("node[@pkg='ptsp_planner']"):
+            arguments = ["-r", f"__node:={node.get('name')}", *shared]
+            for param in node.findall("param"):
+                if file := param.get("from"):
+                    arguments += ["--params-file", expanded(file)]
+                else:
+                    arguments += ["-p", f"{param.get('name')}:='{expanded(param.get('value'))}'"]
+            yield node.get("exec"), arguments
+
+
+@pytest.mark.parametrize("name", ["planner", "demo"])
+def test_the_launch_files_have_their_arguments_and_name_what_is_there(name):
+    file = ROOT / f"launch/{name}.launch.xml"
+    arguments = {arg.get("name"): arg.get("description") for arg in ET.parse(file).findall("arg")}
+    wanted = {"mission", "map", "namespace", "params_file", "use_sim_time", "rviz", "on_start"}
+    assert set(arguments) == wanted
+    assert all(arguments.values())
+    assert all(f"`{argument}`" in MANUAL for argument in arguments)
+    installed = re.search(r"foreach\(role (.*)\)", (ROOT / "CMakeLists.txt").read_text())[1].split()
+    assert [program for program, _ in nodes_in(file, {})] == [
+        f"{role}_node" for role in installed[: 4 + (name == "demo")]
+    ]
+    for path in re.findall(r"find-pkg-share ptsp_planner\)/([\w./]+)", file.read_text()):
+        assert (ROOT / path).is_file()
+
+
+@pytest.mark.slow
+def test_the_demos_executables_run_with_its_parameters(graph):
+    mine = graph.folder / "mine.yaml"
+    mine.write_text((ROOT / "config/params.yaml").read_text().replace("0.05 ", "0.04 "))
+    given = {"namespace": "fleet/r1", "on_start": "plan", "params_file": str(mine)}
+    for program, arguments in nodes_in(ROOT / "launch/demo.launch.xml", given):
+        (graph.folder / program).symlink_to(ROOT / "scripts/node")
+        graph.run(program, sys.executable, graph.folder / program, "--ros-args", *arguments)
+    graph.wait_for_log("motion_node", "planned")
+    graph.wait_for_log("vehicle_node", "stands at (2, 2)")
+    assert graph.client(namespace="fleet/r1").plan(first=True).path.header.stamp.sec < 1000
+
+    observer, names = graph.observer("fleet/r1"), ["latency", "use_sim_time"]
+    request = GetParameters.Request(names=names)
+    latency, clocked = observer.call(GetParameters, "ptsp_motion/get_parameters", request).values
+    assert (latency.double_value, clocked.bool_value) == (0.04, True)
+    request = DescribeParameters.Request(names=["clearance"])
+    (about,) = observer.call(
+        DescribeParameters, "ptsp_map/describe_parameters", request
+    ).descriptors
+    assert "obstacles" in about.description
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_the_parameter_file_describes_every_parameter_at_its_default(role):
+    text = re.sub(r"(?m)^    # ", "    ", (ROOT / "config/params.yaml").read_text())
+    assert all(" # " in line for line in text.splitlines() if line.startswith("    "))
+    shared, own = (
+        yaml.safe_load(text).get(key, {}).get("ros__parameters", {})
+        for key in ("/**", f"/**/ptsp_{role}")
+    )
+    schema = SCHEMAS[role]
+    values = {name: value for name, value in shared.items() if name in schema.model_fields} | own
+    assert set(values) == set(schema.model_fields)
+    assert schema(**values) == schema()
+    assert all(field.description for field in schema.model_fields.values())
+
+
+def test_package_xml_names_every_ros_package_that_is_imported():
+    declared = {tag.text for tag in ET.parse(ROOT / "package.xml").getroot() if "depend" in tag.tag}
+    imported = {
+        node.module.split(".")[0]
+        for file in (ROOT / "ptsp_planner").rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text()))
+        if isinstance(node, ast.ImportFrom)
+    }
+    from_ros = {name for name in imported if re.search("^rcl|_(msgs|srvs|interfaces)$", name)}
+    assert {"rclpy", "tf2_msgs"} < from_ros <= declared
+
+
+def test_the_manual_has_every_public_name_code_and_endpoint():
+    codes = [f"{getattr(ErrorCode, name)} | `{name}`" for name in dir(ErrorCode) if is_code(name)]
+    offered = [e.name for e in vars(endpoints).values() if isinstance(e, endpoints.Endpoint)]
+    public = [f"`{name}" for name in (*ptsp_planner.ros.__all__, *offered) if "/_" not in name]
+    assert len(codes) > 15
+    assert [words for words in codes + public if words not in MANUAL] == []
+
+
+def is_code(name):
+    return name.isupper() and name[0] != "_" and isinstance(getattr(ErrorCode, name), int)
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        "from ptsp_planner.cli import main; main(['ros'])",
+        "from ptsp_planner.ros import Client",
+        "from ptsp_planner.ros.process import run_node; run_node('map', [])",
+    ],
+)
+def test_without_ros_the_extra_is_named(program):
+    command = [sys.executable, "-c", f"import sys; sys.modules['rclpy'] = None; {program}"]
+    ended = subprocess.run(command, capture_output=True, text=True)
+    assert ended.returncode != 0
+    assert "pip install 'ptsp-planner[ros]'" in ended.stderr.splitlines()[-1], shlex.join(command)

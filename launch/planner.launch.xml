@@ -32,6 +32,6 @@
       <param from="$(var params_file)"/>
     </node>
     <node pkg="rviz2" exec="rviz2" name="ptsp_rviz" if="$(var rviz)"
-          args="-d '$(find-pkg-share ptsp_planner)/config/ptsp.rviz'"/>
+          args="-d $(find-pkg-share ptsp_planner)/config/ptsp.rviz"/>
   </group>
 </launch>

@@ -13,6 +13,8 @@ from ptsp_planner import UnfinishedError, UnreachableError, draw, load_plan, pla
 from ptsp_planner.bullet.physics import Physics
 from ptsp_planner.motion.physical import search
 
+pytestmark = pytest.mark.slow
+
 WALL = {"box": (7, 0, 8, 5)}
 BUMPS = [{"box": (0, 0, 7, 12), "height": 0.1, "seed": 4}]
 TERRAIN = mesa() | {"bumps": BUMPS}

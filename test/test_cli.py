@@ -153,6 +153,7 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_keeps_the_best_plan():
     assert load_plan("plan.json").status == "solved"
 
 
+@pytest.mark.slow
 def test_only_the_first_run_compiles(folder):
     def notices(mission):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}

@@ -49,6 +49,7 @@ def test_the_documented_fleet_and_moving_start_are_planned(tmp_path):
     assert ptsp_planner.load_plan(earlier).states[0].tolist() == [23.1, 1.8, 0.1, 2, 0.02]
 
 
+@pytest.mark.slow
 def test_the_commands_for_pybullet_run(clone):
     lines = re.findall(r"^ptsp (.*)", "".join(code_blocks("docs/bullet.md", "sh")), re.M)
     assert [CliRunner().invoke(main, line).exit_code for line in lines] == [0, 0, 0]

@@ -8,6 +8,8 @@ import pytest
 from builders import solved
 from ptsp_planner import load_mission
 
+pytestmark = pytest.mark.slow
+
 MOST_GOALS = 50  # Larger missions are left to the benchmarks.
 
 

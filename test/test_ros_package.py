@@ -7,6 +7,7 @@ import subprocess
 import sys
 import xml.etree.ElementTree as ET
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 import yaml
@@ -49,6 +50,15 @@ def nodes_in(file, given):
             yield node.get("exec"), arguments
 
 
+def executable(program, folder):
+    """The one that colcon has installed, if the tests run against that, or else its like."""
+    installed = Path(ptsp_planner.__file__, "../../../../ptsp_planner", program).resolve()
+    if installed.is_file():
+        return [installed]
+    (folder / program).symlink_to(ROOT / "scripts/node")
+    return [sys.executable, folder / program]
+
+
 @pytest.mark.parametrize("name", ["planner", "demo"])
 def test_the_launch_files_have_their_arguments_and_name_what_is_there(name):
     file = ROOT / f"launch/{name}.launch.xml"
@@ -71,8 +81,7 @@ def test_the_demos_executables_run_with_its_parameters(graph):
     mine.write_text((ROOT / "config/params.yaml").read_text().replace("0.05 ", "0.04 "))
     given = {"namespace": "fleet/r1", "on_start": "plan", "params_file": str(mine)}
     for program, arguments in nodes_in(ROOT / "launch/demo.launch.xml", given):
-        (graph.folder / program).symlink_to(ROOT / "scripts/node")
-        graph.run(program, sys.executable, graph.folder / program, "--ros-args", *arguments)
+        graph.run(program, *executable(program, graph.folder), "--ros-args", *arguments)
     graph.wait_for_log("motion_node", "planned")
     graph.wait_for_log("vehicle_node", "stands at (2, 2)")
     assert graph.client(namespace="fleet/r1").plan(first=True).path.header.stamp.sec < 1000

@@ -13,7 +13,6 @@ from contextlib import ExitStack
 from typing import Any, TypeVar
 
 import rclpy
-from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
@@ -97,10 +96,6 @@ class Host:
 
         self.executor.create_task(run)
         return outcome
-
-    def every(self, period: float, callback: Callable[[], object]) -> None:
-        """Call back every `period` [s] of real time, whatever `use_sim_time` says."""
-        self.node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def header(self, frame: str) -> Header:
         return Header(stamp=self.node.get_clock().now().to_msg(), frame_id=frame)

@@ -16,6 +16,7 @@ PLANNERS, SIMULATOR = ("map", "paths", "tour", "motion"), "vehicle"
 ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 _FAULT, _BAD_INPUT = 1, 2
+_TURN = 0.001  # How long a search may keep the GIL from the callbacks [s]. They ask for it often.
 
 
 class Ending:
@@ -62,7 +63,8 @@ def _serve(role: str, arguments: list[str], ending: Ending) -> None:
         parameters = declared(host, module.Parameters)
         load_models(parameters.models)
         module.Node(host, parameters)
-        gc.freeze()  # Numba's many objects live to the end, and sweeping them stalls requests.
+        gc.set_threshold(100_000)  # As the command does: most of Numba's many objects live on.
+        sys.setswitchinterval(_TURN)
         host.start()
         host.node.get_logger().info("has started")
         while not ending.asked:

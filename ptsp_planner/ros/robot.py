@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from geometry_msgs import msg as geometry
@@ -19,13 +20,19 @@ from ptsp_planner.ros.host import Host
 from ptsp_planner.ros.transforms import Listener
 
 _LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # Suits any publisher.
-_POLL = 0.02  # [s]
+_POLL, _TELL_EVERY = 0.02, 0.1  # [s]
 
 
 class Robot:
-    """Its odometry counts as stopped after `timeout` [s]. Commands are `stamped` or plain."""
+    """Its odometry counts as stopped after `timeout` [s]. Commands are `stamped` or plain.
 
-    def __init__(self, host: Host, timeout: float, stamped: bool) -> None:
+    `on_news` is called when odometry comes, up to ten times a second.
+    """
+
+    def __init__(
+        self, host: Host, timeout: float, stamped: bool, on_news: Callable[[], object]
+    ) -> None:
+        self._on_news, self._told_at = on_news, -math.inf
         self._host, self._timeout, self._stamped = host, timeout, stamped
         self._transforms = Listener(host)
         self._odometry: Odometry | None = None
@@ -73,6 +80,9 @@ class Robot:
         with self._news:
             self._odometry, self._heard_at = odometry, time.monotonic()
             self._news.notify_all()
+        if self._heard_at >= self._told_at + _TELL_EVERY:
+            self._told_at = self._heard_at
+            self._on_news()
 
     def _read(self, frame: str, not_before: float) -> Reading:
         odometry, topic = self._odometry, self._subscription.topic_name

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -9,6 +10,7 @@ from pydantic import Field
 from ptsp_planner.action import PlanMotion
 from ptsp_planner.core.budget import Budget, Progress
 from ptsp_planner.core.crew import Crew
+from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.schema import NonNegative, Positive
 from ptsp_planner.motion.guide.errands import warn_of
 from ptsp_planner.motion.job import Job
@@ -44,7 +46,7 @@ from ptsp_planner.ros.serving import Desk, Ticket
 from ptsp_planner.vehicles.simulated import Simulated
 
 _LONGEST_ERRAND = 86_400.0  # What a request of the node's own may take [s].
-_SHOW_EVERY = 0.1  # [s]
+_HEAD_START = 0.03  # For a result to be sent, before drawing competes for the GIL [s].
 
 _log = logging.getLogger(__name__)
 
@@ -70,8 +72,8 @@ class Node:
         self._scenes, self._display = Scenes(host, parameters), Display(host)
         self._get_routes = ServiceCaller(host, endpoints.GET_ROUTES, patience)
         self._solve_tour = ActionCaller(host, endpoints.SOLVE_TOUR, patience)
-        self._plan_motion = ActionCaller(host, endpoints.PLAN_MOTION, patience)
-        self._robot = robot = Robot(host, parameters.odom_timeout, parameters.stamped_cmd_vel)
+        timeout, stamped = parameters.odom_timeout, parameters.stamped_cmd_vel
+        self._robot = robot = Robot(host, timeout, stamped, self._show_robot)
         self._driver = Driver(host, robot, self._display, parameters.latency, parameters.stray)
         radius, closed = parameters.click_radius, parameters.click_return
         self._clicks = Clicks(host, self._display, self._ask, radius, closed)
@@ -81,14 +83,19 @@ class Node:
         self._desk.chore(self._warm_up)
         self._desk.action(endpoints.PLAN_MOTION, self._serve)
         host.node.create_subscription(Triangulation, endpoints.TRIANGULATION, self._note, LATCHED)
-        host.every(_SHOW_EVERY, self._show_robot)
 
     def _warm_up(self) -> None:
         compile_the_rest()
         _log.info("ready")
 
     def _ask(self, request: PlanMotion.Goal) -> PlanMotion.Result:
-        return self._plan_motion(request, _LONGEST_ERRAND)
+        """Make a request of this node's own action, where anybody can cancel it."""
+        return self._host.soon(lambda: self._own_action).result()(request, _LONGEST_ERRAND)
+
+    @lazy
+    def _own_action(self) -> ActionCaller:
+        """Made late, since from then on the node has to hear all of its own feedback."""
+        return ActionCaller(self._host, endpoints.PLAN_MOTION, self._parameters.patience)
 
     def _note(self, _: Triangulation) -> None:
         self._desk.chore(self._look_at_map)
@@ -120,18 +127,15 @@ class Node:
             self._display.vehicle((reading.x, reading.y, reading.heading))
 
     def _serve(self, request: PlanMotion.Goal, result: PlanMotion.Result, ticket: Ticket) -> None:
-        request.solver, time_limit = (
-            solver_from(request.solver),
-            time_limit_from(request.time_limit),
-        )
+        request.solver = solver_from(request.solver)
+        time_limit = time_limit_from(request.time_limit)
         scene = self._scenes.get(ticket.stopped)
         mission, ground = self._placer.place(request, scene, ticket)
         ticket.feed_back(PlanMotion.Feedback(stage="preparing", total=len(set(duties_of(mission)))))
         self._display.clear(scene)
         self._display.mission(mission)
-        guide = self._guide(
-            exacting(mission) if request.drive else mission, ground, scene, request, ticket
-        )
+        aim = exacting(mission) if request.drive else mission
+        guide = self._guide(aim, ground, scene, request, ticket)
         plan, tree = self._search(guide, request, time_limit, ticket)
         header = self._host.header(scene.frame)
         result.plan, result.path = plan_to(header, plan), path_to(header, plan.states, plan.dt)
@@ -140,7 +144,8 @@ class Node:
             "planned %.1f m in %.1f s through %d goals", plan.length, plan.duration, len(plan.order)
         )
         if not request.drive:
-            ticket.hand_in(result)  # The pictures can come after it.
+            ticket.hand_in(result)
+            time.sleep(_HEAD_START)
         self._display.plan(result.path)
         self._display.goals(mission.goals, plan.order, at_fault=plan.missed)
         self._display.tree(tree)

@@ -26,10 +26,11 @@ from ptsp_planner.ros.parameters import UNSET_IF_EMPTY, Common
 from ptsp_planner.ros.scene import Scene, Scenes
 from ptsp_planner.ros.serving import heeding, logging_errors
 from ptsp_planner.ros.transforms import Broadcaster
-from ptsp_planner.vehicles.simulated import TURN, rover_of
+from ptsp_planner.vehicles.simulated import TURN, Rover, rover_of
 from ptsp_planner.vehicles.vehicle import SPEED
 
 _DT = 0.025  # [s]
+_OVERDUE = 0.04  # [s]. While a command is this late, a fast simulation keeps to real time.
 
 _log = logging.getLogger(__name__)
 
@@ -100,20 +101,25 @@ class Node:
         state = start_state(ground.model, self._start_in(scene))
         with closing(Physics(vehicle, ground.space, state, _DT)) as physics:
             _log.info("the vehicle stands at (%.4g, %.4g)", *physics.state[:2])
-            due, fault = time.monotonic(), None
+            due = time.monotonic()
             while not self._changed.wait(due - time.monotonic()):
-                is_stale = self._steps * _DT > self._commanded_at + self._parameters.command_timeout
-                obey(physics, vehicle, Twist() if is_stale else self._command)
-                self._steps += 1
-                x, y, heading = physics.state[:3]
-                twist = twist_of(vehicle, physics.state[SPEED], physics.state[TURN])
-                self._publish(scene.frame, pose_to(x, y, heading), twist)
-                if physics.fault not in (None, fault):
-                    _log.warning("the vehicle %s near (%.4g, %.4g)", physics.fault, x, y)
-                fault = physics.fault
+                pace = self._step(physics, vehicle, scene.frame)
                 # On a slow machine simulated time falls behind, and does not race to catch up.
-                due = max(due + _DT / self._parameters.real_time_factor, time.monotonic())
+                due = max(due + _DT / pace, time.monotonic())
             self._last = Start(at=(physics.state[0], physics.state[1]), heading=physics.state[2])
+
+    def _step(self, physics: Physics, vehicle: Rover, frame: str) -> float:
+        """Returns how many times faster than real time to go on."""
+        age, factor = self._steps * _DT - self._commanded_at, self._parameters.real_time_factor
+        is_stale, fault = age > self._parameters.command_timeout, physics.fault
+        obey(physics, vehicle, Twist() if is_stale else self._command)
+        self._steps += 1
+        x, y, heading = physics.state[:3]
+        twist = twist_of(vehicle, physics.state[SPEED], physics.state[TURN])
+        self._publish(frame, pose_to(x, y, heading), twist)
+        if physics.fault not in (None, fault):
+            _log.warning("the vehicle %s near (%.4g, %.4g)", physics.fault, x, y)
+        return factor if is_stale or age < _OVERDUE else min(factor, 1.0)
 
     def _start_in(self, scene: Scene) -> Start:
         """Where it was put, or else at a new mission's start, or else where it is."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import Quaternion
+from geometry_msgs.msg import Quaternion, TransformStamped
 from hypothesis import given
 from hypothesis import strategies as st
 from rclpy.serialization import deserialize_message, serialize_message
@@ -12,10 +12,12 @@ from std_msgs.msg import Header
 
 import ptsp_planner as ptsp
 from builders import CART, ROOT, discs, field, scattered, solved
+from graph import refused
 from ptsp_planner import InputError, msg
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.ros import convert
 from ptsp_planner.ros.scene import Scene, Source, scene_from, scene_to
+from ptsp_planner.ros.transforms import Listener
 from ptsp_planner.world.occupancy import Grid, read_map
 from ptsp_planner.world.raster import rasterised
 from ptsp_planner.world.space import free_space
@@ -122,9 +124,34 @@ def test_the_id_follows_all_that_a_scene_depends_on():
         ({"time_limt": 1}, "did you mean time_limit"),
         ({"seed": -1}, "seed should be of the type uint32"),
         ({"iterations": 1.5}, "iterations should be of the type uint32"),
+        ({"drive": "false"}, "drive should be of the type boolean"),
+        ({"timeout": math.nan}, "timeout must be a number above 0"),
         ({"solver": 3}, "solver should be of the type string"),
     ],
 )
 def test_the_client_refuses_what_rclpy_would_crash_on(graph, arguments, words):
     with pytest.raises(InputError, match=words):
-        graph.client().plan(**arguments)
+        graph.client(patience=0.1).plan(**arguments)
+
+
+@pytest.mark.parametrize("costs", [np.ones((2, 8)), [[1, 2], [3]], "far", 3])
+def test_the_client_refuses_a_matrix_that_is_not_square(graph, costs):
+    with pytest.raises(InputError, match="a square matrix"):
+        graph.client(patience=0.1).order(costs=costs)
+
+
+def test_odometry_is_placed_only_by_transforms_that_are_sound_and_fresh(graph):
+    listener = Listener(graph.observer().host, 1.0)
+    link = TransformStamped(header=MAP, child_frame_id="/odom")
+    link.transform.translation.x, link.transform.rotation = 5.0, convert.quaternion_to(math.pi / 2)
+    listener.note([link])
+    assert listener.odometry_in("map", "odom", (1, 0, 0)) == pytest.approx((5, 1, math.pi / 2))
+    for frame in ("", "wheels"):
+        with refused("TF_ERROR", f"odometry is in the frame '{frame}'"):
+            listener.odometry_in("map", frame, (1, 0, 0))
+    link.transform.translation.y = math.nan
+    with pytest.raises(InputError, match=r"the transform of 'odom'.*NaN"):
+        listener.odometry_in("map", "odom", (1, 0, 0))
+    listener.note([link], lifetime=-1)
+    with refused("TF_ERROR", "the transform of 'odom' has stopped"):
+        listener.odometry_in("map", "odom", (1, 0, 0))

@@ -11,6 +11,7 @@ import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
+from std_srvs.srv import Trigger
 
 import ptsp_planner as ptsp
 from builders import ROOT, write_yaml
@@ -91,6 +92,14 @@ def test_a_remapped_robot_is_cancelled_shoved_lost_and_driven(graph, hall):
         client.plan(drive=True, first=True, stop=is_under_way)
     wait_for(lambda: commands[-1].twist == Twist() and odometry[-1].twist.twist.linear.x == 0)
 
+    with refused("CANCELED", "ptsp/stop was called"):
+        client.plan(
+            drive=True,
+            first=True,
+            on_feedback=lambda _: is_under_way() and observer.call(Trigger, "ptsp/stop"),
+        )
+    wait_for(lambda: commands[-1].twist == Twist() and odometry[-1].twist.twist.linear.x == 0)
+
     vehicle = graph.processes["vehicle"]
     with refused("NO_POSE", "the odometry on /base/odom has stopped"):
         client.plan(
@@ -113,6 +122,7 @@ def test_a_remapped_robot_is_cancelled_shoved_lost_and_driven(graph, hall):
     result = client.plan(drive=True, time_limit=0.5, on_feedback=watch)
     assert [stage for stage, _ in itertools.groupby(stages)][-2:] == ["improving", "driving"]
     assert (sorted(result.reached), result.replans > 0) == ([0, 1], True)
+    assert 0 < result.driven_clearance < 0.15
     assert len(first_visits(ptsp.load_mission(hall), states_in(odometry), 0.0)) == 2
 
     place(shove)
@@ -120,6 +130,11 @@ def test_a_remapped_robot_is_cancelled_shoved_lost_and_driven(graph, hall):
     graph.wait_for_log("vehicle", "stands at", times=3)
     wait_for(lambda: client.plan([(9, 5)], first=True).plan.states[1] > 7.5)
     assert "this plan keeps no more" in graph.log("motion")
+    shove.pose.pose.position.y = 7.69
+    place(shove)
+    wait_for(lambda: states_in(odometry[-9:])[0, 1] > 7.65)
+    with refused("START_OCCUPIED", "nearer to a wall than the clearance"):
+        client.plan([(9, 5)], drive=True)
 
 
 # A robot whose odometry is in a frame of its own, which a localiser places on the map.

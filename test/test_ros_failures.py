@@ -4,6 +4,8 @@ import math
 import os
 import signal
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -95,6 +97,7 @@ def test_bad_requests_get_their_codes(graph):
     for code, words, changes in [
         ("NO_VIAPOINTS_GIVEN", "there are no goals", {"goals": []}),
         ("NO_VIAPOINTS_GIVEN", "no mission", {"goals": None}),
+        ("INVALID_REQUEST", "has its own goals, ending", {"goals": None, "return_to_start": True}),
         ("TF_ERROR", "the start is in the frame 'odom'", {"start": posed(1, 1, "odom")}),
         ("INVALID_REQUEST", "the start: its quaternion", {"start": posed(1, 1, w=0.0)}),
         ("INVALID_REQUEST", "start: exceeds the vehicle's max_speed", {"start_speed": 9}),
@@ -230,7 +233,7 @@ def test_ctrl_c_ends_every_node_cleanly_and_answers_what_is_open(graph):
     assert not any("Traceback" in graph.log(role) or "ERROR" in graph.log(role) for role in roles)
 
 
-def test_ctrl_c_in_a_client_cancels_its_request(graph):
+def test_a_client_that_is_interrupted_or_closed_cancels_its_request(graph):
     graph.start(*PLANNERS, mission=YARD, patience=PATIENCE)
     program = f"""
 from ptsp_planner.ros import Client
@@ -240,6 +243,15 @@ Client(patience={PATIENCE}).plan(time_limit=999, on_feedback=lambda f: print(f.s
     graph.wait_for_log("user", "improving")
     assert graph.interrupt("user") == -signal.SIGINT
     assert graph.log("user").endswith("KeyboardInterrupt\n")
+
+    leaving, searching = graph.client(), threading.Event()
+    with ThreadPoolExecutor() as pool:
+        abandoned = pool.submit(leaving.plan, time_limit=999, on_feedback=lambda _: searching.set())
+        wait_for(searching.is_set)
+        leaving.close()
+    for call in (abandoned.result, leaving.plan):
+        with refused("CANCELED", "the caller was shut down"):
+            call()
     assert graph.client().plan(first=True).plan.status == "solved"
 
 
@@ -247,6 +259,7 @@ Client(patience={PATIENCE}).plan(time_limit=999, on_feedback=lambda f: print(f.s
     ("arguments", "words"),
     [
         (["--mission", "absent.yaml"], "parameter mission: there is no file absent.yaml"),
+        (["-p", "clerance:=1"], "no node has the parameter clerance; did you mean clearance?"),
         (["-p", "clearance:=-1"], "parameter clearance: should be greater than or equal to 0"),
     ],
 )

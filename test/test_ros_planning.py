@@ -59,8 +59,7 @@ def test_a_mission_goes_through_all_four_nodes_and_is_verified(graph):
 
     assert result.path.header.frame_id == "map"
     assert [xy(pose) for pose in result.path.poses] == list(map(tuple, plan.states[:, :2]))
-    times = [seconds_of(pose.header.stamp) for pose in result.path.poses]
-    assert np.diff(times) == pytest.approx(plan.dt, abs=1e-5)
+    assert {seconds_of(pose.header.stamp) for pose in result.path.poses} == {0}
 
     *stops, home = result.waypoints
     assert xy(home) == mission.start.at
@@ -139,6 +138,10 @@ def test_the_map_is_triangulated_once_and_routes_are_found_once_until_it_changes
     assert walled.costs[1] == pytest.approx(2 * math.hypot(4, 4.2), rel=0.1)
     wall = shapely.box(4, -1, 4.05, 4)
     assert wall.distance(shapely.LineString([xy(pose) for pose in detour.path.poses])) > 0.2
+
+    client.load(YARD)  # Its goals, on the map that is being followed.
+    with refused("GOAL_OUTSIDE_MAP", "goal 0 is off the map", (0,)):
+        client.paths([(34, 5)])
 
 
 def test_paths_and_tours_need_no_motion_node(graph):

@@ -87,6 +87,18 @@ def test_a_standing_car_is_still_told_how_to_steer():
     assert twist_of(car, -1.0, 0.4).turn_rate < 0
 
 
+def test_after_a_gap_in_odometry_commands_go_on_from_the_true_speed():
+    robot = SluggishRobot(field([]).start, 0, 0.01, 100)
+    plant = RemotePlant(preset("amr"), robot, 0.05, 0.0)
+    plant.step((0.5, 0.0))
+    robot.send(Twist())
+    now = robot.reading(robot.truth.time + 0.9).time
+    plant.step((0.55, 0.0))
+    plant.step(plant.command_for([1.0, 0.0]))
+    assert robot._command == pytest.approx((0.05, 0))
+    assert robot.truth.time == pytest.approx(now + 0.05, abs=0.011)
+
+
 def test_trailers_are_refused():
     with pytest.raises(InputError, match="trailers cannot be driven"):
         RemotePlant(preset("snake"), None, 0.05, 0.0)

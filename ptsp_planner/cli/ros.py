@@ -44,13 +44,15 @@ def command(
     """
     with common.reporting(False, {}):
         from ptsp_planner.core.yaml_file import read_yaml
-        from ptsp_planner.ros.launcher import launch
+        from ptsp_planner.ros.launcher import launch, require_parameters
         from ptsp_planner.ros.process import PLANNERS, SIMULATOR
 
         if simulate and mission is None and map_file is None:
             mission = bundled("worlds") / _DEMO
         if params is not None:
             read_yaml(params)
+        settings = dict(map(_setting, param))
+        require_parameters(settings)
         usual = None if mission is None else "drive" if simulate else "plan"
         own: dict[str, dict[str, Any]] = {
             "map": {"mission": mission, "map": map_file},
@@ -59,7 +61,7 @@ def command(
         }
         shared = {"models": models, "use_sim_time": simulate or None}
         nodes = {
-            role: _given(shared | own.get(role, {})) | dict(map(_setting, param))
+            role: _given(shared | own.get(role, {})) | settings
             for role in (*PLANNERS, *[SIMULATOR] * simulate)
         }
         sys.exit(launch(nodes, namespace, remap, params))

@@ -10,6 +10,7 @@ from action_msgs.msg import GoalStatus
 from rclpy.action import ActionClient
 from rclpy.task import Future
 
+from ptsp_planner.core.arguments import require_positive
 from ptsp_planner.core.budget import Stop
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError, checked
@@ -37,14 +38,16 @@ class _Caller:
 
     def _find(self, timeout: float, stop: Stop | None) -> "_Wait":
         """Wait for the node. Then the rest of `timeout` [s] is left for its answer."""
+        require_positive("timeout", timeout)
         began, patience = time.monotonic(), min(self._patience, timeout)
+        _heed(self._host, stop)
         while (token := self._presence.token) is None or not self._is_ready():
-            _heed(stop)
             if time.monotonic() > began + patience:
                 name = self._host.node.resolve_service_name(self._endpoint.name)
                 message = f"{self._node_label} is not running: nothing offers {name}"
                 raise RequestError(ErrorCode.NODE_ABSENT, f"{message} (waited {patience:g} s)")
             time.sleep(_POLL)
+            _heed(self._host, stop)
 
         def check() -> None:
             if self._presence.token != token or not self._is_ready():
@@ -56,7 +59,9 @@ class _Caller:
         return _Wait(self._host, check)
 
 
-def _heed(stop: Stop | None) -> None:
+def _heed(host: Host, stop: Stop | None) -> None:
+    if host.closing.is_set():
+        raise RequestError(ErrorCode.CANCELED, "the caller was shut down")
     if stop is not None and stop():
         raise RequestError(ErrorCode.CANCELED, "the request was cancelled")
 
@@ -72,7 +77,7 @@ class _Wait:
         self._arrivals.put(call)
 
     def begin(self, send: Callable[[], Future]) -> Future:
-        future = self._host.soon(send).result()
+        future = self._host.call(send)
         future.add_done_callback(lambda _: self.relay(lambda: None))
         return future
 
@@ -85,7 +90,7 @@ class _Wait:
             else:
                 call()
             if not future.done():
-                _heed(stop)
+                _heed(self._host, stop)
                 self._check()
         return future.result()
 
@@ -112,6 +117,8 @@ class ActionCaller(_Caller):
     def __init__(self, host: Host, endpoint: Endpoint, patience: float) -> None:
         self._client = ActionClient(host.node, endpoint.interface, endpoint.name)
         super().__init__(host, endpoint, patience)
+        self._under_way: set[Future] = set()
+        host.on_close.callback(_await_briefly, lambda: not self._under_way)  # They cancel.
 
     def _is_ready(self) -> bool:
         return self._client.server_is_ready()
@@ -131,6 +138,7 @@ class ActionCaller(_Caller):
 
         accepted = wait.begin(lambda: self._client.send_goal_async(goal, relay))
         outcome = None
+        self._under_way.add(accepted)
         try:
             outcome = wait.begin(wait.until(accepted, stop).get_result_async)
             wait.until(outcome, stop)
@@ -139,10 +147,12 @@ class ActionCaller(_Caller):
             self._cancel(accepted)
             if isinstance(error, RequestError) and error.code == ErrorCode.NODE_LOST:
                 raise
-            _await_briefly(outcome or accepted)
+            _await_briefly((outcome or accepted).done)
             if isinstance(error, RequestError) and outcome is not None and outcome.done():
                 error.result = outcome.result().result
             raise
+        finally:
+            self._under_way.discard(accepted)
         result = checked(outcome.result().result)
         if outcome.result().status != GoalStatus.STATUS_SUCCEEDED:
             raise RequestError(ErrorCode.UNKNOWN, f"{self._node_label} gave up with no reason")
@@ -158,7 +168,7 @@ class ActionCaller(_Caller):
         self._host.soon(lambda: accepted.add_done_callback(cancel))
 
 
-def _await_briefly(future: Future) -> None:
+def _await_briefly(condition: Callable[[], bool]) -> None:
     deadline = time.monotonic() + _CANCELLING
-    while not future.done() and time.monotonic() < deadline:
+    while not condition() and time.monotonic() < deadline:
         time.sleep(_POLL / 4)

@@ -37,6 +37,7 @@ class Clicks:
         self._host, self._display, self._ask = host, display, ask
         self._radius, self._closed = radius, closed
         self._goals: list[Goal] = []
+        self._driving = False
         self.start: Planar | None = None
         node, group = host.node, ReentrantCallbackGroup()
         node.create_subscription(PointStamped, "clicked_point", heeding(self._add), 100)
@@ -75,8 +76,11 @@ class Clicks:
         return await self._request(drive=False)
 
     async def _drive(self, *_: object) -> Trigger.Response:
-        driven = list(self._goals)
+        if self._driving:
+            return Trigger.Response(success=False, message="the clicked goals are being driven")
+        driven, self._driving = list(self._goals), True
         response = await self._request(drive=True)
+        self._driving = False
         if response.success:
             self._goals = [goal for goal in self._goals if goal not in driven]
             self.show()
@@ -90,10 +94,8 @@ class Clicks:
         def ask() -> None:
             try:
                 plan = self._ask(request).plan
-                summary = (
-                    f"{plan.length:.1f} m in {plan.duration:.1f} s, in the order {list(plan.order)}"
-                )
-                response = Trigger.Response(success=True, message=summary)
+                extent, order = f"{plan.length:.1f} m in {plan.duration:.1f} s", list(plan.order)
+                response = Trigger.Response(success=True, message=f"{extent}, in the order {order}")
             except Exception as error:
                 response = Trigger.Response(success=False, message=str(coded(error)))
             self._host.soon(lambda: answer.set_result(response))

@@ -3,6 +3,7 @@
 import os
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -60,6 +61,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Cancels what other threads still wait for."""
         self._host.close()
 
     def load(
@@ -96,7 +98,7 @@ class Client:
         **fields: Any,
     ) -> SolveTour.Result:
         """Put goals in order, or the rows of a matrix. `fields` are those of `SolveTour`."""
-        request = _filled(SolveTour.Goal(goals=_goals(goals), costs=packed("d", costs)), fields)
+        request = _filled(SolveTour.Goal(goals=_goals(goals), costs=_matrix(costs)), fields)
         request.groups = ["" if group is None else str(group) for group in groups]
         timeout = _TIMEOUT + max(0, request.time_limit) if timeout is None else timeout
         return self._solve_tour(request, timeout, stop, on_feedback)
@@ -131,6 +133,15 @@ class Client:
 def _whole(path: PathLike | None) -> str:
     """The node has another working folder."""
     return "" if path is None else os.fspath(Path(path).expanduser().absolute())
+
+
+def _matrix(costs: ArrayLike) -> Sequence[float]:
+    """Square, or flat as in a message."""
+    with suppress(TypeError, ValueError):
+        matrix = np.array(costs, float)
+        if matrix.ndim == 1 or matrix.shape == (len(matrix), len(matrix)):
+            return packed("d", matrix)
+    raise InputError("costs should be a square matrix of numbers")
 
 
 def _goals(goals: Iterable[AnyGoal]) -> list[msg.Goal]:
@@ -172,7 +183,7 @@ def _suited(kind: str, name: str, value: Any) -> Any:
     """A value as a field's own type. On any other, rclpy would abort the whole process."""
     if kind == "sequence<double>":
         return [_suited("double", name, item) for item in as_list(name, value)]
-    if kind == "boolean":
+    if kind == "boolean" and value in (False, True):
         return bool(value)
     if kind == "string" and isinstance(value, str):
         return value

@@ -39,12 +39,8 @@ def seconds_of(stamp: Time) -> float:
 
 
 def time_to(seconds: float) -> Time:
-    whole, part = _split(seconds)
+    whole, part = divmod(round(1e9 * seconds), 1_000_000_000)
     return Time(sec=whole, nanosec=part)
-
-
-def _split(seconds: float) -> tuple[int, int]:
-    return divmod(round(1e9 * seconds), 1_000_000_000)
 
 
 def quaternion_to(heading: float) -> Quaternion:
@@ -83,14 +79,13 @@ def waypoints_to(frame: str, poses: Sequence[Planar]) -> list[PoseStamped]:
     return [PoseStamped(header=Header(frame_id=frame), pose=pose_to(*pose)) for pose in poses]
 
 
-def path_to(header: Header, poses: Floats, dt: float = 0.0) -> Path:
-    """Rows that begin with x, y and heading, `dt` [s] apart from the header's time on."""
-    path, began = Path(header=header), seconds_of(header.stamp)
-    for index, (x, y, heading) in enumerate(poses[:, :3].tolist()):
+def path_to(header: Header, poses: Floats) -> Path:
+    """From rows that begin with x, y and heading. Like waypoints, the poses have no time."""
+    path = Path(header=header)
+    for x, y, heading in poses[:, :3].tolist():
         stamped = PoseStamped()  # It makes its parts whether or not it is given any, so use those.
-        stamp, place, turn = stamped.header.stamp, stamped.pose.position, stamped.pose.orientation
+        place, turn = stamped.pose.position, stamped.pose.orientation
         stamped.header.frame_id = header.frame_id
-        stamp.sec, stamp.nanosec = _split(began + index * dt)
         place.x, place.y, turn.z, turn.w = x, y, math.sin(heading / 2), math.cos(heading / 2)
         path.poses.append(stamped)
     return path

@@ -1,9 +1,14 @@
 """Drives a plan on a robot, with the tracker and the recoveries of `simulate`."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
 
 from ptsp_planner.action import PlanMotion
 from ptsp_planner.motion.mission import Mission, duties_of
+from ptsp_planner.motion.optimise.inspection import least_clearance_at
 from ptsp_planner.motion.physical.drive import Drive
 from ptsp_planner.motion.physical.route import Route, route_of
 from ptsp_planner.motion.physical.tracker import halt
@@ -36,14 +41,16 @@ class Driver:
 
     def stand(self, scene: Scene, ticket: Ticket) -> None:
         """Wait until the robot is still, so that a plan will find it where it was."""
-        plant = self._plant(scene, ticket, _BRAKING_STEP)
-        for _ in halt(plant, 0.0, scene.ground.handling.turning_radius == 0):
-            pass
+        with self._plant(scene, ticket, _BRAKING_STEP) as plant:
+            for _ in halt(plant, 0.0, scene.ground.handling.turning_radius == 0):
+                pass
+        if not scene.ground.rests(np.array(plant.state)):
+            message = "the vehicle does not stop; does something else command it?"
+            raise RequestError(ErrorCode.FAILED_TO_MAKE_PROGRESS, message)
 
     def drive(
         self, scene: Scene, mission: Mission, plan: Plan, result: PlanMotion.Result, ticket: Ticket
     ) -> None:
-        """However it ends, the last command is to stop."""
         ground, order, steps = scene.ground.keeping(0.0), plan.order, 0
         route = route_of(mission, ground, plan)
         feedback = PlanMotion.Feedback(
@@ -69,15 +76,15 @@ class Driver:
             order = (*result.reached, *(goal for _, goal in rest.visits))
             result.replans += 1
             self._display.goals(mission.goals, order, result.reached)
-            self._display.plan(path_to(self._host.header(scene.frame), rest.states, rest.dt))
+            self._display.plan(path_to(self._host.header(scene.frame), rest.states))
 
-        try:
-            plant = self._plant(scene, ticket, route.dt)
+        with self._plant(scene, ticket, route.dt) as plant:
             drive = Drive(mission, ground, plant, plan.missed, watch, on_replan, ticket.stopped)
             report = drive.run(route, self._stray)
-        finally:
-            self._robot.send(Twist())
         result.max_tracking_error = float(report.max_tracking_error)
+        result.driven_clearance = float(least_clearance_at(ground, report.states))
+        if result.driven_clearance <= 0:
+            _log.warning("by its odometry, the vehicle has touched an obstacle")
         if report.fault:
             owed = [goal for goal in report.missed if goal not in plan.missed]
             raise RequestError(ErrorCode.FAILED_TO_MAKE_PROGRESS, report.fault, owed)
@@ -86,6 +93,11 @@ class Driver:
             *(report.goals_reached, report.duration, report.replans, report.max_tracking_error),
         )
 
-    def _plant(self, scene: Scene, ticket: Ticket, dt: float) -> RemotePlant:
+    @contextmanager
+    def _plant(self, scene: Scene, ticket: Ticket, dt: float) -> Iterator[RemotePlant]:
+        """However its use ends, the last command is to stop."""
         link = RobotLink(self._robot, scene.frame, ticket.stopped)
-        return RemotePlant(rover_of(scene.source.mission.vehicle), link, dt, self._latency)
+        try:
+            yield RemotePlant(rover_of(scene.source.mission.vehicle), link, dt, self._latency)
+        finally:
+            self._robot.send(Twist())

@@ -25,6 +25,7 @@ Value = TypeVar("Value")
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _LONGEST_CALLBACK = 2.0  # [s]
+_LONGEST_STALL = 60.0  # While another thread keeps the GIL [s].
 
 _log = logging.getLogger(__name__)
 
@@ -96,6 +97,10 @@ class Host:
 
         self.executor.create_task(run)
         return outcome
+
+    def call(self, call: Callable[[], Value]) -> Value:
+        """The same, and wait for its result."""
+        return self.soon(call).result(_LONGEST_STALL)
 
     def header(self, frame: str) -> Header:
         return Header(stamp=self.node.get_clock().now().to_msg(), frame_id=frame)

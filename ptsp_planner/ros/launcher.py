@@ -5,14 +5,16 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.generated import require_ros
-from ptsp_planner.ros.process import Ending
+from ptsp_planner.core.schema import suggest
+from ptsp_planner.ros.process import PLANNERS, SIMULATOR, Ending
 
 _LONGEST_ENDING = 5.0  # [s]
 
@@ -38,6 +40,16 @@ def launch(
         arguments = [word for rule in rules for word in ("-r", rule)]
         arguments += [] if file is None else ["--params-file", str(file)]
         return _run(nodes, [*arguments, "--params-file", ours.name])
+
+
+def require_parameters(names: Collection[str]) -> None:
+    """ROS itself would pass over a misspelt name in silence."""
+    if names:
+        require_ros()
+        modules = (import_module(f"{__package__}.nodes.{role}") for role in (*PLANNERS, SIMULATOR))
+        known = {"use_sim_time"}.union(*(module.Parameters.model_fields for module in modules))
+        for name in set(names) - known:
+            raise InputError(f"no node has the parameter {name}; {suggest(name, sorted(known))}")
 
 
 def _run(roles: Iterable[str], arguments: list[str]) -> int:

@@ -22,6 +22,8 @@ from ptsp_planner.ros.scene import Scene
 from ptsp_planner.ros.serving import Ticket
 from ptsp_planner.vehicles.simulated import rover_of
 
+_LEAST_SHARE = 0.5  # Of the clearance. A whole tour with less would be unsafe, and is refused.
+
 _log = logging.getLogger(__name__)
 
 
@@ -66,7 +68,7 @@ def _eased(mission: Mission, ground: Ground) -> tuple[Mission, Ground]:
     state = start_state(ground.model, mission.start)
     on_map = ground.space.extent.intersects(shapely.Point(mission.start.at))
     room = least_clearance_at(ground.keeping(0.0), np.array([state])) if on_map else 0
-    if not 0 < room < mission.clearance:
+    if not _LEAST_SHARE * mission.clearance < room < mission.clearance:
         return mission, ground
     _log.warning("the vehicle is %.3f m from an obstacle, so this plan keeps no more", room)
-    return mission.model_copy(update={"clearance": 0.9 * room}), ground.keeping(0.9 * room)
+    return mission.model_copy(update={"clearance": 0.95 * room}), ground.keeping(0.95 * room)

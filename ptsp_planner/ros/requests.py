@@ -20,6 +20,7 @@ from ptsp_planner.ros.convert import Planar, goal_from, goals_from, pose_from, r
 from ptsp_planner.ros.scene import Scene
 from ptsp_planner.tours.solve import SOLVERS
 from ptsp_planner.vehicles.vehicle import HEADING
+from ptsp_planner.world.region import Region
 
 
 def solver_from(name: str) -> str:
@@ -45,13 +46,12 @@ def mission_from(request: PlanMotion.Goal, scene: Scene) -> Mission:
         changes = {
             "goals": goals_from(request.goals, frame),
             "return_to_start": request.return_to_start,
-            "end": end
-            and {key: getattr(end, key) for key in ("at", "radius", "box", "polygon", "holes")},
+            "end": end and end.model_dump(include=set(Region.model_fields)),
             "objective": request.objective or "distance",
             "start": mission.start.model_dump() | {"radius": request.start_radius},
         }
-    elif request.goals:
-        raise InputError("use_mission does not go with goals")
+    elif request.goals or request.use_end or request.return_to_start or request.objective == "time":
+        raise InputError("the mission has its own goals, ending and objective")
     elif not (scene.source.has_mission and mission.goals):
         raise RequestError(ErrorCode.NO_VIAPOINTS_GIVEN, "the map node has no mission with goals")
     if request.use_start:

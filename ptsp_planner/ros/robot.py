@@ -12,7 +12,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from ptsp_planner.core.budget import SpentError, Stop
 from ptsp_planner.core.errors import InputError, PtspError
-from ptsp_planner.motion.physical.twists import Reading, Twist
+from ptsp_planner.motion.physical.twists import LONGEST_GAP, Reading, Twist
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError
 from ptsp_planner.ros.convert import pose_from, seconds_of
@@ -30,11 +30,16 @@ class Robot:
     """
 
     def __init__(
-        self, host: Host, timeout: float, stamped: bool, on_news: Callable[[], object]
+        self,
+        host: Host,
+        transforms: Listener,
+        timeout: float,
+        stamped: bool,
+        on_news: Callable[[], object],
     ) -> None:
         self._on_news, self._told_at = on_news, -math.inf
         self._host, self._timeout, self._stamped = host, timeout, stamped
-        self._transforms = Listener(host)
+        self._transforms = transforms
         self._odometry: Odometry | None = None
         self._heard_at, self._news = -math.inf, threading.Condition()
         self._subscription = host.node.create_subscription(Odometry, "odom", self._note, _LATEST)
@@ -114,4 +119,8 @@ class RobotLink:
         self.robot.send(twist)
 
     def reading(self, not_before: float) -> Reading:
+        try:
+            return self.robot.reading(self.frame, self.stop, not_before, patience=LONGEST_GAP)
+        except RequestError:
+            self.robot.send(Twist())  # It must not drive blind while the wait goes on.
         return self.robot.reading(self.frame, self.stop, not_before)

@@ -70,12 +70,27 @@ class Desk:
         self._host = host
         self._pool, self._group = ThreadPoolExecutor(workers), ReentrantCallbackGroup()
         self._open: dict[object, Ticket] = {}
+        self._chores: set[Callable[[], object]] = set()
         host.on_close.callback(self._turn_away)
         announce(host)
 
     def chore(self, work: Callable[[], object]) -> None:
-        """Queue work that nobody waits for. Its errors are logged."""
-        self._pool.submit(logging_errors, self._host, work)
+        """Queue work that nobody waits for, unless it is in the queue. Its errors are logged."""
+
+        def run() -> None:
+            self._chores.discard(work)
+            logging_errors(self._host, work)
+
+        if work not in self._chores:
+            self._chores.add(work)
+            self._pool.submit(run)
+
+    def stop_all(self, refusal: RequestError) -> int:
+        """Stop the requests that are open, and count them."""
+        tickets = list(self._open.values())
+        for ticket in tickets:
+            ticket.stop(refusal)
+        return len(tickets)
 
     def service(self, endpoint: Endpoint, handler: Handler) -> None:
         async def serve(request: Any, _: Any) -> Any:
@@ -135,12 +150,8 @@ class Desk:
 
     def _turn_away(self) -> None:
         """Answer what is still open, before the node goes."""
-        tickets = list(self._open.values())
-        for ticket in tickets:
-            ticket.stop(
-                RequestError(ErrorCode.NODE_LOST, f"the {self._host.role} node was shut down")
-            )
-        if tickets:
+        message = f"the {self._host.role} node was shut down"
+        if self.stop_all(RequestError(ErrorCode.NODE_LOST, message)):
             time.sleep(2 * _GRACE)
 
 

@@ -1,15 +1,16 @@
 """Transforms, in the plane. ROS from wheels has no tf2_msgs, and then these do nothing."""
 
 import math
-from typing import Any
+import time
+from collections.abc import Iterable
 
-from geometry_msgs.msg import Pose, Transform, TransformStamped, Vector3
+from geometry_msgs.msg import Point, Pose, Transform, TransformStamped, Vector3
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError
-from ptsp_planner.ros.convert import Planar, heading_from
+from ptsp_planner.ros.convert import Planar, pose_from
 from ptsp_planner.ros.host import Host
 
 try:
@@ -42,29 +43,36 @@ class Broadcaster:
 
 
 class Listener:
-    """Keeps the latest transforms. A localiser's change slowly, so their times are ignored."""
+    """Keeps the latest transforms for `timeout` [s]. A localiser's change too slowly to blend."""
 
-    def __init__(self, host: Host) -> None:
-        self._links: dict[str, TransformStamped] = {}
+    def __init__(self, host: Host, timeout: float) -> None:
+        self._links: dict[str, tuple[TransformStamped, float]] = {}
         if TFMessage is not None:
-            host.node.create_subscription(TFMessage, "/tf", self._note, _MOVING)
-            host.node.create_subscription(TFMessage, "/tf_static", self._note, _STATIC)
+            subscribe = host.node.create_subscription
+            subscribe(TFMessage, "/tf", lambda heard: self.note(heard.transforms, timeout), _MOVING)
+            subscribe(TFMessage, "/tf_static", lambda heard: self.note(heard.transforms), _STATIC)
 
-    def _note(self, message: Any) -> None:
-        self._links.update((link.child_frame_id.lstrip("/"), link) for link in message.transforms)
+    def note(self, links: Iterable[TransformStamped], lifetime: float = math.inf) -> None:
+        expiry = time.monotonic() + lifetime
+        self._links.update((link.child_frame_id.lstrip("/"), (link, expiry)) for link in links)
 
     def odometry_in(self, frame: str, its_frame: str, pose: Planar) -> Planar:
         """The pose of odometry, in a `frame` that is above its own."""
-        (x, y, heading), current = pose, its_frame.lstrip("/") or frame
+        (x, y, heading), current = pose, its_frame.lstrip("/")
         for _ in range(_DEEPEST):
             if current == frame:
                 return x, y, heading
-            if (link := self._links.get(current)) is None:
+            if current not in self._links:
                 break
-            shift = link.transform.translation
-            turn = heading_from(link.transform.rotation, f"the transform of {current!r}")
+            (link, expiry), label = self._links[current], f"the transform of {current!r}"
+            if time.monotonic() > expiry:
+                raise RequestError(ErrorCode.TF_ERROR, f"{label} has stopped coming")
+            shift = Point(x=link.transform.translation.x, y=link.transform.translation.y)
+            dx, dy, turn = pose_from(
+                Pose(position=shift, orientation=link.transform.rotation), label
+            )
             cos, sin = math.cos(turn), math.sin(turn)
-            x, y, heading = shift.x + cos * x - sin * y, shift.y + sin * x + cos * y, heading + turn
+            x, y, heading = dx + cos * x - sin * y, dy + sin * x + cos * y, heading + turn
             current = link.header.frame_id.lstrip("/")
         cause = "no transform leads" if TFMessage else "without tf2_msgs nothing leads"
         message = f"odometry is in the frame {its_frame!r}, and {cause} from {frame!r} to that"

@@ -10,6 +10,8 @@ from ptsp_planner.vehicles.car import Car
 from ptsp_planner.vehicles.simulated import TURN, Rover
 from ptsp_planner.vehicles.vehicle import SPEED
 
+LONGEST_GAP = 0.25  # Between readings [s], for a drive to go on undisturbed.
+
 _CREEP = 1e-4  # [m/s]. A twist can name a steering angle only if it has some speed.
 _STANDING_SPEED, _STANDING_TURN = 0.01, 0.02  # Odometry is noisy: [m/s] and [rad/s] that read as 0.
 _HEADROOM = 1.02  # Plans run at the speed limits, so a vehicle that lags needs a little more.
@@ -111,17 +113,23 @@ class RemotePlant:
         self._link.send(twist_of(self._vehicle, speed, turn))
         due = self._reading.time + self.dt
         reading = self._link.reading(due - 1e-6)
+        if reading.time > due + LONGEST_GAP:  # Go on from what is, and send no burst to catch up.
+            due, self._command = reading.time, self._motion_in(reading)
         turns = round((self._reading.heading - reading.heading) / math.tau)
         reading = reading._replace(heading=reading.heading + turns * math.tau)
         self._observe(reading.after(due - reading.time))
 
     def _observe(self, reading: Reading) -> None:
         self._reading = reading
+        self.state = [reading.x, reading.y, reading.heading, *self._motion_in(reading)]
+
+    def _motion_in(self, reading: Reading) -> Command:
+        """Its `SPEED` and `TURN`. A car is taken to steer as it was told."""
         speed, turn = reading.twist
         speed, turn = speed * (abs(speed) > _STANDING_SPEED), turn * (abs(turn) > _STANDING_TURN)
         if isinstance(self._vehicle, Car):
             speed, turn = speed / math.cos(self._command[1]), self._command[1]
-        self.state = [reading.x, reading.y, reading.heading, speed, turn]
+        return speed, turn
 
 
 def _allowed(vehicle: Rover, speed: float, turn: float) -> tuple[float, float]:

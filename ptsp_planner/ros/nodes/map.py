@@ -25,7 +25,7 @@ from ptsp_planner.ros.parameters import UNSET_IF_EMPTY, Common, OptionalFile
 from ptsp_planner.ros.scene import Scene, Source, scene_to
 from ptsp_planner.ros.serving import Desk, Ticket
 from ptsp_planner.srv import GetScene, LoadMap
-from ptsp_planner.world.occupancy import Fraction, read_map
+from ptsp_planner.world.occupancy import Fraction, Grid, read_map
 from ptsp_planner.world.raster import rasterised
 
 _DEFAULTS = {"vehicle": "turtlebot3", "clearance": 0.1}
@@ -62,7 +62,8 @@ class Node:
         bare = Mission(**_PLACEHOLDERS | _DEFAULTS | self._overrides)
         self._source = Source(parameters.frame, bare, False, None)
         self._scenes: dict[str, GetScene.Response] = {}
-        self._arrived: OccupancyGrid | None = None
+        self._arrived = OccupancyGrid()
+        self._followed: tuple[str, Grid] | None = None
         self._grid = node.create_publisher(OccupancyGrid, "ptsp/map", LATCHED)
         self._mesh = node.create_publisher(MarkerArray, "ptsp/mesh", LATCHED)
         self._triangulation = node.create_publisher(Triangulation, TRIANGULATION, LATCHED)
@@ -85,6 +86,8 @@ class Node:
         else:
             last = self._source.mission
             mission = Mission(**_PLACEHOLDERS, vehicle=last.vehicle, clearance=last.clearance)
+        if map_file is None and self._followed is not None:
+            return Source(self._followed[0], mission, True, self._followed[1])
         map_file = map_file or mission.world.map
         grid = None if map_file is None else read_map(map_file)
         return Source(self._parameters.frame, mission, mission_file is not None, grid)
@@ -99,17 +102,18 @@ class Node:
 
     def _note(self, grid: OccupancyGrid) -> None:
         self._arrived = grid
-        self._desk.chore(lambda: self._follow(grid))
+        self._desk.chore(self._follow)
 
-    def _follow(self, message: OccupancyGrid) -> None:
-        if message is not self._arrived and self._scenes:
-            return  # A newer one is waiting.
+    def _follow(self) -> None:
+        """Take up the latest map from the topic. Those that came meanwhile are passed over."""
+        message = self._arrived
         try:
             grid = grid_from(message, self._parameters.free_thresh)
         except InputError as error:
             self._lack = f"there is no map yet: {error}"
             raise
         frame = message.header.frame_id.lstrip("/") or self._parameters.frame
+        self._followed = frame, grid
         self._take_up(replace(self._source, frame=frame, grid=grid))
 
     def _take_up(self, source: Source) -> str:

@@ -6,6 +6,7 @@ import time
 from typing import Annotated, Literal
 
 from pydantic import Field
+from std_srvs.srv import Trigger
 
 from ptsp_planner.action import PlanMotion
 from ptsp_planner.core.budget import Budget, Progress
@@ -22,7 +23,7 @@ from ptsp_planner.motion.search.tree import MotionTree
 from ptsp_planner.motion.setting import Guide
 from ptsp_planner.motion.site import Ground
 from ptsp_planner.motion.warm_up import compile_the_rest
-from ptsp_planner.msg import Triangulation
+from ptsp_planner.msg import ErrorCode, Triangulation
 from ptsp_planner.ros import endpoints
 from ptsp_planner.ros.advisers import NodeAdvisers
 from ptsp_planner.ros.calling import ActionCaller, ServiceCaller
@@ -43,6 +44,7 @@ from ptsp_planner.ros.requests import (
 from ptsp_planner.ros.robot import Robot
 from ptsp_planner.ros.scene import Scene, Scenes
 from ptsp_planner.ros.serving import Desk, Ticket
+from ptsp_planner.ros.transforms import Listener
 from ptsp_planner.vehicles.simulated import Simulated
 
 _LONGEST_ERRAND = 86_400.0  # What a request of the node's own may take [s].
@@ -64,6 +66,7 @@ class Parameters(Common):
         None, description="Plan again at this tracking error [m]. Empty: by the vehicle's size."
     )
     odom_timeout: Positive = Field(1.0, description="Odometry is lost after this long [s].")
+    transform_timeout: Positive = Field(3.0, description="Likewise for its transforms [s].")
 
 
 class Node:
@@ -72,8 +75,9 @@ class Node:
         self._scenes, self._display = Scenes(host, parameters), Display(host)
         self._get_routes = ServiceCaller(host, endpoints.GET_ROUTES, patience)
         self._solve_tour = ActionCaller(host, endpoints.SOLVE_TOUR, patience)
+        transforms = Listener(host, parameters.transform_timeout)
         timeout, stamped = parameters.odom_timeout, parameters.stamped_cmd_vel
-        self._robot = robot = Robot(host, timeout, stamped, self._show_robot)
+        self._robot = robot = Robot(host, transforms, timeout, stamped, self._show_robot)
         self._driver = Driver(host, robot, self._display, parameters.latency, parameters.stray)
         radius, closed = parameters.click_radius, parameters.click_return
         self._clicks = Clicks(host, self._display, self._ask, radius, closed)
@@ -82,6 +86,7 @@ class Node:
         self._desk = Desk(host)
         self._desk.chore(self._warm_up)
         self._desk.action(endpoints.PLAN_MOTION, self._serve)
+        host.node.create_service(Trigger, "ptsp/stop", self._stop)
         host.node.create_subscription(Triangulation, endpoints.TRIANGULATION, self._note, LATCHED)
 
     def _warm_up(self) -> None:
@@ -90,12 +95,16 @@ class Node:
 
     def _ask(self, request: PlanMotion.Goal) -> PlanMotion.Result:
         """Make a request of this node's own action, where anybody can cancel it."""
-        return self._host.soon(lambda: self._own_action).result()(request, _LONGEST_ERRAND)
+        return self._host.call(lambda: self._own_action)(request, _LONGEST_ERRAND)
 
     @lazy
     def _own_action(self) -> ActionCaller:
         """Made late, since from then on the node has to hear all of its own feedback."""
         return ActionCaller(self._host, endpoints.PLAN_MOTION, self._parameters.patience)
+
+    def _stop(self, *_: object) -> Trigger.Response:
+        count = self._desk.stop_all(RequestError(ErrorCode.CANCELED, "ptsp/stop was called"))
+        return Trigger.Response(success=True, message=f"requests stopped: {count}")
 
     def _note(self, _: Triangulation) -> None:
         self._desk.chore(self._look_at_map)
@@ -138,7 +147,7 @@ class Node:
         guide = self._guide(aim, ground, scene, request, ticket)
         plan, tree = self._search(guide, request, time_limit, ticket)
         header = self._host.header(scene.frame)
-        result.plan, result.path = plan_to(header, plan), path_to(header, plan.states, plan.dt)
+        result.plan, result.path = plan_to(header, plan), path_to(header, plan.states)
         result.waypoints = waypoints_to(scene.frame, plan_waypoints(mission, guide.errands, plan))
         _log.info(
             "planned %.1f m in %.1f s through %d goals", plan.length, plan.duration, len(plan.order)

@@ -14,6 +14,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+from builders import ROOT
+
 PLANNERS = ("map", "paths", "tour", "motion")
 PATIENCE = 240  # For what is sure to happen [s]. A first start compiles.
 
@@ -77,7 +79,7 @@ class Graph:
             self.run(role, *command, "--params-file", file, *arguments, one_cpu=one_cpu)
 
     def ptsp(self, *arguments):
-        return self.run("ptsp", sys.executable, "-m", "ptsp_planner", "ros", *arguments)
+        return self.run("ptsp", sys.executable, ROOT / "scripts/ptsp", "ros", *arguments)
 
     def log(self, name):
         return (self.folder / f"{name}.log").read_text()

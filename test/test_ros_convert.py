@@ -126,6 +126,7 @@ def test_the_id_follows_all_that_a_scene_depends_on():
         ({"iterations": 1.5}, "iterations should be of the type uint32"),
         ({"drive": "false"}, "drive should be of the type boolean"),
         ({"timeout": math.nan}, "timeout must be a number above 0"),
+        ({"return_to_start": False}, "the mission has its own"),
         ({"solver": 3}, "solver should be of the type string"),
     ],
 )

@@ -11,7 +11,6 @@ import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
-from std_srvs.srv import Trigger
 
 import ptsp_planner as ptsp
 from builders import ROOT, write_yaml
@@ -42,10 +41,11 @@ def hall(tmp_path):
 def test_the_demo_drives_to_every_goal(graph):
     odometry = graph.observer().listen(Odometry, "odom", 10_000)
     graph.ptsp("--simulate", "-p", "real_time_factor:=3", "-p", "odom_timeout:=10")
-    graph.wait_for_log("ptsp", "drove to 8 goals")
+    graph.wait_for_log("ptsp", "goals reached 8")
     mission, states = ptsp.load_mission(ROOT / "worlds/yard.yaml"), states_in(odometry)
     assert len(first_visits(mission, states, 0.0)) == 8
     assert math.dist(states[-1, :2], mission.start.at) < mission.start.radius
+    assert "reached goal 5 (dock)" in graph.log("ptsp")
     assert "touches" not in graph.log("ptsp")
     assert graph.interrupt("ptsp") == 0
 
@@ -73,8 +73,13 @@ def test_the_vehicle_obeys_cmd_vel_and_stops_when_that_does(graph, hall):
 
     estimate = PoseWithCovarianceStamped()
     estimate.pose.pose = pose_to(9, 6, 2)
-    observer.speaker(PoseWithCovarianceStamped, "initialpose")(estimate)
+    place = observer.speaker(PoseWithCovarianceStamped, "initialpose")
+    place(estimate)
     wait_for(lambda: states_in(odometry[-1:])[0] == pytest.approx((9, 6, 2, 0), abs=0.01))
+    assert "no room" not in graph.log("vehicle")
+    estimate.pose.pose = pose_to(5.5, 2)
+    place(estimate)
+    graph.wait_for_log("vehicle", "there is no room for it")
 
 
 def test_a_remapped_robot_is_cancelled_shoved_lost_and_driven(graph, hall):
@@ -96,7 +101,7 @@ def test_a_remapped_robot_is_cancelled_shoved_lost_and_driven(graph, hall):
         client.plan(
             drive=True,
             first=True,
-            on_feedback=lambda _: is_under_way() and observer.call(Trigger, "ptsp/stop"),
+            on_feedback=lambda _: is_under_way() and client.stop(),
         )
     wait_for(lambda: commands[-1].twist == Twist() and odometry[-1].twist.twist.linear.x == 0)
 

@@ -97,7 +97,7 @@ def test_bad_requests_get_their_codes(graph):
     for code, words, changes in [
         ("NO_VIAPOINTS_GIVEN", "there are no goals", {"goals": []}),
         ("NO_VIAPOINTS_GIVEN", "no mission", {"goals": None}),
-        ("INVALID_REQUEST", "has its own goals, ending", {"goals": None, "return_to_start": True}),
+        ("INVALID_REQUEST", "has its own goals, ending", {"goals": None, "end": GOOD}),
         ("TF_ERROR", "the start is in the frame 'odom'", {"start": posed(1, 1, "odom")}),
         ("INVALID_REQUEST", "the start: its quaternion", {"start": posed(1, 1, w=0.0)}),
         ("INVALID_REQUEST", "start: exceeds the vehicle's max_speed", {"start_speed": 9}),
@@ -258,12 +258,21 @@ Client(patience={PATIENCE}).plan(time_limit=999, on_feedback=lambda f: print(f.s
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (["--mission", "absent.yaml"], "parameter mission: there is no file absent.yaml"),
+        (["--mission", "absent.yaml"], "absent.yaml: there is no such file"),
+        (["--map", ROOT / "worlds/maps/office.pgm"], "should name the map's YAML file"),
+        (["--namespace", "robot-1"], "the namespace /robot-1 may have only letters"),
+        (["-r", "odom"], "the remapping odom should be FROM:=TO"),
+        (["--params", YARD], "parameters go under a node's name"),
+        (["--params", "typo.yaml"], "parameter clearence: unknown; did you mean clearance?"),
         (["-p", "clerance:=1"], "no node has the parameter clerance; did you mean clearance?"),
         (["-p", "clearance:=-1"], "parameter clearance: should be greater than or equal to 0"),
     ],
 )
-def test_ptsp_ros_ends_on_bad_input_and_leaves_no_process(graph, arguments, words):
+def test_ptsp_ros_ends_on_bad_input_and_leaves_no_process(graph, monkeypatch, arguments, words):
+    monkeypatch.chdir(graph.folder)
+    if sys.version_info >= (3, 11):  # The nodes do not take this for the package.
+        (graph.folder / "ptsp_planner.py").write_text("raise SystemExit('a decoy')")
+    write_yaml(graph.folder / "typo.yaml", {"/**": {"ros__parameters": {"clearence": 0.3}}})
     process = graph.ptsp(*arguments)
     assert process.wait(PATIENCE) == 2
     assert graph.log("ptsp").count(words) == 1

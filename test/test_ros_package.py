@@ -1,6 +1,7 @@
 """The launch files, the parameters and package.xml, as far as they can be tried without launch."""
 
 import ast
+import difflib
 import re
 import shlex
 import subprocess
@@ -17,7 +18,7 @@ from rcl_interfaces.srv import DescribeParameters, GetParameters
 import ptsp_planner.ros
 from builders import ROOT
 from graph import PLANNERS
-from ptsp_planner.ros import endpoints
+from ptsp_planner.ros import endpoints, parameters
 
 ROLES = (*PLANNERS, "vehicle")
 SCHEMAS = {role: import_module(f"ptsp_planner.ros.nodes.{role}").Parameters for role in ROLES}
@@ -110,6 +111,12 @@ def test_the_parameter_file_describes_every_parameter_at_its_default(role):
     assert set(values) == set(schema.model_fields)
     assert schema(**values) == schema()
     assert all(field.description for field in schema.model_fields.values())
+
+
+def test_no_parameter_is_taken_for_a_typo_of_another_nodes():
+    names = {"use_sim_time"}.union(*(schema.model_fields for schema in SCHEMAS.values()))
+    for name in names:
+        assert difflib.get_close_matches(name, names, cutoff=parameters._TYPO) == [name]
 
 
 def test_package_xml_names_every_ros_package_that_is_imported():

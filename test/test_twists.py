@@ -46,7 +46,7 @@ def driven(vehicle, latency=0.05, **flaws):
     goals = [*discs(*size * np.array([(10, 3), (5, 9)])), stop]
     mission = field(goals, vehicle=vehicle, clearance=0.15, return_to_start=True)
     ground = ground_of(Site(mission.world), mission.vehicle, 0.0)
-    route = route_of(mission, ground, improved(exacting(mission), iterations=300)[0])
+    route = route_of(mission, ground, improved(exacting(mission, ground), iterations=300)[0])
     robot = SluggishRobot(mission.start, **flaws)
     plant = RemotePlant(mission.vehicle, robot, route.dt, latency)
     return Drive(mission, ground, plant, (), lambda _: None).run(route, None)

@@ -43,14 +43,14 @@ def command(
     Given no file, they follow the topic map. --simulate alone drives an example.
     """
     with common.reporting(False, {}):
-        from ptsp_planner.core.yaml_file import read_yaml
         from ptsp_planner.ros.launcher import launch, require_parameters
         from ptsp_planner.ros.process import PLANNERS, SIMULATOR
 
         if simulate and mission is None and map_file is None:
             mission = bundled("worlds") / _DEMO
-        if params is not None:
-            read_yaml(params)
+        for file in filter(None, (mission, map_file, models)):
+            if not file.is_file():
+                raise InputError(f"{file}: there is no such file")
         settings = dict(map(_setting, param))
         require_parameters(settings)
         usual = None if mission is None else "drive" if simulate else "plan"

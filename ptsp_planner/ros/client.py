@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from numpy.typing import ArrayLike
+from std_srvs.srv import Trigger
 
 from ptsp_planner import msg
 from ptsp_planner.action import PlanMotion, SolveTour
@@ -52,6 +53,7 @@ class Client:
         self._compute_paths = ServiceCaller(host, endpoints.COMPUTE_PATHS, patience)
         self._solve_tour = ActionCaller(host, endpoints.SOLVE_TOUR, patience)
         self._plan_motion = ActionCaller(host, endpoints.PLAN_MOTION, patience)
+        self._stop = ServiceCaller(host, endpoints.STOP, patience)
         host.start()
 
     def __enter__(self) -> "Client":
@@ -83,6 +85,9 @@ class Client:
         timeout: float = _TIMEOUT,
     ) -> ComputePaths.Response:
         """The distances between goals, and the paths for some pairs of them."""
+        legs = as_list("legs", legs)
+        if any(np.shape(leg) != (2,) for leg in legs):
+            raise InputError("legs should list pairs of goals, such as [(0, 1)]")
         ends = [_suited("uint32", "legs", goal) for leg in legs for goal in leg]
         return self._compute_paths(ComputePaths.Request(goals=_goals(goals), legs=ends), timeout)
 
@@ -118,6 +123,8 @@ class Client:
 
         `start` is x [m], y [m] and heading [rad]. By default the vehicle starts where it is.
         """
+        if goals is None and fields.keys() & {"return_to_start", "objective"}:
+            raise InputError("the mission has its own goals, ending and objective")
         request = PlanMotion.Goal(use_mission=goals is None)
         request.goals = _goals(() if goals is None else goals)
         if start is not None:
@@ -128,6 +135,10 @@ class Client:
         if timeout is None:
             timeout = _TIMEOUT + max(0, request.time_limit) + request.drive * _DRIVING_TIMEOUT
         return self._plan_motion(request, timeout, stop, on_feedback)
+
+    def stop(self, *, timeout: float = _TIMEOUT) -> Trigger.Response:
+        """End all of the motion node's requests, whoever made them."""
+        return self._stop(Trigger.Request(), timeout)
 
 
 def _whole(path: PathLike | None) -> str:

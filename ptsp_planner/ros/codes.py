@@ -56,7 +56,7 @@ def write_error(error: RequestError, result: Any) -> None:
 
 def checked(result: Any) -> Any:
     """The result itself, unless it tells of an error, which is raised."""
-    if result.error_code != ErrorCode.NONE:
+    if getattr(result, "error_code", ErrorCode.NONE) != ErrorCode.NONE:
         goals = getattr(result, "goals_at_fault", ())
         raise RequestError(result.error_code, result.error_msg, goals, result)
     return result

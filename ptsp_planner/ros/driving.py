@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from ptsp_planner.action import PlanMotion
-from ptsp_planner.motion.mission import Mission, duties_of
+from ptsp_planner.motion.mission import Mission, duties_of, goals_label
 from ptsp_planner.motion.optimise.inspection import least_clearance_at
 from ptsp_planner.motion.physical.drive import Drive
 from ptsp_planner.motion.physical.route import Route, route_of
@@ -64,6 +64,7 @@ class Driver:
             nonlocal steps
             is_news = len(reached) > len(result.reached)
             if is_news:
+                _log.info("reached %s", goals_label(mission, reached[len(result.reached) :]))
                 result.reached = list(reached)
                 self._display.goals(mission.goals, order, reached)
             if is_news or steps % _FEEDBACK_EVERY == 0:
@@ -89,8 +90,8 @@ class Driver:
             owed = [goal for goal in report.missed if goal not in plan.missed]
             raise RequestError(ErrorCode.FAILED_TO_MAKE_PROGRESS, report.fault, owed)
         _log.info(
-            "drove to %d goals in %.1f s; replans %d, most tracking error %.3f m",
-            *(report.goals_reached, report.duration, report.replans, report.max_tracking_error),
+            "drove for %.1f s: goals reached %d, replans %d, most tracking error %.3f m",
+            *(report.duration, report.goals_reached, report.replans, report.max_tracking_error),
         )
 
     @contextmanager

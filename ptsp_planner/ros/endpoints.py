@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+from std_srvs.srv import Trigger
+
 from ptsp_planner.action import PlanMotion, SolveTour
 from ptsp_planner.srv import ComputePaths, GetRoutes, GetScene, LoadMap
 
@@ -20,5 +22,6 @@ COMPUTE_PATHS = Endpoint("paths", "ptsp/compute_paths", ComputePaths)
 GET_ROUTES = Endpoint("paths", "ptsp/_get_routes", GetRoutes)
 SOLVE_TOUR = Endpoint("tour", "ptsp/solve_tour", SolveTour)
 PLAN_MOTION = Endpoint("motion", "ptsp/plan_motion", PlanMotion)
+STOP = Endpoint("motion", "ptsp/stop", Trigger)
 
 TRIANGULATION = "ptsp/triangulation"

@@ -1,11 +1,14 @@
 """Runs nodes side by side, for where `ros2 launch` is not installed."""
 
 import json
+import os
+import re
+import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path, PurePosixPath
@@ -14,13 +17,14 @@ from typing import Any
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.generated import require_ros
 from ptsp_planner.core.schema import suggest
+from ptsp_planner.core.yaml_file import read_yaml
 from ptsp_planner.ros.process import PLANNERS, SIMULATOR, Ending
 
 _LONGEST_ENDING = 5.0  # [s]
 
 
 def launch(
-    nodes: Mapping[str, Mapping[str, Any]], namespace: str, remaps: Iterable[str], file: Path | None
+    nodes: Mapping[str, Mapping[str, Any]], namespace: str, remaps: Sequence[str], file: Path | None
 ) -> int:
     """Run nodes until Ctrl-C, or until one of them ends. Returns an exit status.
 
@@ -32,6 +36,7 @@ def launch(
     require_ros()
     import_module("ptsp_planner.msg")  # If they have to be compiled, a failure is told once.
     root = PurePosixPath("/", namespace)
+    _require_sound(root, remaps, file)
     rules = [*remaps, f"__ns:={root}", "/tf:=tf", "/tf_static:=tf_static"]
     overrides = {str(root / f"ptsp_{role}"): {"ros__parameters": nodes[role]} for role in nodes}
     with tempfile.NamedTemporaryFile("w", suffix=".yaml", encoding="utf-8") as ours:
@@ -52,10 +57,27 @@ def require_parameters(names: Collection[str]) -> None:
             raise InputError(f"no node has the parameter {name}; {suggest(name, sorted(known))}")
 
 
+def _require_sound(namespace: PurePosixPath, remaps: Sequence[str], file: Path | None) -> None:
+    """The usual slips, of which each node would tell in the words of its parser."""
+    if not all(re.fullmatch(r"[A-Za-z_]\w*", part, re.ASCII) for part in namespace.parts[1:]):
+        raise InputError(f"the namespace {namespace} may have only letters, digits, _ and /")
+    for rule in remaps:
+        if ":=" not in rule:
+            raise InputError(f"the remapping {rule} should be FROM:=TO")
+    if file is not None and "ros__parameters" not in str(read_yaml(file)[0]):
+        raise InputError(f"{file}: parameters go under a node's name, and then ros__parameters")
+
+
 def _run(roles: Iterable[str], arguments: list[str]) -> int:
     ending, command = Ending(), [sys.executable, "-m", "ptsp_planner.ros"]
+    # The nodes must import what this process has, even if the working folder holds a checkout.
+    paths = filter(None, [sys.path[0], os.environ.get("PYTHONPATH")])
+    environment = os.environ | {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(paths)}
     processes = {
-        role: subprocess.Popen([*command, role, "--ros-args", *arguments]) for role in roles
+        role: subprocess.Popen(
+            [*command, role, "--ros-args", *arguments], env=environment, preexec_fn=_ignore_ctrl_c
+        )
+        for role in roles
     }
     try:
         while not ending.asked:
@@ -67,6 +89,11 @@ def _run(roles: Iterable[str], arguments: list[str]) -> int:
         return 0
     finally:
         _end(list(processes.values()))
+
+
+def _ignore_ctrl_c() -> None:
+    """Until the node has taken charge of it, so that an early one prints no tracebacks."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _end(processes: list["subprocess.Popen[bytes]"]) -> None:

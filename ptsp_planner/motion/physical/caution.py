@@ -41,9 +41,10 @@ def cautious_guide(guide: Guide, level: int, dt: float, room: float = 1.0) -> Gu
     raise UnreachableError("the vehicle has no room to spare for following a plan")
 
 
-def exacting(mission: Mission) -> Mission:
-    """With some of its goals' tolerances left over for the tracker, and the same clearance."""
-    return mission.model_copy(update={"goals": tuple(map(_tighter, mission.goals))})
+def exacting(mission: Mission, ground: Ground) -> Mission:
+    """With some of each goal left over for the tracker, and the same clearance and vehicle."""
+    stricter = _stricter(mission, ground.model, _MARGIN * ground.handling.size)
+    return stricter.model_copy(update={"clearance": mission.clearance})
 
 
 def _stricter(mission: Mission, model: Model, margin: float) -> Mission:
@@ -65,12 +66,9 @@ def _stricter(mission: Mission, model: Model, margin: float) -> Mission:
 def _deeper(goal: Goal, margin: float) -> Goal:
     if margin == 0:
         return goal
-    return _tighter(goal).model_copy(update=inner_part(goal, _rim(goal, margin)))
-
-
-def _tighter(goal: Goal) -> Goal:
-    tolerance, speed = _TOLERANCES * goal.heading_tolerance, goal.max_speed
-    changes = {"heading_tolerance": tolerance, "max_speed": speed and _TOLERANCES * speed}
+    changes = inner_part(goal, _rim(goal, margin))
+    changes["heading_tolerance"] = _TOLERANCES * goal.heading_tolerance
+    changes["max_speed"] = goal.max_speed and _TOLERANCES * goal.max_speed
     return goal.model_copy(update=changes)
 
 

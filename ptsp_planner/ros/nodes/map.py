@@ -27,6 +27,7 @@ from ptsp_planner.ros.serving import Desk, Ticket
 from ptsp_planner.srv import GetScene, LoadMap
 from ptsp_planner.world.occupancy import Fraction, Grid, read_map
 from ptsp_planner.world.raster import rasterised
+from ptsp_planner.world.space import World
 
 _DEFAULTS = {"vehicle": "turtlebot3", "clearance": 0.1}
 _PLACEHOLDERS = {"world": {"bounds": (0, 0, 1, 1)}, "start": {"at": (0, 0)}, "goals": ()}
@@ -88,7 +89,7 @@ class Node:
             mission = Mission(**_PLACEHOLDERS, vehicle=last.vehicle, clearance=last.clearance)
         if map_file is None and self._followed is not None:
             return Source(self._followed[0], mission, True, self._followed[1])
-        map_file = map_file or mission.world.map
+        map_file = mission.world.map if map_file is None else World(map=map_file).map
         grid = None if map_file is None else read_map(map_file)
         return Source(self._parameters.frame, mission, mission_file is not None, grid)
 

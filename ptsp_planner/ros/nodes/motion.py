@@ -86,7 +86,7 @@ class Node:
         self._desk = Desk(host)
         self._desk.chore(self._warm_up)
         self._desk.action(endpoints.PLAN_MOTION, self._serve)
-        host.node.create_service(Trigger, "ptsp/stop", self._stop)
+        host.node.create_service(Trigger, endpoints.STOP.name, self._stop)
         host.node.create_subscription(Triangulation, endpoints.TRIANGULATION, self._note, LATCHED)
 
     def _warm_up(self) -> None:
@@ -143,15 +143,13 @@ class Node:
         ticket.feed_back(PlanMotion.Feedback(stage="preparing", total=len(set(duties_of(mission)))))
         self._display.clear(scene)
         self._display.mission(mission)
-        aim = exacting(mission) if request.drive else mission
+        aim = exacting(mission, ground) if request.drive else mission
         guide = self._guide(aim, ground, scene, request, ticket)
         plan, tree = self._search(guide, request, time_limit, ticket)
         header = self._host.header(scene.frame)
         result.plan, result.path = plan_to(header, plan), path_to(header, plan.states)
         result.waypoints = waypoints_to(scene.frame, plan_waypoints(mission, guide.errands, plan))
-        _log.info(
-            "planned %.1f m in %.1f s through %d goals", plan.length, plan.duration, len(plan.order)
-        )
+        _log.info("planned a tour of %.1f m and %.1f s", plan.length, plan.duration)
         if not request.drive:
             ticket.hand_in(result)
             time.sleep(_HEAD_START)

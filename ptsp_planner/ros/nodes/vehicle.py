@@ -7,6 +7,7 @@ import time
 from contextlib import closing
 from typing import Annotated, Any
 
+import shapely
 from geometry_msgs import msg as geometry
 from nav_msgs.msg import Odometry
 from pydantic import Field
@@ -100,7 +101,11 @@ class Node:
         vehicle, ground = rover_of(scene.source.mission.vehicle), scene.ground
         state = start_state(ground.model, self._start_in(scene))
         with closing(Physics(vehicle, ground.space, state, _DT)) as physics:
-            _log.info("the vehicle stands at (%.4g, %.4g)", *physics.state[:2])
+            _log.info("the vehicle stands at (%.4g, %.4g)", *state[:2])
+            if physics.fault or not shapely.contains_xy(ground.space.shape, *state[:2]):
+                _log.warning(
+                    "there is no room for it; set the parameter start, or send initialpose"
+                )
             due = time.monotonic()
             while not self._changed.wait(due - time.monotonic()):
                 pace = self._step(physics, vehicle, scene.frame)

@@ -104,24 +104,24 @@ class _Steered(Drivetrain):
         return speed * math.cos(steer), speed * math.sin(steer) / self._wheelbase, angles
 
     def command(self, control: Numbers, state: Numbers, joints: Joints) -> tuple[float, ...]:
-        swing = _within(control[1] * self._dt, self._swing)
-        steer = _within(state[TURN] + swing, self._lock)
+        swing = within(control[1] * self._dt, self._swing)
+        steer = within(state[TURN] + swing, self._lock)
         speed, wanted = state[SPEED], state[SPEED] + control[0] * self._dt
         if abs(wanted) < _HALTING:
             return 0.0, steer, self._brake
         force = self._mass * (control[0] - GRAVITY * math.sin(state[PITCH]))
         if force * speed < 0 < wanted * speed:
             return 0.0, steer, min(abs(force), self._brake)
-        return _within(force, self._engine), steer, 0.0
+        return within(force, self._engine), steer, 0.0
 
     def hold(self, state: Numbers) -> tuple[float, ...]:
-        return 0.0, _within(state[TURN], self._lock), self._brake
+        return 0.0, within(state[TURN], self._lock), self._brake
 
     def settings(self, command: Numbers, joints: Joints, share: float) -> Settings:
         engine, wanted, brake = command
         rim, force = (0.0, brake) if brake else (math.copysign(self._top, engine), abs(engine))
         now = self._steer(joints)
-        steer = now + _within(wanted - now, self._swing)
+        steer = now + within(wanted - now, self._swing)
         velocities = [rim * revs for revs in self._revs] + [
             (self._angle(joint, steer) - joints.positions[joint.number]) / self._dt
             for joint in self._rig.steered
@@ -168,7 +168,7 @@ class _Differential(Drivetrain):
             return self.hold(state)
         left, right = (_rim_speed(wheel, joints) + faster for wheel in self._sides)
         spread = sharper * self._arm
-        return _within(left - spread, self._top), _within(right + spread, self._top)
+        return within(left - spread, self._top), within(right + spread, self._top)
 
     def hold(self, state: Numbers) -> tuple[float, ...]:
         return 0.0, 0.0
@@ -188,5 +188,5 @@ def _rim_speed(wheel: Joint, joints: Joints) -> float:
     return wheel.sign * joints.velocities[wheel.number] * wheel.radius
 
 
-def _within(value: float, most: float) -> float:
+def within(value: float, most: float) -> float:
     return most if value > most else -most if value < -most else value

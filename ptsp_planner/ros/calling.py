@@ -131,10 +131,11 @@ class ActionCaller(_Caller):
         on_feedback: OnFeedback | None = None,
     ) -> Any:
         """The result, or a `RequestError`. However the wait is cut short, the goal is cancelled."""
-        wait, listening = self._find(timeout, stop), on_feedback is not None
+        wait = self._find(timeout, stop)
 
         def relay(message: Any) -> None:
-            wait.relay(lambda: on_feedback(message.feedback) if listening and on_feedback else None)
+            if on_feedback is not None:
+                wait.relay(lambda: on_feedback(message.feedback))
 
         accepted = wait.begin(lambda: self._client.send_goal_async(goal, relay))
         outcome = None
@@ -143,7 +144,6 @@ class ActionCaller(_Caller):
             outcome = wait.begin(wait.until(accepted, stop).get_result_async)
             wait.until(outcome, stop)
         except BaseException as error:
-            listening = False
             self._cancel(accepted)
             if isinstance(error, RequestError) and error.code == ErrorCode.NODE_LOST:
                 raise

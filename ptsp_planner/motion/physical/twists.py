@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+from ptsp_planner.bullet.drivetrain import within
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.motion.physical.plant import Command, Plant
 from ptsp_planner.vehicles.car import Car
@@ -63,7 +64,7 @@ def obey(plant: Plant, vehicle: Rover, twist: Twist) -> None:
     speed, turn = twist
     if isinstance(vehicle, Car):
         turn = math.atan(turn * vehicle.wheelbase / speed) if speed else plant.state[TURN]
-        speed = speed / math.cos(_within(turn, vehicle.max_steer))
+        speed = speed / math.cos(within(turn, vehicle.max_steer))
     speed, turn = _allowed(vehicle, speed if abs(speed) > 2 * _CREEP else 0.0, turn)
     control = (speed - plant.state[SPEED]) / plant.dt, (turn - plant.state[TURN]) / plant.dt
     plant.step(plant.command_for(_feasible(vehicle, control)))
@@ -136,7 +137,7 @@ def _allowed(vehicle: Rover, speed: float, turn: float) -> tuple[float, float]:
     """The nearest `SPEED` and `TURN` that the vehicle can have."""
     speed = min(max(speed, -_HEADROOM * vehicle.max_reverse_speed), _HEADROOM * vehicle.max_speed)
     most = vehicle.max_steer if isinstance(vehicle, Car) else _HEADROOM * vehicle.max_turn_rate
-    return speed, _within(turn, most)
+    return speed, within(turn, most)
 
 
 def _feasible(vehicle: Rover, control: Sequence[float]) -> tuple[float, float]:
@@ -145,8 +146,4 @@ def _feasible(vehicle: Rover, control: Sequence[float]) -> tuple[float, float]:
         most = vehicle.max_steer_rate
     else:
         most = _SPARE_ACCEL * vehicle.max_turn_accel
-    return _within(control[0], _SPARE_ACCEL * vehicle.max_accel), _within(control[1], most)
-
-
-def _within(value: float, most: float) -> float:
-    return min(max(value, -most), most)
+    return within(control[0], _SPARE_ACCEL * vehicle.max_accel), within(control[1], most)

@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -215,6 +216,30 @@ def test_a_node_that_is_absent_or_dies_is_named(graph):
             client.plan(time_limit=999, on_feedback=lambda _, victim=victim: victim.kill())
         graph.start(role, patience=PATIENCE)
         assert complaint() == "solved"
+
+
+def test_a_dead_nodes_token_is_not_revived_by_its_successors_lease(graph):
+    from std_msgs.msg import String
+
+    from ptsp_planner.ros.presence import _LEASED, Presence, _topic
+
+    host = graph.observer().host
+    presence = host.call(lambda: Presence(host, "tour"))
+    graph.start("tour")
+    first = wait_for(lambda: presence.token)
+
+    graph.processes["tour"].send_signal(signal.SIGSTOP)
+    wait_for(lambda: presence.token is None, "the lapse")
+    host.call(lambda: presence._on_liveliness(SimpleNamespace(alive_count=1)))
+    assert presence.token is None
+
+    graph.processes["tour"].send_signal(signal.SIGCONT)  # It was only cut off.
+    assert wait_for(lambda: presence.token) == first
+
+    heard = graph.observer().listen(String, _topic("tour"), _LEASED)
+    host.call(lambda: presence._on_token(String(data="twin")))
+    wait_for(lambda: len(heard) >= 3, "the repeats")
+    assert presence.token == "twin"
 
 
 def test_ctrl_c_ends_every_node_cleanly_and_answers_what_is_open(graph):

@@ -50,7 +50,8 @@ class _Caller:
             _heed(self._host, stop)
 
         def check() -> None:
-            if self._presence.token != token or not self._is_ready():
+            # Readiness flickers as discovery drops an earlier run, so it is the last resort.
+            if self._presence.token != token or not (self._presence.leased or self._is_ready()):
                 raise RequestError(ErrorCode.NODE_LOST, f"{self._node_label} died while at work")
             if time.monotonic() > began + timeout:
                 message = f"{self._node_label} did not answer within {timeout:g} s"

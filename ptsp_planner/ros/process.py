@@ -55,6 +55,7 @@ def _serve(role: str, arguments: list[str], ending: Ending) -> None:
     require_ros()
     from ptsp_planner.ros.host import Host
     from ptsp_planner.ros.parameters import declared
+    from ptsp_planner.ros.presence import announce
     from ptsp_planner.vehicles.plugins import load_models
 
     module = import_module(f"ptsp_planner.ros.nodes.{role}")
@@ -63,6 +64,7 @@ def _serve(role: str, arguments: list[str], ending: Ending) -> None:
         parameters = declared(host, module.Parameters)
         load_models(parameters.models)
         module.Node(host, parameters)
+        announce(host)
         gc.set_threshold(100_000)  # As the command does: most of Numba's many objects live on.
         sys.setswitchinterval(_TURN)
         host.start()

@@ -16,7 +16,6 @@ from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError, coded, write_error
 from ptsp_planner.ros.endpoints import Endpoint
 from ptsp_planner.ros.host import Host
-from ptsp_planner.ros.presence import announce
 
 _GRACE = 0.2  # What a stopped handler gets to hand in its best so far [s].
 _RESULTS_KEPT = 60  # [s]
@@ -72,7 +71,6 @@ class Desk:
         self._open: dict[object, Ticket] = {}
         self._chores: set[Callable[[], object]] = set()
         host.on_close.callback(self._turn_away)
-        announce(host)
 
     def chore(self, work: Callable[[], object]) -> None:
         """Queue work that nobody waits for, unless it is in the queue. Its errors are logged."""

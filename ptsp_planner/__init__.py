@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ptsp_planner.drawing.film import render
     from ptsp_planner.drawing.picture import draw
     from ptsp_planner.drawing.ship.picture import draw_flight
+    from ptsp_planner.drawing.tours import draw_bounds, draw_tour
     from ptsp_planner.motion.batch import plan_batch
     from ptsp_planner.motion.failures import UnfinishedError, UnreachableError
     from ptsp_planner.motion.fleet.mission import Fleet, Member
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from ptsp_planner.motion.site import Site
     from ptsp_planner.motion.verdict import Verdict, verify
     from ptsp_planner.tours.solve import Tour, solve_tour
+    from ptsp_planner.tours.tsplib import TourProblem, load_tsplib
     from ptsp_planner.vehicles.car import Car
     from ptsp_planner.vehicles.catalogue import preset
     from ptsp_planner.vehicles.diff_drive import DiffDrive
@@ -56,15 +58,19 @@ __all__ = [
     "Start",
     "Terrain",
     "Tour",
+    "TourProblem",
     "UnfinishedError",
     "UnreachableError",
     "Vehicle",
     "Verdict",
     "World",
     "draw",
+    "draw_bounds",
     "draw_flight",
+    "draw_tour",
     "load_mission",
     "load_plan",
+    "load_tsplib",
     "plan",
     "plan_batch",
     "preset",
@@ -81,6 +87,7 @@ _HOMES = {
     "drawing.film": ["render"],
     "drawing.picture": ["draw"],
     "drawing.ship.picture": ["draw_flight"],
+    "drawing.tours": ["draw_bounds", "draw_tour"],
     "motion.batch": ["plan_batch"],
     "motion.failures": ["UnfinishedError", "UnreachableError"],
     "motion.fleet.mission": ["Fleet", "Member"],
@@ -93,6 +100,7 @@ _HOMES = {
     "motion.site": ["Site"],
     "motion.verdict": ["Verdict", "verify"],
     "tours.solve": ["Tour", "solve_tour"],
+    "tours.tsplib": ["TourProblem", "load_tsplib"],
     "vehicles.car": ["Car"],
     "vehicles.catalogue": ["preset"],
     "vehicles.diff_drive": ["DiffDrive"],

@@ -10,11 +10,11 @@ import sys
 
 import click
 
-from ptsp_planner.cli import plan, ros, ship, show, simulate, verify
+from ptsp_planner.cli import dubins, plan, ros, ship, show, simulate, tour, verify
 
 
 @click.group(
-    commands=[verb.command for verb in (plan, verify, show, simulate, ship, ros)],
+    commands=[verb.command for verb in (plan, verify, show, simulate, tour, dubins, ship, ros)],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="ptsp-planner")

@@ -14,6 +14,7 @@ import ptsp_planner as ptsp
 from ptsp_planner.core.errors import InputError, PtspError
 
 NO_SOLUTION, BAD_INPUT = 1, 2
+_MOST_NAMES = 60
 
 FILE = click.Path(path_type=Path, readable=False)
 mission_argument = click.argument("mission_file", metavar="MISSION", type=FILE)
@@ -23,6 +24,12 @@ models_option = click.option(
     type=FILE,
     metavar="FILE.py",
     help="Run this file first, to define your own vehicles.",
+)
+plot_option = click.option(
+    "--plot", type=FILE, metavar="FILE", help="Draw the result, as PNG or SVG."
+)
+radius_option = click.option(
+    "--radius", type=float, metavar="METRES", help="For targets that have none.  [default: 0]"
 )
 
 
@@ -44,6 +51,12 @@ def layer_options(verb: Callable[..., None]) -> Callable[..., None]:
     mesh = click.option("--mesh", is_flag=True, help="Draw the triangles that guide the search.")
     tree = click.option("--tree", is_flag=True, help="Draw the motion tree.")
     return mesh(tree(verb))
+
+
+def order_line(names: list[str]) -> str:
+    """An order for a person to read, cut short if it is long."""
+    more = f", ... ({len(names)} in all; --json lists them)" if len(names) > _MOST_NAMES else ""
+    return f"order: {', '.join(names[:_MOST_NAMES])}{more}"
 
 
 class _Warnings(logging.Handler):

@@ -10,7 +10,7 @@ import click
 
 import ptsp_planner as ptsp
 from ptsp_planner.cli import common
-from ptsp_planner.core.files import require_writable
+from ptsp_planner.core.files import require_picture, require_writable
 from ptsp_planner.core.plugins import load_models
 
 
@@ -35,7 +35,7 @@ from ptsp_planner.core.plugins import load_models
     metavar="PLAN",
     help="Keep what still serves of this plan.",
 )
-@click.option("--plot", type=common.FILE, metavar="FILE", help="Draw the result, as PNG or SVG.")
+@common.plot_option
 @common.layer_options
 @common.models_option
 @common.json_option
@@ -89,9 +89,7 @@ def _check_outputs(output: Path | None, plot: Path | None, has_layers: bool) -> 
     if output is not None:
         require_writable(output)
     if plot is not None:
-        from ptsp_planner.drawing.picture import require_drawable
-
-        require_drawable(plot)
+        require_picture(plot)
     elif has_layers:
         raise ptsp.InputError("--mesh and --tree go with --plot FILE")
 

@@ -63,6 +63,10 @@ class Budget:
     def spent(self) -> bool:
         return self._ended or self.elapsed >= self.time_limit - self.reserve or self.cancelled()
 
+    def part(self, share: float) -> "Budget":
+        """A budget for one stage, from now, of this share of the time limit."""
+        return Budget(share * self.time_limit, self.spent)
+
     def end(self) -> None:
         """Tell work that is still under way that nobody waits for it."""
         self._ended = True

@@ -68,6 +68,10 @@ def require_format(path: Path, kind: str, suffixes: tuple[str, ...]) -> None:
     require_writable(path)
 
 
+def require_picture(path: Path) -> None:
+    require_format(path, "picture", (".png", ".svg"))
+
+
 def write_atomically(path: Path, data: bytes) -> None:
     """Replace the file whole, or leave it as it was."""
     require_writable(path)

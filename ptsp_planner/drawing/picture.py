@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import PathLike, require_format, write_atomically
+from ptsp_planner.core.files import PathLike, require_picture, write_atomically
 from ptsp_planner.drawing import layers
 from ptsp_planner.motion.fleet.mission import Fleet, member_label
 from ptsp_planner.motion.insight import guide_mesh, regrown_tree
@@ -22,7 +22,6 @@ from ptsp_planner.vehicles.simulated import ATTITUDE, Simulated
 from ptsp_planner.world.relief import Landscape
 from ptsp_planner.world.space import FreeSpace
 
-_FORMATS = (".png", ".svg")
 _LONG_SIDE, _DOTS_PER_INCH = 9.0, 140
 
 _log = logging.getLogger(__name__)
@@ -51,7 +50,7 @@ def draw(
     if plan is not None:
         require_kind("plan", plan, Plan, FleetPlan)
     path, site = Path(path), site_for(mission.world, site)
-    require_drawable(path)
+    require_picture(path)
     drivers: Sequence[Driver] = mission.vehicles if isinstance(mission, Fleet) else [mission]
     terrain = mission.terrain if isinstance(mission, Mission) else None
     grounds = [ground_of(site, driver.vehicle, mission.clearance, terrain) for driver in drivers]
@@ -83,11 +82,6 @@ def draw(
     image = io.BytesIO()
     figure.savefig(image, format=path.suffix[1:].lower(), bbox_inches="tight")
     write_atomically(path, image.getvalue())
-
-
-def require_drawable(path: Path) -> None:
-    """Refuse a path that `draw` could not write."""
-    require_format(path, "picture", _FORMATS)
 
 
 def _plans_of(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from ptsp_planner.core.arguments import require_choice, require_count, require_limit
 from ptsp_planner.core.arrays import Ints
 from ptsp_planner.core.budget import Budget, OnProgress, Progress, Stop
+from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.errors import NoSolutionError
 from ptsp_planner.tours.annealing import anneal
 from ptsp_planner.tours.branch_and_bound import BOUNDS, branch_and_bound
@@ -17,6 +19,7 @@ from ptsp_planner.tours.held_karp import held_karp, held_karp_steps
 from ptsp_planner.tours.held_karp_turning import held_karp_turning, held_karp_turning_steps
 from ptsp_planner.tours.insertion import completed
 from ptsp_planner.tours.local_search import local_search
+from ptsp_planner.tours.noon_bean import NoonBean
 from ptsp_planner.tours.nrpa import nrpa
 from ptsp_planner.tours.problem import Problem
 
@@ -49,6 +52,7 @@ def solve_tour(
     kicks: int | None = None,
     time_limit: float | None = None,
     seed: int = 0,
+    workers: int = 1,
     stop: Stop | None = None,
     on_progress: OnProgress | None = None,
 ) -> Tour:
@@ -62,8 +66,10 @@ def solve_tour(
         groups: A label for each node. The tour visits exactly one node of each label, and every
             node whose label is None.
         turns: `turns[i][j][k]`, at least 0, is added where i, j and k are visited in a row.
-        solver: One of `auto`, `local_search`, `held_karp`, `branch_and_bound` and `nrpa`. `auto`
-            takes Held-Karp where that needs only milliseconds, and local search elsewhere.
+        solver: One of `auto`, `local_search`, `held_karp`, `branch_and_bound`, `nrpa` and
+            `noon_bean`. `auto` takes Held-Karp where that needs only milliseconds, and local
+            search elsewhere. `noon_bean` does so after turning groups into an asymmetric tour;
+            it takes no `turns`.
         initial: An earlier order to start from. Nodes that it lacks are inserted.
         bound: For branch and bound: `none`, `column_minima` or `assignment`.
         max_expansions: For branch and bound: the most partial tours to extend.
@@ -71,33 +77,34 @@ def solve_tour(
             By default 50 for each node visited, or as many as fit in `time_limit` if that is given.
         time_limit: Return the best tour so far after this time [s].
         seed: Fixes every random choice.
+        workers: How many local searches or NRPAs to run side by side.
         stop: Polled every few milliseconds; True ends the search as `time_limit` does.
-        on_progress: Told of each better tour that local search or NRPA finds.
+        on_progress: Told of each better tour that the first local search or NRPA finds.
 
     Raises:
         InputError: An argument makes no sense.
         NoSolutionError: No tour was found that avoids the forbidden arcs.
     """
     budget = Budget(time_limit, stop)
-    require_choice("solver", solver, SOLVERS)
+    require_choice("solver", solver, (*SOLVERS, "noon_bean") if turns is None else SOLVERS)
     require_choice("bound", bound, BOUNDS)
     require_limit("max_expansions", max_expansions)
     require_limit("kicks", kicks)
     require_count("seed", seed, 0)
+    require_count("workers", workers, 1)
     problem = Problem(costs, closed, start, end, groups, turns)
     problem.require_nodes("initial", initial)
     if len(problem.costs) == 0:
         return Tour((), 0.0, True)
     sets = len(problem.sizes)
-    if solver == "auto" or sets < 3:
-        steps = held_karp_steps if turns is None else held_karp_turning_steps
-        quick = sets < 3 or steps(problem.sizes) <= _QUICK_STEPS
-        solver = "held_karp" if quick else "local_search"
+    transformed = solver == "noon_bean" and sets > 2
+    sizes = np.ones(problem.sizes.sum(), np.int64) if transformed else problem.sizes
+    solver = _chosen(solver, sizes, turns is not None)
     if kicks is None:
-        kicks = _KICKS_PER_SET * sets if budget.time_limit == math.inf else 2**62
+        kicks = _KICKS_PER_SET * len(sizes) if budget.time_limit == math.inf else 2**62
 
     def as_tour(nodes: Ints, optimal: bool) -> Tour:
-        order = problem.from_cycle(nodes)
+        order = problem.from_cycle(nodes if reduction is None else reduction.restored(nodes))
         return Tour(tuple(order), problem.cost_of(order), optimal)
 
     def report(nodes: Ints, done: int) -> None:
@@ -107,6 +114,9 @@ def solve_tour(
     rng = np.random.default_rng(seed)
     cycle = problem.as_cycle(keep_symmetry=solver == "local_search")
     first = completed(cycle, problem.to_cycle(initial, cycle), rng)
+    reduction = NoonBean(cycle) if transformed else None
+    if reduction is not None:
+        cycle, first = reduction.cycle, reduction.expanded(first)
     if solver == "held_karp":
         programme = held_karp_turning if turns is not None and sets > 1 else held_karp
         tour = as_tour(*programme(cycle, first, budget))
@@ -114,8 +124,22 @@ def solve_tour(
         tour = as_tour(*branch_and_bound(cycle, first, bound, max_expansions, budget))
     else:
         improve = nrpa if solver == "nrpa" else local_search if turns is None else anneal
-        tour = as_tour(improve(cycle, first, kicks, rng, budget, report), False)
+        others = [(own, budget, lambda *_: None) for own in rng.spawn(workers - 1)]
+        with Crew(workers) as crew:
+            searches = [(rng, budget, report), *others]
+            found = crew.map(lambda own: improve(cycle, first, kicks, *own), searches)
+            tour = min((as_tour(nodes, False) for nodes in found), key=attrgetter("cost"))
     if tour.cost == math.inf:
         verdict = "exists" if tour.optimal else "was found"
         raise NoSolutionError(f"no tour {verdict} that avoids the infinite costs")
     return tour
+
+
+def _chosen(solver: str, sizes: Ints, turning: bool) -> str:
+    """The solver to run on sets of these sizes."""
+    if len(sizes) < 3:
+        return "held_karp"
+    if solver not in ("auto", "noon_bean"):
+        return solver
+    steps = held_karp_turning_steps if turning else held_karp_steps
+    return "held_karp" if steps(sizes) <= _QUICK_STEPS else "local_search"

@@ -1,0 +1,158 @@
+"""Best-first branch and bound over orders, after Coutinho et al. (2016) and Váňa and Faigl.
+
+A node is an order of some targets, by the tour's closest approach to each, and a graph of cells
+that bounds every tour with that order. A node is either refined, or branched by inserting the
+target that its bound misses by most. Children inherit the cells that are still of interest.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.crew import Crew
+from ptsp_planner.dubins.branching import insertion_bounds, misses
+from ptsp_planner.dubins.cells import errors, first_cells, samples
+from ptsp_planner.dubins.cycles import cycle_lengths, shortest_cycle, worth_splitting
+from ptsp_planner.dubins.discs import Discs, Visits
+from ptsp_planner.dubins.graph import Graph, complete_graph, measure, only, split, with_layer
+from ptsp_planner.dubins.standing import Standing
+
+_BRANCHING_MISS = 0.8  # A smaller miss, as a share of the bound's error, may be mere coarseness.
+_MOST_BYTES, _MOST_NODES = 2**30, 1_000_000
+_NODES_PER_WORKER = 4
+_LARGE = 40_000  # A node with this many edges is worth sharing among the workers.
+
+
+class _Node(NamedTuple):
+    """Without `build`, the node's graph is begun anew. It keeps `edges` alive."""
+
+    bound: float
+    order: tuple[int, ...]
+    build: Callable[[], Graph] | None = None
+    edges: float = 0
+    bytes: float = 0
+
+
+class _Outcome(NamedTuple):
+    """A node's successors, the bound of what is given up, and a tour that may pass every disc."""
+
+    nodes: list[_Node]
+    ceiling: float = math.inf
+    sketch: Visits | None = None
+
+
+class BranchAndBound:
+    """Raises the bound of a `Standing`, for two or more discs."""
+
+    def __init__(self, discs: Discs, standing: Standing, sampling: str, budget: Budget) -> None:
+        self._discs, self._standing, self._sampling, self._budget = (
+            discs,
+            standing,
+            sampling,
+            budget,
+        )
+        self._cells = list(map(first_cells, *discs))
+        self._heap: list[tuple[float, int, _Node]] = []
+        self._tickets, self._bytes, self._ceiling = itertools.count(), 0.0, math.inf
+        self._push(_Node(0.0, _widest_triangle(discs)))
+
+    def has_work(self) -> bool:
+        return bool(self._heap) and self._heap[0][0] < min(self._standing.cutoff, self._ceiling)
+
+    def run(self, steps: int, crew: Crew, consider: Callable[[Visits], None]) -> None:
+        """Expand this many nodes. Raises `SpentError` if the budget ends that."""
+        while steps > 0 and self.has_work():
+            nodes = [self._pop()]
+            if crew.size == 1 or nodes[0].edges >= _LARGE or not self.has_work():
+                outcomes = [self._expand(nodes[0], crew)]
+            else:
+                while self._has_small_work() and len(nodes) < _NODES_PER_WORKER * crew.size:
+                    nodes.append(self._pop())
+                outcomes = list(crew.map(partial(self._expand, crew=Crew()), nodes))
+            for outcome in outcomes:
+                self._ceiling = min(self._ceiling, outcome.ceiling)
+                for node in outcome.nodes:
+                    self._push(node)
+                if outcome.sketch is not None:
+                    consider(outcome.sketch)
+            self._economise()
+            lowest = self._heap[0][0] if self._heap else math.inf
+            self._standing.prove(min(lowest, self._ceiling, self._standing.cutoff))
+            steps -= len(nodes)
+
+    def _has_small_work(self) -> bool:
+        return self.has_work() and self._heap[0][2].edges < _LARGE
+
+    def _push(self, node: _Node) -> None:
+        heapq.heappush(self._heap, (node.bound, next(self._tickets), node))
+        self._bytes += node.bytes
+
+    def _pop(self) -> _Node:
+        node = heapq.heappop(self._heap)[2]
+        self._bytes -= node.bytes
+        return node
+
+    def _expand(self, node: _Node, crew: Crew) -> _Outcome:
+        cutoff, order = self._standing.cutoff, node.order
+        graph = node.build() if node.build else complete_graph([self._cells[t] for t in order])
+        measure(graph, self._budget, crew)
+        through = cycle_lengths(graph, self._budget, crew)
+        # A hair of slack keeps whole cycles, whose edges' sums may be rounded differently.
+        bound, kept = max(node.bound, through.min(initial=math.inf)), through < cutoff * (1 + 1e-12)
+        if bound >= cutoff:
+            return _Outcome([])
+        graph, through = only(graph, kept), through[kept]
+        weight = sum(array.nbytes for array in graph)
+        cycle = shortest_cycle(graph, through)
+        miss = misses(graph.cells, cycle, *self._discs)
+        miss[list(order)] = -math.inf
+        target, cells = int(miss.argmax()), graph.cells[cycle]
+        if miss[target] > _BRANCHING_MISS * errors(cells).sum():
+            disc = self._discs.centres[target], self._discs.radii[target]
+            bounds = np.maximum(insertion_bounds(graph, through, *disc), bound).tolist()
+            children = [
+                _Node(
+                    least,
+                    (*order[: layer + 1], target, *order[layer + 1 :]),
+                    partial(with_layer, graph, layer, self._cells[target]),
+                    len(through),
+                    weight,
+                )
+                for layer, least in enumerate(bounds)
+                if least < cutoff
+            ]
+            return _Outcome(children)
+        sketch = Visits(np.array(order), *samples(cells)) if miss[target] <= 0 else None
+        chosen = worth_splitting(graph, through, self._sampling)
+        if not chosen.any():
+            return _Outcome([], bound, sketch)
+        finer = _Node(bound, order, partial(split, graph, chosen), len(through), weight)
+        return _Outcome([finer], math.inf, sketch)
+
+    def _economise(self) -> None:
+        """When memory runs short, the worse nodes lose their graphs, and at last their place."""
+        if self._bytes < _MOST_BYTES and len(self._heap) < _MOST_NODES:
+            return
+        nodes = [node for _, _, node in sorted(self._heap)]
+        if len(nodes) >= _MOST_NODES:
+            self._ceiling = min(self._ceiling, nodes[_MOST_NODES // 2].bound)
+            del nodes[_MOST_NODES // 2 :]
+        self._heap, self._bytes = [], 0.0
+        for node in nodes:
+            self._push(node if self._bytes < _MOST_BYTES / 2 else _Node(node.bound, node.order))
+
+
+def _widest_triangle(discs: Discs) -> tuple[int, ...]:
+    """Three targets far apart. They have one order, since a tour can be flown backwards."""
+    corners = [int(np.argmax(np.abs(discs.centres - discs.centres.mean()) - discs.radii))]
+    while len(corners) < min(3, len(discs.radii)):
+        away = (np.abs(discs.centres - discs.centres[corners, None]) - discs.radii).sum(axis=0)
+        away[corners] = -math.inf
+        corners.append(int(away.argmax()))
+    return tuple(corners)

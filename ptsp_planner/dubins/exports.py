@@ -1,0 +1,147 @@
+"""A Dubins tour as CSV, as GeoJSON and as a QGroundControl plan."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ptsp_planner.core.arguments import require_kind, require_positive
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.files import PathLike, require_format, write_atomically
+from ptsp_planner.dubins.globe import Projection
+from ptsp_planner.dubins.result import DubinsTour
+from ptsp_planner.dubins.targets import Targets
+
+ALTITUDE = 100.0  # [m]
+_STEP, _MOST_STEPS = 0.1, 100_000  # The first in [turning radii].
+_WAYPOINT_TURN = math.radians(30)  # Between waypoints on an arc.
+_WAYPOINT_SPACING = 0.01  # Closer waypoints are merged [turning radii].
+_NAV_WAYPOINT, _ABOVE_HOME, _FIXED_WING, _ANY_AUTOPILOT = 16, 3, 1, 0  # MAVLink's numbers.
+
+
+def export_tour(
+    tour: DubinsTour, path: PathLike, *, step: float | None = None, altitude: float = ALTITUDE
+) -> None:
+    """Write a tour to a `.csv`, `.geojson` or `.plan` file, atomically.
+
+    Args:
+        tour: For the last two, its targets must come from latitude and longitude.
+        path: Its suffix chooses the format.
+        step: Between the samples in CSV and GeoJSON [m]. By default a tenth of the turning radius.
+        altitude: Of a plan's waypoints, above home [m].
+    """
+    require_kind("tour", tour, DubinsTour)
+    path, origin = Path(path), tour.targets.origin
+    require_exportable(path, tour.targets, step, altitude)
+    step = step or max(_STEP * tour.turning_radius, tour.length / _MOST_STEPS)
+    projection = None if origin is None else Projection(origin)
+    if projection is None or path.suffix.lower() == ".csv":
+        text = _csv(tour.sample(step), projection)
+    elif path.suffix.lower() == ".geojson":
+        text = json.dumps(_geojson(tour, step, projection)) + "\n"
+    else:
+        text = json.dumps(_plan(projection.to_places(_waypoints(tour)), altitude), indent=2) + "\n"
+    write_atomically(path, text.encode())
+
+
+def require_exportable(path: Path, targets: Targets, step: float | None, altitude: float) -> None:
+    """Refuse what `export_tour` would, before any search."""
+    require_format(path, "tour", (".csv", ".geojson", ".plan"))
+    require_positive("the altitude", altitude)
+    if step is not None:
+        require_positive("the step", step)
+    if path.suffix.lower() != ".csv" and targets.origin is None:
+        raise InputError(f"{path}: this format needs targets in latitude and longitude")
+
+
+def _csv(samples: Floats, projection: Projection | None) -> str:
+    columns = ["distance", "x", "y", "heading"]
+    if projection is not None:
+        columns += ["latitude", "longitude"]
+        samples = np.hstack([samples, projection.to_places(samples[:, 1:])])
+    return "".join(",".join(map(str, row)) + "\n" for row in [columns, *samples.tolist()])
+
+
+def _geojson(tour: DubinsTour, step: float, projection: Projection) -> dict[str, Any]:
+    track = projection.to_places(tour.sample(step)[:, 1:])[:, ::-1].round(9)
+    track[-1] = track[0]
+    figures = {name: getattr(tour, name) for name in ("length", "lower_bound", "turning_radius")}
+    lines = _cut_at_date_line(track)
+    kind, path = ("LineString", lines[0]) if len(lines) == 1 else ("MultiLineString", lines)
+    features = [_feature(kind, path, figures)]
+    places = projection.to_places(tour.poses)[:, ::-1].round(9).tolist()
+    for visit, (target, place) in enumerate(zip(tour.order, places, strict=True)):
+        about = {"visit": visit, "target": target, "name": tour.targets.names[target]}
+        features.append(_feature("Point", place, about))
+    return {"type": "FeatureCollection", "features": features}
+
+
+def _feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> dict[str, Any]:
+    geometry = {"type": kind, "coordinates": coordinates}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def _cut_at_date_line(track: Floats) -> list[list[list[float]]]:
+    """Or a map would draw the leg that crosses it the long way round the Earth."""
+    lines = [[track[0].tolist()]]
+    for longitude, latitude in track[1:].tolist():
+        earlier = lines[-1][-1]
+        if abs(longitude - earlier[0]) > 180:
+            edge = math.copysign(180, earlier[0])
+            share = (edge - earlier[0]) / (longitude + 2 * edge - earlier[0] or 1)
+            crossing = earlier[1] + share * (latitude - earlier[1])
+            lines[-1].append([edge, crossing])
+            lines.append([[-edge, crossing]])
+        lines[-1].append([longitude, latitude])
+    return lines
+
+
+def _waypoints(tour: DubinsTour) -> Floats:
+    """Every visit, the ends of the lines, and a few poses on each arc."""
+    spacing, kept = _WAYPOINT_SPACING * tour.turning_radius, [tour.poses[0]]
+    for leg in tour.legs:
+        marks = [0.0]
+        for letter, piece in zip(leg.word, leg.pieces, strict=True):
+            parts = 1 if letter == "S" else math.ceil(piece / leg.turning_radius / _WAYPOINT_TURN)
+            if piece > spacing:
+                marks += np.linspace(marks[-1], marks[-1] + piece, parts + 1)[1:].tolist()
+            else:
+                marks[-1] += piece
+        if leg.length > 1e-6 * spacing:
+            kept += list(leg.at([*marks[1:-1], leg.length]))
+    return np.array(kept)
+
+
+def _plan(places: Floats, altitude: float) -> dict[str, Any]:
+    items = [
+        {
+            "type": "SimpleItem",
+            "command": _NAV_WAYPOINT,
+            "frame": _ABOVE_HOME,
+            "params": [0, 0, 0, None, latitude, longitude, altitude],
+            "autoContinue": True,
+            "doJumpId": number,
+            "Altitude": altitude,
+            "AltitudeMode": 1,
+            "AMSLAltAboveTerrain": None,
+        }
+        for number, (latitude, longitude) in enumerate(places.round(9).tolist(), 1)
+    ]
+    mission = {
+        "version": 2,
+        "firmwareType": _ANY_AUTOPILOT,
+        "vehicleType": _FIXED_WING,
+        "plannedHomePosition": [*places[0].round(9).tolist(), 0],
+        "items": items,
+    }
+    return {
+        "fileType": "Plan",
+        "version": 1,
+        "groundStation": "ptsp_planner",
+        "mission": mission,
+        "geoFence": {"version": 2, "circles": [], "polygons": []},
+        "rallyPoints": {"version": 2, "points": []},
+    }

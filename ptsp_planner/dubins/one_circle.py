@@ -1,0 +1,34 @@
+"""No closed path is shorter than one turning circle. Where that passes every target, it is best."""
+
+import numpy as np
+
+from ptsp_planner.core.arrays import Complexes
+from ptsp_planner.dubins.discs import Discs, Visits
+from ptsp_planner.dubins.shapes import SLACK
+
+_MOST_RIMS = 60
+
+
+def one_circle(discs: Discs) -> Visits | None:
+    """An anticlockwise circle of radius 1 through all the discs, if one is found."""
+    centres = _likely_centres(discs.take(np.argsort(discs.radii)[:_MOST_RIMS]))
+    for centre, radius in zip(*discs, strict=True):
+        centres = centres[np.abs(np.abs(centres - centre) - 1) <= radius + SLACK]
+        if len(centres) == 0:
+            return None
+    bearings = np.angle(discs.centres - centres[0])
+    visits = Visits(
+        np.arange(len(bearings)), centres[0] + np.exp(1j * bearings), bearings + np.pi / 2
+    )
+    return visits.take(np.argsort(bearings, kind="stable"))
+
+
+def _likely_centres(discs: Discs) -> Complexes:
+    """The centre lies in a ring round each disc. Where all rings meet, they do so at a corner."""
+    middles = np.tile(discs.centres, 3)
+    radii = np.concatenate([np.ones(len(discs.radii)), 1 + discs.radii, np.abs(1 - discs.radii)])
+    one, other = np.nonzero(middles[:, None] != middles)
+    way = middles[other] - middles[one]
+    along = (np.abs(way) ** 2 + radii[one] ** 2 - radii[other] ** 2) / (2 * np.abs(way))
+    abeam = np.sqrt(np.maximum(radii[one] ** 2 - along**2, 0))
+    return np.append(middles + 1j * radii, middles[one] + (along + 1j * abeam) * way / np.abs(way))

@@ -1,0 +1,122 @@
+"""The one entry point to the Dubins tour searches."""
+
+import math
+import sys
+from contextlib import suppress
+from numbers import Real
+
+import numpy as np
+
+from ptsp_planner.core.arguments import (
+    require_choice,
+    require_count,
+    require_kind,
+    require_limit,
+    require_positive,
+)
+from ptsp_planner.core.budget import Budget, OnProgress, Progress, SpentError, Stop
+from ptsp_planner.core.crew import Crew
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.plane import as_points
+from ptsp_planner.dubins.cycles import SAMPLINGS
+from ptsp_planner.dubins.discs import Discs, Nesting
+from ptsp_planner.dubins.ordering import tour_in_any_order
+from ptsp_planner.dubins.result import DubinsTour
+from ptsp_planner.dubins.shapes import SLACK
+from ptsp_planner.dubins.standing import Standing
+from ptsp_planner.dubins.targets import Targets
+from ptsp_planner.dubins.touring import Touring
+
+_SOLVERS = ("branch_and_bound", "heuristic")
+_DEFAULT_TIME, _DEFAULT_GAP = 3.0, 0.05  # [s], [%]
+_WIDEST = 1e7  # [turning radii]. Beyond, rounding swamps the turns.
+
+
+def plan_tour(
+    targets: Targets,
+    turning_radius: float,
+    *,
+    solver: str = "branch_and_bound",
+    keep_order: bool = False,
+    sampling: str = "informed",
+    gap: float | None = None,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    workers: int = 1,
+    stop: Stop | None = None,
+    on_progress: OnProgress | None = None,
+) -> DubinsTour:
+    """Find a short closed tour through every target that never turns tighter than a radius.
+
+    The search ends at the first limit that it meets, or after 3 s if none is given. It always
+    returns a whole tour and a true lower bound.
+
+    Args:
+        targets: The discs to pass through.
+        turning_radius: [m].
+        solver: `branch_and_bound` runs local search and the proof in turns. `heuristic` runs local
+            search alone, until it stops gaining, and has a weak bound.
+        keep_order: Visit the targets in the order given. The bound is then for that order.
+        sampling: Refine the bound where it matters (`informed`) or everywhere (`uniform`).
+        gap: End once no tour can be shorter by more than this [%]. By default 0.05.
+        time_limit: [s].
+        iterations: Kicks of the local search and steps of the proof, together. It is repeatable.
+        seed: Fixes every random choice.
+        workers: How many cores to use.
+        stop: Polled every few milliseconds; True ends the search as `time_limit` does.
+        on_progress: Told of each better tour or bound. Its `best` is a `DubinsTour`.
+
+    Raises:
+        InputError: An argument makes no sense.
+    """
+    unlimited = gap is None and time_limit is None and iterations is None
+    budget = Budget(_DEFAULT_TIME if unlimited else time_limit, stop)
+    require_kind("targets", targets, Targets)
+    require_positive("the turning radius", turning_radius)
+    require_choice("solver", solver, _SOLVERS)
+    require_choice("sampling", sampling, SAMPLINGS)
+    require_limit("iterations", iterations)
+    require_count("seed", seed, 0)
+    require_count("workers", workers, 1)
+    if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 100):
+        raise InputError(f"the gap must be from 0 to below 100 percent, not {gap!r}")
+    if keep_order and solver == "heuristic":
+        raise InputError("the heuristic chooses the order, so it cannot keep yours")
+    discs, middle = _in_turning_radii(targets, turning_radius)
+    nesting = None if keep_order else Nesting(discs, SLACK)
+
+    def result(history: list[tuple[float, float, float]]) -> DubinsTour:
+        visits = standing.visits if nesting is None else nesting.for_all(standing.visits)
+        points = as_points(middle + turning_radius * visits.points)
+        poses = np.column_stack([points, visits.angles % math.tau])
+        course = np.array(history) * [1, turning_radius, turning_radius]
+        _, bound, length = course[-1].tolist()
+        order = tuple(visits.order.tolist())
+        return DubinsTour(targets, float(turning_radius), length, bound, order, poses, course)
+
+    def report() -> None:
+        if on_progress is not None:
+            tour = result(standing.history[-1:])
+            on_progress(Progress("proving", budget.elapsed, int(100 - tour.gap), 100, tour))
+
+    standing = Standing((_DEFAULT_GAP if gap is None else gap) / 100, budget, report)
+    work = sys.maxsize if iterations is None else iterations
+    with Crew(workers) as crew, suppress(SpentError):
+        if nesting is None:
+            Touring(discs, standing, budget, crew).run(sampling, work)
+        else:
+            proof = sampling if solver == "branch_and_bound" else None
+            tour_in_any_order(
+                discs.take(nesting.innermost), standing, proof, work, seed, budget, crew
+            )
+    return result([*standing.history, (budget.elapsed, standing.bound, standing.length)])
+
+
+def _in_turning_radii(targets: Targets, turning_radius: float) -> tuple[Discs, complex]:
+    """The discs about their middle, and that middle [m]."""
+    centres = targets.points @ [1, 1j]
+    middle = complex(centres.mean())
+    if (np.abs(centres - middle) + targets.radii).max() > _WIDEST * turning_radius:
+        raise InputError(f"a turning radius of {turning_radius:g} is too small for so wide a field")
+    return Discs(centres - middle, targets.radii).scaled(1 / turning_radius), middle

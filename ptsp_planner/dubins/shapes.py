@@ -1,0 +1,122 @@
+"""Poses, and paths of three pieces. Points are complex, and lengths are in turning radii."""
+
+import cmath
+import math
+from typing import NamedTuple
+
+from ptsp_planner.core.jit import inlined_kernel, lean_kernel
+
+LEFT, STRAIGHT, RIGHT = 1.0, 0.0, -1.0
+# A path may miss its end pose by this much [turning radii, rad]. Without such slack, rounding would
+# turn an arc of nothing into a full circle.
+SLACK = 1e-9
+
+
+class Heading(NamedTuple):
+    """An angle [rad], with its unit vector to save on trigonometry."""
+
+    angle: float
+    unit: complex
+
+
+class Pose(NamedTuple):
+    point: complex
+    heading: Heading
+
+
+class Shape(NamedTuple):
+    """A path without its place: the first heading [rad], and each piece's side and length."""
+
+    length: float
+    angle: float
+    sides: tuple[float, float, float]
+    pieces: tuple[float, float, float]
+
+
+NO_SHAPE = Shape(math.inf, 0.0, (LEFT, STRAIGHT, LEFT), (0.0, 0.0, 0.0))
+
+
+@inlined_kernel
+def heading_at(angle: float) -> Heading:
+    return Heading(angle, complex(math.cos(angle), math.sin(angle)))
+
+
+@inlined_kernel
+def squared(vector: complex) -> float:
+    return vector.real * vector.real + vector.imag * vector.imag
+
+
+@inlined_kernel
+def size(vector: complex) -> float:
+    """Like `abs`, without its slow guard against overflow."""
+    return math.sqrt(squared(vector))
+
+
+@inlined_kernel
+def to_centre(heading: Heading, side: float) -> complex:
+    """From a pose to the centre of its turn to that side."""
+    return complex(-side * heading.unit.imag, side * heading.unit.real)
+
+
+@inlined_kernel
+def turn(side: float, start: float, end: float) -> float:
+    """The arc [rad] to that side from one angle to another, from 0 to just short of a circle."""
+    arc = side * (end - start)
+    return max(arc - math.tau * math.floor((arc + SLACK) * (1 / math.tau)), 0.0)
+
+
+@inlined_kernel
+def shape_of(
+    angle: float, sides: tuple[float, float, float], first: float, middle: float, last: float
+) -> Shape:
+    return Shape(first + middle + last, angle, sides, (first, middle, last))
+
+
+@inlined_kernel
+def shorter(one: Shape, other: Shape) -> Shape:
+    return other if other.length < one.length else one
+
+
+@lean_kernel
+def advanced(pose: Pose, side: float, length: float) -> Pose:
+    """The pose after one piece."""
+    if side == STRAIGHT:
+        return Pose(pose.point + length * pose.heading.unit, pose.heading)
+    heading = heading_at(pose.heading.angle + side * length)
+    return Pose(pose.point + to_centre(pose.heading, side) - to_centre(heading, side), heading)
+
+
+@lean_kernel
+def pose_along(start: complex, shape: Shape, along: float) -> Pose:
+    pose = Pose(start, heading_at(shape.angle))
+    for piece in range(3):
+        length = min(shape.pieces[piece], along)
+        pose, along = advanced(pose, shape.sides[piece], length), along - length
+    return pose
+
+
+@lean_kernel
+def nearest(start: complex, shape: Shape, point: complex) -> tuple[float, float]:
+    """How close a path comes to a point, and how far along the path that is."""
+    pose, done = Pose(start, heading_at(shape.angle)), 0.0
+    best = size(point - start), 0.0
+    for piece in range(3):
+        side, length = shape.sides[piece], shape.pieces[piece]
+        if length > 0:
+            distance, along = _abeam(pose, side, point)
+            if 0 <= along <= length and distance < best[0]:
+                best = distance, done + along
+            pose, done = advanced(pose, side, length), done + length
+            if size(point - pose.point) < best[0]:
+                best = size(point - pose.point), done
+    return best
+
+
+@inlined_kernel
+def _abeam(pose: Pose, side: float, point: complex) -> tuple[float, float]:
+    """Like `nearest`, for the whole line or circle that a piece lies on."""
+    seen = (point - pose.point) * pose.heading.unit.conjugate()
+    if side == STRAIGHT:
+        return abs(seen.imag), seen.real
+    from_centre = complex(1 - side * seen.imag, seen.real)
+    return abs(size(from_centre) - 1), turn(LEFT, 0.0, cmath.phase(from_centre))

@@ -1,0 +1,212 @@
+"""TSPLIB files: TSP, ATSP and GTSP problems in, and tours out."""
+
+import math
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.files import PathLike, read_text, write_atomically
+from ptsp_planner.core.schema import suggest
+from ptsp_planner.tours.weights import LAYOUTS, METRICS, in_degrees
+
+MOST_NODES = 6000
+_TYPES = ("TSP", "ATSP", "GTSP", "AGTSP")
+_SECTIONS = ("NODE_COORD", "EDGE_WEIGHT", "DISPLAY_DATA", "GTSP_SET")
+_KEYWORD = re.compile(r"\s*([A-Z_]+?)(?:_SECTION\b\s*:?|\s*(:))(.*)", re.IGNORECASE)
+_SIGNS = re.compile(r"^\s*(DIMENSION\s*:|\w+_SECTION\b)", re.IGNORECASE | re.MULTILINE)
+_LARGEST = 1e15
+
+
+@dataclass(frozen=True, eq=False)
+class TourProblem:
+    """What a TSPLIB file holds. Its nodes, numbered from 1 there, are numbered from 0 here.
+
+    Attributes:
+        costs: [from, to].
+        groups: The set of each node in a GTSP, or None.
+        points: x and y at which to draw each node, or None.
+    """
+
+    name: str
+    costs: Floats = field(repr=False)
+    groups: tuple[int, ...] | None = field(repr=False)
+    points: Floats | None = field(repr=False)
+
+
+def is_tsplib(path: Path) -> bool:
+    suffixes = [f".{kind.lower()}" for kind in _TYPES]
+    return path.suffix.lower() in suffixes or _SIGNS.search(read_text(path)) is not None
+
+
+def load_tsplib(path: PathLike) -> TourProblem:
+    """Read a TSP, ATSP or GTSP file, to pass its `costs` and `groups` to `solve_tour`.
+
+    Raises:
+        InputError: The file cannot be read. The message names the place and the cause.
+    """
+    file = _File(Path(path))
+    kind = file.choice("TYPE", _TYPES) if "TYPE" in file.entries else "TSP"
+    file.refuse_other_sections()
+    count = file.count("DIMENSION")
+    metric = file.choice("EDGE_WEIGHT_TYPE", [*METRICS, "EXPLICIT"])
+    if metric == "EXPLICIT":
+        costs = _listed_costs(file, count)
+        points = (
+            _points(file, "DISPLAY_DATA", count, 2) if "DISPLAY_DATA" in file.sections else None
+        )
+    else:
+        axes, costs_between = METRICS[metric]
+        points = _points(file, "NODE_COORD", count, axes)
+        costs = costs_between(points)
+        points = in_degrees(points[:, ::-1]) if metric == "GEO" else points[:, :2]
+    np.fill_diagonal(costs, 0)
+    groups = _groups(file, count) if "G" in kind or "GTSP_SET" in file.sections else None
+    return TourProblem(
+        file.entries.get("NAME", (0, ""))[1] or file.path.stem, costs, groups, points
+    )
+
+
+def save_tour(path: Path, name: str, order: Sequence[int], cost: float) -> None:
+    head = [
+        f"NAME : {name}",
+        "TYPE : TOUR",
+        f"COMMENT : Length = {cost:.15g}",
+        f"DIMENSION : {len(order)}",
+    ]
+    lines = [*head, "TOUR_SECTION", *(str(node + 1) for node in order), "-1", "EOF", ""]
+    write_atomically(path, "\n".join(lines).encode(errors="replace"))
+
+
+class _File:
+    """The entries, such as `NAME : x`, and the lines of each section, all with line numbers."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.entries: dict[str, tuple[int, str]] = {}
+        self.sections: dict[str, list[tuple[int, str]]] = {}
+        section = None
+        for number, line in enumerate(read_text(path).splitlines(), 1):
+            if line.strip().upper() in ("EOF", "\x1a"):
+                break
+            if keyword := _KEYWORD.match(line):
+                section = self._begin(
+                    number, keyword[1].upper(), keyword[3].strip(), not keyword[2]
+                )
+            elif section is not None:
+                section.append((number, line))
+            elif line.strip():
+                raise self.fault(number, f"expected KEYWORD : value, not {line.strip()[:40]!r}")
+
+    def _begin(
+        self, line: int, key: str, rest: str, is_section: bool
+    ) -> list[tuple[int, str]] | None:
+        if key != "COMMENT" and key in (self.sections if is_section else self.entries):
+            raise self.fault(line, f"{key}{'_SECTION' * is_section} is given twice")
+        if is_section:
+            return self.sections.setdefault(key, [(line, rest)])
+        self.entries[key] = line, rest
+        return None
+
+    def fault(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self.path}:{line}: {cause}")
+
+    def refuse_other_sections(self) -> None:
+        for name, lines in self.sections.items():
+            if name not in _SECTIONS:
+                raise self.fault(lines[0][0], f"{name}_SECTION is not supported")
+
+    def entry(self, key: str) -> tuple[int, str]:
+        """Its line, and the first word of its value."""
+        if key not in self.entries:
+            raise InputError(f"{self.path}: {key} is missing")
+        line, value = self.entries[key]
+        return line, "".join(value.split()[:1]).upper()
+
+    def choice(self, key: str, known: Collection[str]) -> str:
+        line, word = self.entry(key)
+        if word not in known:
+            advice = suggest(word, map(str.lower, known))
+            raise self.fault(line, f"{key} {word!r} is not supported; {advice}")
+        return word
+
+    def count(self, key: str) -> int:
+        line, word = self.entry(key)
+        if not (re.fullmatch(r"\d{1,9}", word) and 1 <= int(word) <= MOST_NODES):
+            raise self.fault(line, f"{key} must be from 1 to {MOST_NODES}, not {word!r}")
+        return int(word)
+
+    def rows(self, section: str) -> Iterator[tuple[int, list[float]]]:
+        """The numbers on each line that has any."""
+        if section not in self.sections:
+            raise InputError(f"{self.path}: {section}_SECTION is missing")
+        for line, text in self.sections[section]:
+            if numbers := [self._number(line, word) for word in text.split()]:
+                yield line, numbers
+
+    def _number(self, line: int, word: str) -> float:
+        try:
+            number = float(word)
+        except ValueError:
+            number = math.nan
+        if not abs(number) <= _LARGEST:
+            raise self.fault(line, f"{word[:40]!r} is not a number within ±{_LARGEST:g}")
+        return number
+
+    def node(self, line: int, number: float, count: int, seen: Collection[int]) -> int:
+        """The index of a node that may be named only once."""
+        if not (number.is_integer() and 1 <= number <= count):
+            raise self.fault(line, f"{number:g} is not one of the nodes, 1 to {count}")
+        if int(number) - 1 in seen:
+            raise self.fault(line, f"node {number:g} is listed twice")
+        return int(number) - 1
+
+    def require_all(self, section: str, count: int, seen: Collection[int]) -> None:
+        if missing := [node + 1 for node in range(count) if node not in seen]:
+            line = self.sections[section][0][0]
+            raise self.fault(line, f"{section}_SECTION lacks node {missing[0]} of {count}")
+
+
+def _points(file: _File, section: str, count: int, axes: int) -> Floats:
+    points: dict[int, list[float]] = {}
+    for line, (number, *point) in file.rows(section):
+        if len(point) != axes:
+            raise file.fault(line, f"expected a node's number and {axes} coordinates")
+        points[file.node(line, number, count, points)] = point
+    file.require_all(section, count, points)
+    return np.array([points[node] for node in range(count)])
+
+
+def _listed_costs(file: _File, count: int) -> Floats:
+    layout = file.choice("EDGE_WEIGHT_FORMAT", LAYOUTS)
+    listed = LAYOUTS[layout](np.arange(count)[:, None], np.arange(count))
+    numbers = np.concatenate([[], *(np.array(row) for _, row in file.rows("EDGE_WEIGHT"))])
+    if len(numbers) != listed.sum():
+        cause = f"{len(numbers)} weights follow, but {layout} of {count} nodes has {listed.sum()}"
+        raise file.fault(file.sections["EDGE_WEIGHT"][0][0], cause)
+    costs = np.zeros((count, count))
+    costs[listed] = numbers
+    return np.where(listed, costs, costs.T)
+
+
+def _groups(file: _File, count: int) -> tuple[int, ...]:
+    """Each set is its number, its nodes and -1."""
+    groups: dict[int, int] = {}
+    sets, is_open = 0, False
+    for line, numbers in file.rows("GTSP_SET"):
+        for number in numbers:
+            if not is_open:
+                sets, is_open = sets + (number != -1), number != -1
+            elif number == -1:
+                is_open = False
+            else:
+                groups[file.node(line, number, count, groups)] = sets - 1
+    file.require_all("GTSP_SET", count, groups)
+    if (filled := len(set(groups.values()))) != file.count("GTSP_SETS"):
+        line, stated = file.entry("GTSP_SETS")
+        raise file.fault(line, f"GTSP_SETS is {stated}, but {filled} sets have nodes")
+    return tuple(groups[node] for node in range(count))

@@ -9,6 +9,7 @@ import math
 import time
 import timeit
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +70,8 @@ def calls(referee: Referee, seeds: range, limit: float) -> None:
         ("DIP", dubins.interval_lengths, 4),
         ("GDIP", dubins.interval_lengths, 5),
     ]:
-        print_row(name, f"{each(lambda: batch(starts[:, :width], ends[:, :width], 1)):.2f}")  # noqa: B023
+        both = starts[:, :width].copy(), ends[:, :width].copy()
+        print_row(name, f"{each(partial(batch, *both, 1)):.2f}")
     print_row("OMPL's Dubins distance, from Python", f"{ompl(base.DubinsStateSpace(1)):.2f}")
     print_row(
         "OMPL's SE(2) distance, which is mostly that call", f"{ompl(base.SE2StateSpace()):.2f}"

@@ -7,7 +7,7 @@ from PIL import Image
 
 import ptsp_planner
 from builders import ROOT, code_blocks, solved, write_yaml
-from ptsp_planner import ship
+from ptsp_planner import dubins, ship
 from ptsp_planner.cli import main
 
 
@@ -66,6 +66,16 @@ def test_the_ships_examples_run(clone):
     assert (names["flight"].outcome, names["mine"].outcome) == ("won", "won")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["docs/dubins.md", "docs/tours.md"])
+def test_the_examples_of_tours_run(clone, page):
+    lines = re.findall(r"^ptsp (.*)", "".join(code_blocks(page, "sh")), re.M)
+    assert {CliRunner().invoke(main, line).exit_code for line in lines} == {0}
+    names = {}
+    exec("".join(code_blocks(page, "python")), names)
+    assert sorted(names["tour"].order) == list(range(len(names["targets"])))
+
+
 def test_the_documented_terrain_is_planned_on(tmp_path):
     Image.linear_gradient("L").save(tmp_path / "hills.png")
     rest = "world: {bounds: [0, 0, 20, 12]}\nvehicle: car\nstart: {at: [2, 2]}\n"
@@ -79,15 +89,19 @@ def test_ci_runs_the_readmes_test_command():
     assert command.strip() in (ROOT / ".ci/run").read_text()
 
 
-@pytest.mark.parametrize(("package", "page"), [(ptsp_planner, "python"), (ship, "ship")])
+@pytest.mark.parametrize(
+    ("package", "page"), [(ptsp_planner, "python"), (ship, "ship"), (dubins, "dubins")]
+)
 def test_every_public_name_is_documented(package, page):
     manual = (ROOT / f"docs/{page}.md").read_text()
     assert [name for name in package.__all__ if not getattr(package, name).__doc__] == []
     assert [name for name in package.__all__ if not re.search(rf"`{name}\b", manual)] == []
 
 
-@pytest.mark.parametrize(("group", "page"), [(main, "commands"), (main.commands["ship"], "ship")])
-def test_every_option_is_documented(group, page):
-    manual = (ROOT / f"docs/{page}.md").read_text()
-    options = [p.opts[0] for verb in group.commands.values() for p in verb.params]
+@pytest.mark.parametrize("name", main.commands)
+def test_every_option_is_documented(name):
+    page = {"ship": "ship", "dubins": "dubins", "tour": "tours"}.get(name, "commands")
+    manual, command = (ROOT / f"docs/{page}.md").read_text(), main.commands[name]
+    verbs = command.commands.values() if name == "ship" else [command]
+    options = [p.opts[0] for verb in verbs for p in verb.params]
     assert [name for name in options if name.startswith("-") and name not in manual] == []

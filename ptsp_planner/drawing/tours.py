@@ -10,14 +10,14 @@ from matplotlib.collections import PatchCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
-from matplotlib.ticker import StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.files import PathLike, require_picture, write_atomically
 from ptsp_planner.dubins import DubinsTour
 
-_PATH, _TARGET, _BOUND, _INK = "#0969da", "#e08a00", "#0f766e", "#1c1f24"
+_PATH, _TARGET, _BOUND, _INK = "#0969da", "#e08a00", "#d1242f", "#1c1f24"
 _SIZE, _DOTS_PER_INCH = (9.0, 6.5), 140
 _MOST_LABELS, _LONGEST_NAME = 60, 20
 _SAMPLES = 20_000
@@ -49,7 +49,13 @@ def draw_bounds(tour: DubinsTour, path: PathLike) -> None:
     axes.step(times, lengths, where="post", color=_PATH, label="best tour", gid="upper")
     axes.step(times, bounds, where="post", color=_BOUND, label="lower bound", gid="lower")
     axes.set(xscale="log", xlabel="time [s]", ylabel="length [m]")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    # The very first bound, one circle, would squash all the rest.
+    low, high = np.unique(bounds)[:2].max(), lengths.max()
+    margin = 0.05 * (high - low) + 1e-4 * high
+    axes.set_ylim(low - margin, high + margin)
     axes.grid(alpha=0.3)
     axes.legend(frameon=False, loc="lower right")
     _save(figure, path)

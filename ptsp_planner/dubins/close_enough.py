@@ -64,7 +64,7 @@ def close_enough_tour(
         seed: Fixes every random choice.
         workers: How many searches to run side by side.
         stop: Polled every few milliseconds; True ends the search as `time_limit` does.
-        on_progress: Told of local search's best `DiscTour` after each round.
+        on_progress: Told of local search's best `DiscTour` before each round.
 
     Raises:
         InputError: An argument makes no sense.
@@ -94,17 +94,20 @@ def close_enough_tour(
     share = _FIRST_SHARE if improving else 1.0
     kicks = None if improving else iterations
     first = _through_samples(discs, count, kicks, seed, workers, budget.part(share))
+    best = result(first)
     if not improving:
-        return result(first)
+        return best
     search, done = LocalSearch(discs, True, first, seed), 0
     most = sys.maxsize if iterations is None else iterations
     with Crew(workers) as crew:
         while done < most and not budget.spent() and not (unlimited and search.is_stale()):
+            if on_progress is not None:
+                on_progress(Progress("ordering", budget.elapsed, done, most, best))
+            earlier = search.best if done else None
             done += search.run(most - done, budget, crew)
-            if on_progress is not None and search.fruitless == 0:
-                tour = result(visits_of(search.best))
-                on_progress(Progress("ordering", budget.elapsed, done, most, tour))
-    return min(result(visits_of(search.best)), result(first), key=lambda tour: tour.cost)
+            if search.best is not earlier:
+                best = min(best, result(visits_of(search.best)), key=lambda tour: tour.cost)
+    return best
 
 
 def _through_samples(

@@ -140,7 +140,10 @@ def _batch(
         raise InputError(
             f"starts of shape {both[0].shape} do not match ends of shape {both[1].shape}"
         ) from None
-    first, last = (np.broadcast_to(rows, shape).reshape(-1, shape[-1]).copy() for rows in both)
+    first, last = (
+        np.ascontiguousarray(np.broadcast_to(rows, shape)).reshape(-1, shape[-1]) for rows in both
+    )
+    first.flags.writeable = last.flags.writeable = False  # Or kernels would compile both ways.
     return first, last, np.empty(shape[:-1])
 
 

@@ -31,9 +31,11 @@ def shortest(way: complex, start: Heading, end: Heading) -> Shape:
     for side in (LEFT, RIGHT):
         link = link_of(way, start, side, end, side)
         best = shorter(best, outer_tangent(link, start.angle, end.angle, side, 0.0))
-        best = shorter(best, three_arcs(link, start.angle, end.angle, side, 0.0))
+        if best.length > math.pi:  # The middle arc alone is longer.
+            best = shorter(best, three_arcs(link, start.angle, end.angle, side, 0.0))
         link = link_of(way, start, side, end, -side)
-        best = shorter(best, inner_tangent(link, start.angle, end.angle, side, 0.0))
+        if squared(link) - 4 < best.length**2:  # Its line alone.
+            best = shorter(best, inner_tangent(link, start.angle, end.angle, side, 0.0))
     return best
 
 

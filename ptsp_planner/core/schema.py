@@ -73,8 +73,9 @@ class KeyFaultError(ValueError):
 def suggest(word: object, known: Iterable[str]) -> str:
     """The end of a message about an unknown `word`: the likely one, or else all."""
     known = list(known)
-    close = difflib.get_close_matches(str(word).lower(), known, n=1)
-    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(known)}"
+    spellings = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(str(word).lower(), spellings, n=1)
+    return f"did you mean {spellings[close[0]]}?" if close else f"choose from {', '.join(known)}"
 
 
 def first_fault(error: ValidationError) -> tuple[Place, str]:

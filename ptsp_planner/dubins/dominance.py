@@ -1,6 +1,6 @@
 """Pruning headings by Max-DIP, after Váňa and Faigl (2022).
 
-Unlike pruning by the length of the best tour, this works as well on a long tour as on a short one.
+Unlike pruning by the length of the best tour, this is local, so a long tour does not weaken it.
 """
 
 import math
@@ -36,6 +36,6 @@ def _longest_legs(cells: Cells, points: Complexes, angles: Floats, way: int) -> 
     for i in range(len(cells)):
         cell = cells[i]
         if cell["radius"] == 0:  # With its headings swapped, a leg is as long.
-            span = cell["angle"], cell["swing"]
-            lengths[i] = longest_within(way * (points[i] - cell["centre"]), span, (angles[i], 0.0))
+            spans = (cell["angle"], cell["swing"]), (angles[i], 0.0)
+            lengths[i] = longest_within(way * (points[i] - cell["centre"]), *spans, math.inf)
     return lengths

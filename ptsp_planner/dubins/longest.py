@@ -13,19 +13,20 @@ from ptsp_planner.dubins.words import link_of
 
 Span = tuple[float, float]  # The middle of an interval, and half its width [rad].
 
-_FINEST = math.pi / 32  # [rad]
+# No shortest path exceeds the distance by more: Kim and Cheong, The cost of bounded curvature.
+_MOST_EXTRA = 7 * math.pi / 3
 
 
 @lean_kernel
-def longest_within(way: complex, start: Span, end: Span) -> float:
-    """An upper bound. It is exact wherever the worst case has both headings at an edge."""
+def longest_within(way: complex, start: Span, end: Span, grain: float) -> float:
+    """An upper bound, from boxes of headings that are less than `grain` wide [rad]."""
     apart, course, most = size(way), cmath.phase(way), 0.0
-    rows, columns = int(start[1] / _FINEST) + 1, int(end[1] / _FINEST) + 1
+    rows, columns = int(2 * start[1] / grain) + 1, int(2 * end[1] / grain) + 1
     for row in range(rows):
         for column in range(columns):
             first, last = _part(start, row, rows, course), _part(end, column, columns, course)
             most = max(most, min(_by_corners(apart, first, last), _by_words(apart, first, last)))
-    return most
+    return min(most, apart + _MOST_EXTRA)
 
 
 @inlined_kernel

@@ -20,6 +20,7 @@ _LETTERS = {side: letter for letter, side in _SIDES.items()}
 _COLUMNS = ("x", "y", "heading", "width", "radius")
 _POSE, _INTERVAL, _DISC = (3,), (4,), (4, 5)  # How many of those columns each has.
 _MOST_SAMPLES = 10_000_000
+_GRAIN = math.pi / 32  # Max-DIP cuts intervals into parts this wide [rad].
 
 
 @dataclass(frozen=True)
@@ -196,7 +197,7 @@ def _fill_longest_lengths(starts: Floats, ends: Floats, radius: float, lengths: 
     for i in range(len(lengths)):
         one, other = min(starts[i, 3], math.tau) / 2, min(ends[i, 3], math.tau) / 2
         spans = (starts[i, 2] + one, one), (ends[i, 2] + other, other)
-        lengths[i] = radius * longest_within(_way(starts[i], ends[i], radius), *spans)
+        lengths[i] = radius * longest_within(_way(starts[i], ends[i], radius), *spans, _GRAIN)
 
 
 @lean_kernel

@@ -130,7 +130,7 @@ class _File:
     def choice(self, key: str, known: Collection[str]) -> str:
         line, word = self.entry(key)
         if word not in known:
-            advice = suggest(word, map(str.lower, known))
+            advice = suggest(word, known)
             raise self.fault(line, f"{key} {word!r} is not supported; {advice}")
         return word
 

@@ -6,7 +6,14 @@ import numpy as np
 import pytest
 
 from ptsp_planner import InputError, dubins
+from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.crew import Crew
 from ptsp_planner.dubins import Targets, branch_and_bound, ordering, plan_tour, touring
+from ptsp_planner.dubins.branching import insertion_bounds
+from ptsp_planner.dubins.cells import first_cells
+from ptsp_planner.dubins.cycles import cycle_lengths
+from ptsp_planner.dubins.discs import Visits
+from ptsp_planner.dubins.graph import complete_graph, measure, split
 
 
 def scattered(seed, count, side=8.0, radius=1.0):
@@ -31,7 +38,7 @@ def sound(tour):
     _, bounds, lengths = tour.history.T
     assert (np.diff(bounds) >= 0).all()
     assert (np.diff(lengths) <= 0).all()
-    assert math.tau * radius <= tour.lower_bound <= tour.length
+    assert sum(leg.length for leg in tour.legs) == pytest.approx(tour.length, rel=1e-9)
     return tour
 
 
@@ -65,6 +72,7 @@ def blind(monkeypatch):
             claimed[0] = max(claimed[0], bound)
 
     monkeypatch.setattr(dubins.planner, "Standing", Blind)
+    monkeypatch.setattr(dubins.cycles, "MOST_EDGES", 50_000)
     return claimed
 
 
@@ -106,6 +114,73 @@ def test_the_proof_finds_the_tour_that_local_search_is_kept_from(monkeypatch):
     tour = sound(plan_tour(targets, 1, gap=1))
     assert tour.history[0, 2] > 1.05 * best
     assert tour.length == pytest.approx(best, rel=0.011)
+
+
+def test_a_kept_order_may_defy_the_closest_approaches(blind):
+    """Eastbound, the second disc comes first. Only their overlap, at the origin, suits both."""
+    targets = Targets([[-9, 0], [1.5, 2], [-1.5, -2], [9, 0]], [0, 2.6, 2.6, 0])
+    known = plan_tour(Targets([[-9, 0], [0, 0], [9, 0]]), 1, iterations=60).length
+    blind[0] = 0
+    sound(plan_tour(targets, 1, keep_order=True, iterations=11))
+    assert 0.9 * known < blind[0] <= known
+
+
+def fine_graph(points, halvings):
+    """A measured graph of point targets, and its shortest cycle through each edge."""
+    graph = complete_graph([first_cells(complex(*point), 0.0) for point in points])
+    for _ in range(halvings):
+        graph = split(graph, np.ones(len(graph.cells), bool))
+    measure(graph, Budget(), Crew())
+    return graph, cycle_lengths(graph, Budget(), Crew())
+
+
+def test_no_insertion_is_ruled_out_above_its_tour():
+    points = [[0, 0], [30, 0], [15, 20]]
+    bounds = insertion_bounds(*fine_graph(points, 3), 15 - 9j, 4.0)
+    for place, bound in enumerate(bounds, 1):
+        radii = np.insert(np.zeros(3), place, 4)
+        targets = Targets(np.insert(points, place, [15, -9], axis=0), radii)
+        length = plan_tour(targets, 1, keep_order=True).length
+        assert 0.9 * length < bound <= length
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_max_dip_never_prunes_the_best_headings(seed):
+    targets = scattered(seed, 8, 15, 0)
+    x, y, angles = plan_tour(targets, 1, keep_order=True, gap=0.01).poses.T
+    graph, _ = fine_graph(targets.points, 3)
+    pruned = touring.outdone(graph, Visits(np.arange(8), x + 1j * y, angles))
+    turns = np.angle(np.exp(1j * (graph.cells["angle"] - angles[graph.layers])))
+    assert not pruned[np.abs(turns) <= graph.cells["swing"]].any()
+    assert pruned.mean() > 0.1
+
+
+def test_a_tour_in_a_narrow_niche_is_found_among_the_proofs_cells():
+    targets = Targets([[150, 0], [50, 50], [50, 150], [200, 150]], [50, 0, 0, 0])
+    assert sound(plan_tour(targets, 100, gap=0.5)).length == pytest.approx(1064.1, rel=0.005)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_an_orbit_in_its_order_is_one_circle(way):
+    targets = Targets([[100, 0], [60, 80], [0, 100], [-80, 60], [0, -100]][::way])
+    assert plan_tour(targets, 100, keep_order=True).length == pytest.approx(100 * CIRCLE)
+
+
+def test_the_length_is_that_of_the_poses_as_rounded():
+    for seed in range(40):
+        near = scattered(seed, 8, 1.6, 0.6)
+        tour = plan_tour(
+            Targets(near.points + np.array([5e5, 9.4e6]), near.radii),
+            0.2,
+            keep_order=True,
+            iterations=2,
+        )
+        assert sum(leg.length for leg in tour.legs) == pytest.approx(tour.length)
+
+
+def test_a_gap_that_is_out_of_reach_is_reported(caplog):
+    assert plan_tour(scattered(0, 6), 1, solver="heuristic", gap=1).gap > 1
+    assert "ends above a gap of 1%" in caplog.text
 
 
 @pytest.mark.slow
@@ -215,6 +290,7 @@ def test_the_heuristic_tours_hundreds_and_reports_progress():
     [
         ({"turning_radius": -1}, "turning radius must be"),
         ({"turning_radius": 1e-9}, "too small"),
+        ({"turning_radius": 1e12}, "at most 1,000,000"),
         ({"gap": 100}, "gap must be"),
         ({"gap": math.nan}, "gap must be"),
         ({"solver": "heuristc"}, "did you mean heuristic"),

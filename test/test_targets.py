@@ -34,6 +34,11 @@ def feature(coordinates, kind="Point", **properties):
         "1.5,-2,.25,\n,,,\n30, 4, 0,\n",
         "1,5;-2;0,25\n30;4;0",
         "1,5 -2 0,25\n30 4 0",
+        "1.5 ,-2 ,0.25\n30 ,4 ,0",
+        "#,x,y,radius_m\n1,1.5,-2,0.25\n2,30,4,0",
+        "x (m) y (m) r [m]\n1.5 -2 0.25\n30 4 0",
+        "x;y;r\n1,500;-2,000;0,250\n30;4;0",
+        'x,y,r,note\n1.5,-2,0.25,"two\n""lines"""\n30,4,0,5" pipe',
         "# x y radius\n1.5 -2 0.25\n30 4 0",
         "Sites of 2024\n\nRadius (m);Note;Y;X\n0,25;a;-2;1,5\n;b;4;30",
         'name,x,y,r\n"Mast, north","1,5",-2,0.25\n#2,30,4\n',
@@ -60,9 +65,11 @@ def test_a_given_radius_fills_the_gaps(load):
 @pytest.mark.parametrize(
     ("text", "radius", "warning"),
     [
-        ("x,y,raduis\n1,2,3", None, "not used: 'raduis'"),
+        ("x,y,raduis\n1,2,3", None, "not used: raduis"),
         ("1 2 3", 5, "yours is not used"),
         ("1 5 5\n2 9 1\n3 4 4\n4 0 7", None, "add a header"),
+        ("name,x,y\na,1,2\nb,3,4\nTotal,4,6", None, "is read as a target"),
+        ("X,Y\n8.1,47.1\n8.11,47.12", None, "if they are degrees"),
     ],
 )
 def test_doubts_are_voiced(load, caplog, text, radius, warning):
@@ -78,7 +85,7 @@ def test_degrees_become_true_metres_in_both_formats(load, places):
     (lat, lon), (other_lat, other_lon) = places
     table = load(f"Lon,Lat,name,radius\n{lon},{lat},a,9\n{other_lon},{other_lat},,")
     points = (
-        feature([lon, lat, 300], Name="a", radius=9),
+        feature([lon, lat, 300], Name="a", radius_m=9),
         feature([[other_lon, other_lat]], "MultiPoint"),
     )
     distance = pyproj.Geod(ellps="WGS84").inv(lon, lat, other_lon, other_lat)[2]
@@ -104,6 +111,11 @@ def test_x_is_east_and_y_north():
         ("x,y\n1,5,2,5", ":2: 4 values, but the table has 2"),
         ("1 2 3 4", ":1: expected a header"),
         ("a,b\n1,2", ":1: expected a header"),
+        ('x,y\n"1,200",300', ":2: x: 1,200 is ambiguous; write 1200 or 1.200"),
+        ("x\ty\n1,200\t12.5", ":2: x: 1,200 is ambiguous"),
+        ('x,y,note\n1,2,"a\nb"\n3,?', ":4: y: '.' is not a number"),
+        ("x (deg),y (deg)\n8,47", ": x and y are metres"),
+        ("NAME: a\rDIMENSION: 3", ": this is a TSPLIB file"),
         ("x,y\n1,", ":2: y: it is missing"),
         ("x,y,x\n1,2,3", ":1: two columns are named x"),
         ("lat,radius\n1,2", ": no column is named longitude"),

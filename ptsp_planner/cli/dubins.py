@@ -114,11 +114,11 @@ def _facts(tour: DubinsTour) -> dict[str, Any]:
 def _summary(tour: DubinsTour, keep_order: bool) -> str:
     rivals = "tour in this order" if keep_order else "tour"
     return (
-        f"a tour of {tour.length:.6g} m, found in {tour.history[-1, 0]:.1f} s\n"
-        f"no {rivals} is shorter than {tour.lower_bound:.6g} m: the gap is {tour.gap:.2f}%\n"
+        f"a tour of {tour.length:.7g} m, found in {tour.history[-1, 0]:.1f} s\n"
+        f"no {rivals} is shorter than {tour.lower_bound:.7g} m: the gap is {tour.gap:.2f}%\n"
         + common.order_line([tour.targets.names[target] for target in tour.order])
     )
 
 
 def _note(now: ptsp.Progress) -> str:
-    return f"{now.elapsed:.1f} s, length {now.best.length:.6g}, gap {now.best.gap:.2f}%"
+    return f"{now.elapsed:.1f} s, length {now.best.length:.7g}, gap {now.best.gap:.2f}%"

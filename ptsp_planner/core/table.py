@@ -4,14 +4,17 @@ import csv
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from ptsp_planner.core.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_UNIT = re.compile(r"[\s_]*[(\[]?(?<=[\s_(\[])(m|metres|meters|deg|degrees|°)[)\]]?$")
-_COMMENT = ("#", "//")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # A decimal comma, or thousands?
+_UNITS = r"(m|metres|meters|deg|degrees|°)"
+_UNIT = re.compile(rf"\s*[(\[]{_UNITS}[)\]]$|[\s_]+{_UNITS}$", re.IGNORECASE)
+_COMMENT = re.compile(r"//|#(?!\d*[,;\t]\s*\S)")  # A first cell such as # or #1 is none.
 
 
 class Row(NamedTuple):
@@ -25,14 +28,27 @@ class Table:
 
     Attributes:
         columns: The place of each known column.
-        unused: The titles of the others.
+        header: The titles as written, or none.
     """
 
     path: Path
     rows: list[Row]
     columns: dict[str, int]
-    unused: list[str]
-    has_header: bool
+    header: list[str]
+    delimiter: str
+
+    @property
+    def unused(self) -> list[str]:
+        """The titles of the other columns."""
+        known = self.columns.values()
+        return [title for place, title in enumerate(self.header) if title and place not in known]
+
+    @cached_property
+    def _has_decimal_commas(self) -> bool:
+        cells = [cell for row in self.rows for cell in row.cells if _is_number(cell)]
+        if any("," in cell and not _GROUPED.fullmatch(cell) for cell in cells):
+            return True
+        return self.delimiter == ";" and not any("." in cell for cell in cells)
 
     def text(self, row: Row, column: str) -> str:
         """A cell, which is empty if the table or the row has no such column."""
@@ -46,7 +62,15 @@ class Table:
         if not _is_number(text):
             found = f"{text[:40]!r} is not a number" if text else "it is missing"
             raise InputError(f"{self.path}:{row.line}: {column}: {found}")
+        if _GROUPED.fullmatch(text) and not self._has_decimal_commas:
+            advice = f"write {text.replace(',', '')} or {_plain(text)}"
+            raise InputError(f"{self.path}:{row.line}: {column}: {text} is ambiguous; {advice}")
         return float(_plain(text))
+
+
+def bare_title(title: str) -> str:
+    """In lower case, and without its unit."""
+    return _UNIT.sub("", title).lower()
 
 
 def parse_table(
@@ -60,44 +84,56 @@ def parse_table(
         titles: For each known column, the titles that it may have, in lower case, the best first.
         unnamed: With no header, the columns of a table that has so many.
     """
-    lines = [
-        (number, line.strip(" ")) for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1)
-    ]
-    lines = [(number, line) for number, line in lines if line.strip('\t ,;"')]
+    lines = _lines(text)
     for index, (number, line) in enumerate(lines):
+        is_comment = _COMMENT.match(line)
+        line = line.lstrip("#/ ") if is_comment else line
         delimiter = _delimiter(line)
-        cells = _split(path, number, line.lstrip("#/ "), delimiter)
+        # Between spaces, a unit in brackets still belongs to its title.
+        cells = _split(path, number, re.sub(r" +(?=[(\[])", "", line), delimiter)
         columns = _named(f"{path}:{number}", cells, titles)
         # A comment is a header only if it holds nothing else.
-        if len(columns) >= (max(len(cells), 2) if line.startswith(_COMMENT) else 2):
+        if len(columns) >= (max(len(cells), 2) if is_comment else 2):
             rows = _rows(path, lines[index + 1 :], delimiter, len(cells))
-            unused = [
-                cell for place, cell in enumerate(cells) if cell and place not in columns.values()
-            ]
-            return Table(path, rows, columns, unused, True)
-        if cells and _is_number(cells[0]) and not line.startswith(_COMMENT):
+            return Table(path, rows, columns, cells, delimiter)
+        if cells and _is_number(cells[0]) and not is_comment:
             break
-    return _without_header(path, lines, unnamed)
+    return _without_header(path, lines, titles, unnamed)
+
+
+def _lines(text: str) -> list[tuple[int, str]]:
+    """Those that hold something, with their numbers. A quoted cell may span several."""
+    lines, number = [], 1
+    text = text.replace("\r\n", "\n").replace("\r", "\n") + "\n"
+    for line in re.findall(r'((?:(?<![^,;\t\n])"(?:[^"]|"")*"(?=[,;\t\n])|[^\n])*)\n', text):
+        if line.strip('\t ,;"'):
+            lines.append((number, line.strip(" ").replace("\n", " ")))
+        number += line.count("\n") + 1
+    return lines
 
 
 def _without_header(
-    path: Path, lines: list[tuple[int, str]], unnamed: Mapping[int, Sequence[str]]
+    path: Path,
+    lines: list[tuple[int, str]],
+    titles: Mapping[str, Sequence[str]],
+    unnamed: Mapping[int, Sequence[str]],
 ) -> Table:
-    lines = [(number, line) for number, line in lines if not line.startswith(_COMMENT)]
+    lines = [(number, line) for number, line in lines if not _COMMENT.match(line)]
     if not lines:
-        return Table(path, [], {}, [], False)
+        return Table(path, [], {}, [], " ")
     number, line = lines[0]
-    cells = _split(path, number, line, _delimiter(line))
+    delimiter = _delimiter(line)
+    cells = _split(path, number, line, delimiter)
     if len(cells) not in unnamed or not all(map(_is_number, cells)):
-        layouts = " or ".join(",".join(names) for names in unnamed.values())
-        raise InputError(f"{path}:{number}: expected a header that names the columns, or {layouts}")
+        numbers = f"{min(unnamed)} to {max(unnamed)} numbers"
+        wanted = f"a header with some of {', '.join(titles)}, or {numbers}"
+        raise InputError(f"{path}:{number}: expected {wanted}, not {line[:40]!r}")
     columns = {name: place for place, name in enumerate(unnamed[len(cells)])}
-    rows = _rows(path, lines, _delimiter(line), len(cells))
+    rows = _rows(path, lines, delimiter, len(cells))
     if short := next((row for row in rows if len(row.cells) < len(cells)), None):
-        raise InputError(
-            f"{path}:{short.line}: {len(short.cells)} values, but line {number} has {len(cells)}"
-        )
-    return Table(path, rows, columns, [], False)
+        cause = f"{len(short.cells)} values, but line {number} has {len(cells)}"
+        raise InputError(f"{path}:{short.line}: {cause}")
+    return Table(path, rows, columns, [], delimiter)
 
 
 def _delimiter(line: str) -> str:
@@ -107,7 +143,8 @@ def _delimiter(line: str) -> str:
         return ";"
     if "\t" in bare.strip():
         return " " if all(map(_is_number, bare.split())) else "\t"
-    return "," if "," in bare and not re.fullmatch(r"[-\d,]+\d( +[-\d,]+)+", bare) else " "
+    spaced = re.fullmatch(r"-?\d+(,\d+)?( +-?\d+(,\d+)?)+", bare)
+    return "," if "," in bare and not spaced else " "
 
 
 def _split(path: Path, number: int, line: str, delimiter: str) -> list[str]:
@@ -128,10 +165,9 @@ def _split(path: Path, number: int, line: str, delimiter: str) -> list[str]:
 def _rows(path: Path, lines: list[tuple[int, str]], delimiter: str, width: int) -> list[Row]:
     rows = []
     for number, line in lines:
-        cells = _split(path, number, line, delimiter)
-        # A name such as #1 begins no comment.
-        if line.startswith(_COMMENT) and not (re.fullmatch(r"#\d+", cells[0]) and len(cells) > 2):
+        if _COMMENT.match(line):
             continue
+        cells = _split(path, number, line, delimiter)
         if len(cells) > width:
             raise InputError(
                 f"{path}:{number}: {len(cells)} values, but the table has {width} columns"
@@ -141,7 +177,7 @@ def _rows(path: Path, lines: list[tuple[int, str]], delimiter: str, width: int) 
 
 
 def _named(place: str, cells: list[str], titles: Mapping[str, Sequence[str]]) -> dict[str, int]:
-    found, columns = [_UNIT.sub("", cell.lower()) for cell in cells], {}
+    found, columns = [bare_title(cell) for cell in cells], {}
     for column, spellings in titles.items():
         title = next((spelling for spelling in spellings if spelling in found), None)
         if title is not None:

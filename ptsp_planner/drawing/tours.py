@@ -75,7 +75,7 @@ def draw_polygon(
 
 
 def _headline(tour: DubinsTour) -> str:
-    return f"length {tour.length:.6g} m, lower bound {tour.lower_bound:.6g} m, gap {tour.gap:.2f}%"
+    return f"length {tour.length:.7g} m, lower bound {tour.lower_bound:.7g} m, gap {tour.gap:.2f}%"
 
 
 def _new_figure(path: PathLike, title: str) -> tuple[Figure, Axes]:

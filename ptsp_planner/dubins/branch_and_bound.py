@@ -18,12 +18,13 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.dubins.branching import insertion_bounds, misses
 from ptsp_planner.dubins.cells import errors, first_cells, samples
-from ptsp_planner.dubins.cycles import cycle_lengths, shortest_cycle, worth_splitting
+from ptsp_planner.dubins.cycles import best_samples, cycle_lengths, shortest_cycle, worth_splitting
 from ptsp_planner.dubins.discs import Discs, Visits
 from ptsp_planner.dubins.graph import Graph, complete_graph, measure, only, split, with_layer
 from ptsp_planner.dubins.standing import Standing
 
 _BRANCHING_MISS = 0.8  # A smaller miss, as a share of the bound's error, may be mere coarseness.
+_LAGGING = 0.05  # A bound is fine if its error is below this share of the gap.
 _MOST_BYTES, _MOST_NODES = 2**30, 1_000_000
 _NODES_PER_WORKER = 4
 _LARGE = 40_000  # A node with this many edges is worth sharing among the workers.
@@ -128,7 +129,10 @@ class BranchAndBound:
                 if least < cutoff
             ]
             return _Outcome(children)
-        sketch = Visits(np.array(order), *samples(cells)) if miss[target] <= 0 else None
+        # Where a fine bound stays far below the tour, a better tour is likely among its cells.
+        if lagging := errors(cells).sum() < _LAGGING * (cutoff - bound):
+            cells = best_samples(graph, self._budget, crew)
+        sketch = Visits(np.array(order), *samples(cells)) if lagging or miss[target] <= 0 else None
         chosen = worth_splitting(graph, through, self._sampling)
         if not chosen.any():
             return _Outcome([], bound, sketch)

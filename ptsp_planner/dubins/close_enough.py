@@ -11,16 +11,15 @@ from ptsp_planner.core.budget import Budget, OnProgress, Progress, Stop
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.plane import as_points
 from ptsp_planner.dubins.discs import Discs, Nesting, Visits
+from ptsp_planner.dubins.first_tour import FIRST_SHARE, through_samples
 from ptsp_planner.dubins.local_search import LocalSearch
 from ptsp_planner.dubins.outline import visits_of
 from ptsp_planner.dubins.targets import Targets
 from ptsp_planner.dubins.taut import perimeter, pulled_taut
-from ptsp_planner.tours.solve import solve_tour
 
 SOLVERS = ("auto", "local_search", "decoupled", "sampling")
 _DEFAULT_TIME = 3.0  # [s]
 _MOST_SAMPLES, _SAMPLES_IN_ALL = 12, 1600
-_FIRST_SHARE = 0.2  # Of the time limit, for the order that local search begins with.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,7 @@ class DiscTour:
     Attributes:
         order: Every target, in visiting order from target 0.
         cost: Its length [m].
-        optimal: Whether it is proven best, which it is where the order is forced.
+        optimal: Whether it is proven best, as it is if the order is forced or the cost is 0.
         points: x and y [m] of each visit, in visiting order.
     """
 
@@ -60,11 +59,11 @@ def close_enough_tour(
         solver: `decoupled` orders the centres, and `sampling` orders samples of the rims. Both then
             find the best points for that order. `local_search`, or `auto`, improves on the first.
         time_limit: [s].
-        iterations: How many kicks to make. It is repeatable.
+        iterations: How many kicks to make. The same seed and workers then give the same tour.
         seed: Fixes every random choice.
         workers: How many searches to run side by side.
         stop: Polled every few milliseconds; True ends the search as `time_limit` does.
-        on_progress: Told of local search's best `DiscTour` before each round.
+        on_progress: Told of local search's best `DiscTour` after each round.
 
     Raises:
         InputError: An argument makes no sense.
@@ -72,7 +71,7 @@ def close_enough_tour(
     unlimited = time_limit is None and iterations is None
     budget = Budget(_DEFAULT_TIME if unlimited else time_limit, stop)
     require_kind("targets", targets, Targets)
-    require_choice("solver", solver, SOLVERS)
+    require_choice("solver for discs", solver, SOLVERS)
     require_limit("iterations", iterations)
     require_count("seed", seed, 0)
     require_count("workers", workers, 1)
@@ -87,38 +86,26 @@ def close_enough_tour(
         points = pulled_taut(discs.take(visits.order), visits.points)
         order, points, _ = nesting.for_all(visits._replace(points=middle + scale * points))
         cost = perimeter(points)
-        return DiscTour(tuple(order.tolist()), cost, len(discs.radii) < 4, as_points(points))
+        optimal = len(discs.radii) < 4 or cost <= 1e-9 * float(scale)
+        return DiscTour(tuple(order.tolist()), cost, optimal, as_points(points))
 
     improving = solver in ("auto", "local_search") and len(discs.radii) > 3
     count = min(_MOST_SAMPLES, _SAMPLES_IN_ALL // len(discs.radii)) if solver == "sampling" else 1
-    share = _FIRST_SHARE if improving else 1.0
+    share = FIRST_SHARE if improving else 1.0
     kicks = None if improving else iterations
-    first = _through_samples(discs, count, kicks, seed, workers, budget.part(share))
+    first = through_samples(discs, count, kicks, seed, workers, budget.part(share))
     best = result(first)
     if not improving:
         return best
-    search, done = LocalSearch(discs, True, first, seed), 0
+    search, done, taut = LocalSearch(discs, True, first, seed), 0, None
     most = sys.maxsize if iterations is None else iterations
     with Crew(workers) as crew:
-        while done < most and not budget.spent() and not (unlimited and search.is_stale()):
+        while True:
+            if search.best is not taut:
+                taut = search.best
+                best = min(best, result(visits_of(taut)), key=lambda tour: tour.cost)
             if on_progress is not None:
                 on_progress(Progress("ordering", budget.elapsed, done, most, best))
-            earlier = search.best if done else None
+            if done >= most or budget.spent() or best.optimal or (unlimited and search.is_stale()):
+                return best
             done += search.run(most - done, budget, crew)
-            if search.best is not earlier:
-                best = min(best, result(visits_of(search.best)), key=lambda tour: tour.cost)
-    return best
-
-
-def _through_samples(
-    discs: Discs, count: int, kicks: int | None, seed: int, workers: int, budget: Budget
-) -> Visits:
-    """A short tour of one of `count` points on each rim; with fewer than three, of the centres."""
-    rim = np.exp(2j * np.pi * np.arange(count) / count) if count > 2 else np.zeros(1)
-    owners, places = np.nonzero((discs.radii[:, None] > 0) | (np.arange(len(rim)) == 0))
-    points = discs.centres[owners] + discs.radii[owners] * rim[places]
-    costs, groups = np.abs(points[:, None] - points), owners.tolist()
-    tour = solve_tour(
-        costs, groups=groups, kicks=kicks, seed=seed, workers=workers, stop=budget.spent
-    )
-    return Visits.facing_on(owners[list(tour.order)], points[list(tour.order)])

@@ -8,8 +8,8 @@ from ptsp_planner.core.arrays import Bools, Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.jit import kernel
-from ptsp_planner.dubins.cells import errors
-from ptsp_planner.dubins.graph import MOST_EDGES, Graph
+from ptsp_planner.dubins.cells import Cells, errors
+from ptsp_planner.dubins.graph import MOST_EDGES, Graph, sampled
 
 SAMPLINGS = ("informed", "uniform")
 _LANES = 16  # Cycles from this many cells are sought in one pass over the edges.
@@ -75,6 +75,12 @@ def shortest_cycle(graph: Graph, through: Floats) -> Ints:
         if (layer == 0 or tail == cycle[layer]) and through[edge] < least[layer]:
             least[layer], cycle[layer], cycle[layer + 1] = through[edge], tail, graph.heads[edge]
     return cycle[:-1]
+
+
+def best_samples(graph: Graph, budget: Budget, crew: Crew) -> Cells:
+    """The cell in each layer whose samples make the shortest true tour."""
+    legs = sampled(graph, budget, crew)
+    return graph.cells[shortest_cycle(legs, cycle_lengths(legs, budget, crew))]
 
 
 def worth_splitting(graph: Graph, through: Floats, sampling: str) -> Bools:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.core.arrays import Complexes, Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.jit import lean_kernel
@@ -31,11 +31,8 @@ class LocalSearch:
 
     def __init__(self, discs: Discs, straight: bool, first: Visits, seed: int) -> None:
         self._discs, self._rng = discs, np.random.default_rng(seed)
-        nearest = [
-            np.argsort(np.abs(discs.centres - at))[:_NEIGHBOURS].copy() for at in discs.centres
-        ]
-        self._near = np.array(nearest)
-        self._kicks, self.fruitless = _FIRST_KICKS * len(nearest), 0
+        self._near = np.array([_nearest(discs.centres, point) for point in discs.centres])
+        self._kicks, self.fruitless = _FIRST_KICKS * len(self._near), 0
         self.best = circuit_along(discs, straight, first)
         repair(self.best, np.arange(len(discs.radii)), 0.0, GRAIN)
 
@@ -77,6 +74,13 @@ class LocalSearch:
             dice = rng.random((min(_KICKS_PER_CALL, kicks - done), DICE + 3))
             _wander(circuit, kept, best, self._near, rng.permutation(len(kept)), heat, dice)
         return circuit._replace(stops=best)
+
+
+def _nearest(centres: Complexes, point: complex) -> Ints:
+    """The first few centres by their distance from a point."""
+    distances, count = np.abs(centres - point), min(_NEIGHBOURS, len(centres))
+    some = np.argpartition(distances, count - 1)[:count]
+    return some[np.argsort(distances[some])]
 
 
 @lean_kernel

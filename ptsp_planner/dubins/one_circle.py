@@ -1,15 +1,25 @@
 """No closed path is shorter than one turning circle. Where that passes every target, it is best."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ptsp_planner.core.arrays import Complexes
 from ptsp_planner.dubins.discs import Discs, Visits
 from ptsp_planner.dubins.shapes import SLACK
+from ptsp_planner.dubins.standing import WIDER
 
 _MOST_RIMS = 60
 
 
-def one_circle(discs: Discs) -> Visits | None:
+def single_circles(discs: Discs) -> Iterator[Visits]:
+    """Such a circle with the usual margin, and then without, as far as they are found."""
+    for radius in WIDER, 1.0:
+        if (circle := _unit_circle(discs.scaled(1 / radius))) is not None:
+            yield circle.scaled(radius)
+
+
+def _unit_circle(discs: Discs) -> Visits | None:
     """An anticlockwise circle of radius 1 through all the discs, if one is found."""
     centres = _likely_centres(discs.take(np.argsort(discs.radii)[:_MOST_RIMS]))
     for centre, radius in zip(*discs, strict=True):

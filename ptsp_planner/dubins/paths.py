@@ -25,7 +25,7 @@ _GRAIN = math.pi / 32  # Max-DIP cuts intervals into parts this wide [rad].
 
 @dataclass(frozen=True)
 class DubinsPath:
-    """Three pieces, each a full turn to the left (L) or right (R), or straight (S).
+    """Three pieces, each the tightest turn to the left (L) or right (R), or straight (S).
 
     Attributes:
         start: x [m], y [m] and heading [rad].

@@ -1,6 +1,6 @@
 """The one entry point to the Dubins tour searches."""
 
-import math
+import logging
 import sys
 from contextlib import suppress
 from numbers import Real
@@ -17,9 +17,9 @@ from ptsp_planner.core.arguments import (
 from ptsp_planner.core.budget import Budget, OnProgress, Progress, SpentError, Stop
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.plane import as_points
 from ptsp_planner.dubins.cycles import SAMPLINGS
-from ptsp_planner.dubins.discs import Discs, Nesting
+from ptsp_planner.dubins.discs import Nesting
+from ptsp_planner.dubins.frame import Frame
 from ptsp_planner.dubins.ordering import tour_in_any_order
 from ptsp_planner.dubins.result import DubinsTour
 from ptsp_planner.dubins.shapes import SLACK
@@ -29,7 +29,8 @@ from ptsp_planner.dubins.touring import Touring
 
 _SOLVERS = ("branch_and_bound", "heuristic")
 _DEFAULT_TIME, _DEFAULT_GAP = 3.0, 0.05  # [s], [%]
-_WIDEST = 1e7  # [turning radii]. Beyond, rounding swamps the turns.
+
+_log = logging.getLogger(__name__)
 
 
 def plan_tour(
@@ -61,7 +62,8 @@ def plan_tour(
         sampling: Refine the bound where it matters (`informed`) or everywhere (`uniform`).
         gap: End once no tour can be shorter by more than this [%]. By default 0.05.
         time_limit: [s].
-        iterations: Kicks of the local search and steps of the proof, together. It is repeatable.
+        iterations: Kicks of the local search and steps of the proof, together. The same seed and
+            workers then give the same tour.
         seed: Fixes every random choice.
         workers: How many cores to use.
         stop: Polled every few milliseconds; True ends the search as `time_limit` does.
@@ -83,16 +85,15 @@ def plan_tour(
         raise InputError(f"the gap must be from 0 to below 100 percent, not {gap!r}")
     if keep_order and solver == "heuristic":
         raise InputError("the heuristic chooses the order, so it cannot keep yours")
-    discs, middle = _in_turning_radii(targets, turning_radius)
+    frame = Frame(targets, turning_radius)
+    discs = frame.discs
     nesting = None if keep_order else Nesting(discs, SLACK)
 
     def result(history: list[tuple[float, float, float]]) -> DubinsTour:
         visits = standing.visits if nesting is None else nesting.for_all(standing.visits)
-        points = as_points(middle + turning_radius * visits.points)
-        poses = np.column_stack([points, visits.angles % math.tau])
         course = np.array(history) * [1, turning_radius, turning_radius]
         _, bound, length = course[-1].tolist()
-        order = tuple(visits.order.tolist())
+        order, poses = tuple(visits.order.tolist()), frame.poses(visits)
         return DubinsTour(targets, float(turning_radius), length, bound, order, poses, course)
 
     def report() -> None:
@@ -100,7 +101,7 @@ def plan_tour(
             tour = result(standing.history[-1:])
             on_progress(Progress("proving", budget.elapsed, int(100 - tour.gap), 100, tour))
 
-    standing = Standing((_DEFAULT_GAP if gap is None else gap) / 100, budget, report)
+    standing = Standing(frame, (_DEFAULT_GAP if gap is None else gap) / 100, budget, report)
     work = sys.maxsize if iterations is None else iterations
     with Crew(workers) as crew, suppress(SpentError):
         if nesting is None:
@@ -110,13 +111,6 @@ def plan_tour(
             tour_in_any_order(
                 discs.take(nesting.innermost), standing, proof, work, seed, budget, crew
             )
+    if gap is not None and iterations is None and not standing.is_over():
+        _log.warning("the search can get no nearer, and ends above a gap of %g%%", gap)
     return result([*standing.history, (budget.elapsed, standing.bound, standing.length)])
-
-
-def _in_turning_radii(targets: Targets, turning_radius: float) -> tuple[Discs, complex]:
-    """The discs about their middle, and that middle [m]."""
-    centres = targets.points @ [1, 1j]
-    middle = complex(centres.mean())
-    if (np.abs(centres - middle) + targets.radii).max() > _WIDEST * turning_radius:
-        raise InputError(f"a turning radius of {turning_radius:g} is too small for so wide a field")
-    return Discs(centres - middle, targets.radii).scaled(1 / turning_radius), middle

@@ -2,13 +2,17 @@
 
 import logging
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import PathLike, read_json, read_text
-from ptsp_planner.core.table import Table, parse_table
+from ptsp_planner.core.table import Table, bare_title, parse_table
 from ptsp_planner.dubins.targets import TargetError, Targets
+from ptsp_planner.tours.tsplib import is_tsplib
 
 _COLUMNS = {
     "x": ("x", "east", "easting"),
@@ -67,10 +71,18 @@ def load_targets(path: PathLike, radius: float | None = None) -> Targets:
 
 
 def _from_table(path: Path, text: str) -> tuple[list[_Entry], bool]:
+    if is_tsplib(path):
+        raise InputError(f"{path}: this is a TSPLIB file, not a list of targets")
     depot = _DEPOT.search(text)
     table = parse_table(path, text, _COLUMNS, (_UNNAMED | _MENNELL) if depot else _UNNAMED)
     on_globe = not {"latitude", "longitude"}.isdisjoint(table.columns)
     first, second = ("latitude", "longitude") if on_globe else ("x", "y")
+    if (
+        table.header
+        and not on_globe
+        and re.search("deg|°", table.header[table.columns.get("x", 0)].lower())
+    ):
+        raise InputError(f"{path}: x and y are metres; name degrees longitude and latitude")
     entries = [
         _Entry(
             f"{path}:{row.line}",
@@ -82,7 +94,8 @@ def _from_table(path: Path, text: str) -> tuple[list[_Entry], bool]:
     ]
     if depot:
         entries.insert(0, _depot_of(path, depot))
-    _warn_of_doubts(table, entries)
+    for doubt in _doubts(table, entries):
+        _log.warning("%s: %s", path, doubt)
     return entries, on_globe
 
 
@@ -94,15 +107,20 @@ def _depot_of(path: Path, depot: re.Match[str]) -> _Entry:
         raise InputError(f"{path}:{line}: the depot's x and y must be numbers") from None
 
 
-def _warn_of_doubts(table: Table, entries: list[_Entry]) -> None:
+def _doubts(table: Table, entries: list[_Entry]) -> Iterator[str]:
+    """Signs that a table means something other than what is read."""
     if table.unused and "radius" not in table.columns:
-        unused = ", ".join(map(repr, table.unused))
-        _log.warning(
-            "%s: no column is named radius, and these are not used: %s", table.path, unused
-        )
+        yield f"no column is named radius, and these are not used: {', '.join(table.unused)}"
     counts = [entry.pair[0] for entry in entries] == list(range(1, len(entries) + 1))
-    if counts and len(entries) > 3 and not table.has_header and "radius" in table.columns:
-        _log.warning("%s: read as x, y, radius; if not, add a header such as id,x,y", table.path)
+    if counts and len(entries) > 3 and not table.header and "radius" in table.columns:
+        yield "read as x, y, radius; if not, add a header such as id,x,y"
+    if entries and entries[-1].name.lower() in ("total", "sum"):
+        yield f"the last row, {entries[-1].name}, is read as a target"
+    pairs = np.array([entry.pair for entry in entries])
+    if len(pairs) > 1 and "latitude" not in table.columns:
+        largest, extent = np.abs(pairs).max(), np.ptp(pairs, axis=0).max()
+        if 0 < extent < 1 and 10 * extent < largest <= 180:
+            yield "x and y are read as metres; if they are degrees, name them lon and lat"
 
 
 def _from_geojson(path: Path) -> list[_Entry]:
@@ -128,7 +146,7 @@ def _from_feature(place: str, feature: Any) -> list[_Entry]:
     given = feature.get("properties") or {}
     if not isinstance(given, dict):
         raise InputError(f"{place}: its properties must be an object")
-    given = {key.lower(): value for key, value in given.items() if value not in (None, "")}
+    given = {bare_title(key): value for key, value in given.items() if value not in (None, "")}
     radius = next((given[key] for key in _COLUMNS["radius"] if key in given), None)
     name = next((str(given[key]) for key in _COLUMNS["name"] if key in given), "")
     positions = geometry.get("coordinates")

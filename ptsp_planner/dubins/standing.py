@@ -7,7 +7,7 @@ import numpy as np
 
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.dubins.discs import Visits
-from ptsp_planner.dubins.paths import path_lengths
+from ptsp_planner.dubins.frame import Frame
 
 # Tours are sought for a turning radius this much larger. Every pose then lies clear of the jumps in
 # the length of a Dubins path, where another program's rounding could add a full circle.
@@ -21,12 +21,14 @@ class Standing:
         history: The time [s], the bound and the length at each change.
     """
 
-    def __init__(self, gap: float, budget: Budget, on_change: Callable[[], None]) -> None:
+    def __init__(
+        self, frame: Frame, gap: float, budget: Budget, on_change: Callable[[], None]
+    ) -> None:
         """`gap` is the share of the length by which the bound may stay below it."""
         self.visits = Visits(np.empty(0, int), np.empty(0, complex), np.empty(0))
         self.length, self.bound = math.inf, math.tau
         self.history: list[tuple[float, float, float]] = []
-        self._gap, self._budget, self._on_change = gap, budget, on_change
+        self._frame, self._gap, self._budget, self._on_change = frame, gap, budget, on_change
 
     @property
     def cutoff(self) -> float:
@@ -38,9 +40,7 @@ class Standing:
 
     def offer(self, visits: Visits) -> None:
         """Keep a whole tour if it is the best."""
-        poses = np.column_stack([visits.points.real, visits.points.imag, visits.angles])
-        # Visits that all share a pose are joined by a circle.
-        length = max(float(path_lengths(poses, np.roll(poses, -1, axis=0), 1).sum()), math.tau)
+        length = self._frame.length(visits)
         if length < self.length * (1 - 1e-9):
             self.visits, self.length, self.bound = visits, length, min(self.bound, length)
             self._note()

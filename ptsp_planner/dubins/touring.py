@@ -11,10 +11,11 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.dubins.cells import Cells, errors, first_cells, samples
 from ptsp_planner.dubins.circuit import anchors_of
-from ptsp_planner.dubins.cycles import cycle_lengths, shortest_cycle, worth_splitting
+from ptsp_planner.dubins.cycles import best_samples, cycle_lengths, shortest_cycle, worth_splitting
 from ptsp_planner.dubins.discs import Discs, Visits
 from ptsp_planner.dubins.dominance import outdone
-from ptsp_planner.dubins.graph import Graph, complete_graph, measure, only, sampled, split
+from ptsp_planner.dubins.graph import Graph, complete_graph, measure, only, split
+from ptsp_planner.dubins.one_circle import single_circles
 from ptsp_planner.dubins.outline import circuit_along, visits_of
 from ptsp_planner.dubins.passing import filled_in, worst_misses
 from ptsp_planner.dubins.repair import polished, tightened
@@ -35,6 +36,10 @@ class Touring:
         standing = self._standing
         first = Visits.facing_on(np.arange(len(self._discs.radii)), self._discs.centres)
         standing.offer(first)
+        for circle in single_circles(self._discs):
+            in_order = circle.take(np.argsort(circle.order))
+            standing.offer(in_order)
+            standing.offer(in_order._replace(angles=in_order.angles + np.pi))
         if standing.is_over():
             return
         self._offer(first)
@@ -53,7 +58,7 @@ class Touring:
                 graph, through = self._pruned(graph, through, len(held) == len(first.order))
             cells = graph.cells[shortest_cycle(graph, through)]
             self._offer(Visits(held, *samples(cells)))
-            self._offer(Visits(held, *samples(self._best_samples(graph))))
+            self._offer(Visits(held, *samples(best_samples(graph, self._budget, self._crew))))
             chosen = worth_splitting(graph, through, sampling)
             if missed := self._missed(held, cells):
                 held = np.union1d(held, missed)
@@ -77,10 +82,6 @@ class Touring:
         kept |= through <= through.min() * (1 + 1e-12)
         return only(graph, kept), through[kept]
 
-    def _best_samples(self, graph: Graph) -> Cells:
-        legs = sampled(graph, self._budget, self._crew)
-        return graph.cells[shortest_cycle(legs, cycle_lengths(legs, self._budget, self._crew))]
-
     def _missed(self, held: Ints, cells: Cells) -> list[int]:
         doubt = _TELLING_MISS * (errors(cells) + np.roll(errors(cells), -1)) / 2
         misses = worst_misses(self._discs, held, cells)
@@ -99,4 +100,6 @@ class Touring:
             self._standing.offer(rough.scaled(WIDER))
             if len(some.order) == len(rough.order):
                 break
-        self._standing.offer(filled_in(self._discs, some))
+        self._standing.offer(filled_in(self._narrower, some.scaled(1 / WIDER)).scaled(WIDER))
+        if len(some.order) == len(self._discs.radii):
+            self._standing.offer(some)  # Without the margin, which the best tour may not have.

@@ -18,7 +18,7 @@ MOST_NODES = 6000
 _TYPES = ("TSP", "ATSP", "GTSP", "AGTSP")
 _SECTIONS = ("NODE_COORD", "EDGE_WEIGHT", "DISPLAY_DATA", "GTSP_SET")
 _KEYWORD = re.compile(r"\s*([A-Z_]+?)(?:_SECTION\b\s*:?|\s*(:))(.*)", re.IGNORECASE)
-_SIGNS = re.compile(r"^\s*(DIMENSION\s*:|\w+_SECTION\b)", re.IGNORECASE | re.MULTILINE)
+_SIGNS = re.compile(r"(?<![^\r\n])[ \t]*(DIMENSION\s*:|\w+_SECTION\b(?!\s*[,;]))", re.IGNORECASE)
 _LARGEST = 1e15
 
 

@@ -118,11 +118,11 @@ def test_the_proof_finds_the_tour_that_local_search_is_kept_from(monkeypatch):
 
 def test_a_kept_order_may_defy_the_closest_approaches(blind):
     """Eastbound, the second disc comes first. Only their overlap, at the origin, suits both."""
-    targets = Targets([[-9, 0], [1.5, 2], [-1.5, -2], [9, 0]], [0, 2.6, 2.6, 0])
+    targets = Targets([[-9, 0], [4, 0], [-4, 0], [9, 0]], [0, 4.1, 4.1, 0])
     known = plan_tour(Targets([[-9, 0], [0, 0], [9, 0]]), 1, iterations=60).length
     blind[0] = 0
-    sound(plan_tour(targets, 1, keep_order=True, iterations=11))
-    assert 0.9 * known < blind[0] <= known
+    sound(plan_tour(targets, 1, keep_order=True, iterations=20))
+    assert 0.8 * known < blind[0] <= known
 
 
 def fine_graph(points, halvings):

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.dubins.branching import insertion_bounds, misses
@@ -31,7 +32,7 @@ _LARGE = 40_000  # A node with this many edges is worth sharing among the worker
 
 
 class _Node(NamedTuple):
-    """Without `build`, the node's graph is begun anew. It keeps `edges` alive."""
+    """`build` makes its graph from one of so many edges and bytes. Without it, it starts anew."""
 
     bound: float
     order: tuple[int, ...]
@@ -109,35 +110,35 @@ class BranchAndBound:
         if bound >= cutoff:
             return _Outcome([])
         graph, through = only(graph, kept), through[kept]
-        weight = sum(array.nbytes for array in graph)
+        node = _Node(float(bound), order, None, len(through), sum(array.nbytes for array in graph))
         cycle = shortest_cycle(graph, through)
         miss = misses(graph.cells, cycle, *self._discs)
         miss[list(order)] = -math.inf
-        target, cells = int(miss.argmax()), graph.cells[cycle]
-        if miss[target] > _BRANCHING_MISS * errors(cells).sum():
-            disc = self._discs.centres[target], self._discs.radii[target]
-            bounds = np.maximum(insertion_bounds(graph, through, *disc), bound).tolist()
-            children = [
-                _Node(
-                    least,
-                    (*order[: layer + 1], target, *order[layer + 1 :]),
-                    partial(with_layer, graph, layer, self._cells[target]),
-                    len(through),
-                    weight,
-                )
-                for layer, least in enumerate(bounds)
-                if least < cutoff
-            ]
-            return _Outcome(children)
-        # Where a fine bound stays far below the tour, a better tour is likely among its cells.
-        if lagging := errors(cells).sum() < _LAGGING * (cutoff - bound):
-            cells = best_samples(graph, self._budget, crew)
-        sketch = Visits(np.array(order), *samples(cells)) if lagging or miss[target] <= 0 else None
+        error = errors(graph.cells[cycle]).sum()
+        if miss.max() > _BRANCHING_MISS * error:
+            return _Outcome(self._children(node, graph, through, int(miss.argmax())))
+        sketch = None
+        if error < _LAGGING * (cutoff - bound):  # A better tour is likely among these cells.
+            sketch = Visits(np.array(order), *samples(best_samples(graph, self._budget, crew)))
+        elif miss.max() <= 0:
+            sketch = Visits(np.array(order), *samples(graph.cells[cycle]))
         chosen = worth_splitting(graph, through, self._sampling)
         if not chosen.any():
             return _Outcome([], bound, sketch)
-        finer = _Node(bound, order, partial(split, graph, chosen), len(through), weight)
-        return _Outcome([finer], math.inf, sketch)
+        return _Outcome([node._replace(build=partial(split, graph, chosen))], math.inf, sketch)
+
+    def _children(self, node: _Node, graph: Graph, through: Floats, target: int) -> list[_Node]:
+        """The orders with one more target, as far as they might beat the best tour."""
+        disc = self._discs.centres[target], self._discs.radii[target]
+        return [
+            node._replace(
+                bound=max(bound, node.bound),
+                order=(*node.order[: layer + 1], target, *node.order[layer + 1 :]),
+                build=partial(with_layer, graph, layer, self._cells[target]),
+            )
+            for layer, bound in enumerate(insertion_bounds(graph, through, *disc).tolist())
+            if bound < self._standing.cutoff
+        ]
 
     def _economise(self) -> None:
         """When memory runs short, the worse nodes lose their graphs, and at last their place."""

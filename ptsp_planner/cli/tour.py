@@ -56,14 +56,12 @@ def command(
     """
     with common.reporting(as_json, {}):
         from ptsp_planner.cli.watching import progress_bar, stop_on_interrupt
-        from ptsp_planner.core.files import require_picture, require_writable
+        from ptsp_planner.core.files import require_format, require_picture
         from ptsp_planner.tours.tsplib import is_tsplib, save_tour
 
         common.require_distinct([output, plot], [file])
         if output is not None:
-            if output.suffix.lower() != ".tour":
-                raise ptsp.InputError(f"{output}: a tour's name must end in .tour")
-            require_writable(output)
+            require_format(output, "tour", (".tour",))
         if plot is not None:
             require_picture(plot)
         with progress_bar(_note) as on_progress, stop_on_interrupt() as stop:

@@ -63,7 +63,7 @@ def require_writable(path: Path) -> None:
 def require_format(path: Path, kind: str, suffixes: tuple[str, ...]) -> None:
     """Like `require_writable`, for a `kind` of file whose suffix chooses its format."""
     if path.suffix.lower() not in suffixes:
-        known = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        known = " or ".join(filter(None, [", ".join(suffixes[:-1]), suffixes[-1]]))
         raise InputError(f"{path}: a {kind}'s name must end in {known}")
     require_writable(path)
 

@@ -20,7 +20,7 @@ from ptsp_planner.dubins import DubinsTour
 _PATH, _TARGET, _BOUND, _INK = "#0969da", "#e08a00", "#d1242f", "#1c1f24"
 _SIZE, _DOTS_PER_INCH = (9.0, 6.5), 140
 _MOST_LABELS, _LONGEST_NAME = 60, 20
-_SAMPLES = 20_000
+_MOST_STEPS = 200_000
 
 
 def draw_tour(tour: DubinsTour, path: PathLike) -> None:
@@ -29,7 +29,7 @@ def draw_tour(tour: DubinsTour, path: PathLike) -> None:
     figure, axes = _new_figure(path, _headline(tour))
     targets = tour.targets
     _draw_targets(axes, targets.points, targets.radii, targets.names)
-    step = max(tour.turning_radius / 20, tour.length / _SAMPLES / 10)
+    step = max(tour.turning_radius / 20, tour.length / _MOST_STEPS)
     axes.plot(*tour.sample(step)[:, 1:3].T, color=_PATH, lw=1.4, gid="path")
     axes.plot(*tour.poses[:, :2].T, ".", color=_PATH, markersize=5)
     x, y, heading = tour.poses[0]

@@ -53,12 +53,8 @@ class BranchAndBound:
     """Raises the bound of a `Standing`, for two or more discs."""
 
     def __init__(self, discs: Discs, standing: Standing, sampling: str, budget: Budget) -> None:
-        self._discs, self._standing, self._sampling, self._budget = (
-            discs,
-            standing,
-            sampling,
-            budget,
-        )
+        self._discs, self._standing = discs, standing
+        self._sampling, self._budget = sampling, budget
         self._cells = list(map(first_cells, *discs))
         self._heap: list[tuple[float, int, _Node]] = []
         self._tickets, self._bytes, self._ceiling = itertools.count(), 0.0, math.inf

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from ptsp_planner.core.arrays import Complexes, Floats
 from ptsp_planner.core.jit import inlined_kernel, lean_kernel
-from ptsp_planner.dubins.intervals import Fan, fan_of, shortest_between
-from ptsp_planner.dubins.shapes import Heading, Pose, Shape, heading_at, pose_along, size
+from ptsp_planner.dubins.intervals import Fan, fan_of, shortest_between, start_of
+from ptsp_planner.dubins.shapes import Heading, Pose, Shape, heading_at, size
 
 _HEADINGS = 8
 _TURN_PRICE = 0.5  # The length that a free turn saves, roughly [turning radii per rad].
@@ -116,8 +116,7 @@ def least_leg(start: Any, end: Any) -> Shape:
 def placed_leg(start: Any, end: Any) -> tuple[complex, Shape]:
     """Where the `least_leg` begins, and that leg."""
     leg, reach = least_leg(start, end), start["reach"] + end["reach"]
-    unflown = end["point"] - pose_along(start["point"], leg, leg.length).point
-    return start["point"] + unflown * (start["reach"] / reach if reach else 0.0), leg
+    return start_of(leg, start["point"], start["reach"], end["point"], reach), leg
 
 
 @lean_kernel

@@ -19,13 +19,10 @@ class Discs(NamedTuple):
     def take(self, indices: Ints) -> "Discs":
         return Discs(self.centres[indices], self.radii[indices])
 
-    def distances(self) -> Floats:
-        """Between the centres."""
-        return np.abs(self.centres[:, None] - self.centres)
-
     def gaps(self) -> Floats:
         """Between the rims."""
-        return np.maximum(self.distances() - self.radii[:, None] - self.radii, 0)
+        apart = np.abs(self.centres[:, None] - self.centres)
+        return np.maximum(apart - self.radii[:, None] - self.radii, 0)
 
 
 class Visits(NamedTuple):

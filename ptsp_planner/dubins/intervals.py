@@ -20,6 +20,7 @@ from ptsp_planner.dubins.shapes import (
     Heading,
     Shape,
     heading_at,
+    pose_along,
     shape_of,
     shorter,
     size,
@@ -56,6 +57,13 @@ def shortest_between(way: complex, reach: float, start: Fan, end: Fan) -> Shape:
         best = shorter(best, _in_reverse(_start_pinned(way, reach, end, start, side)))
         best = shorter(best, _long_arc(way, reach, start, end, side))
     return best
+
+
+@lean_kernel
+def start_of(shape: Shape, start: complex, radius: float, end: complex, reach: float) -> complex:
+    """Where such a path begins in the disc of `radius` at `start`: both discs share the rest."""
+    unflown = end - pose_along(start, shape, shape.length).point
+    return start + unflown * (radius / reach if reach else 0.0)
 
 
 @inlined_kernel

@@ -33,13 +33,11 @@ class LocalSearch:
         self._discs, self._rng = discs, np.random.default_rng(seed)
         self._near = np.array([_nearest(discs.centres, point) for point in discs.centres])
         self._kicks, self.fruitless = _FIRST_KICKS * len(self._near), 0
-        self.best = circuit_along(discs, straight, first)
-        repair(self.best, np.arange(len(discs.radii)), 0.0, GRAIN)
+        self.best = _made_whole(discs, straight, first)
 
     def consider(self, visits: Visits) -> None:
         """Adopt a tour of some of the discs, if it is better once it is made whole."""
-        circuit = circuit_along(self._discs, self.best.straight, visits)
-        repair(circuit, np.arange(len(self._near)), 0.0, GRAIN)
+        circuit = _made_whole(self._discs, self.best.straight, visits)
         self.best = min(self.best, circuit, key=length_of)
 
     def is_stale(self) -> bool:
@@ -74,6 +72,12 @@ class LocalSearch:
             dice = rng.random((min(_KICKS_PER_CALL, kicks - done), DICE + 3))
             _wander(circuit, kept, best, self._near, rng.permutation(len(kept)), heat, dice)
         return circuit._replace(stops=best)
+
+
+def _made_whole(discs: Discs, straight: bool, visits: Visits) -> Circuit:
+    circuit = circuit_along(discs, straight, visits)
+    repair(circuit, np.arange(len(discs.radii)), 0.0, GRAIN)
+    return circuit
 
 
 def _nearest(centres: Complexes, point: complex) -> Ints:

@@ -79,7 +79,7 @@ def _unwound(apart: float, start: float, end: float) -> float:
             one, other = first * (course - start), last * (end - course)
             if min(one, other) >= -SLACK:
                 length = max(length, one + line + other)
-    return abs(length)
+    return length if length > -math.inf else math.inf
 
 
 @lean_kernel

@@ -39,7 +39,11 @@ def tour_in_any_order(
     narrower, kicks = discs.scaled(1 / WIDER), _FIRST_KICKS * len(discs.radii)
     first = through_samples(narrower, 1, kicks, seed, 1, budget.part(FIRST_SHARE))
     search = LocalSearch(narrower, False, first, seed)
-    standing.offer(visits_of(search.best).scaled(WIDER))
+
+    def offer_best() -> None:
+        standing.offer(visits_of(search.best).scaled(WIDER))
+
+    offer_best()
     standing.prove(_bound_without_turns(discs, budget))
     proof = None if sampling is None else BranchAndBound(discs, standing, sampling, budget)
 
@@ -47,11 +51,11 @@ def tour_in_any_order(
         if len(sketch.order) == len(discs.radii):
             standing.offer(sketch)
         search.consider(sketch.scaled(1 / WIDER))
-        standing.offer(visits_of(search.best).scaled(WIDER))
+        offer_best()
 
     while iterations > 0 and not standing.is_over():
         iterations -= search.run(iterations, budget, crew)
-        standing.offer(visits_of(search.best).scaled(WIDER))
+        offer_best()
         if proof is not None and proof.has_work():
             steps = min(_FIRST_STEPS * 3 ** min(search.fruitless, 5), iterations)
             proof.run(steps, crew, consider)

@@ -10,7 +10,7 @@ from ptsp_planner.core.arguments import require_positive
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.jit import inlined_kernel, lean_kernel
-from ptsp_planner.dubins.intervals import fan_of, shortest_between
+from ptsp_planner.dubins.intervals import fan_of, shortest_between, start_of
 from ptsp_planner.dubins.longest import longest_within
 from ptsp_planner.dubins.shapes import LEFT, RIGHT, STRAIGHT, Shape, heading_at, pose_along
 from ptsp_planner.dubins.words import shortest
@@ -93,10 +93,9 @@ def interval_path(start: ArrayLike, end: ArrayLike, turning_radius: float) -> Du
     """
     first, last = _one_each(start, end, turning_radius, _DISC)
     shape = _interval_shape(first, last, float(turning_radius))
-    point, reach = complex(first[0], first[1]), first[4] + last[4]
-    flown = pose_along(0j, shape, shape.length).point * turning_radius
-    unflown = complex(last[0], last[1]) - point - flown
-    return _placed(shape, point + unflown * (first[4] / reach if reach else 0), turning_radius)
+    way, reach = complex(*(last - first)[:2]) / turning_radius, first[4] + last[4]
+    offset = start_of(shape, 0j, first[4], way, reach) * turning_radius
+    return _placed(shape, complex(first[0], first[1]) + offset, turning_radius)
 
 
 def interval_lengths(starts: ArrayLike, ends: ArrayLike, turning_radius: float) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from ptsp_planner.core.arrays import Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.jit import inlined_kernel, lean_kernel
+from ptsp_planner.core.plane import clamped
 from ptsp_planner.dubins.circuit import (
     NOBODY,
     Circuit,
@@ -152,7 +153,7 @@ def _descend(
         if way < 2:
             angle += sign * step
         else:
-            offset = min(max(offset + sign * step * radius, -radius), radius)
+            offset = clamped(offset + sign * step * radius, -radius, radius)
         if way < 2 or offset != best[2]:
             cost = _cost(circuit, before, target, after, angle, offset)
         if cost < best[0]:

@@ -90,16 +90,15 @@ class Touring:
     def _offer(self, some: Visits) -> None:
         """Offer a tour by way of these visits, and what local moves make of it."""
         rough = some.scaled(1 / WIDER)
-        for _ in range(2):  # The second time with the discs that the first had to bend for.
-            discs = self._narrower.take(rough.order)
-            circuit = circuit_along(discs, False, rough._replace(order=np.arange(len(rough.order))))
-            taut = (
-                visits_of(tightened(circuit, self._budget)).from_first()._replace(order=rough.order)
-            )
-            rough = filled_in(self._narrower, taut)
-            self._standing.offer(rough.scaled(WIDER))
-            if len(some.order) == len(rough.order):
-                break
-        self._standing.offer(filled_in(self._narrower, some.scaled(1 / WIDER)).scaled(WIDER))
+        taut = filled_in(self._narrower, self._tightened(rough))
+        self._standing.offer(taut.scaled(WIDER))
+        if len(some.order) < len(taut.order):  # Again with all discs, as it had to bend for some.
+            self._standing.offer(self._tightened(taut).scaled(WIDER))
+        self._standing.offer(filled_in(self._narrower, rough).scaled(WIDER))
         if len(some.order) == len(self._discs.radii):
             self._standing.offer(some)  # Without the margin, which the best tour may not have.
+
+    def _tightened(self, some: Visits) -> Visits:
+        discs, numbered = self._narrower.take(some.order), np.arange(len(some.order))
+        circuit = circuit_along(discs, False, some._replace(order=numbered))
+        return visits_of(tightened(circuit, self._budget)).from_first()._replace(order=some.order)

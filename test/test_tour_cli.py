@@ -1,4 +1,5 @@
 import json
+import os
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
@@ -49,6 +50,23 @@ def assert_surveys(places, length, rel):
 def test_a_tsplib_file_is_toured_and_saved():
     assert ptsp("tour ring -o a.tour --json") == {"cost": 6, "order": [0, 2, 1], "optimal": True}
     assert Path("a.tour").read_text().endswith("DIMENSION : 3\nTOUR_SECTION\n1\n3\n2\n-1\nEOF\n")
+
+
+@pytest.mark.parametrize(
+    ("verb", "text", "count"),
+    [
+        ("tour", f"{HEAD}EDGE_WEIGHT_SECTION\n0 9 1 2 0 9 9 3 0", 3),
+        ("tour", "0 0\n3 4", 2),
+        ("dubins --turning-radius 9", "0 0\n3 4", 2),
+        ("dubins --turning-radius 9", '{"type": "Point", "coordinates": [15, 49]}', 1),
+    ],
+)
+def test_a_pipe_is_read_once(verb, text, count):
+    reading, writing = os.pipe()
+    with os.fdopen(writing, "w") as pipe:
+        pipe.write(text)
+    with os.fdopen(reading):
+        assert len(ptsp(f"{verb} /dev/fd/{reading} --json")["order"]) == count
 
 
 def test_points_and_discs_are_toured_and_drawn():

@@ -56,7 +56,7 @@ def command(
     """
     with common.reporting(as_json, {}):
         from ptsp_planner.cli.watching import progress_bar, stop_on_interrupt
-        from ptsp_planner.core.files import require_format, require_picture
+        from ptsp_planner.core.files import read_text, require_format, require_picture
         from ptsp_planner.tours.tsplib import is_tsplib, save_tour
 
         common.require_distinct([output, plot], [file])
@@ -64,23 +64,26 @@ def command(
             require_format(output, "tour", (".tour",))
         if plot is not None:
             require_picture(plot)
+        text = read_text(file)
         with progress_bar(_note) as on_progress, stop_on_interrupt() as stop:
             options |= {"stop": stop, "on_progress": on_progress}
-            if is_tsplib(file):
-                solved = _from_tsplib(file, radius, plot, options)
+            if is_tsplib(file, text):
+                solved = _from_tsplib(file, text, radius, plot, options)
             else:
-                solved = _from_targets(file, radius, options)
+                solved = _from_targets(file, text, radius, options)
         if output is not None:
             save_tour(output, file.stem, solved.tour.order, solved.tour.cost)
         _deliver(file, solved, plot, as_json)
 
 
 def _from_tsplib(
-    file: Path, radius: float | None, plot: Path | None, options: dict[str, Any]
+    file: Path, text: str, radius: float | None, plot: Path | None, options: dict[str, Any]
 ) -> _Solved:
     import numpy as np
 
-    problem = ptsp.load_tsplib(file)
+    from ptsp_planner.tours.tsplib import parse_tsplib
+
+    problem = parse_tsplib(file, text)
     if radius is not None:
         raise ptsp.InputError(f"{file}: --radius does not go with a TSPLIB file")
     if plot is not None and problem.points is None:
@@ -90,12 +93,13 @@ def _from_tsplib(
     return _Solved(tour, names, problem.points, np.zeros(len(names)))
 
 
-def _from_targets(file: Path, radius: float | None, options: dict[str, Any]) -> _Solved:
+def _from_targets(file: Path, text: str, radius: float | None, options: dict[str, Any]) -> _Solved:
     import numpy as np
 
     from ptsp_planner import dubins
+    from ptsp_planner.dubins.reading import parse_targets
 
-    targets = dubins.load_targets(file, radius)
+    targets = parse_targets(file, text, radius)
     if targets.radii.any() or options["solver"] in ("decoupled", "sampling"):
         tour = dubins.close_enough_tour(targets, **options)
     else:

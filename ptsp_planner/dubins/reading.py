@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import PathLike, read_json, read_text
+from ptsp_planner.core.files import PathLike, parse_json, read_text
 from ptsp_planner.core.table import Table, bare_title, parse_table
 from ptsp_planner.dubins.targets import TargetError, Targets
 from ptsp_planner.tours.tsplib import is_tsplib
@@ -49,12 +49,14 @@ def load_targets(path: PathLike, radius: float | None = None) -> Targets:
     Raises:
         InputError: The file cannot be read. The message names the place and the cause.
     """
-    path = Path(path)
+    return parse_targets(Path(path), read_text(Path(path)), radius)
+
+
+def parse_targets(path: Path, text: str, radius: float | None) -> Targets:
     if radius is not None and not 0 <= radius < float("inf"):
         raise InputError(f"the radius must be a number of at least 0, not {radius!r}")
-    text = read_text(path)
     is_json = text.lstrip().startswith(("{", "[")) or path.suffix.lower().endswith("json")
-    entries, on_globe = (_from_geojson(path), True) if is_json else _from_table(path, text)
+    entries, on_globe = (_from_geojson(path, text), True) if is_json else _from_table(path, text)
     if not entries:
         raise InputError(f"{path}: it lists no targets")
     if radius is not None and all(entry.radius is not None for entry in entries):
@@ -71,7 +73,7 @@ def load_targets(path: PathLike, radius: float | None = None) -> Targets:
 
 
 def _from_table(path: Path, text: str) -> tuple[list[_Entry], bool]:
-    if is_tsplib(path):
+    if is_tsplib(path, text):
         raise InputError(f"{path}: this is a TSPLIB file, not a list of targets")
     depot = _DEPOT.search(text)
     table = parse_table(path, text, _COLUMNS, (_UNNAMED | _MENNELL) if depot else _UNNAMED)
@@ -123,8 +125,8 @@ def _doubts(table: Table, entries: list[_Entry]) -> Iterator[str]:
             yield "x and y are read as metres; if they are degrees, name them lon and lat"
 
 
-def _from_geojson(path: Path) -> list[_Entry]:
-    content = read_json(path)
+def _from_geojson(path: Path, text: str) -> list[_Entry]:
+    content = parse_json(path, text)
     if not isinstance(content, dict) or "type" not in content:
         raise InputError(f"{path}: this is not GeoJSON, which is an object with a type")
     system = str(content.get("crs") or "CRS84")

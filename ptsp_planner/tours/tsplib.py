@@ -38,9 +38,9 @@ class TourProblem:
     points: Floats | None = field(repr=False)
 
 
-def is_tsplib(path: Path) -> bool:
+def is_tsplib(path: Path, text: str) -> bool:
     suffixes = [f".{kind.lower()}" for kind in _TYPES]
-    return path.suffix.lower() in suffixes or _SIGNS.search(read_text(path)) is not None
+    return path.suffix.lower() in suffixes or _SIGNS.search(text) is not None
 
 
 def load_tsplib(path: PathLike) -> TourProblem:
@@ -49,7 +49,11 @@ def load_tsplib(path: PathLike) -> TourProblem:
     Raises:
         InputError: The file cannot be read. The message names the place and the cause.
     """
-    file = _File(Path(path))
+    return parse_tsplib(Path(path), read_text(Path(path)))
+
+
+def parse_tsplib(path: Path, text: str) -> TourProblem:
+    file = _File(path, text)
     kind = file.choice("TYPE", _TYPES) if "TYPE" in file.entries else "TSP"
     file.refuse_other_sections()
     count = file.count("DIMENSION")
@@ -85,12 +89,12 @@ def save_tour(path: Path, name: str, order: Sequence[int], cost: float) -> None:
 class _File:
     """The entries, such as `NAME : x`, and the lines of each section, all with line numbers."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, text: str) -> None:
         self.path = path
         self.entries: dict[str, tuple[int, str]] = {}
         self.sections: dict[str, list[tuple[int, str]]] = {}
         section = None
-        for number, line in enumerate(read_text(path).splitlines(), 1):
+        for number, line in enumerate(text.splitlines(), 1):
             if line.strip().upper() in ("EOF", "\x1a"):
                 break
             if keyword := _KEYWORD.match(line):

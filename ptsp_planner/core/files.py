@@ -45,6 +45,17 @@ def read_text(path: Path) -> str:
     return text
 
 
+def is_archive(path: Path) -> bool:
+    """Whether a file begins as a ZIP archive does. A pipe is left unread."""
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(4) == b"PK\3\4"
+    except OSError:
+        return False
+
+
 def read_json(path: Path) -> Any:
     return parse_json(path, read_text(path))
 

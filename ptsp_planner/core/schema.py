@@ -69,6 +69,13 @@ class KeyFaultError(ValueError):
         super().__init__(cause)
         self.place: Place = (key,) if item is None else (key, item)
 
+    @classmethod
+    def at(cls, place: Place, cause: str) -> "KeyFaultError":
+        """A fault that lies deeper, at the end of these keys and items."""
+        fault = cls("", cause)
+        fault.place = place
+        return fault
+
 
 def suggest(word: object, known: Iterable[str]) -> str:
     """The end of a message about an unknown `word`: the likely one, or else all."""

@@ -12,7 +12,8 @@ from ptsp_planner import Mission, plan, verify
 
 ROOT = Path(__file__).parents[1]
 TERRAINS = sorted(ROOT.glob("worlds/terrain-*.yaml"))
-EXAMPLES = [*sorted(set(ROOT.glob("worlds/*.yaml")) - set(TERRAINS)), TERRAINS[0]]
+PROBLEMS = sorted(path for path in ROOT.glob("worlds/*.yaml") if "\ndynamics:" in path.read_text())
+EXAMPLES = [*sorted(set(ROOT.glob("worlds/*.yaml")) - {*TERRAINS, *PROBLEMS}), TERRAINS[0]]
 CART = {
     "file": str(ROOT / "config/urdf/cart.urdf"),
     "driven": ["rear_left", "rear_right"],

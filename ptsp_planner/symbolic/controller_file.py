@@ -1,0 +1,125 @@
+"""Controllers on disk: a `.npz` archive of a JSON header and four arrays for each leg."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import ValidationError
+
+from ptsp_planner.core.arguments import require_kind
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.files import PathLike
+from ptsp_planner.core.schema import Count, NonNegative, Positive, Schema, first_fault
+from ptsp_planner.symbolic.archive import read_arrays, write_arrays
+from ptsp_planner.symbolic.controller import Controller, Leg, Record, parts_of
+from ptsp_planner.symbolic.grid import Grid
+from ptsp_planner.symbolic.jobs import Policy
+from ptsp_planner.symbolic.policy import ARRIVED
+from ptsp_planner.symbolic.problem import Problem
+
+_FORMAT, _VERSION = "ptsp-controller", 1
+_KINDS = {"gaps": np.uint32, "choices": np.int16, "values": np.int32, "relief": np.int32}
+
+
+class _LegHeader(Schema):
+    place: str
+    share: int
+
+
+class _Header(Schema):
+    format: str
+    version: int
+    problem: Problem
+    routes: list[list[_LegHeader]]
+    look_ahead: bool
+    tick: Positive
+    winning_cells: Count
+    synthesis_time: NonNegative
+
+
+def save_controller(controller: Controller, path: PathLike) -> None:
+    """Write a controller, with its problem, atomically."""
+    require_kind("controller", controller, Controller)
+    _, routes, record = parts_of(controller)
+    header = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "problem": controller.problem.model_dump(mode="json"),
+        "routes": [[{"place": leg.place, "share": leg.share} for leg in route] for route in routes],
+        **record._asdict(),
+    }
+    arrays: dict[str, NDArray[Any]] = {"header": np.frombuffer(json.dumps(header).encode(), "u1")}
+    for vehicle, route in enumerate(routes):
+        for number, leg in enumerate(route):
+            cells, *others = leg.policy
+            parts = zip(_KINDS, [np.diff(cells, prepend=np.uint32(0)), *others], strict=True)
+            arrays |= {f"{vehicle}/{number}/{name}": array for name, array in parts}
+    write_arrays(Path(path), arrays)
+
+
+def load_controller(path: PathLike) -> Controller:
+    """Read a controller. That needs no dynamics, and runs no code from the file.
+
+    Raises:
+        InputError: It is no controller, is damaged, or comes from a later release.
+    """
+    path = Path(path)
+    arrays = read_arrays(path, "controller")
+    header = _header(path, arrays)
+    grid = Grid(header.problem)
+    try:
+        if len(header.routes) != header.problem.vehicles:
+            raise ValueError("routes: there should be one for each vehicle")
+        routes = [
+            [
+                _leg(arrays, f"{vehicle}/{k}", leg, header.problem, grid)
+                for k, leg in enumerate(legs)
+            ]
+            for vehicle, legs in enumerate(header.routes)
+        ]
+    except ValueError as error:
+        raise InputError(f"{path}: this controller file is damaged: {error}") from None
+    record = Record(*(getattr(header, name) for name in Record._fields))
+    return Controller(header.problem, routes, record)
+
+
+def _header(path: Path, arrays: Mapping[str, NDArray[Any]]) -> _Header:
+    try:
+        content = json.loads(arrays["header"].tobytes())
+    except (KeyError, ValueError):
+        content = None
+    if not isinstance(content, dict) or content.get("format") != _FORMAT:
+        raise InputError(f"{path}: this is not a controller file")
+    if content.get("version") != _VERSION:
+        raise InputError(
+            f"{path}: this controller has format version {content.get('version')}, but this "
+            f"release reads version {_VERSION}; upgrade ptsp_planner"
+        )
+    try:
+        return _Header.model_validate(content, context={"stored": True})
+    except ValidationError as error:
+        raise InputError(f"{path}: header: {first_fault(error)[1]}") from None
+
+
+def _leg(
+    arrays: Mapping[str, NDArray[Any]], key: str, header: _LegHeader, problem: Problem, grid: Grid
+) -> Leg:
+    for name, kind in _KINDS.items():
+        array = arrays.get(f"{key}/{name}")
+        if array is None or array.dtype != kind or array.ndim != 1 + (name == "relief"):
+            raise ValueError(f"{key}/{name} is missing or of the wrong kind")
+    gaps, choices, values, relief = (arrays[f"{key}/{name}"] for name in _KINDS)
+    if header.place not in problem.places:
+        raise ValueError(f"leg {key} goes to the unknown place {header.place!r}")
+    if not (len(gaps) == len(choices) == len(values) > 0 and relief.size):
+        raise ValueError(f"the arrays of leg {key} do not fit each other")
+    if gaps.sum(dtype=np.int64) >= grid.size or not gaps[1:].all():
+        raise ValueError(f"{key}/gaps does not fit the grid")
+    if choices.min() != ARRIVED or choices.max() >= grid.controls.shape[1]:
+        raise ValueError(f"{key}/choices does not fit the inputs")
+    return Leg(
+        header.place, Policy(gaps.cumsum(dtype=np.uint32), choices, values, relief), header.share
+    )

@@ -1,0 +1,100 @@
+"""The cells into which a problem cuts its states, and boxes among them."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ptsp_planner.core.arrays import Bools, Floats, Ints
+from ptsp_planner.symbolic.problem import Problem, Region
+
+HAIR = 1e-10  # [cells] Keeps rounding from deciding whether two edges touch.
+OUTSIDE = -1
+
+
+class Box(NamedTuple):
+    """A centre and a half-width for each state, in its units. The latter may be inf."""
+
+    centre: Floats
+    radius: Floats
+
+
+class Grid:
+    """Cells are numbered in C order of the states. Arrays of states have a row for each state.
+
+    Attributes:
+        shape: The number of cells along each state.
+        origin, pitch: The centre of the first cell, and the width of any, in the states' units.
+        angles: Which states go round the circle.
+        controls: Every combination of input values, one to a column.
+        disturbance: What may be added to the rates [unit / s].
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        states = problem.states.values()
+        self.names = list(problem.states)
+        self.shape = tuple(state.cells for state in states)
+        self.size = math.prod(self.shape)
+        self.angles = np.array([state.angle for state in states])
+        low, high = np.array([state.range or (0.0, math.tau) for state in states]).T
+        self.pitch = (high - low) / self.shape
+        self.origin = np.where(self.angles, 0.0, low + self.pitch / 2)
+        self.extent = Box((low + high) / 2, np.where(self.angles, np.inf, (high - low) / 2))
+        levels = [one.levels() for one in problem.inputs.values()]
+        self.controls = np.array(list(itertools.product(*levels))).T.copy()
+        low, high = np.array([state.disturbance for state in states]).T
+        self.disturbance = Box((low + high) / 2, (high - low) / 2)
+
+    def box(self, region: Region) -> Box:
+        """An angle's span runs anticlockwise. A state that is left out may have any value."""
+        centre, radius = self.origin.copy(), np.full(len(self.shape), np.inf)
+        for name, (low, high) in region.items():
+            axis = self.names.index(name)
+            width = high - low if high >= low else (high - low) % math.tau
+            if not (self.angles[axis] and width > math.tau - 0.005):  # As in [-3.14, 3.14].
+                centre[axis], radius[axis] = low + width / 2, width / 2
+        return Box(centre, radius)
+
+    def centres(self, axis: int) -> Floats:
+        centres: Floats = self.origin[axis] + self.pitch[axis] * np.arange(self.shape[axis])
+        return centres
+
+    def cells_at(self, states: Floats) -> Ints:
+        """The cell of each column of `states`, or `OUTSIDE`."""
+        within = self.holds(self.extent, states)
+        index = np.floor((states.T[within] - self.origin) / self.pitch + 0.5).astype(np.int64)
+        cells = np.full(states.shape[1], OUTSIDE)
+        index = np.where(self.angles, index % self.shape, index)
+        cells[within] = np.ravel_multi_index(tuple(index.T), self.shape, "clip")
+        return cells
+
+    def holds(self, box: Box, states: Floats) -> Bools:
+        """Whether each column of `states` is in the box or on its edge."""
+        inside = np.asarray(np.isfinite(states).all(axis=0))
+        for axis in np.flatnonzero(np.isfinite(box.radius)).tolist():
+            margin = box.radius[axis] + 2 * HAIR * self.pitch[axis]
+            inside &= self._apart(axis, states[axis], box.centre[axis]) <= margin
+        return inside
+
+    def spans(self, box: Box, *, wholly: bool) -> list[Bools]:
+        """Along each state, which cells lie wholly in the box, or else which touch it."""
+        reach = box.radius + self.pitch * (HAIR + (-0.5 if wholly else 0.5))
+        return [
+            self._apart(axis, self.centres(axis), box.centre[axis]) <= reach[axis]
+            for axis in range(len(self.shape))
+        ]
+
+    def free_cells(self, box: Box, obstacles: list[Box]) -> Ints:
+        """The cells that lie wholly in the box and touch no obstacle, in rising order."""
+        index = [np.flatnonzero(span) for span in self.spans(box, wholly=True)]
+        free = np.ones([len(along) for along in index], bool)
+        for obstacle in obstacles:
+            touched = zip(self.spans(obstacle, wholly=False), index, strict=True)
+            free[np.ix_(*(span[along] for span, along in touched))] = False
+        cells: Ints = np.ravel_multi_index(np.ix_(*index), self.shape)[free]
+        return cells
+
+    def _apart(self, axis: int, values: Floats, centre: float) -> Floats:
+        gap = values - centre
+        return np.abs((gap + math.pi) % math.tau - math.pi if self.angles[axis] else gap)

@@ -1,0 +1,77 @@
+"""How much memory a synthesis will take, and how much there is."""
+
+import contextlib
+import math
+import os
+import re
+from pathlib import Path
+
+from ptsp_planner.core.arguments import require_count, require_kind, require_positive
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.symbolic.dynamics import make_dynamics
+from ptsp_planner.symbolic.grid import Grid
+from ptsp_planner.symbolic.layout import Layout
+from ptsp_planner.symbolic.problem import Problem
+
+_PROGRAM = 250e6  # [bytes] Python, NumPy and the kernels.
+_SEARCHED, _SORTED, _KEPT = 6, 60, 20  # [bytes a cell] Solving; while a policy is made; after.
+_LEG_SHARE, _TOUR_SHARE = 0.1, 0.5  # Of the grid, as a rule covered by one policy and by all.
+
+
+def estimate_memory(problem: Problem, *, workers: int = 1, everywhere: bool = False) -> int:
+    """About the most memory [bytes] that `synthesize` needs with these arguments."""
+    require_kind("problem", problem, Problem)
+    require_count("workers", workers, 1)
+    grid = Grid(problem)
+    layout = Layout(grid, make_dynamics(problem.dynamics, problem.parameters))
+    inputs, places = grid.controls.shape[1], len(problem.places)
+    permits = 4 * math.prod(layout.tiles) * layout.tile_rows * inputs
+    stencils = 4 * len(layout.shape) * layout.sheets * (inputs + 2)
+    tolls = 4 * grid.size if problem.cost.lanes and layout.flat != [0, 1] else 0
+    goals = sum(
+        math.prod(int(span.sum()) for span in grid.spans(grid.box(region), wholly=True))
+        for region in problem.places.values()
+    )
+    legs = places + problem.vehicles - 1
+    one, total = (1, legs) if everywhere or places == 1 else (_LEG_SHARE, _TOUR_SHARE)
+    working = min(workers, legs) * (_SEARCHED + _SORTED * one) + _KEPT * total
+    surveys = goals * (4 * places + 50)
+    return int(_PROGRAM + permits + stencils + tolls + surveys + working * grid.size)
+
+
+def affordable_workers(
+    problem: Problem, workers: int | None, everywhere: bool, limit: float | None, remote: bool
+) -> int:
+    """How many jobs to have under way. `remote` ones are taken to run on other machines.
+
+    Raises:
+        InputError: They would not fit in `limit` [bytes], or in the memory that is free.
+    """
+    if workers is not None:
+        require_count("workers", workers, 1)
+    if limit is not None:
+        require_positive("the memory limit", limit)
+    room, places = limit or _free_memory(), len(problem.places)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    choices = [1] if remote else [workers] if workers else range(min(cores or 1, places), 0, -1)
+    for count in choices:
+        if (needed := estimate_memory(problem, workers=count, everywhere=everywhere)) <= room:
+            return (workers or places) if remote else count
+    raise InputError(
+        f"{Grid(problem).size:,} cells need about {needed / 1e9:,.2f} GB, but there are "
+        f"{room / 1e9:,.2f} GB; use fewer cells{' or workers' * (count > 1)}"
+    )
+
+
+def _free_memory() -> float:
+    """What this process may take [bytes], within its container's limit; inf if that is unknown."""
+    limits = [math.inf]
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(OSError):
+        found = re.findall(r"MemAvailable:\s*(\d+) kB", Path("/proc/meminfo").read_text())
+        limits += [1024 * int(kilobytes) + _PROGRAM for kilobytes in found]
+    for limit in ("memory.max", "memory/memory.limit_in_bytes"):
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", limit).read_text()))
+    return min(limits)

@@ -1,0 +1,199 @@
+"""A problem as users write it, in YAML or in Python."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
+
+import ptsp_planner.symbolic.models  # noqa: F401 (they register themselves)
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.files import PathLike
+from ptsp_planner.core.schema import (
+    Count,
+    KeyFaultError,
+    NonNegative,
+    Number,
+    Place,
+    Point,
+    Positive,
+    Schema,
+    numbers,
+    suggest,
+)
+from ptsp_planner.core.yaml_file import load_yaml
+from ptsp_planner.symbolic.dynamics import dynamics_class, make_dynamics
+
+MOST_CELLS, MOST_CELLS_PER_STATE, MOST_INPUTS = 2**32 - 1, 30_000, 10_000
+
+
+def _rising(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] > span[1]:
+        raise ValueError(f"should be [low, high], but {span[0]:g} is above {span[1]:g}")
+    return span
+
+
+def _either_way(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        return value
+    try:
+        return -abs(float(value)), abs(float(value))
+    except ValueError:
+        raise ValueError("should be a number or [low, high]") from None
+
+
+Span = Annotated[tuple[Number, Number], numbers("low", "high")]
+Interval = Annotated[Span, AfterValidator(_rising)]
+Region = dict[str, Span]
+
+
+class _State(Schema):
+    """One axis of the grid. An `angle` goes round the circle, with a cell centred on 0."""
+
+    cells: Annotated[Count, Field(ge=1, le=MOST_CELLS_PER_STATE)]
+    range: Interval | None = None
+    angle: bool = False
+    disturbance: Annotated[Interval, BeforeValidator(_either_way)] = (0.0, 0.0)
+
+    @model_validator(mode="after")
+    def _check(self) -> "_State":
+        if self.angle == (self.range is not None):
+            raise ValueError("should have either a range or `angle: true`")
+        if self.range is not None and self.range[0] == self.range[1]:
+            raise KeyFaultError("range", "has no width")
+        return self
+
+
+class _Input(Schema):
+    """The values that one input can take: listed, or `count` of them evenly over `range`."""
+
+    range: Interval | None = None
+    count: Annotated[Count, Field(ge=2, le=MOST_INPUTS)] | None = None
+    values: Annotated[tuple[Number, ...], Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> "_Input":
+        if not (self.range is None) == (self.count is None) == (self.values is not None):
+            raise ValueError("should have either a range and a count, or values")
+        return self
+
+    def levels(self) -> tuple[float, ...]:
+        if self.range is None or self.count is None:
+            return self.values or ()
+        (low, high), last = self.range, self.count - 1
+        return tuple((low * (last - step) + high * step) / last for step in range(self.count))
+
+
+class _Cost(Schema):
+    """A period costs `step`, weighted `squares` of the inputs, and ending away from the `lanes`."""
+
+    step: Positive | None = None
+    squares: dict[str, NonNegative] = Field(default_factory=dict)
+    lanes: tuple[Annotated[tuple[Point, ...], Field(min_length=2)], ...] = ()
+    lane_weight: NonNegative = 1.0
+
+
+class Problem(Schema):
+    """A sampled system, where it must go and must not, and what that costs.
+
+    The fields are the keys of a problem file, and take the same mappings and lists.
+    """
+
+    version: Literal[1] = 1
+    dynamics: str
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    period: Positive
+    states: Annotated[dict[str, _State], Field(min_length=1, max_length=8)]
+    inputs: Annotated[dict[str, _Input], Field(min_length=1)]
+    cost: _Cost = _Cost()
+    obstacles: tuple[Region, ...] = ()
+    avoid: Literal["always", "at_samples"] = "always"
+    start: tuple[Number, ...]
+    depot: Region | None = None
+    targets: Annotated[dict[str, Region], Field(min_length=1)]
+    vehicles: Annotated[Count, Field(ge=1, le=100)] = 1
+
+    @property
+    def places(self) -> dict[str, Region]:
+        """The depot, if there is one, and then the targets."""
+        return self.targets if self.depot is None else {"depot": self.depot, **self.targets}
+
+    @model_validator(mode="after")
+    def _check(self, info: ValidationInfo) -> "Problem":
+        if not (info.context or {}).get("stored"):  # A controller runs without its equations.
+            self._check_dynamics()
+        self._check_start()
+        self._check_cost()
+        for place, region in self._regions():
+            for name, span in region.items():
+                if cause := self._span_fault(name, *span):
+                    raise KeyFaultError.at((*place, name), cause)
+        if self.depot is not None and "depot" in self.targets:
+            raise KeyFaultError.at(("targets", "depot"), "that name is the depot's")
+        if (count := math.prod(len(one.levels()) for one in self.inputs.values())) > MOST_INPUTS:
+            raise KeyFaultError("inputs", f"{count} combinations are more than {MOST_INPUTS}")
+        if (count := math.prod(state.cells for state in self.states.values())) > MOST_CELLS:
+            cause = f"{count:,} cells would need too much memory; the limit is {MOST_CELLS:,}"
+            raise KeyFaultError("states", cause)
+        return self
+
+    def _check_dynamics(self) -> None:
+        try:
+            kind = dynamics_class(self.dynamics)
+        except InputError as error:
+            raise KeyFaultError("dynamics", str(error)) from None
+        for key in ("states", "inputs"):
+            if list(getattr(self, key)) != list(names := getattr(kind, key)):
+                cause = f"those of {self.dynamics} are {', '.join(names)}, in that order"
+                raise KeyFaultError(key, cause)
+        try:
+            make_dynamics(self.dynamics, self.parameters)
+        except InputError as error:
+            raise KeyFaultError(
+                "parameters" if self.parameters else "dynamics", str(error)
+            ) from None
+
+    def _check_start(self) -> None:
+        if len(self.start) != len(self.states):
+            raise KeyFaultError("start", f"should be [{', '.join(self.states)}]")
+        for value, (name, state) in zip(self.start, self.states.items(), strict=True):
+            if state.range is None:
+                if cause := _degrees_fault(value):
+                    raise KeyFaultError("start", cause)
+            elif not state.range[0] <= value <= state.range[1]:
+                raise KeyFaultError("start", f"{name} = {value:g} is outside that state's range")
+
+    def _check_cost(self) -> None:
+        for name in self.cost.squares:
+            if name not in self.inputs:
+                cause = f"unknown input; {suggest(name, self.inputs)}"
+                raise KeyFaultError.at(("cost", "squares", name), cause)
+        position = [state for state in list(self.states.values())[:2] if not state.angle]
+        if self.cost.lanes and len(position) < 2:
+            raise KeyFaultError.at(("cost", "lanes"), "the first two states must be a position")
+
+    def _regions(self) -> Iterator[tuple[Place, Region]]:
+        yield from ((("obstacles", number), one) for number, one in enumerate(self.obstacles))
+        yield from ((("targets", name), one) for name, one in self.targets.items())
+        yield ("depot",), self.depot or {}
+
+    def _span_fault(self, name: str, low: float, high: float) -> str | None:
+        if name not in self.states:
+            return f"unknown state; {suggest(name, self.states)}"
+        if self.states[name].angle:
+            return _degrees_fault(max(low, high, key=abs))
+        return f"should be [low, high], but {low:g} is above {high:g}" if low > high else None
+
+
+def _degrees_fault(angle: float) -> str | None:
+    return f"angles are in radians; is {angle:g} in degrees?" if abs(angle) > 6.3 else None
+
+
+def load_problem(path: PathLike) -> Problem:
+    """Read a problem file.
+
+    Raises:
+        InputError: It is wrong. The message names the line and the cause.
+    """
+    return load_yaml(Path(path), Problem)

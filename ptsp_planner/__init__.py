@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ptsp_planner.core.budget import Progress
     from ptsp_planner.core.errors import InputError, NoSolutionError, PtspError
     from ptsp_planner.drawing.film import render
+    from ptsp_planner.drawing.guarantees import draw_controller
     from ptsp_planner.drawing.picture import draw
     from ptsp_planner.drawing.ship.picture import draw_flight
     from ptsp_planner.drawing.tours import draw_bounds, draw_tour
@@ -66,6 +67,7 @@ __all__ = [
     "World",
     "draw",
     "draw_bounds",
+    "draw_controller",
     "draw_flight",
     "draw_tour",
     "load_mission",
@@ -85,6 +87,7 @@ _HOMES = {
     "core.budget": ["Progress"],
     "core.errors": ["InputError", "NoSolutionError", "PtspError"],
     "drawing.film": ["render"],
+    "drawing.guarantees": ["draw_controller"],
     "drawing.picture": ["draw"],
     "drawing.ship.picture": ["draw_flight"],
     "drawing.tours": ["draw_bounds", "draw_tour"],

@@ -10,11 +10,13 @@ import sys
 
 import click
 
-from ptsp_planner.cli import dubins, plan, ros, ship, show, simulate, tour, verify
+from ptsp_planner.cli import dubins, plan, ros, ship, show, simulate, synthesize, tour, verify
+
+_VERBS = (plan, verify, show, simulate, tour, dubins, synthesize, ship, ros)
 
 
 @click.group(
-    commands=[verb.command for verb in (plan, verify, show, simulate, tour, dubins, ship, ros)],
+    commands=[verb.command for verb in _VERBS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="ptsp-planner")

@@ -3,7 +3,7 @@
 import json
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ models_option = click.option(
     "--models",
     type=FILE,
     metavar="FILE.py",
-    help="Run this file first, to define your own vehicles.",
+    help="Run this file first, to define your own vehicles or dynamics.",
 )
 plot_option = click.option(
     "--plot", type=FILE, metavar="FILE", help="Draw the result, as PNG or SVG."
@@ -51,6 +51,15 @@ def layer_options(verb: Callable[..., None]) -> Callable[..., None]:
     mesh = click.option("--mesh", is_flag=True, help="Draw the triangles that guide the search.")
     tree = click.option("--tree", is_flag=True, help="Draw the motion tree.")
     return mesh(tree(verb))
+
+
+def refuse_options(names: Iterable[str], subject: str) -> None:
+    """Refuse any of these parameters that the user gave, as they mean nothing for `subject`."""
+    context, names = click.get_current_context(), set(names)
+    for option in context.command.params:
+        source = context.get_parameter_source(option.name or "")
+        if option.name in names and source is click.core.ParameterSource.COMMANDLINE:
+            raise InputError(f"{option.opts[-1]} does not apply to {subject}")
 
 
 def order_line(names: list[str]) -> str:

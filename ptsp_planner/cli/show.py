@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 import ptsp_planner as ptsp
-from ptsp_planner.cli import common
+from ptsp_planner.cli import common, guarantees
 from ptsp_planner.core.plugins import load_models
 
 
@@ -17,6 +17,7 @@ from ptsp_planner.core.plugins import load_models
     "-o", "--output", type=common.FILE, metavar="FILE", required=True, help="A PNG or SVG."
 )
 @common.layer_options
+@click.option("--leg", metavar="PLACE", help="Draw the value function of the leg to PLACE large.")
 @common.models_option
 @common.json_option
 def command(
@@ -25,15 +26,27 @@ def command(
     output: Path,
     mesh: bool,
     tree: bool,
+    leg: str | None,
     models: Path | None,
     as_json: bool,
 ) -> None:
-    """Draw MISSION, and PLAN if it is given."""
+    """Draw MISSION, and PLAN if it is given.
+
+    Given a problem for `ptsp synthesize`, its controller or both, draw the value functions and a
+    run under each kind of disturbance.
+    """
     with common.reporting(as_json, {}):
         load_models(models)
-        mission = ptsp.load_mission(mission_file)
-        plan = None if plan_file is None else ptsp.load_plan(plan_file)
-        common.require_distinct([output], [mission_file, plan_file, models], mission)
-        ptsp.draw(mission, plan, output, mesh=mesh, tree=tree)
+        inputs = [mission_file, plan_file, models]
+        if guarantees.is_meant(mission_file, plan_file):
+            common.refuse_options(["mesh", "tree"], "a controller or its problem")
+            common.require_distinct([output], inputs)
+            guarantees.draw_with_runs(guarantees.load(mission_file, plan_file), output, leg)
+        else:
+            common.refuse_options(["leg"], "a mission")
+            mission = ptsp.load_mission(mission_file)
+            plan = None if plan_file is None else ptsp.load_plan(plan_file)
+            common.require_distinct([output], inputs, mission)
+            ptsp.draw(mission, plan, output, mesh=mesh, tree=tree)
     if as_json:
         click.echo(json.dumps({"output": str(output)}))

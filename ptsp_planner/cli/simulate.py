@@ -8,13 +8,13 @@ from typing import Any
 import click
 
 import ptsp_planner as ptsp
-from ptsp_planner.cli import common
+from ptsp_planner.cli import common, guarantees
 from ptsp_planner.core.plugins import load_models
 
 
 @click.command("simulate")
 @common.mission_argument
-@click.argument("plan_file", metavar="PLAN", type=common.FILE)
+@click.argument("plan_file", metavar="[PLAN]", type=common.FILE, required=False)
 @click.option("--gui", is_flag=True, help="Show the drive in a window, in real time.")
 @click.option(
     "-o", "--output", type=common.FILE, metavar="FILE", help="Render the drive, as GIF or PNG."
@@ -22,35 +22,66 @@ from ptsp_planner.core.plugins import load_models
 @click.option("--mass-factor", default=1.0, metavar="X", help="Make the vehicle X times as heavy.")
 @click.option("--friction-factor", default=1.0, metavar="X", help="Give it X times the grip.")
 @click.option("--stray", type=float, metavar="METRES", help="Plan again at this tracking error.")
+@click.option(
+    "--disturbance",
+    metavar="NAME",
+    help="For a controller: random, constant, worst or none.  [default: the first three]",
+)
+@click.option("--runs", default=100, metavar="N", help="Runs under each.  [default: 100]")
+@click.option("--scale", default=1.0, metavar="X", help="Make the disturbance X times as wide.")
+@click.option("--seed", default=0, metavar="N", help="Fix the random choices.  [default: 0]")
 @common.models_option
 @common.json_option
 def command(
     mission_file: Path,
-    plan_file: Path,
+    plan_file: Path | None,
     output: Path | None,
     models: Path | None,
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Drive PLAN in PyBullet with a tracking controller.
+    """Drive PLAN in PyBullet, or run a controller under disturbance.
 
     If the vehicle strays or passes a goal by, it stops and the rest of MISSION is planned again.
+
+    For a file from `ptsp synthesize`, write `ptsp simulate [PROBLEM] CONTROLLER`. Every run is
+    checked against the guarantee, and -o draws them as PNG or SVG.
     """
     with common.reporting(as_json, {"fault": "bad input"}):
-        from ptsp_planner.drawing.film import require_renderable
-
         load_models(models)
-        mission, plan = ptsp.load_mission(mission_file), ptsp.load_plan(plan_file)
-        if isinstance(mission, ptsp.Fleet) or isinstance(plan, ptsp.FleetPlan):
-            of_fleet = mission_file if isinstance(mission, ptsp.Fleet) else plan_file
-            raise ptsp.InputError(f"{of_fleet}: one vehicle can be simulated, but not a fleet")
-        common.require_distinct([output], [mission_file, plan_file, models], mission)
-        if output is not None:
-            require_renderable(output)
-        site = ptsp.Site(mission.world)
-        simulation = ptsp.simulate(mission, plan, site=site, **options)
-        if output is not None:
-            ptsp.render(mission, simulation, output, site=site)
+        trial = {name: options.pop(name) for name in ("disturbance", "runs", "seed", "scale")}
+        if guarantees.is_meant(mission_file, plan_file):
+            common.refuse_options(options, "a controller")
+            common.require_distinct([output], [mission_file, plan_file, models])
+            guarantees.run_controller(mission_file, plan_file, output, as_json, **trial)
+        elif plan_file is None:
+            raise ptsp.InputError(f"{mission_file}: a mission needs its PLAN too")
+        else:
+            common.refuse_options(trial, "a plan")
+            _drive(mission_file, plan_file, output, models, as_json, options)
+
+
+def _drive(
+    mission_file: Path,
+    plan_file: Path,
+    output: Path | None,
+    models: Path | None,
+    as_json: bool,
+    options: dict[str, Any],
+) -> None:
+    from ptsp_planner.drawing.film import require_renderable
+
+    mission, plan = ptsp.load_mission(mission_file), ptsp.load_plan(plan_file)
+    if isinstance(mission, ptsp.Fleet) or isinstance(plan, ptsp.FleetPlan):
+        of_fleet = mission_file if isinstance(mission, ptsp.Fleet) else plan_file
+        raise ptsp.InputError(f"{of_fleet}: one vehicle can be simulated, but not a fleet")
+    common.require_distinct([output], [mission_file, plan_file, models], mission)
+    if output is not None:
+        require_renderable(output)
+    site = ptsp.Site(mission.world)
+    simulation = ptsp.simulate(mission, plan, site=site, **options)
+    if output is not None:
+        ptsp.render(mission, simulation, output, site=site)
     click.echo(json.dumps(simulation.summary()) if as_json else _summary(mission, simulation))
     sys.exit(0 if simulation else common.NO_SOLUTION)
 

@@ -1,6 +1,5 @@
 """A mission and its plan as a PNG or SVG file."""
 
-import io
 import logging
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,8 +9,9 @@ from matplotlib.figure import Figure
 
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import PathLike, require_picture, write_atomically
+from ptsp_planner.core.files import PathLike, require_picture
 from ptsp_planner.drawing import layers
+from ptsp_planner.drawing.sheet import save
 from ptsp_planner.motion.fleet.mission import Fleet, member_label
 from ptsp_planner.motion.insight import guide_mesh, regrown_tree
 from ptsp_planner.motion.mission import Driver, Mission, home_of, start_state
@@ -79,9 +79,7 @@ def draw(
         layers.draw_vehicle(axes, ground.model, states[:, : ground.model.dynamics.state_size])
     layers.draw_goals(axes, mission.goals, plans, plan.missed if plan else ())
     axes.margins(0.01)
-    image = io.BytesIO()
-    figure.savefig(image, format=path.suffix[1:].lower(), bbox_inches="tight")
-    write_atomically(path, image.getvalue())
+    save(figure, path, bbox_inches="tight")
 
 
 def _plans_of(

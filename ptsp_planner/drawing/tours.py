@@ -1,6 +1,5 @@
 """Tours through points and discs, and the course of a Dubins search, as PNG or SVG files."""
 
-import io
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,17 +8,24 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.arrays import Floats
-from ptsp_planner.core.files import PathLike, require_picture, write_atomically
+from ptsp_planner.core.files import PathLike, require_picture
+from ptsp_planner.drawing.sheet import (
+    BOUND,
+    DOTS_PER_INCH,
+    INK,
+    MOST_LABELS,
+    PATH,
+    TARGET,
+    label,
+    save,
+)
 from ptsp_planner.dubins import DubinsTour
 
-_PATH, _TARGET, _BOUND, _INK = "#0969da", "#e08a00", "#d1242f", "#1c1f24"
-_SIZE, _DOTS_PER_INCH = (9.0, 6.5), 140
-_MOST_LABELS, _LONGEST_NAME = 60, 20
+_SIZE = (9.0, 6.5)
 _MOST_STEPS = 200_000
 
 
@@ -30,14 +36,14 @@ def draw_tour(tour: DubinsTour, path: PathLike) -> None:
     targets = tour.targets
     _draw_targets(axes, targets.points, targets.radii, targets.names)
     step = max(tour.turning_radius / 20, tour.length / _MOST_STEPS)
-    axes.plot(*tour.sample(step)[:, 1:3].T, color=_PATH, lw=1.4, gid="path")
-    axes.plot(*tour.poses[:, :2].T, ".", color=_PATH, markersize=5)
+    axes.plot(*tour.sample(step)[:, 1:3].T, color=PATH, lw=1.4, gid="path")
+    axes.plot(*tour.poses[:, :2].T, ".", color=PATH, markersize=5)
     x, y, heading = tour.poses[0]
-    axes.quiver(x, y, np.cos(heading), np.sin(heading), color=_INK, width=0.005, scale=22, zorder=4)
+    axes.quiver(x, y, np.cos(heading), np.sin(heading), color=INK, width=0.005, scale=22, zorder=4)
     if targets.origin is not None:
         latitude, longitude = targets.origin
         axes.set(xlabel=f"east of {longitude:.5f}° [m]", ylabel=f"north of {latitude:.5f}° [m]")
-    _save(figure, path)
+    save(figure, path)
 
 
 def draw_bounds(tour: DubinsTour, path: PathLike) -> None:
@@ -45,9 +51,9 @@ def draw_bounds(tour: DubinsTour, path: PathLike) -> None:
     require_kind("tour", tour, DubinsTour)
     figure, axes = _new_figure(path, _headline(tour))
     times, bounds, lengths = tour.history.T
-    axes.fill_between(times, bounds, lengths, step="post", color=_INK, alpha=0.06, lw=0)
-    axes.step(times, lengths, where="post", color=_PATH, label="best tour", gid="upper")
-    axes.step(times, bounds, where="post", color=_BOUND, label="lower bound", gid="lower")
+    axes.fill_between(times, bounds, lengths, step="post", color=INK, alpha=0.06, lw=0)
+    axes.step(times, lengths, where="post", color=PATH, label="best tour", gid="upper")
+    axes.step(times, bounds, where="post", color=BOUND, label="lower bound", gid="lower")
     axes.set(xscale="log", xlabel="time [s]", ylabel="length [m]")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
@@ -58,7 +64,7 @@ def draw_bounds(tour: DubinsTour, path: PathLike) -> None:
     axes.set_ylim(low - margin, high + margin)
     axes.grid(alpha=0.3)
     axes.legend(frameon=False, loc="lower right")
-    _save(figure, path)
+    save(figure, path)
 
 
 def draw_polygon(
@@ -68,10 +74,10 @@ def draw_polygon(
     figure, axes = _new_figure(path, title)
     _draw_targets(axes, points, radii, names)
     axes.plot(
-        *np.vstack([corners, corners[:1]]).T, ".-", color=_PATH, lw=1.4, markersize=4, gid="path"
+        *np.vstack([corners, corners[:1]]).T, ".-", color=PATH, lw=1.4, markersize=4, gid="path"
     )
     axes.set(xlabel="x", ylabel="y")
-    _save(figure, path)
+    save(figure, path)
 
 
 def _headline(tour: DubinsTour) -> str:
@@ -80,7 +86,7 @@ def _headline(tour: DubinsTour) -> str:
 
 def _new_figure(path: PathLike, title: str) -> tuple[Figure, Axes]:
     require_picture(Path(path))
-    figure = Figure(_SIZE, _DOTS_PER_INCH, layout="constrained")
+    figure = Figure(_SIZE, DOTS_PER_INCH, layout="constrained")
     axes = figure.add_subplot()
     axes.set_title(title, parse_math=False)
     return figure, axes
@@ -89,26 +95,10 @@ def _new_figure(path: PathLike, title: str) -> tuple[Figure, Axes]:
 def _draw_targets(axes: Axes, points: Floats, radii: Floats, names: Sequence[str]) -> None:
     discs = [Circle(point, radius) for point, radius in zip(points, radii, strict=True) if radius]
     axes.add_collection(
-        PatchCollection(discs, fc=_TARGET + "1c", ec=_TARGET + "aa", lw=0.7, gid="discs")
+        PatchCollection(discs, fc=TARGET + "1c", ec=TARGET + "aa", lw=0.7, gid="discs")
     )
-    axes.plot(*points.T, "+", color=_TARGET, markersize=5)
-    halo = [withStroke(linewidth=2, foreground="w")]
-    for (x, y), name in zip(points, names, strict=True) if len(names) <= _MOST_LABELS else ():
-        label = name[:_LONGEST_NAME]
-        axes.annotate(
-            label,
-            (x, y),
-            (3, 3),
-            textcoords="offset points",
-            size=8,
-            path_effects=halo,
-            parse_math=False,
-        )
+    axes.plot(*points.T, "+", color=TARGET, markersize=5)
+    for (x, y), name in zip(points, names, strict=True) if len(names) <= MOST_LABELS else ():
+        label(axes, name, x, y)
     axes.set(xlabel="x [m]", ylabel="y [m]")
     axes.set_aspect("equal", adjustable="datalim")
-
-
-def _save(figure: Figure, path: PathLike) -> None:
-    path, data = Path(path), io.BytesIO()
-    figure.savefig(data, format=path.suffix[1:].lower())
-    write_atomically(path, data.getvalue())

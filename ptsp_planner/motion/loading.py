@@ -25,6 +25,8 @@ def load_mission(path: PathLike) -> Mission | Fleet:
     Raises `InputError` with the line and the cause of any fault.
     """
     content, root = read_yaml(Path(path))
+    if isinstance(content, dict) and {"dynamics", "states"} <= content.keys():
+        raise InputError(f"{path}: this is no mission, but a problem for `ptsp synthesize`")
     if isinstance(content, dict) and "vehicles" in content:
         return checked(Path(path), content, root, Fleet)
     return checked(Path(path), content, root, Mission)

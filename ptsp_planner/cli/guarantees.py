@@ -1,0 +1,93 @@
+"""What `simulate` and `show` do when they are given a controller or its problem."""
+
+from __future__ import annotations
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import ptsp_planner as ptsp
+from ptsp_planner.cli import common
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.files import is_archive, require_picture
+
+if TYPE_CHECKING:
+    from ptsp_planner.symbolic import Controller, Problem
+
+_ALL = ("random", "constant", "worst")
+
+
+def is_meant(first: Path, second: Path | None) -> bool:
+    """Whether the files are [PROBLEM] CONTROLLER or PROBLEM, and not MISSION [PLAN]."""
+    from ptsp_planner.core.yaml_file import read_yaml
+
+    if any(is_archive(path) or path.suffix == ".npz" for path in (first, second) if path):
+        return True
+    content = read_yaml(first)[0] if first.is_file() else None  # A pipe can be read only once.
+    return isinstance(content, dict) and "dynamics" in content
+
+
+def load(first: Path, second: Path | None) -> Controller | Problem:
+    from ptsp_planner.symbolic import load_controller, load_problem
+
+    if second is None:
+        is_controller = is_archive(first) or first.suffix == ".npz"
+        return load_controller(first) if is_controller else load_problem(first)
+    if is_archive(first):
+        raise InputError(f"{first}: name the problem first and the controller last")
+    problem, controller = load_problem(first), load_controller(second)
+    for key, value in problem:
+        if value != getattr(controller.problem, key):
+            raise InputError(
+                f"{second}: it was made for a problem whose {key} differs from {first}"
+            )
+    return controller
+
+
+def draw_with_runs(
+    subject: Controller | Problem, path: Path, leg: str | None = None, seed: int = 0
+) -> None:
+    """Draw a controller with one run under each kind of disturbance."""
+    from ptsp_planner.symbolic import Controller, simulate
+
+    runs = []
+    if isinstance(subject, Controller):
+        runs = [run for kind in _ALL for run in simulate(subject, kind, seed=seed)]
+    ptsp.draw_controller(subject, path, runs, leg)
+
+
+def run_controller(
+    first: Path, second: Path | None, output: Path | None, as_json: bool, **options: Any
+) -> None:
+    """Simulate, report, and exit with 1 if any run fails."""
+    from ptsp_planner.symbolic import Controller, simulate
+    from ptsp_planner.symbolic.runs import summarise
+
+    controller = load(first, second)
+    if not isinstance(controller, Controller):
+        raise InputError(f"{first}: this is a problem; make a controller with `ptsp synthesize`")
+    if output is not None:
+        require_picture(output)
+    kinds = _ALL if (kind := options.pop("disturbance")) is None else (kind,)
+    runs = {kind: simulate(controller, kind, **options) for kind in kinds}
+    every = [run for some in runs.values() for run in some]
+    if output is not None:
+        ptsp.draw_controller(controller, output, every)
+    parts = {kind: summarise(some) for kind, some in runs.items()}
+    facts = summarise(every) | {"bound": controller.value_at_start, "disturbances": parts}
+    click.echo(json.dumps(facts) if as_json else _summary(facts))
+    sys.exit(0 if all(every) else common.NO_SOLUTION)
+
+
+def _summary(facts: dict[str, Any]) -> str:
+    kept = f"every run kept the guarantee, of a cost of at most {facts['bound']:.6g}"
+    lines = [kept if facts["fault"] is None else f"a run failed: {facts['fault']}"]
+    for kind, part in facts["disturbances"].items():
+        line = f"{kind}: completed {part['completed']}/{part['runs']}"
+        if part["completed"]:
+            line += f", mean cost {part['mean_cost']:.5g}, highest {part['max_cost']:.5g}"
+        lines.append(f"{line}, collisions {part['collisions']}")
+    return "\n".join(lines)

@@ -1,0 +1,156 @@
+"""Problems under disturbance, with value functions and runs, over the first two states."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from ptsp_planner.core.arguments import as_list, require_choice, require_kind
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.files import PathLike, require_picture
+from ptsp_planner.drawing import sheet
+from ptsp_planner.symbolic import Controller, Problem, Run
+from ptsp_planner.symbolic.controller import Leg, parts_of
+from ptsp_planner.symbolic.costs import NEVER
+from ptsp_planner.symbolic.grid import Grid
+from ptsp_planner.symbolic.problem import Region
+
+_COLOURS = {"random": sheet.PATH, "constant": "#8250df", "worst": sheet.BOUND, "none": sheet.INK}
+_DEPOT, _WALL = "#1a7f37", "#57606a"
+_WIDTH, _PANELS, _MOST_RUNS = 10.0, 3, 30
+
+
+def draw_controller(
+    subject: Controller | Problem, path: PathLike, runs: Sequence[Run] = (), leg: str | None = None
+) -> None:
+    """Draw a controller's value functions and some runs to a `.png` or `.svg` file, atomically.
+
+    Args:
+        subject: A controller, or a bare problem.
+        path: Where to write.
+        runs: From `symbolic.simulate`.
+        leg: Draw the value function of the leg to this place large. By default, up to three
+            legs are drawn small.
+    """
+    require_kind("subject", subject, Controller, Problem)
+    require_picture(Path(path))
+    problem = subject if isinstance(subject, Problem) else subject.problem
+    if len(problem.states) < 2:
+        raise InputError("a picture needs at least two states")
+    plan, legs = _Plan(problem), _chosen_legs(subject, leg)
+    small = legs if len(legs) > 1 else []
+    heights = [plan.aspect * 0.9 + 0.1, plan.aspect / _PANELS + 0.05][: 1 + bool(small)]
+    figure = Figure((_WIDTH, _WIDTH * sum(heights)), sheet.DOTS_PER_INCH, layout="constrained")
+    rows = figure.add_gridspec(len(heights), max(len(small), 1), height_ratios=heights)
+    main = figure.add_subplot(rows[0, :])
+    plan.draw(main, named=True)
+    plan.draw_runs(main, as_list("runs", runs))
+    if isinstance(subject, Controller):
+        panels = [figure.add_subplot(rows[1, column]) for column in range(len(small))]
+        for axes, one in zip(panels or [main], legs, strict=True):
+            plan.draw_values(axes, one, parts_of(subject)[2].tick)
+        for axes in panels:
+            plan.draw(axes, named=False)
+        main.set_title(f"guaranteed to cost at most {subject.value_at_start:.6g}")
+    sheet.save(figure, path, bbox_inches="tight")
+
+
+def _chosen_legs(subject: Controller | Problem, place: str | None) -> list[Leg]:
+    if isinstance(subject, Problem):
+        if place is not None:
+            raise InputError("only a controller has legs to draw")
+        return []
+    legs = [leg for route in parts_of(subject)[1] for leg in route]
+    if place is not None:
+        require_choice("leg", place, [leg.place for leg in legs])
+        return [next(leg for leg in legs if leg.place == place)]
+    return [legs[int(at)] for at in np.linspace(0, len(legs) - 1, min(len(legs), _PANELS))]
+
+
+class _Plan:
+    """A problem from above. An angle is drawn from its first cell once round."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._grid = problem, (grid := Grid(problem))
+        self._low = (grid.origin - grid.pitch / 2)[:2]
+        self._high = self._low + (grid.pitch * grid.shape)[:2]
+        width, height = self._high - self._low
+        self._to_scale = not grid.angles[:2].any() and 0.1 < height / width < 10
+        self.aspect = min(height / width, 1.0) if self._to_scale else 0.7
+
+    def draw(self, axes: Axes, *, named: bool) -> None:
+        """Obstacles that hold only for some values of the other states are faint."""
+        problem, (x_name, y_name, *others) = self._problem, self._grid.names
+        for region in problem.obstacles:
+            self._fill(axes, region, fc=_WALL, lw=0, alpha=0.12 if {*others} & {*region} else 0.9)
+        for name, region in problem.places.items():
+            colour = sheet.TARGET if name in problem.targets else _DEPOT
+            corner = self._fill(axes, region, fc=colour + "55", ec=colour)
+            if named and len(problem.places) <= sheet.MOST_LABELS:
+                sheet.label(axes, name, *corner)
+        axes.plot(*self._shown(np.array([problem.start])).T, "o", color=sheet.INK, ms=4, zorder=5)
+        axes.set(xlim=(self._low[0], self._high[0]), ylim=(self._low[1], self._high[1]))
+        axes.set_aspect("equal" if self._to_scale else "auto")
+        if named:
+            axes.set_xlabel(x_name, parse_math=False)
+            axes.set_ylabel(y_name, parse_math=False)
+        else:
+            axes.set(xticks=[], yticks=[])
+
+    def draw_values(self, axes: Axes, leg: Leg, tick: float) -> None:
+        relief = np.ma.masked_equal(leg.policy.relief.T, NEVER) * tick
+        extent = (self._low[0], self._high[0], self._low[1], self._high[1])
+        image = axes.imshow(
+            relief, "YlGn_r", origin="lower", extent=extent, aspect=axes.get_aspect(), gid="values"
+        )
+        bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.02, 0.0, 0.03, 1.0)))
+        bar.ax.tick_params(labelsize=8)
+        bar.set_label(f"value, to {leg.place}", size=8, parse_math=False)
+
+    def draw_runs(self, axes: Axes, runs: list[Run]) -> None:
+        for run in runs:
+            require_kind("each run", run, Run)
+        for kind, colour in _COLOURS.items():
+            if alike := [run for run in runs if run.disturbance == kind]:
+                share = -(-len(alike) // _MOST_RUNS)
+                paths = [self._broken(run.states) for run in alike[::share]]
+                alpha = max(len(paths) ** -0.5, 0.3)
+                style: dict[str, Any] = {"color": colour, "lw": 1.0, "alpha": alpha}
+                axes.add_collection(LineCollection(paths, label=kind, gid=kind, **style))
+        if ends := [run.states[-1] for run in runs if not run]:
+            axes.plot(*self._shown(np.array(ends)).T, "x", color=sheet.INK, label="failed")
+        if runs:
+            axes.legend(
+                frameon=False, ncols=5, loc="lower right", bbox_to_anchor=(1, 1), fontsize=8
+            )
+
+    def _fill(self, axes: Axes, region: Region, **style: Any) -> Floats:
+        """Draw a region, and return its upper right corner."""
+        centre, radius = self._grid.box(region)
+        centre, radius = (
+            self._shown(centre[None])[0],
+            np.minimum(radius[:2], self._high - self._low),
+        )
+        turns = [(-math.tau, 0.0, math.tau) if angle else (0.0,) for angle in self._grid.angles[:2]]
+        for shift in itertools.product(*turns):
+            x, y = centre - radius + shift
+            axes.add_patch(Rectangle((x, y), *2 * radius, **style))
+        return np.minimum(centre + radius, self._high)
+
+    def _shown(self, states: Floats) -> Floats:
+        points = states[:, :2]
+        return np.where(self._grid.angles[:2], (points - self._low) % math.tau + self._low, points)
+
+    def _broken(self, states: Floats) -> Floats:
+        """A path with a gap wherever an angle wraps."""
+        points = self._shown(states)
+        jumps = (np.abs(np.diff(points, axis=0)) > math.pi) & self._grid.angles[:2]
+        return np.insert(points, np.flatnonzero(jumps.any(axis=1)) + 1, np.nan, axis=0)

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -112,3 +113,23 @@ def write_map(folder, pixels, image="map.pgm", **changes):
 def code_blocks(page, language):
     """The fenced examples in one of the project's documents."""
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+
+
+@contextmanager
+def dask_client():
+    """Of a cluster of two processes, on loopback."""
+    from distributed import Client, LocalCluster
+
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **loopback
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client

@@ -3,9 +3,8 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import pytest
-from distributed import Client, LocalCluster
 
-from builders import discs, field, improved, scattered
+from builders import dask_client, discs, field, improved, scattered
 from ptsp_planner import InputError, UnfinishedError, UnreachableError, plan_batch
 from ptsp_planner.motion import site
 from ptsp_planner.motion.optimise.optimiser import Optimiser
@@ -43,18 +42,7 @@ def test_a_batch_on_processes(expected):
 
 
 def test_a_batch_on_a_local_dask_cluster(expected):
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "worker_dashboard_address": "127.0.0.1:0",
-    }
-    scheduler = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **loopback
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+    with dask_client() as client:
         assert digest(client.get_executor()) == expected
 
 

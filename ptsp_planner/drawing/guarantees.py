@@ -59,7 +59,7 @@ def draw_controller(
             plan.draw_values(axes, one, parts_of(subject)[2].tick)
         for axes in panels:
             plan.draw(axes, named=False)
-        main.set_title(f"guaranteed to cost at most {subject.value_at_start:.6g}")
+        main.set_title(f"guaranteed to cost at most {subject.value_at_start:.6g}", loc="left")
     sheet.save(figure, path, bbox_inches="tight")
 
 

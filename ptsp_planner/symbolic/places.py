@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class Places:
                 running.append((goal, ticket))
             done = count - len(stale | {goal for goal, _ in running})
             goal, ticket = running.popleft()
-            found = workshop.collect(ticket, lambda done=done: tell(done, count))  # type: ignore[misc]
+            found = workshop.collect(ticket, partial(tell, done, count))
             self._values[goal], self.winning = found.values, int(found.winning)
             stale |= self._cut_to(goal)
 

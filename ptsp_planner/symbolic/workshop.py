@@ -57,11 +57,7 @@ class Ticket(Generic[Result]):
 
 
 class Workshop:
-    """Takes jobs until the end of a `with` block, which abandons those that are unfinished.
-
-    Attributes:
-        reused: How many results came from checkpoints.
-    """
+    """Takes jobs until the end of a `with` block, which abandons those that are unfinished."""
 
     def __init__(
         self, abstraction: Abstraction, executor: Executor, checkpoints: Checkpoints | None
@@ -72,7 +68,6 @@ class Workshop:
         self._bench = _Bench(problem, abstraction.dynamics, name, abstraction)
         self._executor, self._checkpoints = executor, checkpoints
         self._open: set[Future[Any]] = set()
-        self.reused = 0
 
     def __enter__(self) -> "Workshop":
         return self
@@ -88,7 +83,6 @@ class Workshop:
         """Start `job(abstraction, check, *arguments)`, which returns a `kind` of named tuple."""
         name = digest(self._bench.name, job.__name__, *arguments)
         if self._checkpoints is not None and (saved := self._checkpoints.load(name, kind)):
-            self.reused += 1
             done: Future[Result] = Future()
             done.set_result(saved)
             return Ticket(done, None)

@@ -7,7 +7,7 @@ from PIL import Image
 
 import ptsp_planner
 from builders import ROOT, code_blocks, solved, write_yaml
-from ptsp_planner import dubins, ship
+from ptsp_planner import dubins, ship, symbolic
 from ptsp_planner.cli import main
 
 
@@ -76,6 +76,17 @@ def test_the_examples_of_tours_run(clone, page):
     assert sorted(names["tour"].order) == list(range(len(names["targets"])))
 
 
+@pytest.mark.slow
+def test_the_examples_of_guarantees_run(clone):
+    page = "docs/guarantees.md"
+    (clone / "round.yaml").write_text(code_blocks(page, "yaml")[0])
+    lines = re.findall(r"^ptsp (.*)", code_blocks(page, "sh")[0], re.M)
+    assert [CliRunner().invoke(main, line).exit_code for line in lines] == [0, 0, 0]
+    names = {}
+    exec("".join(code_blocks(page, "python")), names)
+    assert sorted(names["controller"].routes[0]) == ["depot", "gate", "mast", "pump"]
+
+
 def test_the_documented_terrain_is_planned_on(tmp_path):
     Image.linear_gradient("L").save(tmp_path / "hills.png")
     rest = "world: {bounds: [0, 0, 20, 12]}\nvehicle: car\nstart: {at: [2, 2]}\n"
@@ -90,7 +101,8 @@ def test_ci_runs_the_readmes_test_command():
 
 
 @pytest.mark.parametrize(
-    ("package", "page"), [(ptsp_planner, "python"), (ship, "ship"), (dubins, "dubins")]
+    ("package", "page"),
+    [(ptsp_planner, "python"), (ship, "ship"), (dubins, "dubins"), (symbolic, "guarantees")],
 )
 def test_every_public_name_is_documented(package, page):
     manual = (ROOT / f"docs/{page}.md").read_text()
@@ -100,7 +112,8 @@ def test_every_public_name_is_documented(package, page):
 
 @pytest.mark.parametrize("name", main.commands)
 def test_every_option_is_documented(name):
-    page = {"ship": "ship", "dubins": "dubins", "tour": "tours"}.get(name, "commands")
+    pages = {"ship": "ship", "dubins": "dubins", "tour": "tours", "synthesize": "guarantees"}
+    page = pages.get(name, "commands")
     manual, command = (ROOT / f"docs/{page}.md").read_text(), main.commands[name]
     verbs = command.commands.values() if name == "ship" else [command]
     options = [p.opts[0] for verb in verbs for p in verb.params]

@@ -45,6 +45,16 @@ class Pendulum(symbolic.System):
         return radius[1], radius[0] - 0.1 * radius[1]
 
 
+class Tank(symbolic.System):
+    name, states, inputs, invariant = "tank", ("level",), ("inflow",), ("level",)
+
+    def rates(self, state, control):
+        return control
+
+    def growth(self, state, radius, control):
+        return (0,)
+
+
 def axis(low, high, cells, disturbance=0):
     return {"range": [low, high], "cells": cells, "disturbance": disturbance}
 

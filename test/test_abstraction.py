@@ -65,6 +65,33 @@ def test_no_point_of_a_cell_costs_more_than_its_toll(name):
     assert spare.max() < 0.4
 
 
+@pytest.mark.parametrize(
+    ("span", "inside", "outside"),
+    [
+        ([-1, 1], [-1, 0, 1, 6], [1.01, 3, -1.01]),
+        ([2, -2], [2, 3.14, -2, -3], [1.9, 0, -1.9, 6]),
+        ([0.002, -0.002], [1, 3.14, -1], [0]),
+        ([-3.14, 3.14], [0, 3.1415, -3.1415], []),
+    ],
+)
+def test_an_angles_span_runs_anticlockwise(span, inside, outside):
+    grid, headings = abstraction_of("flight").grid, np.array(inside + outside)
+    held = grid.holds(grid.box({"heading": span}), np.array([headings] * 3))
+    assert headings[held].tolist() == inside
+
+
+def test_a_line_meets_a_box_if_a_point_of_it_is_inside():
+    grid, rng = abstraction_of("flight").grid, np.random.default_rng(0)
+    box, starts = (
+        grid.box(square(0, 0, heading=[2, -2])),
+        rng.uniform(-2, 2, (3, 1000)) * [[1], [1], [4]],
+    )
+    moves = rng.uniform(-1, 1, starts.shape) * (rng.random(starts.shape) < 0.8)
+    held = [grid.holds(box, starts + share * moves) for share in np.linspace(0, 1, 2000)]
+    assert np.any(held, axis=0).sum() > 50
+    assert np.array_equal(grid.meets(box, starts, starts + moves), np.any(held, axis=0))
+
+
 def plain_value_iteration(abstraction, goal, prizes):
     cells = np.arange(abstraction.grid.size)
     tolls = abstraction.tolls_at(abstraction.layout.slots_of(cells))
@@ -135,6 +162,13 @@ class Forgetful(Swimmer):
     name, invariant = "forgetful", ("x", "y")
 
 
+class Sprung(Pendulum):
+    name = "sprung"
+
+    def rates(self, state, control):
+        return state[1], control[0] - 0.1 * state[0] - 0.1 * state[1]
+
+
 class Scalar(Pendulum):
     name = "scalar"
 
@@ -154,6 +188,7 @@ class Short(Pendulum):
     [
         ("swing", "hopeful", "growth bound of hopeful is too small for angle"),
         ("swim", "forgetful", "calls y invariant, but depends on it"),
+        ("swing", "sprung", "change with a whole turn of angle"),
         ("swing", "scalar", "Scalar.rates fails on arrays"),
         ("swing", "short", "1 rows for 2 states"),
     ],

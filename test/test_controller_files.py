@@ -1,6 +1,7 @@
 """Problem files, controller files, and the commands that take them."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -14,7 +15,18 @@ from click.testing import CliRunner
 from builders import PROBLEMS, ROOT, dask_client
 from ptsp_planner import InputError, symbolic
 from ptsp_planner.cli import main
-from systems import FIELD, FLIGHT, SWING, angle, axis, controller_of, square, tables_of
+from systems import (
+    FIELD,
+    FLIGHT,
+    ROLL,
+    SWING,
+    angle,
+    axis,
+    controller_of,
+    levels,
+    square,
+    tables_of,
+)
 
 STORED = ROOT / "test/stored"
 
@@ -48,7 +60,7 @@ def test_the_examples_have_the_papers_sizes():
     [
         (
             {"dynamics": "aircraf"},
-            ":1: dynamics: unknown dynamics 'aircraf'; did you mean aircraft",
+            ":1: dynamics: unknown dynamics 'aircraf'; choose from aircraft, .* or load your own",
         ),
         ({"dynamics": "truck"}, ":3: states: those of truck are x, y, heading, speed"),
         ({"parameters": {"mass": 3}}, "parameters: cannot make the dynamics aircraft"),
@@ -64,6 +76,12 @@ def test_the_examples_have_the_papers_sizes():
         ({"states": FLIGHT["states"] | {"x": axis(0, 20, 9, "lots")}}, "a number or"),
         ({"inputs": FLIGHT["inputs"] | {"speed": {"count": 3}}}, "inputs.speed: should have"),
         ({"version": 2}, "version"),
+        ({"cost": {"step": 1e-320}}, "cost.step: should be at least"),
+        ({"states": FLIGHT["states"] | {"x": axis(0, 20, 9, -1)}}, r"for a bias, write \[-1, 0\]"),
+        (
+            {"dynamics": "bicycle", "inputs": ROLL["inputs"] | {"steering": levels(-30, 30, 3)}},
+            "inputs.steering: .* is -30 in degrees",
+        ),
         (
             {"states": {"x": axis(0, 20, 9999), "y": axis(0, 16, 9999), "heading": angle(99)}},
             "too much memory",
@@ -134,7 +152,10 @@ def test_synthesize_reports_and_leaves_only_its_output(tmp_path):
     assert "GB of memory" in result.stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["c", "p.yaml"]
     assert ptsp("simulate", tmp_path / "c", "--runs", 2).exit_code == 0
-    assert "order: c, b, a, depot" in ptsp("synthesize", problem, "--order", "c,b,a").stdout
+    printed = ptsp("synthesize", problem, "--order", "c, b, a, depot").stdout
+    assert "order: c, b, a, depot" in printed
+    bound = controller_of("field", order=("c", "b", "a")).value_at_start
+    assert bound <= float(re.search("at most (.*?);", printed)[1]) < bound + 1e-4
 
 
 def test_synthesize_names_the_target_that_fails(tmp_path):
@@ -167,7 +188,7 @@ def test_files_and_options_that_do_not_go_together(files, tmp_path):
     problem, controller = files
     other, mission = written(tmp_path / "o.yaml", FIELD | {"period": 2}), ROOT / "worlds/yard.yaml"
     for arguments, message in [
-        (["simulate", other, controller], "whose period differs"),
+        (["simulate", other, controller], "in the key period"),
         (["simulate", problem], "make a controller with `ptsp synthesize`"),
         (["simulate", controller, problem], "the problem first"),
         (["simulate", controller, "--gui"], "--gui does not apply to a controller"),
@@ -175,6 +196,8 @@ def test_files_and_options_that_do_not_go_together(files, tmp_path):
         (["simulate", mission, "plan.json", "--runs", 3], "--runs does not apply to a plan"),
         (["show", controller, "--leg", "z", "-o", tmp_path / "p.png"], "unknown leg 'z'"),
         (["plan", problem], "a problem for `ptsp synthesize`"),
+        (["synthesize", mission], "a mission for `ptsp plan`"),
+        (["synthesize", controller], "such as a controller"),
         (["synthesize", problem, "-o", problem], "already uses that file"),
         (["synthesize", problem, "--memory", 0.01], "field.yaml: 1,517 cells need about"),
     ]:

@@ -9,8 +9,16 @@ import pytest
 
 from builders import dask_client
 from ptsp_planner import InputError, NoSolutionError, symbolic
+from ptsp_planner.symbolic.abstraction import Abstraction
 from ptsp_planner.symbolic.controller import Controller, parts_of
+from ptsp_planner.symbolic.costs import NEVER
+from ptsp_planner.symbolic.jobs import survey
+from ptsp_planner.symbolic.models import Aircraft
+from ptsp_planner.symbolic.places import Places
+from ptsp_planner.symbolic.workshop import Workshop
 from systems import FIELD, FLIGHT, SMALL, axis, controller_of, problem_of, square, tables_of
+
+DOCK = {"x": [18.5, 20], "y": [1, 4], "heading": [-0.5, 0.5]}
 
 
 def mean_cost(controller, disturbance="random"):
@@ -81,6 +89,77 @@ def test_a_target_shrinks_to_where_the_tour_can_go_on():
     assert mean_cost(controller, "worst") <= controller.value_at_start
 
 
+def test_places_shrink_until_nothing_changes():
+    """The depot is surveyed first, and then loses its cells that face the wall."""
+    abstraction = Abstraction(
+        problem_of("flight", depot=square(18, 4, 2)), Aircraft(), lambda *_: 0
+    )
+    places = Places(abstraction.problem, abstraction.grid)
+    expected, rounds = list(places.cells), 0
+
+    def values_to(goal, cells):
+        return survey(abstraction, lambda: None, goal, cells).values
+
+    while True:
+        every = np.concatenate(expected)
+        good = every[np.all([values_to(goal, every) < NEVER for goal in expected], axis=0)]
+        if len(good) == len(every):
+            break
+        expected, rounds = [np.intersect1d(cells, good) for cells in expected], rounds + 1
+    with ThreadPoolExecutor(2) as pool, Workshop(abstraction, pool, None) as workshop:
+        places.shrink(workshop, 2, lambda *_: None, None)
+    assert rounds > 0
+    for place, cells in enumerate(expected):
+        assert np.array_equal(places.cells[place], cells)
+        assert np.array_equal(places.values(place, every), values_to(cells, every))
+
+
+@pytest.mark.parametrize(
+    ("changes", "order"),
+    [
+        ({"depot": DOCK}, None),
+        ({"depot": None, "targets": FLIGHT["targets"] | {"dock": DOCK}}, ["a", "b", "c", "dock"]),
+    ],
+)
+def test_the_last_place_may_be_a_dead_end(changes, order):
+    controller = symbolic.synthesize(problem_of("flight", **changes), order=order)
+    assert mean_cost(controller, "worst") <= controller.value_at_start
+
+
+def test_a_tour_can_begin_where_one_ended_or_beside_the_start():
+    controller = controller_of("flight")
+    ends = [run.states[-1] for run in symbolic.simulate(controller, runs=40)]
+    assert max(map(controller.leg_bound, ends)) < np.inf
+    assert symbolic.synthesize(problem_of("field", depot=None)).leg_bound([1.25, 1.3]) < np.inf
+
+
+def test_looking_ahead_does_not_overflow_on_long_legs():
+    problem = symbolic.Problem(
+        dynamics="tank",
+        period=1,
+        states={"level": axis(0, 20_000, 20_000)},
+        inputs={"inflow": {"values": [-1.5, 1.5]}},
+        start=[5],
+        depot={"level": [0, 10]},
+        targets={"full": {"level": [19_980, 19_990]}},
+    )
+    assert 39_900 < symbolic.synthesize(problem).value_at_start < 40_000
+
+
+def test_the_start_may_be_on_the_edge_of_large_coordinates():
+    low = 5e6 + 0.1
+    problem = symbolic.Problem(
+        dynamics="tank",
+        period=1,
+        states={"level": axis(low, low + 10.3, 20)},
+        inputs={"inflow": {"values": [1]}},
+        start=[low],
+        targets={"all": {}},
+    )
+    for level in (low, low + 10.3):
+        assert symbolic.synthesize(problem).control([level]) is None
+
+
 def test_covering_everywhere_recovers_from_a_push():
     narrow, wide = (copy.copy(controller_of("flight", everywhere=flag)) for flag in (False, True))
     assert wide.routes == narrow.routes
@@ -131,9 +210,17 @@ DEAD_END = {"x": [19, 20], "y": [6, 10], "heading": [-0.3, 0.3]}
         ("field", {"obstacles": PEN}, "c", "from nowhere in it is depot sure to be reached"),
         ("field", {"targets": {"dot": square(8, 8, 0.1)}}, "dot", "wholly in it along x"),
         ("field", {"obstacles": [square(8, 8)]}, "b", "touches an obstacle"),
+        ("field", {"targets": {"far": square(20, 8)}}, "far", "outside the range of x"),
+        ("flight", {"start": [19.5, 4, 0]}, "start", "room to move"),
+        (
+            "field",
+            {"depot": square(1.5, 1.5, 0.3), "targets": {"a": square(2, 8)}},
+            "depot",
+            "other",
+        ),
         ("field", {"start": [4.95, 3]}, "start", r"obstacles\[0\]"),
         ("field", {"depot": square(1.5, 1.5, 0.3)}, "depot", "from any other place"),
-        ("field", {"targets": {"small": square(8, 8, 0.3)}}, "small", "reached from the start"),
+        ("field", {"targets": {"small": square(8, 8, 0.3)}}, "small", "reached from the start;"),
         ("flight", {"targets": FLIGHT["targets"] | {"end": DEAD_END}}, "end", "from nowhere"),
     ],
 )
@@ -146,7 +233,7 @@ def test_the_place_that_fails_is_named(name, changes, target, cause):
 @pytest.mark.parametrize(
     ("changes", "fault"),
     [
-        ({"obstacles": [{"x": [3, 3.1]}]}, "touched an obstacle"),
+        ({"obstacles": [{"x": [3, 3.0001]}]}, "touched an obstacle"),
         ({"cost": {"step": 3}}, "more than was certified"),
         ({"targets": FIELD["targets"] | {"b": square(8, 5)}}, "stopped outside b"),
         ({"states": {"x": axis(0, 10, 37, 1), "y": axis(0, 10, 41, 1)}}, "left what"),
@@ -156,7 +243,7 @@ def test_a_simulation_notices_a_broken_guarantee(changes, fault):
     _, legs, record = parts_of(controller_of("field"))
     runs = symbolic.simulate(Controller(problem_of("field", **changes), legs, record), runs=5)
     assert any(fault in (run.fault or "") for run in runs)
-    assert any(run.collided for run in runs) or "obstacle" not in fault
+    assert all(run.collided for run in runs) or "obstacle" not in fault
 
 
 class Counting(ThreadPoolExecutor):
@@ -189,6 +276,11 @@ def test_a_stopped_run_resumes_and_gives_the_same_controller(tmp_path):
     saved[0].write_bytes(saved[0].read_bytes()[:100])
     assert jobs_of(problem, checkpoints=tmp_path) == (total - len(saved) + 1, expected)
     assert jobs_of(problem, checkpoints=tmp_path) == (0, expected)
+
+
+def test_a_stop_does_not_promise_what_was_not_saved(tmp_path):
+    with pytest.raises(NoSolutionError, match="nothing was kept"):
+        symbolic.synthesize(problem_of("field"), checkpoints=tmp_path, stop=lambda: True)
 
 
 @pytest.mark.parametrize(

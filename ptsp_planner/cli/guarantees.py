@@ -12,7 +12,7 @@ import click
 import ptsp_planner as ptsp
 from ptsp_planner.cli import common
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import is_archive, require_picture
+from ptsp_planner.core.files import is_archive
 
 if TYPE_CHECKING:
     from ptsp_planner.symbolic import Controller, Problem
@@ -41,10 +41,14 @@ def load(first: Path, second: Path | None) -> Controller | Problem:
     problem, controller = load_problem(first), load_controller(second)
     for key, value in problem:
         if value != getattr(controller.problem, key):
-            raise InputError(
-                f"{second}: it was made for a problem whose {key} differs from {first}"
-            )
+            raise InputError(f"{second}: its problem differs from {first} in the key {key}")
     return controller
+
+
+def require_drawable(problem: Problem, path: Path) -> None:
+    from ptsp_planner.drawing import guarantees
+
+    guarantees.require_drawable(problem, path)
 
 
 def draw_with_runs(
@@ -70,7 +74,7 @@ def run_controller(
     if not isinstance(controller, Controller):
         raise InputError(f"{first}: this is a problem; make a controller with `ptsp synthesize`")
     if output is not None:
-        require_picture(output)
+        require_drawable(controller.problem, output)
     kinds = _ALL if (kind := options.pop("disturbance")) is None else (kind,)
     runs = {kind: simulate(controller, kind, **options) for kind in kinds}
     every = [run for some in runs.values() for run in some]
@@ -83,7 +87,9 @@ def run_controller(
 
 
 def _summary(facts: dict[str, Any]) -> str:
-    kept = f"every run kept the guarantee, of a cost of at most {facts['bound']:.6g}"
+    from ptsp_planner.symbolic.costs import bound_text
+
+    kept = f"every run kept the guarantee, of a cost of at most {bound_text(facts['bound'])}"
     lines = [kept if facts["fault"] is None else f"a run failed: {facts['fault']}"]
     for kind, part in facts["disturbances"].items():
         line = f"{kind}: completed {part['completed']}/{part['runs']}"

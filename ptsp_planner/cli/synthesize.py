@@ -59,14 +59,14 @@ def command(
 ) -> None:
     """Make a controller for PROBLEM that succeeds whatever the disturbance does.
 
-    After Ctrl-C or a kill, the same command goes on from where it was.
+    With -o or --checkpoints, the same command goes on after Ctrl-C or a kill.
     """
     failure: dict[str, Any] = {}
     with common.reporting(as_json, failure):
         from ptsp_planner import symbolic
-        from ptsp_planner.cli.guarantees import draw_with_runs
+        from ptsp_planner.cli.guarantees import draw_with_runs, require_drawable
         from ptsp_planner.core.arguments import require_count
-        from ptsp_planner.core.files import require_picture, require_writable
+        from ptsp_planner.core.files import require_writable
         from ptsp_planner.symbolic.checkpoints import Checkpoints
 
         load_models(models)
@@ -76,7 +76,7 @@ def command(
         if output is not None:
             require_writable(output)
         if plot is not None:
-            require_picture(plot)
+            require_drawable(problem, plot)
         needs = _needs(problem_file, problem, options)
         click.echo(_needs_line(needs), err=as_json or not estimate)
         if estimate:
@@ -190,14 +190,16 @@ def _facts(controller: Controller) -> dict[str, Any]:
 
 
 def _summary(controller: Controller) -> str:
+    from ptsp_planner.symbolic.costs import bound_text
+
     lines = [
-        f"guaranteed to cost at most {controller.value_at_start:.6g}; "
+        f"guaranteed to cost at most {bound_text(controller.value_at_start)}; "
         f"{controller.winning_cells:,} of {controller.cells:,} cells win; "
         f"made in {controller.synthesis_time:.3g} s"
     ]
     for vehicle, (route, bound) in enumerate(
         zip(controller.routes, controller.bounds, strict=True)
     ):
-        whose = f"vehicle {vehicle}, at most {bound:.6g}; " * (len(controller.routes) > 1)
+        whose = f"vehicle {vehicle}, at most {bound_text(bound)}; " * (len(controller.routes) > 1)
         lines.append(whose + (common.order_line(list(route)) if route else "not needed"))
     return "\n".join(lines)

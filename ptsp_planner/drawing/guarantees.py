@@ -19,13 +19,14 @@ from ptsp_planner.core.files import PathLike, require_picture
 from ptsp_planner.drawing import sheet
 from ptsp_planner.symbolic import Controller, Problem, Run
 from ptsp_planner.symbolic.controller import Leg, parts_of
-from ptsp_planner.symbolic.costs import NEVER
+from ptsp_planner.symbolic.costs import NEVER, bound_text
 from ptsp_planner.symbolic.grid import Grid
 from ptsp_planner.symbolic.problem import Region
 
 _COLOURS = {"random": sheet.PATH, "constant": "#8250df", "worst": sheet.BOUND, "none": sheet.INK}
+_LINE_WIDTHS = (1.9, 1.4, 0.8, 0.5)  # Falling, so that no run hides an earlier one.
 _DEPOT, _WALL = "#1a7f37", "#57606a"
-_WIDTH, _PANELS, _MOST_RUNS = 10.0, 3, 30
+_WIDTH, _PANELS, _MOST_RUNS, _ARROWS = 10.0, 3, 30, 5
 
 
 def draw_controller(
@@ -41,10 +42,8 @@ def draw_controller(
             legs are drawn small.
     """
     require_kind("subject", subject, Controller, Problem)
-    require_picture(Path(path))
     problem = subject if isinstance(subject, Problem) else subject.problem
-    if len(problem.states) < 2:
-        raise InputError("a picture needs at least two states")
+    require_drawable(problem, Path(path))
     plan, legs = _Plan(problem), _chosen_legs(subject, leg)
     small = legs if len(legs) > 1 else []
     heights = [plan.aspect * 0.9 + 0.1, plan.aspect / _PANELS + 0.05][: 1 + bool(small)]
@@ -59,8 +58,15 @@ def draw_controller(
             plan.draw_values(axes, one, parts_of(subject)[2].tick)
         for axes in panels:
             plan.draw(axes, named=False)
-        main.set_title(f"guaranteed to cost at most {subject.value_at_start:.6g}", loc="left")
+        title = f"guaranteed to cost at most {bound_text(subject.value_at_start)}"
+        main.set_title(title, loc="left", pad=16)
     sheet.save(figure, path, bbox_inches="tight")
+
+
+def require_drawable(problem: Problem, path: Path) -> None:
+    require_picture(path)
+    if len(problem.states) < 2:
+        raise InputError(f"{path}: a picture needs at least two states")
 
 
 def _chosen_legs(subject: Controller | Problem, place: str | None) -> list[Leg]:
@@ -68,10 +74,11 @@ def _chosen_legs(subject: Controller | Problem, place: str | None) -> list[Leg]:
         if place is not None:
             raise InputError("only a controller has legs to draw")
         return []
-    legs = [leg for route in parts_of(subject)[1] for leg in route]
+    by_place = {leg.place: leg for route in parts_of(subject)[1] for leg in route}
     if place is not None:
-        require_choice("leg", place, [leg.place for leg in legs])
-        return [next(leg for leg in legs if leg.place == place)]
+        require_choice("leg", place, list(by_place))
+        return [by_place[place]]
+    legs = list(by_place.values())
     return [legs[int(at)] for at in np.linspace(0, len(legs) - 1, min(len(legs), _PANELS))]
 
 
@@ -93,7 +100,7 @@ class _Plan:
             self._fill(axes, region, fc=_WALL, lw=0, alpha=0.12 if {*others} & {*region} else 0.9)
         for name, region in problem.places.items():
             colour = sheet.TARGET if name in problem.targets else _DEPOT
-            corner = self._fill(axes, region, fc=colour + "55", ec=colour)
+            corner = self._fill(axes, region, fc=colour + "55", ec=colour if named else sheet.INK)
             if named and len(problem.places) <= sheet.MOST_LABELS:
                 sheet.label(axes, name, *corner)
         axes.plot(*self._shown(np.array([problem.start])).T, "o", color=sheet.INK, ms=4, zorder=5)
@@ -118,19 +125,32 @@ class _Plan:
     def draw_runs(self, axes: Axes, runs: list[Run]) -> None:
         for run in runs:
             require_kind("each run", run, Run)
-        for kind, colour in _COLOURS.items():
+        for (kind, colour), width in zip(_COLOURS.items(), _LINE_WIDTHS, strict=True):
             if alike := [run for run in runs if run.disturbance == kind]:
                 share = -(-len(alike) // _MOST_RUNS)
                 paths = [self._broken(run.states) for run in alike[::share]]
-                alpha = max(len(paths) ** -0.5, 0.3)
-                style: dict[str, Any] = {"color": colour, "lw": 1.0, "alpha": alpha}
+                alpha = float(np.clip((self._problem.vehicles / len(paths)) ** 0.5, 0.3, 1.0))
+                style: dict[str, Any] = {"color": colour, "lw": width, "alpha": alpha}
                 axes.add_collection(LineCollection(paths, label=kind, gid=kind, **style))
+        for run in {run.vehicle: run for run in runs}.values():
+            self._point_the_way(axes, run)
         if ends := [run.states[-1] for run in runs if not run]:
             axes.plot(*self._shown(np.array(ends)).T, "x", color=sheet.INK, label="failed")
         if runs:
             axes.legend(
                 frameon=False, ncols=5, loc="lower right", bbox_to_anchor=(1, 1), fontsize=8
             )
+
+    def _point_the_way(self, axes: Axes, run: Run) -> None:
+        """A few arrowheads, and in a fleet the vehicle's number."""
+        points = self._broken(run.states)
+        if len(points) < 2:
+            return
+        for at in np.linspace(0, len(points) - 1, _ARROWS + 2).astype(int)[1:-1]:
+            style = {"arrowstyle": "-|>", "color": sheet.INK, "lw": 0, "shrinkA": 0, "shrinkB": 0}
+            axes.annotate("", tuple(points[at + 1]), tuple(points[at]), arrowprops=style, size=12)
+        if self._problem.vehicles > 1:
+            sheet.label(axes, f"vehicle {run.vehicle}", *points[len(points) // 2])
 
     def _fill(self, axes: Axes, region: Region, **style: Any) -> Floats:
         """Draw a region, and return its upper right corner."""

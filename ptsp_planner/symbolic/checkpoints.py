@@ -15,6 +15,7 @@ Result = TypeVar("Result")
 
 _EDITION = b"1"  # Changes whenever a job would give another result for the same tables.
 _DIGITS = 32
+_NAMES = "[0-9a-f]" * _DIGITS + ".npz"
 
 
 def digest(*parts: str | NDArray[Any]) -> str:
@@ -49,10 +50,13 @@ class Checkpoints:
         except (InputError, TypeError):
             return None
 
+    def holds_any(self) -> bool:
+        return any(self._folder.glob(_NAMES))
+
     def clear(self) -> None:
         """Remove the checkpoints, and the folder unless it holds anything else."""
         with contextlib.suppress(OSError):
-            for pattern in ("[0-9a-f]" * _DIGITS + ".npz", ".*.part"):
+            for pattern in (_NAMES, ".*.part"):
                 for path in self._folder.glob(pattern):
                     path.unlink()
             self._folder.rmdir()

@@ -75,7 +75,7 @@ class Controller:
 
     def reset(self) -> None:
         """Put every vehicle back on its first leg."""
-        self._at = [0] * len(self._legs)
+        self._at = (0,) * len(self._legs)  # A tuple, so that a copy goes its own way.
 
     def control(self, state: ArrayLike, vehicle: int = 0) -> Floats | None:
         """The input to hold for the next period, or None once the route is done.
@@ -95,7 +95,7 @@ class Controller:
                 )
             if choice != ARRIVED:
                 return self._grid.controls[:, choice].copy()
-            self._at[vehicle] += 1
+            self._at = tuple(at + (each == vehicle) for each, at in enumerate(self._at))
         return None
 
     def visited(self, vehicle: int = 0) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """What a period costs: in truth, and rounded up to the whole ticks in which synthesis counts."""
 
+import decimal
 import itertools
 import math
 from collections.abc import Iterator
@@ -10,8 +11,14 @@ from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.symbolic.grid import Grid
 from ptsp_planner.symbolic.problem import Problem
 
-_TICK_BITS = 16
-NEVER = 2**31 - 2 ** (_TICK_BITS + 2)  # [ticks] Infinity, with room to add a period's cost.
+_TICK_BITS, _ROWS_AT_ONCE = 16, 16
+DEAREST = 2**_TICK_BITS  # [ticks] The most that a period can cost.
+NEVER = 2**31 - 4 * DEAREST  # [ticks] Infinity, with room to add a period's cost.
+
+
+def bound_text(cost: float) -> str:
+    """Six digits, rounded up so that it is still a bound."""
+    return f"{float(decimal.Context(6, decimal.ROUND_CEILING).create_decimal(cost)):.6g}"
 
 
 class Costs:
@@ -54,10 +61,13 @@ class Costs:
             for axis in (0, 1)
         )
         least = np.full(grid.shape[:2], np.inf)
-        for corners in self._distances(x[:, None], y[None, :]):
-            sides = np.maximum(corners[1:], corners[:-1])
-            least = np.minimum(least, np.maximum(sides[:, 1:], sides[:, :-1]))
-        return self._weight * least.reshape(*least.shape, *[1] * (len(grid.shape) - 2))
+        for first in range(0, len(least), _ROWS_AT_ONCE):
+            band = least[first : first + _ROWS_AT_ONCE]
+            for corners in self._distances(x[first : first + len(band) + 1, None], y[None, :]):
+                sides = np.maximum(corners[1:], corners[:-1])
+                np.minimum(band, np.maximum(sides[:, 1:], sides[:, :-1]), out=band)
+        least *= self._weight
+        return least.reshape(*least.shape, *[1] * (len(grid.shape) - 2))
 
     def _distances(self, x: Floats, y: Floats) -> Iterator[Floats]:
         """From the points to each segment of each lane."""

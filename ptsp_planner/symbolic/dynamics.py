@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.schema import suggest
 
 _KNOWN: dict[str, type["System"]] = {}
 
@@ -20,7 +19,7 @@ class System(ABC):
 
     Both methods work on many cases at once: each argument has a row for each state or input and
     a column for each case. They return one row, or one number, for each state. The `parameters`
-    of a problem go to the constructor.
+    of a problem go to the constructor. The rates must repeat with each turn of an `angle`.
 
     Attributes:
         name: What a problem's `dynamics` calls it.
@@ -60,7 +59,8 @@ class System(ABC):
 
 def dynamics_class(name: str) -> type[System]:
     if name not in _KNOWN:
-        raise InputError(f"unknown dynamics {name!r}; {suggest(name, _KNOWN)}")
+        known = f"choose from {', '.join(_KNOWN)}, or load your own with --models"
+        raise InputError(f"unknown dynamics {name!r}; {known}")
     return _KNOWN[name]
 
 

@@ -1,5 +1,7 @@
 """Boxes that hold everything that can become of a cell within one period."""
 
+import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +66,7 @@ def audit(dynamics: System, grid: Grid, period: float) -> None:
     """Try a model's claims on random cells. This catches slips, but proves nothing.
 
     Raises:
-        InputError: A true motion leaves its box, or an invariant state matters.
+        InputError: A true motion leaves its box, or the equations lack a symmetry that is claimed.
     """
     rng = np.random.default_rng(0)
     shape = (len(grid.shape), _TRIALS)
@@ -73,6 +75,7 @@ def audit(dynamics: System, grid: Grid, period: float) -> None:
     controls = grid.controls[:, rng.integers(grid.controls.shape[1], size=_TRIALS)]
     with np.errstate(all="ignore"):
         _audit_invariance(dynamics, grid, centres, controls)
+        _audit_angles(dynamics, grid, centres + pitch * rng.uniform(-0.5, 0.5, shape), controls)
         signs = rng.choice([-1.0, 1.0], shape)
         wind = grid.disturbance.centre[:, None] + grid.disturbance.radius[:, None] * signs
         states = centres + pitch / 2 * signs
@@ -108,3 +111,17 @@ def _audit_invariance(dynamics: System, grid: Grid, centres: Floats, controls: F
         moved[grid.names.index(name)] = 0.0
         if not np.allclose(both(centres), both(moved), rtol=1e-9, atol=0.0, equal_nan=True):
             raise InputError(f"{dynamics.name} calls {name} invariant, but depends on it")
+
+
+def _audit_angles(dynamics: System, grid: Grid, states: Floats, controls: Floats) -> None:
+    rates = evaluate(dynamics.rates, states, controls)
+    rounding = _TOLERANCE * grid.pitch[:, None]
+    for axis, turn in itertools.product(np.flatnonzero(grid.angles), (-math.tau, math.tau)):
+        turned = states.copy()
+        turned[axis] += turn
+        again = evaluate(dynamics.rates, turned, controls)
+        if not np.allclose(rates, again, atol=rounding, equal_nan=True):
+            raise InputError(
+                f"the rates of {dynamics.name} change with a whole turn of {grid.names[axis]}; "
+                "give that state a range in place of `angle: true`"
+            )

@@ -52,7 +52,7 @@ class Grid:
         for name, (low, high) in region.items():
             axis = self.names.index(name)
             width = high - low if high >= low else (high - low) % math.tau
-            if not (self.angles[axis] and width > math.tau - 0.005):  # As in [-3.14, 3.14].
+            if not (self.angles[axis] and high - low > math.tau - 0.005):  # As in [-3.14, 3.14].
                 centre[axis], radius[axis] = low + width / 2, width / 2
         return Box(centre, radius)
 
@@ -73,9 +73,22 @@ class Grid:
         """Whether each column of `states` is in the box or on its edge."""
         inside = np.asarray(np.isfinite(states).all(axis=0))
         for axis in np.flatnonzero(np.isfinite(box.radius)).tolist():
-            margin = box.radius[axis] + 2 * HAIR * self.pitch[axis]
-            inside &= self._apart(axis, states[axis], box.centre[axis]) <= margin
+            rounding = 2 * (HAIR * self.pitch[axis] + np.spacing(abs(box.centre[axis])))
+            inside &= (
+                self._apart(axis, states[axis], box.centre[axis]) <= box.radius[axis] + rounding
+            )
         return inside
+
+    def meets(self, box: Box, starts: Floats, ends: Floats) -> Bools:
+        """Whether each line, from a column of `starts` to that of `ends`, touches the box."""
+        enters, leaves = np.zeros(starts.shape[1]), np.ones(starts.shape[1])
+        for axis in np.flatnonzero(np.isfinite(box.radius)).tolist():
+            half = np.maximum(np.abs(ends[axis] - starts[axis]) / 2, HAIR * self.pitch[axis])
+            middle = self._offset(axis, (starts[axis] + ends[axis]) / 2, box.centre[axis])
+            ahead = np.where(ends[axis] < starts[axis], middle, -middle)
+            enters = np.maximum(enters, (1 + (ahead - box.radius[axis]) / half) / 2)
+            leaves = np.minimum(leaves, (1 + (ahead + box.radius[axis]) / half) / 2)
+        return enters <= leaves
 
     def spans(self, box: Box, *, wholly: bool) -> list[Bools]:
         """Along each state, which cells lie wholly in the box, or else which touch it."""
@@ -96,5 +109,8 @@ class Grid:
         return cells
 
     def _apart(self, axis: int, values: Floats, centre: float) -> Floats:
+        return np.abs(self._offset(axis, values, centre))
+
+    def _offset(self, axis: int, values: Floats, centre: float) -> Floats:
         gap = values - centre
-        return np.abs((gap + math.pi) % math.tau - math.pi if self.angles[axis] else gap)
+        return (gap + math.pi) % math.tau - math.pi if self.angles[axis] else gap

@@ -16,10 +16,15 @@ from ptsp_planner.symbolic.problem import Problem
 _PROGRAM = 250e6  # [bytes] Python, NumPy and the kernels.
 _SEARCHED, _SORTED, _KEPT = 6, 60, 20  # [bytes a cell] Solving; while a policy is made; after.
 _LEG_SHARE, _TOUR_SHARE = 0.1, 0.5  # Of the grid, as a rule covered by one policy and by all.
+_TOLLED = 24  # [bytes] For each position, where there are lanes.
 
 
 def estimate_memory(problem: Problem, *, workers: int = 1, everywhere: bool = False) -> int:
-    """About the most memory [bytes] that `synthesize` needs with these arguments."""
+    """About the memory [bytes] that `synthesize` needs with these arguments.
+
+    How much of the grid the legs cover is a guess, which long legs in a strong disturbance can
+    exceed. With `everywhere` it is not, and the figure is an upper limit.
+    """
     require_kind("problem", problem, Problem)
     require_count("workers", workers, 1)
     grid = Grid(problem)
@@ -27,16 +32,18 @@ def estimate_memory(problem: Problem, *, workers: int = 1, everywhere: bool = Fa
     inputs, places = grid.controls.shape[1], len(problem.places)
     permits = 4 * math.prod(layout.tiles) * layout.tile_rows * inputs
     stencils = 4 * len(layout.shape) * layout.sheets * (inputs + 2)
-    tolls = 4 * grid.size if problem.cost.lanes and layout.flat != [0, 1] else 0
+    tolls = _TOLLED * math.prod(grid.shape[:2]) + 8 * grid.size * (layout.flat != [0, 1])
     goals = sum(
         math.prod(int(span.sum()) for span in grid.spans(grid.box(region), wholly=True))
         for region in problem.places.values()
     )
     legs = places + problem.vehicles - 1
-    one, total = (1, legs) if everywhere or places == 1 else (_LEG_SHARE, _TOUR_SHARE)
+    usual = max(_LEG_SHARE, _TOUR_SHARE / legs), _TOUR_SHARE
+    one, total = (1, legs) if everywhere or places == 1 else usual
     working = min(workers, legs) * (_SEARCHED + _SORTED * one) + _KEPT * total
     surveys = goals * (4 * places + 50)
-    return int(_PROGRAM + permits + stencils + tolls + surveys + working * grid.size)
+    tables = permits + stencils + tolls * bool(problem.cost.lanes)
+    return int(_PROGRAM + tables + surveys + working * grid.size)
 
 
 def affordable_workers(

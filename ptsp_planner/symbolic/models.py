@@ -33,7 +33,7 @@ class Aircraft(System):
         return abs(control[0]) * along_x, abs(control[0]) * along_y, 0.0
 
 
-class _Steered(System):
+class Steered(System):
     """A single-track vehicle. Its position is midway between the axles, its speed the rear's."""
 
     invariant = ("x", "y")
@@ -57,7 +57,7 @@ def _slip(steering: Floats) -> tuple[Floats, Floats]:
     return np.arctan(slope), np.hypot(slope, 1.0)
 
 
-class Bicycle(_Steered):
+class Bicycle(Steered):
     """Chooses its speed. The growth bound is that of Reissig, Weber and Rungger (2017)."""
 
     name = "bicycle"
@@ -72,7 +72,7 @@ class Bicycle(_Steered):
         return drift, drift, 0.0
 
 
-class Truck(_Steered):
+class Truck(Steered):
     """Chooses its acceleration."""
 
     name = "truck"

@@ -7,9 +7,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-import ptsp_planner.symbolic.models  # noqa: F401 (they register themselves)
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import PathLike
+from ptsp_planner.core.files import PathLike, is_archive
 from ptsp_planner.core.schema import (
     Count,
     KeyFaultError,
@@ -22,10 +21,13 @@ from ptsp_planner.core.schema import (
     numbers,
     suggest,
 )
-from ptsp_planner.core.yaml_file import load_yaml
+from ptsp_planner.core.yaml_file import checked, read_yaml
 from ptsp_planner.symbolic.dynamics import dynamics_class, make_dynamics
+from ptsp_planner.symbolic.models import Steered
 
 MOST_CELLS, MOST_CELLS_PER_STATE, MOST_INPUTS = 2**32 - 1, 30_000, 10_000
+_LEAST_COST = 1e-9
+_IN_DEGREES = "angles are in radians; is {:g} in degrees?"
 
 
 def _rising(span: tuple[float, float]) -> tuple[float, float]:
@@ -38,9 +40,12 @@ def _either_way(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         return value
     try:
-        return -abs(float(value)), abs(float(value))
+        size = float(value)
     except ValueError:
         raise ValueError("should be a number or [low, high]") from None
+    if size < 0:
+        raise ValueError(f"one number means either way; for a bias, write [{size:g}, 0]")
+    return -size, size
 
 
 Span = Annotated[tuple[Number, Number], numbers("low", "high")]
@@ -147,6 +152,10 @@ class Problem(Schema):
             if list(getattr(self, key)) != list(names := getattr(kind, key)):
                 cause = f"those of {self.dynamics} are {', '.join(names)}, in that order"
                 raise KeyFaultError(key, cause)
+        if issubclass(kind, Steered):
+            sharpest = max(self.inputs["steering"].levels(), key=abs)
+            if abs(sharpest) >= math.pi / 2:
+                raise KeyFaultError.at(("inputs", "steering"), _IN_DEGREES.format(sharpest))
         try:
             make_dynamics(self.dynamics, self.parameters)
         except InputError as error:
@@ -165,6 +174,9 @@ class Problem(Schema):
                 raise KeyFaultError("start", f"{name} = {value:g} is outside that state's range")
 
     def _check_cost(self) -> None:
+        if (self.cost.step or self.period) < _LEAST_COST:
+            place = ("cost", "step") if self.cost.step else ("period",)
+            raise KeyFaultError.at(place, f"should be at least {_LEAST_COST:g}")
         for name in self.cost.squares:
             if name not in self.inputs:
                 cause = f"unknown input; {suggest(name, self.inputs)}"
@@ -187,7 +199,7 @@ class Problem(Schema):
 
 
 def _degrees_fault(angle: float) -> str | None:
-    return f"angles are in radians; is {angle:g} in degrees?" if abs(angle) > 6.3 else None
+    return _IN_DEGREES.format(angle) if abs(angle) > 6.3 else None
 
 
 def load_problem(path: PathLike) -> Problem:
@@ -196,4 +208,10 @@ def load_problem(path: PathLike) -> Problem:
     Raises:
         InputError: It is wrong. The message names the line and the cause.
     """
-    return load_yaml(Path(path), Problem)
+    path = Path(path)
+    if is_archive(path):
+        raise InputError(f"{path}: this is no problem, but an archive such as a controller")
+    content, root = read_yaml(path)
+    if isinstance(content, dict) and {"world", "goals"} <= content.keys():
+        raise InputError(f"{path}: this is no problem, but a mission for `ptsp plan`")
+    return checked(path, content, root, Problem)

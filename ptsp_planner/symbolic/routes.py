@@ -49,6 +49,8 @@ def given_route(problem: Problem, order: Sequence[str]) -> list[int]:
     names, order = list(problem.places), as_list("order", order)
     if problem.vehicles > 1:
         raise InputError("an order can be given for one vehicle only")
+    if problem.depot is not None and order[-1:] == ["depot"]:
+        order = order[:-1]
     for name in order:
         if name not in problem.targets:
             raise InputError(f"order: unknown target {name!r}; {suggest(name, problem.targets)}")

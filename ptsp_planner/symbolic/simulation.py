@@ -19,7 +19,7 @@ from ptsp_planner.symbolic.policy import ARRIVED
 from ptsp_planner.symbolic.runs import Run
 
 DISTURBANCES = ("random", "constant", "worst", "none")
-_STEPS, _GUSTS = 24, 3  # In a period: integration steps, and changes of a random disturbance.
+_STEPS, _GUSTS = 30, 3  # In a period: integration steps, and changes of a random disturbance.
 _ROUNDING = 1e-9
 
 
@@ -169,17 +169,17 @@ class _ClosedLoop:
         self, states: Floats, controls: Floats, winds: Sequence[Floats]
     ) -> tuple[Floats, Bools]:
         """The states a period later, and whether each run kept clear."""
-        passed = []
+        passed = [states]
         for step in range(_STEPS):
             wind = winds[step * len(winds) // _STEPS]
             states = self._step(states, controls, wind, self._problem.period / _STEPS)
             passed.append(states)
-        tested = passed if self._problem.avoid == "always" else passed[-1:]
-        points = np.hstack(tested)
-        safe = self._grid.holds(self._grid.extent, points)
+        tested = passed if self._problem.avoid == "always" else [states, states]
+        starts, ends = np.hstack(tested[:-1]), np.hstack(tested[1:])
+        safe = self._grid.holds(self._grid.extent, ends)
         for obstacle in self._obstacles:
-            safe &= ~self._grid.holds(obstacle, points)
-        return states, np.asarray(safe.reshape(len(tested), -1).all(axis=0))
+            safe &= ~self._grid.meets(obstacle, starts, ends)
+        return states, np.asarray(safe.reshape(len(tested) - 1, -1).all(axis=0))
 
     def _step(self, states: Floats, controls: Floats, wind: Floats, duration: float) -> Floats:
         rates = self._dynamics.rates

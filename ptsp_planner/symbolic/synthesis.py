@@ -1,7 +1,7 @@
 """From a problem to a controller, by the method of Weber and Knoll (2021)."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -17,17 +17,17 @@ from ptsp_planner.core.files import PathLike
 from ptsp_planner.symbolic.abstraction import Abstraction
 from ptsp_planner.symbolic.checkpoints import Checkpoints
 from ptsp_planner.symbolic.controller import Controller, Leg, Record
+from ptsp_planner.symbolic.costs import DEAREST, NEVER
 from ptsp_planner.symbolic.dynamics import make_dynamics
 from ptsp_planner.symbolic.grid import Grid
 from ptsp_planner.symbolic.jobs import Policy, steer
 from ptsp_planner.symbolic.memory import affordable_workers
-from ptsp_planner.symbolic.places import Places
+from ptsp_planner.symbolic.places import Places, Tell
 from ptsp_planner.symbolic.policy import ARRIVED
 from ptsp_planner.symbolic.problem import Problem
 from ptsp_planner.symbolic.routes import best_routes, given_route
 from ptsp_planner.symbolic.workshop import Ticket, Workshop
 
-Tell = Callable[[int, int], None]
 _ANYWHERE = np.empty(0, np.int64)
 
 
@@ -75,7 +75,8 @@ def synthesize(
 
     def tell(stage: str, done: int, total: int) -> None:
         if budget.spent():
-            kept = "" if shelf is None else f"; run it again to go on from {checkpoints}"
+            saved = shelf is not None and shelf.holds_any()
+            kept = f"; run it again to go on from {checkpoints}" if saved else "; nothing was kept"
             raise NoSolutionError(f"stopped while {stage}, at {done} of {total}{kept}")
         if on_progress is not None:
             on_progress(Progress(stage, budget.elapsed, done, total))
@@ -91,7 +92,8 @@ def synthesize(
         if len(places.names) == 1:
             routes = _lone_leg(problem, places, workshop, partial(tell, "steering"))
         else:
-            places.shrink(workshop, width, partial(tell, "shrinking"))
+            last = route[-1] if route else None if problem.depot is None else 0
+            places.shrink(workshop, width, partial(tell, "shrinking"), last)
             visits = best_routes(problem, *places.hopes()) if route is None else [route]
             chain = _Chain(places, look_ahead, everywhere, problem.depot is not None)
             routes = chain.build(visits, workshop, width, partial(tell, "steering"))
@@ -116,7 +118,7 @@ class _Chain:
 
     def __init__(self, places: Places, look_ahead: bool, everywhere: bool, depot: bool) -> None:
         self._places, self._look_ahead, self._everywhere = places, look_ahead, everywhere
-        self._home = np.union1d(places.start, places.cells[0]) if depot else places.start
+        self._home = np.union1d(places.around, places.cells[0]) if depot else places.around
 
     def build(
         self, visits: list[list[int]], workshop: Workshop, width: int, tell: Tell
@@ -126,15 +128,23 @@ class _Chain:
         return [self._legs(route, [next(policies) for _ in route]) for route in visits]
 
     def _job(self, route: list[int], leg: int) -> tuple[Ints, Ints, Ints]:
-        goal = self._places.cells[route[leg]]
-        sources = self._places.cells[route[leg - 1]] if leg else self._home
-        return goal, self._prizes(route, leg, goal), _ANYWHERE if self._everywhere else sources
+        places = self._places
+        sources = places.cells[route[leg - 1]] if leg else places.winners(route[0], self._home)
+        prizes = self._prizes(route, leg, sources)
+        return places.cells[route[leg]], prizes, _ANYWHERE if self._everywhere else sources
 
-    def _prizes(self, route: list[int], leg: int, cells: Ints) -> Ints:
-        """What ending a leg in some cells adds to its value [ticks]."""
-        if self._look_ahead and leg + 1 < len(route):
-            return self._places.values(route[leg + 1], cells)
-        return np.zeros(len(cells), np.int32)
+    def _prizes(self, route: list[int], leg: int, sources: Ints) -> Ints:
+        """What ending a leg in each cell of its place adds to its value [ticks].
+
+        Any prizes are sound, so they are capped where the sources' values would overflow.
+        """
+        cells = self._places.cells[route[leg]]
+        if not self._look_ahead or leg + 1 == len(route):
+            return np.zeros(len(cells), np.int32)
+        onward = self._places.values(route[leg + 1], cells)
+        room = NEVER - 1 - DEAREST - int(self._places.values(route[leg], sources).max())
+        prizes: Ints = np.minimum(onward - onward.min(), max(room, 0))
+        return prizes
 
     def _legs(self, route: list[int], policies: list[Policy]) -> list[Leg]:
         """A leg costs at most its value at its start, less the prize at its end.

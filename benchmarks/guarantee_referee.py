@@ -1,6 +1,7 @@
 """Runs a controller on equations, geometry and costs that share no code with the product.
 
-It reads the problem's file itself, and calls only `control`, `visited` and `leg_bound`.
+It reads the problem's file itself, and calls only `control`, `visited` and `leg_bound`. It knows
+as much of the format as the examples in worlds/ use.
 """
 
 import copy
@@ -46,12 +47,20 @@ class Trial:
         self.pilots = [copy.copy(controller) for _ in range(runs)]
         for pilot in self.pilots:
             pilot.reset()
-        self.states = np.repeat(np.array(self.problem["start"], float)[:, None], runs, axis=1)
+        self.states = np.array(
+            [self.about(*pair, runs) for pair in zip(self.problem["start"], axes, strict=True)]
+        )
         self.costs, self.shares, self.failed = np.zeros(runs), np.zeros(runs), np.zeros(runs, bool)
-        self.legs = [(0.0, controller.leg_bound(self.problem["start"]))] * runs
+        self.legs = [(0.0, controller.leg_bound(state)) for state in self.states.T]
         self.kinds = np.arange(runs) % 3
         corners = np.array(list(itertools.product((-1, 1), repeat=len(axes)))).T
         self.steady = corners[:, np.arange(runs) // 3 % corners.shape[1]]
+
+    def about(self, value: float, axis: dict[str, Any], runs: int) -> np.ndarray:
+        """Random values in the same cell."""
+        low, high = axis.get("range", np.array([-1, 2 * axis["cells"] - 1]) * np.pi / axis["cells"])
+        pitch = (high - low) / axis["cells"]
+        return low + pitch * (np.floor((value - low) / pitch + SLACK) + self.rng.random(runs))
 
     def verdict(self) -> Verdict:
         going = np.arange(len(self.pilots))
@@ -92,7 +101,9 @@ class Trial:
             middle = states + step / 2 * (rates(name, states, controls) + wind)
             states = states + step * (rates(name, middle, controls) + wind)
             passed.append(states)
-        points = np.stack(passed[-1:] if "avoid" in self.problem else passed, axis=1)
+        points = np.stack(
+            passed[-1:] if self.problem.get("avoid") == "at_samples" else passed, axis=1
+        )
         ranges = {
             key: one["range"] for key, one in self.problem["states"].items() if "range" in one
         }

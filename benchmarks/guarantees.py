@@ -22,7 +22,7 @@ from ptsp_planner import symbolic
 
 EXAMPLES = ("point-maze", "aircraft-coarse", "one-target", "aircraft", "truck", "finest-truck")
 FINEST = {"x": 240, "y": 90, "heading": 96, "speed": 75}
-RUNS, RUNS_PER_ORDER = 1000, 60
+RUNS, WORST_RUNS, RUNS_PER_ORDER = 1000, 100, 60
 
 
 def problem_file(name: str, folder: Path) -> Path:
@@ -80,7 +80,9 @@ def measure_synthesis(problems: list[Path], folder: Path, seeds: range) -> None:
 
 
 def measure_runs(referee: Referee, problems: list[Path], folder: Path) -> None:
-    print_header("problem", "chain", "bound", "mean cost", "highest", "dearest leg", "failed")
+    """The last column is from the product's own simulation, with its adversary."""
+    titles = ("bound", "mean cost", "highest", "dearest leg", "failed", "worst case")
+    print_header("problem", "chain", *titles)
     for path in problems:
         chains = {"look-ahead": symbolic.load_controller(folder / f"{path.stem}.npz")}
         problem = chains["look-ahead"].problem
@@ -92,7 +94,11 @@ def measure_runs(referee: Referee, problems: list[Path], folder: Path) -> None:
             figures = [
                 f"{cost:.1f}" for cost in (controller.value_at_start, costs.mean(), max(costs))
             ]
-            print_row(path.stem, chain, *figures, f"{shares.max():.2f}", f"{failed.sum()}/{RUNS}")
+            figures += [f"{shares.max():.2f}", f"{failed.sum()}/{RUNS}"]
+            worst = symbolic.simulate(controller, "worst", runs=WORST_RUNS)
+            if not all(worst):
+                referee.blame(path, "a run against the adversary breaks the guarantee")
+            print_row(path.stem, chain, *figures, f"{max(run.cost for run in worst):.1f}")
 
 
 def measure_orders(referee: Referee, folder: Path) -> None:

@@ -21,7 +21,7 @@ from tables import print_header, print_row
 from ptsp_planner import symbolic
 
 EXAMPLES = ("point-maze", "aircraft-coarse", "one-target", "aircraft", "truck", "finest-truck")
-FINEST = {"x": 240, "y": 90, "heading": 96, "speed": 75}
+FINEST = {"x": 272, "y": 102, "heading": 110, "speed": 82}
 RUNS, WORST_RUNS, RUNS_PER_ORDER = 1000, 100, 60
 
 

@@ -71,7 +71,7 @@ def audit(dynamics: System, grid: Grid, period: float) -> None:
     rng = np.random.default_rng(0)
     shape = (len(grid.shape), _TRIALS)
     pitch = grid.pitch[:, None]
-    centres = grid.origin[:, None] + pitch * rng.integers(np.array(grid.shape)[:, None], size=shape)
+    centres = grid.states_at(rng.integers(np.array(grid.shape)[:, None], size=shape))
     controls = grid.controls[:, rng.integers(grid.controls.shape[1], size=_TRIALS)]
     with np.errstate(all="ignore"):
         _audit_invariance(dynamics, grid, centres, controls)

@@ -60,6 +60,11 @@ class Grid:
         centres: Floats = self.origin[axis] + self.pitch[axis] * np.arange(self.shape[axis])
         return centres
 
+    def states_at(self, index: Floats | Ints) -> Floats:
+        """The states at columns of indices, of which whole ones are the centres of cells."""
+        states: Floats = self.origin[:, None] + self.pitch[:, None] * index
+        return states
+
     def cells_at(self, states: Floats) -> Ints:
         """The cell of each column of `states`, or `OUTSIDE`."""
         within = self.holds(self.extent, states)

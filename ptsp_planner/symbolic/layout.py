@@ -70,8 +70,7 @@ class Layout:
     def sheet_centres(self, sheets: Ints) -> Floats:
         """A state in the middle of each sheet's cell, with the flat states at 0."""
         cells = self.cells_of(sheets * math.prod(self.shape[-2:]) + MARGIN)
-        index = np.array(np.unravel_index(cells, self._grid.shape))
-        centres: Floats = self._grid.origin[:, None] + self._grid.pitch[:, None] * index
+        centres = self._grid.states_at(np.array(np.unravel_index(cells, self._grid.shape)))
         centres[self.flat] = 0.0
         return centres
 

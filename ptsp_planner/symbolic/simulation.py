@@ -120,7 +120,7 @@ class _ClosedLoop:
         grid, start = self._grid, np.array(self._problem.start)[:, None]
         index = np.array(np.unravel_index(grid.cells_at(start), grid.shape))
         offsets = self._rng.uniform(-0.499, 0.499, (len(start), count - 1))
-        return np.hstack([start, grid.origin[:, None] + grid.pitch[:, None] * (index + offsets)])
+        return np.hstack([start, grid.states_at(index + offsets)])
 
     def _do_leg(self, log: _Log, vehicle: int, number: int) -> None:
         grid, leg = self._grid, self._routes[vehicle][number]

@@ -106,11 +106,12 @@ def _lone_leg(problem: Problem, places: Places, workshop: Workshop, tell: Tell) 
     goal = places.cells[0]
     ticket = workshop.submit(steer, Policy, goal, np.zeros(len(goal), np.int32), _ANYWHERE)
     policy = workshop.collect(ticket, partial(tell, 0, 1))
-    if not (policy.cells == places.start[0]).any():
+    at_start = policy.values[policy.cells == places.start[0]]
+    if not len(at_start):
         raise places.unreachable(0)
     places.winning = len(policy.cells)
-    value = int(policy.values[policy.cells == places.start[0]][0])
-    return [[Leg(places.names[0], policy, value)], *([] for _ in range(problem.vehicles - 1))]
+    leg = Leg(places.names[0], policy, int(at_start[0]))
+    return [[leg], *([] for _ in range(problem.vehicles - 1))]
 
 
 class _Chain:

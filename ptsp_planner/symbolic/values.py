@@ -97,13 +97,12 @@ def _sweep(
     for place in range(first // count, due.size // count):
         band, strip = divmod(place, strips)
         for sheet in range(max(first - place * count, 0), count):
-            level = due[band, strip, sheet]
-            if level < limit:
+            if due[band, strip, sheet] < limit:
                 if left == 0:
                     return place * count + sheet
                 left -= 1
                 due[band, strip, sheet] = NEVER
-                lowest, changed = _update(tables, values, band, strip, sheet, level, sheets)
+                lowest, changed = _update(tables, values, band, strip, sheet, sheets)
                 if lowest < NEVER:
                     _announce(tables, due, sheet, changed, lowest, sheets, box)
     return due.size
@@ -111,9 +110,9 @@ def _sweep(
 
 @inlined_kernel
 def _update(
-    tables: Tables, values: Ints, band: int, strip: int, sheet: int, level: int, corners: Ints
+    tables: Tables, values: Ints, band: int, strip: int, sheet: int, corners: Ints
 ) -> tuple[int, tuple[int, int, int, int]]:
-    """Try every input on a tile that is due at `level`.
+    """Try every input on a tile.
 
     Returns the lowest new value, or `NEVER`, and the first and last row and column that changed.
     """

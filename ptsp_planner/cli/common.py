@@ -31,6 +31,9 @@ plot_option = click.option(
 radius_option = click.option(
     "--radius", type=float, metavar="METRES", help="For targets that have none.  [default: 0]"
 )
+seed_option = click.option(
+    "--seed", type=int, default=0, metavar="N", help="Fix the random choices.  [default: 0]"
+)
 
 
 def search_options(verb: Callable[..., None]) -> Callable[..., None]:
@@ -40,11 +43,8 @@ def search_options(verb: Callable[..., None]) -> Callable[..., None]:
     iterations = click.option(
         "--iterations", type=int, metavar="N", help="Do N units of work: repeatable."
     )
-    seed = click.option(
-        "--seed", type=int, default=0, metavar="N", help="Fix the random choices.  [default: 0]"
-    )
     workers = click.option("--workers", type=int, default=1, metavar="N", help="Use N cores.")
-    return time(iterations(seed(workers(verb))))
+    return time(iterations(seed_option(workers(verb))))
 
 
 def layer_options(verb: Callable[..., None]) -> Callable[..., None]:

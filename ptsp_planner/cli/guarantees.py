@@ -24,7 +24,7 @@ def is_meant(first: Path, second: Path | None) -> bool:
     """Whether the files are [PROBLEM] CONTROLLER or PROBLEM, and not MISSION [PLAN]."""
     from ptsp_planner.core.yaml_file import read_yaml
 
-    if any(is_archive(path) or path.suffix == ".npz" for path in (first, second) if path):
+    if any(_is_controller(path) for path in (first, second) if path):
         return True
     content = read_yaml(first)[0] if first.is_file() else None  # A pipe can be read only once.
     return isinstance(content, dict) and "dynamics" in content
@@ -34,8 +34,7 @@ def load(first: Path, second: Path | None) -> Controller | Problem:
     from ptsp_planner.symbolic import load_controller, load_problem
 
     if second is None:
-        is_controller = is_archive(first) or first.suffix == ".npz"
-        return load_controller(first) if is_controller else load_problem(first)
+        return load_controller(first) if _is_controller(first) else load_problem(first)
     if is_archive(first):
         raise InputError(f"{first}: name the problem first and the controller last")
     problem, controller = load_problem(first), load_controller(second)
@@ -45,10 +44,8 @@ def load(first: Path, second: Path | None) -> Controller | Problem:
     return controller
 
 
-def require_drawable(problem: Problem, path: Path) -> None:
-    from ptsp_planner.drawing import guarantees
-
-    guarantees.require_drawable(problem, path)
+def _is_controller(path: Path) -> bool:
+    return is_archive(path) or path.suffix == ".npz"
 
 
 def draw_with_runs(
@@ -74,6 +71,8 @@ def run_controller(
     if not isinstance(controller, Controller):
         raise InputError(f"{first}: this is a problem; make a controller with `ptsp synthesize`")
     if output is not None:
+        from ptsp_planner.drawing.guarantees import require_drawable
+
         require_drawable(controller.problem, output)
     kinds = _ALL if (kind := options.pop("disturbance")) is None else (kind,)
     runs = {kind: simulate(controller, kind, **options) for kind in kinds}

@@ -29,7 +29,7 @@ from ptsp_planner.core.plugins import load_models
 )
 @click.option("--runs", default=100, metavar="N", help="Runs under each.  [default: 100]")
 @click.option("--scale", default=1.0, metavar="X", help="Make the disturbance X times as wide.")
-@click.option("--seed", default=0, metavar="N", help="Fix the random choices.  [default: 0]")
+@common.seed_option
 @common.models_option
 @common.json_option
 def command(

@@ -64,7 +64,7 @@ def command(
     failure: dict[str, Any] = {}
     with common.reporting(as_json, failure):
         from ptsp_planner import symbolic
-        from ptsp_planner.cli.guarantees import draw_with_runs, require_drawable
+        from ptsp_planner.cli.guarantees import draw_with_runs
         from ptsp_planner.core.arguments import require_count
         from ptsp_planner.core.files import require_writable
         from ptsp_planner.symbolic.checkpoints import Checkpoints
@@ -76,6 +76,8 @@ def command(
         if output is not None:
             require_writable(output)
         if plot is not None:
+            from ptsp_planner.drawing.guarantees import require_drawable
+
             require_drawable(problem, plot)
         needs = _needs(problem_file, problem, options)
         click.echo(_needs_line(needs), err=as_json or not estimate)

@@ -18,6 +18,7 @@ from PIL import Image
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import PathLike, require_format, write_atomically
+from ptsp_planner.drawing.sheet import DOTS_PER_INCH, save
 from ptsp_planner.drawing.ship import frames
 from ptsp_planner.ship import Archive, Flight, Game
 from ptsp_planner.ship.game import headline
@@ -25,7 +26,7 @@ from ptsp_planner.ship.physics import REACH
 
 _FRAME_TIME, _TICKS_PER_FRAME, _MOST_FRAMES = 50, 5, 400  # The first in [ms].
 _LAST_FRAME_TIME = 2000  # [ms]
-_SIDE, _DOTS_PER_INCH = 7.0, 140
+_SIDE = 7.0
 
 
 def draw_flight(
@@ -44,16 +45,16 @@ def draw_flight(
     require_kind("archive", archive, Archive, type(None))
     if flight is not None and flight._rules != game._rules:
         raise InputError("the flight is of another game")
-    path, data = Path(path), io.BytesIO()
+    path = Path(path)
     require_drawable(path)
     if path.suffix.lower() == ".gif":
         first, *rest = _film(game, flight)
         times = [_FRAME_TIME] * len(rest) + [_LAST_FRAME_TIME]
+        data = io.BytesIO()
         first.save(data, "gif", save_all=True, append_images=rest, duration=times, loop=0)
+        write_atomically(path, data.getvalue())
     else:
-        figure = _figure(game, flight, archive)
-        figure.savefig(data, format=path.suffix[1:].lower(), bbox_inches="tight")
-    write_atomically(path, data.getvalue())
+        save(_figure(game, flight, archive), path, bbox_inches="tight")
 
 
 def require_drawable(path: Path) -> None:
@@ -74,7 +75,7 @@ def _film(game: Game, flight: Flight | None) -> Iterator[Image.Image]:
 
 def _figure(game: Game, flight: Flight | None, archive: Archive | None) -> Figure:
     panels = 1 if archive is None else 2
-    figure = Figure((_SIDE * panels + 1.5, _SIDE), _DOTS_PER_INCH, layout="compressed")
+    figure = Figure((_SIDE * panels + 1.5, _SIDE), DOTS_PER_INCH, layout="compressed")
     axes = figure.add_subplot(1, panels, 1, xlabel="x [px]", ylabel="y [px]")
     axes.imshow(frames.backdrop(game))
     _draw_items(axes, game, flight)

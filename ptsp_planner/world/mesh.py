@@ -1,6 +1,7 @@
 """A small triangle mesh of a room, with its adjacency and point location."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ from ptsp_planner.world.buckets import Frame, cell_at, fill_buckets, frame_aroun
 from ptsp_planner.world.triangulation import triangulate
 
 NO_TRIANGLE = -1
-_MOST_SPECK_CORNERS = 200
+_PIECE = 128  # [edges]
+_CAUTIONS = 3  # How often the tolerance of a piece is halved, before it is left as it was.
 
 
 class Mesh(NamedTuple):
@@ -59,21 +61,48 @@ def build_mesh(room: shapely.Polygon, corners: Floats, side: float, reach: float
 def simplified(room: shapely.Polygon, tolerance: float) -> shapely.Polygon:
     """The room, with no ring moved by more than `tolerance` [m] or across another.
 
-    GEOS checks every ring against every other, which takes seconds on a speckled map. A speck
-    that is far from all other rings cannot cross one, so it is simplified alone.
+    GEOS would check every step against every ring, which takes seconds on a speckled map. So
+    short pieces are simplified alone, and those that then meet another are done again, finer.
     """
-    rings = shapely.get_rings(room)
-    specks = 1 + np.flatnonzero(shapely.get_num_points(rings[1:]) <= _MOST_SPECK_CORNERS)
-    ring, speck = shapely.STRtree(rings[specks]).query(rings, "dwithin", 2 * tolerance)
-    lonely = np.setdiff1d(specks, specks[speck[specks[speck] != ring]])
-    crowded = shapely.get_rings(_polygon(np.delete(rings, lonely)).simplify(tolerance))
-    outline = _polygon(np.append(crowded, shapely.simplify(rings[lonely], tolerance)))
+    pieces, ring = _pieces_of(shapely.get_rings(room))
+    plain, cautions = pieces.copy(), np.zeros(len(pieces), int)
+    doubtful: Ints = np.arange(len(pieces))
+    while len(doubtful):
+        shares = np.where(cautions[doubtful] < _CAUTIONS, 0.5 ** cautions[doubtful], 0)
+        plain[doubtful] = shapely.simplify(pieces[doubtful], shares * tolerance)
+        clashing = _clashing(plain, doubtful)
+        doubtful = clashing[cautions[clashing] < _CAUTIONS]
+        cautions[doubtful] += 1
+    corners, piece = shapely.get_coordinates(plain, return_index=True)
+    onward = np.flatnonzero(piece[:-1] == piece[1:])  # A piece ends where the next begins.
+    rings = shapely.linearrings(corners[onward], indices=ring[piece[onward]])
+    outline = shapely.polygons(rings, indices=np.zeros(len(rings), int))[0]
     return outline if outline.is_valid else room
 
 
-def _polygon(rings: NDArray[np.object_]) -> shapely.Polygon:
-    """From its shell and then its holes."""
-    return shapely.polygons(rings, indices=np.zeros(len(rings), int))[0]
+def _pieces_of(rings: NDArray[np.object_]) -> tuple[NDArray[np.object_], Ints]:
+    """The rings cut into lines of about `_PIECE` edges at most, and the ring of each."""
+    lines = [
+        (corners[first : last + 1], ring)
+        for ring, corners in enumerate(map(shapely.get_coordinates, rings))
+        for first, last in pairwise(_cuts(len(corners) - 1))
+    ]
+    parts, ring = zip(*lines, strict=True)
+    piece = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+    return shapely.linestrings(np.concatenate(parts), indices=piece), np.array(ring)
+
+
+def _cuts(edges: int) -> list[int]:
+    """A ring stays whole, or has three cuts at least, so that it cannot collapse to a line."""
+    count = 1 if edges <= 3 * _PIECE else math.ceil(edges / _PIECE)
+    return [edges * cut // count for cut in range(count + 1)]
+
+
+def _clashing(lines: NDArray[np.object_], changed: Ints) -> Ints:
+    """The lines that meet a changed one other than end to end, and those changed ones."""
+    one, other = shapely.STRtree(lines).query(lines[changed], "intersects")
+    pairs = np.column_stack([changed[one], other])[changed[one] != other]
+    return np.unique(pairs[~shapely.is_simple(shapely.multilinestrings(lines[pairs]))])
 
 
 def _neighbours(corners: Floats) -> Ints:

@@ -86,8 +86,10 @@ def without(space: FreeSpace, areas: list[shapely.Geometry]) -> FreeSpace:
     return FreeSpace(shape, space.extent, space.grid, space.obstacles.union(blocked))
 
 
-def edges_of(shape: shapely.Geometry) -> Floats:
-    """The edges of a polygon or of several, as rows of x0, y0, x1, y1."""
+def edges_of(shape: shapely.Geometry, longest: float | None = None) -> Floats:
+    """The edges of a polygon or of several, as rows of x0, y0, x1, y1, cut to `longest` [m]."""
     rings = shapely.get_rings(shapely.get_parts(shape))
+    if longest is not None:  # Given polygons, GEOS would spend far longer checking the result.
+        rings = shapely.segmentize(rings, longest)
     points, ring = shapely.get_coordinates(rings, return_index=True)
     return np.hstack([points[:-1], points[1:]])[ring[:-1] == ring[1:]]

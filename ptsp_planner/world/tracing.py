@@ -18,7 +18,7 @@ def trace_cells(mask: Bools) -> NDArray[np.object_]:
     if not mask.any():
         return np.array([], object)
     labels = np.zeros((mask.shape[0] + 2, mask.shape[1] + 2), np.int32)
-    labels[1:-1, 1:-1][mask] = _UNLABELLED
+    np.copyto(labels[1:-1, 1:-1], _UNLABELLED, where=mask)
     corners = _trace(labels, np.zeros(labels.shape, bool))
     rings = shapely.linearrings(corners[:, :2] - 1.0, indices=corners[:, 2])
     patch_of_ring = np.zeros(len(rings), int)

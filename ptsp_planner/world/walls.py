@@ -31,7 +31,7 @@ class Walls(NamedTuple):
 def index_walls(space: FreeSpace, side: float) -> Walls:
     """Index the walls for tests of shapes that are about `side` [m] across."""
     frame = frame_around(space.extent.bounds, side)
-    edges = edges_of(shapely.segmentize(shapely.orient_polygons(space.shape), 2 * frame.side))
+    edges = edges_of(shapely.orient_polygons(space.shape), 2 * frame.side)
     ends = edges[:, :2], edges[:, 2:]
     starts, items = fill_buckets(frame, np.minimum(*ends), np.maximum(*ends))
     return Walls(frame, starts, edges[items])

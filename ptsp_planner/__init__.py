@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from ptsp_planner.drawing.ship.picture import draw_flight
     from ptsp_planner.drawing.tours import draw_bounds, draw_tour
     from ptsp_planner.motion.batch import plan_batch
+    from ptsp_planner.motion.exchange.exports import export_plan
+    from ptsp_planner.motion.exchange.goals import load_goals
+    from ptsp_planner.motion.exchange.nav2_params import load_nav2_vehicle
     from ptsp_planner.motion.failures import UnfinishedError, UnreachableError
     from ptsp_planner.motion.fleet.mission import Fleet, Member
     from ptsp_planner.motion.loading import load_mission, load_plan
@@ -70,7 +73,10 @@ __all__ = [
     "draw_controller",
     "draw_flight",
     "draw_tour",
+    "export_plan",
+    "load_goals",
     "load_mission",
+    "load_nav2_vehicle",
     "load_plan",
     "load_tsplib",
     "plan",
@@ -92,6 +98,9 @@ _HOMES = {
     "drawing.ship.picture": ["draw_flight"],
     "drawing.tours": ["draw_bounds", "draw_tour"],
     "motion.batch": ["plan_batch"],
+    "motion.exchange.exports": ["export_plan"],
+    "motion.exchange.goals": ["load_goals"],
+    "motion.exchange.nav2_params": ["load_nav2_vehicle"],
     "motion.failures": ["UnfinishedError", "UnreachableError"],
     "motion.fleet.mission": ["Fleet", "Member"],
     "motion.loading": ["load_mission", "load_plan"],

@@ -94,7 +94,7 @@ def test_an_unfinished_search_draws_its_attempt_but_writes_no_plan(folder):
         ("plan gone.yaml", "gone.yaml: cannot read it"),
         ("plan mission.yaml -o mission.yaml", "already uses that file"),
         ("plan mission.yaml -o gone/plan.json", "there is no folder gone"),
-        ("plan mission.yaml -o plan.json --plot plan.jpg", "must end in .png or .svg"),
+        ("plan mission.yaml -o plan.json --plot plan.jpg", "must end in .png, .svg, .gif or .html"),
         ("plan mission.yaml --time -1", "time limit must be above 0"),
         ("plan mission.yaml --mesh", "go with --plot"),
         ("plan mission.yaml --models gone.py", "gone.py: there is no such file"),

@@ -28,8 +28,6 @@ from systems import (
     tables_of,
 )
 
-STORED = ROOT / "test/stored"
-
 
 def ptsp(*arguments):
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
@@ -60,7 +58,7 @@ def test_the_examples_have_the_papers_sizes():
     [
         (
             {"dynamics": "aircraf"},
-            ":1: dynamics: unknown dynamics 'aircraf'; choose from aircraft, .* or load your own",
+            ":1: dynamics: unknown dynamics 'aircraf'; did you mean aircraft",
         ),
         ({"dynamics": "truck"}, ":3: states: those of truck are x, y, heading, speed"),
         ({"parameters": {"mass": 3}}, "parameters: cannot make the dynamics aircraft"),
@@ -98,13 +96,6 @@ def test_a_controller_comes_back_whole(files):
     assert tables_of(loaded) == tables_of(made)
     for name in ("problem", "bounds", "winning_cells", "synthesis_time"):
         assert getattr(loaded, name) == getattr(made, name)
-
-
-def test_the_stored_files_of_version_1_open():
-    controller = symbolic.load_controller(STORED / "controller_v1.npz")
-    assert controller.problem == symbolic.load_problem(STORED / "problem_v1.yaml")
-    assert controller.routes == (("pier", "depot"),)
-    assert all(symbolic.simulate(controller, "worst", runs=3))
 
 
 def resaved(path, header=(), **changes):

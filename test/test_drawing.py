@@ -73,7 +73,7 @@ def test_a_png_shows_walls_and_free_space(tmp_path):
 @pytest.mark.parametrize(
     ("mission", "name", "message"),
     [
-        (MISSION, "picture.jpg", "must end in .png or .svg"),
+        (MISSION, "picture.jpg", "must end in .png, .svg, .gif or .html"),
         (MISSION, "gone/picture.png", "there is no folder"),
         (field(discs((8, 2)), vehicle="tugger"), "picture.png", "do not fit the mission's vehicle"),
     ],

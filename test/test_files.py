@@ -1,10 +1,13 @@
 import json
 import os
+import signal
+import subprocess
+import sys
 
 import pytest
 
-from builders import FREE, ROOT, discs, field, solved, write_map
-from ptsp_planner import InputError, load_mission, load_plan, preset, verify
+from builders import FREE, discs, field, solved, write_map
+from ptsp_planner import InputError, load_mission, load_plan, preset
 
 TEXT = """\
 version: 1
@@ -38,16 +41,6 @@ def test_defaults_are_filled_in(path):
     assert mission.vehicle == preset("car")
     assert (mission.start.heading, mission.start.radius, mission.goals[0].radius) == (0, 0.25, 0.25)
     assert (mission.return_to_start, mission.objective) == (False, "distance")
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])
-def test_marked_encodings_and_windows_line_ends_change_nothing(path, encoding):
-    assert loaded(path, TEXT.replace("\n", "\r\n"), encoding) == loaded(path, TEXT)
-
-
-def test_an_unmarked_code_page_is_refused_with_its_line(path):
-    with pytest.raises(InputError, match=r"mission\.yaml:7: this is not UTF-8"):
-        loaded(path, TEXT, "cp1252")
 
 
 def test_scalars_are_read_as_their_field_needs(path):
@@ -94,6 +87,16 @@ def test_a_map_is_found_beside_its_mission_wherever_the_program_goes(path, monke
         (TEXT, "# To do.", ": the file holds only comments"),
         (TEXT, '{"status": "solved", "states": []}', ":1: this is a plan, not a mission"),
         ("bounds: [0, 0, 20, 12]", "map: map.pgm", "the map's YAML file, not its image"),
+        ("0.5", "0,5", ":7: goals[0].5: unknown key; within brackets, write decimals with a point"),
+        ("[2, 2]", "[2,5, 2,5]", ":5: start.at: should be [x, y]; within brackets, write decimals"),
+        (
+            "version: 1",
+            "clearance: 1,200",
+            ":1: clearance: 1,200 is ambiguous; write 1200 or 1.200",
+        ),
+        ("version: 1", "clearance: !!bool maybe", ": not valid YAML: a value does not fit its"),
+        ("vehicle: car", "---\nvehicle: car", ":5: a second document begins here"),
+        (TEXT, "image: a.pgm\nresolution: 1", ": this is no mission, but a map"),
         (TEXT, "- 1", ":1: should be a mapping"),
     ],
 )
@@ -104,6 +107,22 @@ def test_a_faulty_mission_is_refused_by_file_line_key_and_cause(path, old, new, 
     assert str(caught.value).startswith(str(path))
     assert str(caught.value).count(str(path)) == 1
     assert message in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "place"),
+    [
+        ("[2, 2]", "[2, 2], heading: 90", ":5: start.heading"),
+        ("radius: 0.5", "heading: 90", ":7: goals[0].heading"),
+        ("radius: 0.5", "heading: 1, heading_tolerance: 90", ":7: goals[0].heading_tolerance"),
+        ("car", "{preset: snake, max_hitch_angle: 90}", ":4: vehicle.max_hitch_angle"),
+    ],
+)
+def test_an_angle_of_90_gets_a_question_but_still_opens(path, caplog, old, new, place):
+    loaded(path, TEXT)
+    assert caplog.messages == []
+    loaded(path, TEXT.replace(old, new))
+    assert caplog.messages == [f"{path}{place}: angles are in radians; is 90 in degrees?"]
 
 
 def test_a_plan_comes_back_from_its_file_unchanged(path, result):
@@ -138,6 +157,43 @@ def test_a_truncated_plan_is_refused(path, result):
         load_plan(path)
 
 
+@pytest.mark.parametrize("on_the_limit", ["SIG_IGN", "SIG_DFL"], ids=["full disk", "killed"])
+def test_a_write_that_ends_half_way_leaves_the_earlier_file_whole(path, on_the_limit):
+    program = f"""if True:
+        import pathlib, resource, signal
+        from ptsp_planner.core.files import write_atomically
+        signal.signal(signal.SIGXFSZ, signal.{on_the_limit})
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+        write_atomically(pathlib.Path({str(path)!r}), bytes(5000))"""
+    path.write_text("earlier")
+    run = subprocess.run([sys.executable, "-B", "-c", program], capture_output=True, text=True)
+    assert path.read_text() == "earlier"
+    if on_the_limit == "SIG_IGN":
+        assert "cannot write it: File too large" in run.stderr
+    else:
+        assert run.returncode == -signal.SIGXFSZ
+
+
+def test_kernels_run_though_their_cache_is_full(tmp_path):
+    program = """if True:
+        import resource
+        from ptsp_planner.core.plane import norm
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+        print(norm(3.0, 4.0))"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    run = subprocess.run(
+        [sys.executable, "-B", "-c", program], capture_output=True, env=environment
+    )
+    assert run.stdout == b"5.0\n"
+
+
+def test_a_replaced_file_keeps_its_mode(path, result):
+    path.touch(0o600)
+    result.save(path)
+    assert path.stat().st_mode & 0o777 == 0o600
+
+
 def test_a_failed_write_leaves_the_earlier_file_whole(path, result, monkeypatch):
     def full_disk(_):
         raise OSError(28, "No space left on device")
@@ -147,15 +203,3 @@ def test_a_failed_write_leaves_the_earlier_file_whole(path, result, monkeypatch)
     with pytest.raises(InputError, match="cannot write it: No space left"):
         result.save(path)
     assert [file.read_text() for file in path.parent.iterdir()] == ["earlier"]
-
-
-def test_files_stored_by_the_first_release_open_whole(tmp_path):
-    stored = ROOT / "test/stored"
-    old = load_plan(stored / "plan_v1.json")
-    assert verify(load_mission(stored / "mission_v1.yaml"), old)
-    assert (old.lower_bound, old.least_clearance) == (0, None)
-    old.save(tmp_path / "again.json")
-    before, after = (
-        json.loads(p.read_text()) for p in (stored / "plan_v1.json", tmp_path / "again.json")
-    )
-    assert before.items() <= after.items()

@@ -99,5 +99,39 @@ def test_a_faulty_image_is_refused_by_path_and_cause(tmp_path, content, cause):
     image.unlink()
     if content is not None:
         image.write_bytes(content)
-    with pytest.raises(InputError, match=rf"map.yaml: image: cannot read .*map.pgm: .*{cause}"):
+    with pytest.raises(InputError, match=rf"map.yaml:\d: image: cannot read .*map.pgm: .*{cause}"):
+        read_map(path)
+
+
+@pytest.mark.parametrize("name", ["/home/gone/maps/map.pgm", r"C:\maps\map.pgm", r".\MAP.PGM"])
+def test_an_image_named_on_another_machine_is_found_with_a_warning(tmp_path, caplog, name):
+    path = write_map(tmp_path, [[FREE]])
+    path.write_text(path.read_text().replace("map.pgm", name))
+    assert free_cells(path) == [[True]]
+    assert f"so {tmp_path / 'map.pgm'} is read" in caplog.text
+
+
+def test_an_origin_may_have_a_fourth_number_only_if_that_is_0(tmp_path):
+    assert read_map(write_map(tmp_path, [[FREE]], origin=[1, 2, 3, 0.0])).origin == (1, 2, 3)
+    with pytest.raises(InputError, match=r"origin: should be \[x, y, yaw\]"):
+        read_map(write_map(tmp_path, [[FREE]], origin=[1, 2, 0, 1.5]))
+
+
+@pytest.mark.parametrize(
+    ("changes", "doubt"),
+    [
+        ({"mdoe": "raw"}, "mdoe: this key is not used; did you mean mode?"),
+        ({"origin": [0, 0, 90]}, "origin: angles are in radians; is 90 in degrees?"),
+        ({"negate": 1}, "no cell is free; are negate and free_thresh right?"),
+    ],
+)
+def test_a_doubtful_map_gets_a_warning(tmp_path, caplog, changes, doubt):
+    read_map(write_map(tmp_path, [[FREE]], **changes))
+    assert doubt in caplog.text
+
+
+def test_a_misspelt_key_is_pointed_out(tmp_path):
+    path = write_map(tmp_path, [[FREE]])
+    path.write_text(path.read_text().replace("resolution", "resolutoin"))
+    with pytest.raises(InputError, match="resolution: is missing; is resolutoin a misspelling"):
         read_map(path)

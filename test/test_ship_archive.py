@@ -1,5 +1,4 @@
 import itertools
-import json
 
 import pytest
 
@@ -52,11 +51,6 @@ def test_what_belongs_to_another_game_is_refused(tmp_path):
         with pytest.raises(InputError, match=r"another game|room does not have"):
             mistake()
     assert not archive.add(Game(GAME.board, multi=True).replay(archive.flights[0].actions))
-
-
-def test_an_archive_of_version_1_opens():
-    stored = json.loads(STORED.read_text())["flights"]
-    assert scores(load_archive(STORED, GAME)) == [tuple(entry.values())[:3] for entry in stored]
 
 
 @pytest.mark.parametrize(

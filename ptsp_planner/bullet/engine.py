@@ -13,7 +13,7 @@ from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
-from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.errors import InputError, MissingPartError
 
 _STDOUT, _STDERR = 1, 2
 _OPENS_A_WINDOW = "import pybullet as p; p.connect(p.GUI); p.disconnect()"
@@ -57,7 +57,7 @@ def library() -> Any:
         with hushed((_STDERR,)):
             return import_module("pybullet")
     except ImportError:
-        raise InputError("this needs PyBullet: pip install 'ptsp-planner[bullet]'") from None
+        raise MissingPartError.of_extra("bullet", "PyBullet") from None
 
 
 class Engine:

@@ -11,8 +11,9 @@ from xml.parsers import expat
 
 from ptsp_planner.bullet.blueprint import MOST_JOINTS, Blueprint
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import read_text
-from ptsp_planner.core.schema import suggest
+from ptsp_planner.core.limits import MOST_DEPTH, MOST_WRITTEN_BYTES
+from ptsp_planner.core.text import read_text
+from ptsp_planner.core.words import suggest
 from ptsp_planner.vehicles.wheeled import Urdf
 
 _TURNING = ("continuous", "revolute")
@@ -54,14 +55,18 @@ class _Document:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lines: dict[Element, int] = {}
-        builder, parser = TreeBuilder(), expat.ParserCreate()
+        builder, parser, unclosed = TreeBuilder(), expat.ParserCreate(), []
 
         def start(tag: str, attributes: dict[str, str]) -> None:
-            self._lines[builder.start(tag, attributes)] = parser.CurrentLineNumber
+            unclosed.append(builder.start(tag, attributes))
+            self._lines[unclosed[-1]] = parser.CurrentLineNumber
+            if len(unclosed) > MOST_DEPTH:
+                self.refuse(unclosed[-1], f"over the limit of {MOST_DEPTH} levels of nesting")
 
-        parser.StartElementHandler, parser.EndElementHandler = start, builder.end
+        parser.StartElementHandler = start
+        parser.EndElementHandler = lambda _: builder.end(unclosed.pop().tag)
         try:
-            parser.Parse(read_text(path), True)
+            parser.Parse(read_text(path, MOST_WRITTEN_BYTES), True)
         except expat.ExpatError as error:
             cause = expat.ErrorString(error.code)
             raise InputError(f"{path}:{error.lineno}: not valid XML: {cause}") from None

@@ -10,9 +10,22 @@ import sys
 
 import click
 
-from ptsp_planner.cli import dubins, plan, ros, ship, show, simulate, synthesize, tour, verify
+from ptsp_planner.cli import (
+    dubins,
+    examples,
+    export,
+    init,
+    plan,
+    ros,
+    ship,
+    show,
+    simulate,
+    synthesize,
+    tour,
+    verify,
+)
 
-_VERBS = (plan, verify, show, simulate, tour, dubins, synthesize, ship, ros)
+_VERBS = (init, examples, plan, verify, show, export, simulate, tour, dubins, synthesize, ship, ros)
 
 
 @click.group(
@@ -22,6 +35,8 @@ _VERBS = (plan, verify, show, simulate, tour, dubins, synthesize, ship, ros)
 @click.version_option(package_name="ptsp-planner")
 def main() -> None:
     """Plan the order and the motion that take a vehicle through a set of places.
+
+    To begin: ptsp init mission.yaml && ptsp plan mission.yaml --plot plan.html
 
     Exit status: 0 on success, 1 if there is no solution or a check fails, 2 on bad input.
     """

@@ -12,6 +12,7 @@ import click
 
 import ptsp_planner as ptsp
 from ptsp_planner.core.errors import InputError, PtspError
+from ptsp_planner.core.words import printable
 
 NO_SOLUTION, BAD_INPUT = 1, 2
 _MOST_NAMES = 60
@@ -32,7 +33,7 @@ radius_option = click.option(
     "--radius", type=float, metavar="METRES", help="For targets that have none.  [default: 0]"
 )
 seed_option = click.option(
-    "--seed", type=int, default=0, metavar="N", help="Fix the random choices.  [default: 0]"
+    "--seed", default=0, show_default=True, metavar="N", help="Fix the random choices."
 )
 
 
@@ -63,9 +64,13 @@ def refuse_options(names: Iterable[str], subject: str) -> None:
 
 
 def order_line(names: list[str]) -> str:
-    """An order for a person to read, cut short if it is long."""
+    return f"order: {some_names(names)}"
+
+
+def some_names(names: list[str]) -> str:
+    """For a person to read, cut short if they are many."""
     more = f", ... ({len(names)} in all; --json lists them)" if len(names) > _MOST_NAMES else ""
-    return f"order: {', '.join(names[:_MOST_NAMES])}{more}"
+    return printable(", ".join(names[:_MOST_NAMES]) + more) or "no goals"
 
 
 class _Warnings(logging.Handler):
@@ -78,7 +83,7 @@ class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if (message := record.getMessage()) not in self._said:
             self._said.add(message)
-            print(f"ptsp: {message}", file=sys.stderr)
+            print(f"ptsp: {printable(message)}", file=sys.stderr)
 
 
 @contextmanager
@@ -92,7 +97,8 @@ def reporting(as_json: bool, on_error: dict[str, Any]) -> Iterator[None]:
     try:
         yield
     except PtspError as error:
-        click.echo(f"ptsp: error: {error}", err=True)
+        lines = map(printable, str(error).split("\n"))
+        click.echo("ptsp: error: " + "\n".join(lines), err=True)
         if as_json:
             click.echo(json.dumps(on_error | {"error": str(error)}))
         sys.exit(BAD_INPUT if isinstance(error, InputError) else NO_SOLUTION)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 @click.option(
     "-o",
     "--output",
+    "--export",
     "outputs",
     type=common.FILE,
     multiple=True,

@@ -20,14 +20,17 @@ if TYPE_CHECKING:
 _ALL = ("random", "constant", "worst")
 
 
-def is_meant(first: Path, second: Path | None) -> bool:
-    """Whether the files are [PROBLEM] CONTROLLER or PROBLEM, and not MISSION [PLAN]."""
+def mission_at(first: Path, second: Path | None) -> ptsp.Mission | ptsp.Fleet | None:
+    """The mission of MISSION [PLAN], or None if the files are [PROBLEM] CONTROLLER or PROBLEM."""
     from ptsp_planner.core.yaml_file import read_yaml
 
     if any(_is_controller(path) for path in (first, second) if path):
-        return True
-    content = read_yaml(first)[0] if first.is_file() else None  # A pipe can be read only once.
-    return isinstance(content, dict) and "dynamics" in content
+        return None
+    if (document := read_yaml(first)).has("dynamics"):
+        return None
+    from ptsp_planner.motion.loading import mission_in
+
+    return mission_in(document)
 
 
 def load(first: Path, second: Path | None) -> Controller | Problem:

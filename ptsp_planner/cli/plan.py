@@ -3,21 +3,35 @@
 from __future__ import annotations
 
 import json
+import logging
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import click
 
 import ptsp_planner as ptsp
-from ptsp_planner.cli import common
-from ptsp_planner.core.files import require_picture, require_writable
+from ptsp_planner.cli import common, ingredients
+from ptsp_planner.core.files import require_writable
 from ptsp_planner.core.plugins import load_models
+from ptsp_planner.core.words import listed, printable
+
+_log = logging.getLogger(__name__)
 
 
 @click.command("plan")
-@common.mission_argument
+@click.argument("mission_file", metavar="[MISSION]", type=common.FILE, required=False)
+@ingredients.options
 @click.option(
     "-o", "--output", type=common.FILE, metavar="PLAN", help="Write the plan here, as JSON."
+)
+@click.option(
+    "--export",
+    "exports",
+    type=common.FILE,
+    multiple=True,
+    metavar="FILE",
+    help="Write the trajectory as .csv, or Nav2's waypoints as .yaml. Repeat it for both.",
 )
 @click.option("--first", is_flag=True, help="Stop at the first valid plan.")
 @common.search_options
@@ -35,13 +49,16 @@ from ptsp_planner.core.plugins import load_models
     metavar="PLAN",
     help="Keep what still serves of this plan.",
 )
-@common.plot_option
+@click.option(
+    "--plot", type=common.FILE, metavar="FILE", help="Draw the result: PNG, SVG, GIF or HTML."
+)
 @common.layer_options
 @common.models_option
 @common.json_option
 def command(
-    mission_file: Path,
+    mission_file: Path | None,
     output: Path | None,
+    exports: tuple[Path, ...],
     earlier_file: Path | None,
     plot: Path | None,
     mesh: bool,
@@ -52,46 +69,82 @@ def command(
 ) -> None:
     """Plan a verified trajectory through the goals of MISSION.
 
+    In place of a MISSION, give --map, --goals, --start, and --vehicle or --nav2-params.
+
     With no limit given, the search ends when it stops gaining, after 10 s at most once it has a
     plan (30 s in PyBullet), or after 60 s without one. Ctrl-C keeps the best plan so far.
     """
     failure: dict[str, Any] = {"status": "bad_input"}
     with common.reporting(as_json, failure):
         load_models(models)
-        mission = ptsp.load_mission(mission_file)
-        common.require_distinct([output, plot], [mission_file, models], mission)
-        common.require_distinct([plot], [earlier_file], mission)
-        _check_outputs(output, plot, mesh or tree)
-        if tree and isinstance(mission, ptsp.Fleet):
-            raise ptsp.InputError("a fleet has no one tree to draw")
+        given = ingredients.Ingredients.taken_from(options)
+        mission, source = _mission(mission_file, given), mission_file or given.goals
+        inputs = [mission_file, models, *given.files]
+        common.require_distinct([output, plot, *exports], inputs, mission)
+        common.require_distinct([plot, *exports], [earlier_file])
+        _check_outputs(mission, output, exports, plot, mesh, tree)
         site = ptsp.Site(mission.world)
         options |= {"site": site, "earlier": earlier_file and ptsp.load_plan(earlier_file)}
         try:
             plan = _search(mission, options)
         except ptsp.UnreachableError as error:
             failure.update(status="unreachable", missed=error.goals)
-            has_rest = 0 < len(error.goals) < len(mission.goals)
-            hint = " (--skip-unreachable plans the rest)" if has_rest else ""
-            raise ptsp.NoSolutionError(f"{mission_file}: {error}{hint}") from None
+            hint = _way_out(error, mission, mission_file is None)
+            raise ptsp.NoSolutionError(f"{mission_file or given.map_file}: {error}{hint}") from None
         except ptsp.UnfinishedError as error:
             failure.update(error.attempt.summary())
             if plot is not None:
                 ptsp.draw(mission, error.attempt, plot, mesh=mesh, tree=tree, site=site)
-            raise ptsp.NoSolutionError(f"{mission_file}: {error}") from None
+            raise ptsp.NoSolutionError(f"{source}: {error}") from None
         if output is not None:
             plan.save(output)
+        for export in exports:
+            ptsp.export_plan(mission, plan, export, site=site)
         if plot is not None:
             ptsp.draw(mission, plan, plot, mesh=mesh, tree=tree, site=site)
         click.echo(json.dumps(plan.summary()) if as_json else _summary(mission, plan))
 
 
-def _check_outputs(output: Path | None, plot: Path | None, has_layers: bool) -> None:
+def _mission(path: Path | None, given: ingredients.Ingredients) -> ptsp.Mission | ptsp.Fleet:
+    if path is not None:
+        common.refuse_options((field.name for field in fields(given)), "a mission file")
+        return ptsp.load_mission(path)
+    if lacking := given.lacking():
+        wanted = listed(lacking, "and")
+        raise ptsp.InputError(f"give {wanted}, or else a MISSION, which `ptsp init FILE` writes")
+    return ingredients.mission_of(given.parts())
+
+
+def _check_outputs(
+    mission: ptsp.Mission | ptsp.Fleet,
+    output: Path | None,
+    exports: tuple[Path, ...],
+    plot: Path | None,
+    mesh: bool,
+    tree: bool,
+) -> None:
     if output is not None:
         require_writable(output)
+        if output.suffix.lower() in (".csv", ".yaml", ".yml"):
+            _log.warning("%s: -o writes JSON under any name; did you mean --export?", output)
+    for export in exports:
+        from ptsp_planner.motion.exchange.exports import require_exportable
+
+        require_exportable(mission, export)
     if plot is not None:
-        require_picture(plot)
-    elif has_layers:
+        from ptsp_planner.drawing.picture import require_drawable
+
+        require_drawable(mission, plot, tree)
+    elif mesh or tree:
         raise ptsp.InputError("--mesh and --tree go with --plot FILE")
+
+
+def _way_out(
+    error: ptsp.UnreachableError, mission: ptsp.Mission | ptsp.Fleet, from_options: bool
+) -> str:
+    hints = ["--skip-unreachable plans the rest"] * (0 < len(error.goals) < len(mission.goals))
+    hints += ["--clearance sets the margin"] * (from_options and "clearance" in str(error))
+    return f" ({'; '.join(hints)})" if hints else ""
 
 
 def _search(
@@ -112,7 +165,7 @@ def _note(now: ptsp.Progress) -> str:
 
 def _summary(mission: ptsp.Mission | ptsp.Fleet, plan: ptsp.Plan | ptsp.FleetPlan) -> str:
     def names(goals: tuple[int, ...]) -> str:
-        return ", ".join(mission.goals[goal].name or str(goal) for goal in goals) or "no goals"
+        return common.some_names([mission.goals[goal].name or str(goal) for goal in goals])
 
     lines = [
         f"{plan.status}: {plan.length:.5g} m in {plan.duration:.5g} s, verified; "
@@ -122,9 +175,8 @@ def _summary(mission: ptsp.Mission | ptsp.Fleet, plan: ptsp.Plan | ptsp.FleetPla
         lines.append(f"order: {names(plan.order)}")
     elif isinstance(mission, ptsp.Fleet):
         for index, (member, part) in enumerate(zip(mission.vehicles, plan.plans, strict=True)):
-            lines.append(
-                f"{member.name or f'vehicle {index}'}, {part.duration:.5g} s: {names(part.order)}"
-            )
+            name = printable(member.name or f"vehicle {index}")
+            lines.append(f"{name}, {part.duration:.5g} s: {names(part.order)}")
     if plan.missed:
         lines.append(f"skipped: {names(plan.missed)}")
     bound = f"no plan can be shorter than {plan.lower_bound:.5g} m"

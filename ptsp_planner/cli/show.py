@@ -14,7 +14,12 @@ from ptsp_planner.core.plugins import load_models
 @common.mission_argument
 @click.argument("plan_file", metavar="[PLAN]", type=common.FILE, required=False)
 @click.option(
-    "-o", "--output", type=common.FILE, metavar="FILE", required=True, help="A PNG or SVG."
+    "-o",
+    "--output",
+    type=common.FILE,
+    metavar="FILE",
+    required=True,
+    help="A PNG, SVG, GIF or HTML.",
 )
 @common.layer_options
 @click.option("--leg", metavar="PLACE", help="Draw the value function of the leg to PLACE large.")
@@ -30,7 +35,7 @@ def command(
     models: Path | None,
     as_json: bool,
 ) -> None:
-    """Draw MISSION, and PLAN if it is given.
+    """Draw MISSION, and PLAN if it is given. A GIF plays the plan, and an HTML page replays it.
 
     Given a problem for `ptsp synthesize`, its controller or both, draw the value functions and a
     run under each kind of disturbance.
@@ -38,13 +43,12 @@ def command(
     with common.reporting(as_json, {}):
         load_models(models)
         inputs = [mission_file, plan_file, models]
-        if guarantees.is_meant(mission_file, plan_file):
+        if (mission := guarantees.mission_at(mission_file, plan_file)) is None:
             common.refuse_options(["mesh", "tree"], "a controller or its problem")
             common.require_distinct([output], inputs)
             guarantees.draw_with_runs(guarantees.load(mission_file, plan_file), output, leg)
         else:
             common.refuse_options(["leg"], "a mission")
-            mission = ptsp.load_mission(mission_file)
             plan = None if plan_file is None else ptsp.load_plan(plan_file)
             common.require_distinct([output], inputs, mission)
             ptsp.draw(mission, plan, output, mesh=mesh, tree=tree)

@@ -50,7 +50,7 @@ def command(
     with common.reporting(as_json, {"fault": "bad input"}):
         load_models(models)
         trial = {name: options.pop(name) for name in ("disturbance", "runs", "seed", "scale")}
-        if guarantees.is_meant(mission_file, plan_file):
+        if (mission := guarantees.mission_at(mission_file, plan_file)) is None:
             common.refuse_options(options, "a controller")
             common.require_distinct([output], [mission_file, plan_file, models])
             guarantees.run_controller(mission_file, plan_file, output, as_json, **trial)
@@ -58,24 +58,23 @@ def command(
             raise ptsp.InputError(f"{mission_file}: a mission needs its PLAN too")
         else:
             common.refuse_options(trial, "a plan")
-            _drive(mission_file, plan_file, output, models, as_json, options)
+            common.require_distinct([output], [mission_file, plan_file, models], mission)
+            plan = ptsp.load_plan(plan_file)
+            if isinstance(mission, ptsp.Fleet) or isinstance(plan, ptsp.FleetPlan):
+                of_fleet = mission_file if isinstance(mission, ptsp.Fleet) else plan_file
+                raise ptsp.InputError(f"{of_fleet}: one vehicle can be simulated, but not a fleet")
+            _drive(mission, plan, output, as_json, options)
 
 
 def _drive(
-    mission_file: Path,
-    plan_file: Path,
+    mission: "ptsp.Mission",
+    plan: "ptsp.Plan",
     output: Path | None,
-    models: Path | None,
     as_json: bool,
     options: dict[str, Any],
 ) -> None:
     from ptsp_planner.drawing.film import require_renderable
 
-    mission, plan = ptsp.load_mission(mission_file), ptsp.load_plan(plan_file)
-    if isinstance(mission, ptsp.Fleet) or isinstance(plan, ptsp.FleetPlan):
-        of_fleet = mission_file if isinstance(mission, ptsp.Fleet) else plan_file
-        raise ptsp.InputError(f"{of_fleet}: one vehicle can be simulated, but not a fleet")
-    common.require_distinct([output], [mission_file, plan_file, models], mission)
     if output is not None:
         require_renderable(output)
     site = ptsp.Site(mission.world)

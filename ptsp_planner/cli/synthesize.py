@@ -43,7 +43,7 @@ _CONNECTING = 10.0  # [s]
     help="Keep them there for good.  [default: beside the output, until that is written]",
 )
 @click.option("--time", "time_limit", type=float, metavar="SECONDS", help="Stop after this long.")
-@click.option("--seed", default=0, metavar="N", help="Fix the runs of the plot.  [default: 0]")
+@common.seed_option
 @common.plot_option
 @common.models_option
 @common.json_option
@@ -161,7 +161,7 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
     try:
         from distributed import Client
     except ImportError:
-        raise MissingPartError("this needs Dask: pip install 'ptsp-planner[cluster]'") from None
+        raise MissingPartError.of_extra("cluster", "Dask") from None
     try:
         client = Client(address, timeout=_CONNECTING)
     except (OSError, ValueError) as error:

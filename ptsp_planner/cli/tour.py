@@ -56,7 +56,8 @@ def command(
     """
     with common.reporting(as_json, {}):
         from ptsp_planner.cli.watching import progress_bar, stop_on_interrupt
-        from ptsp_planner.core.files import read_text, require_format, require_picture
+        from ptsp_planner.core.files import require_format, require_picture
+        from ptsp_planner.core.text import read_text
         from ptsp_planner.tours.tsplib import is_tsplib, save_tour
 
         common.require_distinct([output, plot], [file])

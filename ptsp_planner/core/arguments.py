@@ -6,7 +6,8 @@ from numbers import Integral, Real
 from typing import TypeVar
 
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.schema import Schema, suggest
+from ptsp_planner.core.schema import Schema
+from ptsp_planner.core.words import suggest
 
 Item = TypeVar("Item")
 

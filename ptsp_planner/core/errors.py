@@ -15,3 +15,7 @@ class NoSolutionError(PtspError):
 
 class MissingPartError(InputError, ImportError):
     """Something optional is not installed. The message says how to get it."""
+
+    @classmethod
+    def of_extra(cls, extra: str, part: str) -> "MissingPartError":
+        return cls(f"this needs {part}: pip install 'ptsp-planner[{extra}]'")

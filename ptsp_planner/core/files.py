@@ -1,23 +1,18 @@
-"""The one place where files are read as text and written."""
+"""Where files are, and the one place where they are written."""
 
-import codecs
-import json
+import logging
 import os
 import secrets
-from pathlib import Path
-from typing import Any
+import shutil
+from contextlib import suppress
+from pathlib import Path, PureWindowsPath
 
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.words import listed
 
 PathLike = str | os.PathLike[str]
 
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_log = logging.getLogger(__name__)
 
 
 def bundled(folder: str) -> Path:
@@ -26,23 +21,23 @@ def bundled(folder: str) -> Path:
     return package / folder if (package / folder).is_dir() else package.parent / folder
 
 
-def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, or in the encoding that its byte-order mark names."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}:{line}: this is not UTF-8 text; save it as UTF-8") from None
-    if "\0" in text:
-        raise InputError(f"{path}: this is not UTF-8 text; save it as UTF-8")
-    if not text.strip():
-        raise InputError(f"{path}: the file is empty")
-    return text
+def find_file(folder: Path, name: PathLike) -> Path:
+    """The file that a file in `folder` names, or else the path at which it was sought.
+
+    The name may come from another machine: with backslashes, in another letter case, or with a
+    folder that only that machine has.
+    """
+    path = folder / os.path.expanduser(name)  # noqa: PTH111 (`Path`'s raises for an unknown user)
+    if os.path.isfile(path):  # noqa: PTH113 (`Path`'s raises for a name that is too long)
+        return path
+    foreign = PureWindowsPath(name)
+    likely = folder / foreign.name if foreign.anchor else folder.joinpath(*foreign.parts)
+    with suppress(OSError, ValueError):
+        alike = [one for one in likely.parent.iterdir() if one.name.lower() == likely.name.lower()]
+        if len(alike) == 1 and alike[0].is_file():
+            _log.warning("there is no file %s, so %s is read", path, alike[0])
+            return alike[0]
+    return path
 
 
 def is_archive(path: Path) -> bool:
@@ -56,30 +51,23 @@ def is_archive(path: Path) -> bool:
         return False
 
 
-def read_json(path: Path) -> Any:
-    return parse_json(path, read_text(path))
-
-
-def parse_json(path: Path, text: str) -> Any:
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}:{error.lineno}: not valid JSON: {error.msg}") from None
-
-
 def require_writable(path: Path) -> None:
     """Refuse an output path before any work is spent on what would go there."""
-    if path.is_dir():
-        raise InputError(f"{path}: cannot write it: it is a folder")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: cannot write it: there is no folder {path.parent}")
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: cannot write it: it is a folder")
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: cannot write it: there is no folder {path.parent}")
+        if not (path.exists() or os.access(path.parent, os.W_OK)):
+            raise InputError(f"{path}: cannot write it: its folder is read-only")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
 
 
 def require_format(path: Path, kind: str, suffixes: tuple[str, ...]) -> None:
     """Like `require_writable`, for a `kind` of file whose suffix chooses its format."""
     if path.suffix.lower() not in suffixes:
-        known = " or ".join(filter(None, [", ".join(suffixes[:-1]), suffixes[-1]]))
-        raise InputError(f"{path}: a {kind}'s name must end in {known}")
+        raise InputError(f"{path}: a {kind}'s name must end in {listed(suffixes)}")
     require_writable(path)
 
 
@@ -106,6 +94,8 @@ def _replace(path: Path, data: bytes) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
+        with suppress(OSError):  # There may be no earlier file, or no modes on this disk.
+            shutil.copymode(path, draft)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

@@ -6,6 +6,7 @@ import re
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -66,9 +67,20 @@ def _cached(function: Callable[..., Any], compiler: Callable[[bool], Any]) -> An
     # A name that covers those files makes a stale entry impossible.
     function.__qualname__ = f"{function.__name__}_{_fingerprint(function.__module__)}"
     try:
-        return compiler(True)
-    except RuntimeError:  # No cache folder can be written.
+        compiled = compiler(True)
+    except (RuntimeError, OSError):  # No cache folder can be written, or it is full.
         return compiler(False)
+    if hasattr(compiled, "_cache"):  # A kernel is saved later, when it is first called.
+        compiled._cache.save_overload = _if_there_is_room(compiled._cache.save_overload)
+    return compiled
+
+
+def _if_there_is_room(save: Callable[..., None]) -> Callable[..., None]:
+    def attempt(*arguments: Any) -> None:
+        with suppress(OSError):
+            save(*arguments)
+
+    return attempt
 
 
 @cache

@@ -1,9 +1,9 @@
 """Checked, immutable descriptions that are written the same in Python and in files."""
 
-import difflib
-from collections.abc import Iterable
+import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -17,33 +17,44 @@ from pydantic import (
 )
 
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.files import find_file
+from ptsp_planner.core.numerals import ambiguity, is_number, plain
+from ptsp_planner.core.words import nearest, respelt, spelt_as, suggest
 
 Place = tuple[str | int, ...]
 
+_DECIMAL_COMMAS = "within brackets, write decimals with a point, not a comma"
 
-def _not_a_flag(value: Any) -> Any:
+
+def _as_written(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"should be a number, not {str(value).lower()}")
-    return value
+    if not (isinstance(value, str) and is_number(value)):
+        return value
+    if cause := ambiguity(value):
+        raise ValueError(cause)
+    return plain(value)
 
 
-Number = Annotated[float, BeforeValidator(_not_a_flag), Field(ge=-1e12, le=1e12)]
-Positive = Annotated[float, BeforeValidator(_not_a_flag), Field(gt=0, le=1e12)]
-NonNegative = Annotated[float, BeforeValidator(_not_a_flag), Field(ge=0, le=1e12)]
-Count = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0)]
+Number = Annotated[float, BeforeValidator(_as_written), Field(ge=-1e12, le=1e12)]
+Positive = Annotated[float, BeforeValidator(_as_written), Field(gt=0, le=1e12)]
+NonNegative = Annotated[float, BeforeValidator(_as_written), Field(ge=0, le=1e12)]
+Fraction = Annotated[float, BeforeValidator(_as_written), Field(ge=0, le=1)]
+Count = Annotated[int, BeforeValidator(_as_written), Field(ge=0)]
 
 
 def numbers(*names: str) -> BeforeValidator:
     """A check that a value lists one number for each of `names`."""
 
     def check(value: Any) -> Any:
-        if (
-            isinstance(value, str | dict)
-            or not hasattr(value, "__len__")
-            or len(value) != len(names)
-        ):
-            raise ValueError(f"should be [{', '.join(names)}]")
-        return tuple(value)
+        is_list = hasattr(value, "__len__") and not isinstance(value, str | dict)
+        if is_list and len(value) == len(names):
+            return tuple(value)
+        split = is_list and len(value) == 2 * len(names)
+        split = split and all(
+            isinstance(part, int | str) and "." not in str(part) for part in value
+        )
+        raise ValueError(f"should be [{', '.join(names)}]" + f"; {_DECIMAL_COMMAS}" * split)
 
     return BeforeValidator(check)
 
@@ -53,8 +64,8 @@ Point = Annotated[tuple[Number, Number], numbers("x", "y")]
 
 def _found(path: Path, info: ValidationInfo) -> Path:
     """A relative path starts at the `folder` of the context, which is that of the file in hand."""
-    path = (info.context or {}).get("folder", Path()) / path.expanduser()
-    if not path.is_file():
+    path = find_file((info.context or {}).get("folder", Path()), path)
+    if not os.path.isfile(path):  # noqa: PTH113 (`Path`'s raises for a name that is too long)
         raise ValueError(f"there is no file {path}")
     return path.absolute()
 
@@ -77,14 +88,6 @@ class KeyFaultError(ValueError):
         return fault
 
 
-def suggest(word: object, known: Iterable[str]) -> str:
-    """The end of a message about an unknown `word`: the likely one, or else all."""
-    known = list(known)
-    spellings = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(str(word).lower(), spellings, n=1)
-    return f"did you mean {spellings[close[0]]}?" if close else f"choose from {', '.join(known)}"
-
-
 def first_fault(error: ValidationError) -> tuple[Place, str]:
     """Where the first fault is, and a message such as `goals[2].radius: should be ...`."""
     fault = error.errors()[0]
@@ -95,14 +98,23 @@ def first_fault(error: ValidationError) -> tuple[Place, str]:
         cause = str(raised)
     elif fault["type"] == "missing":
         cause = "is missing"
+        if isinstance(fault["input"], dict) and (
+            slip := nearest(place[-1], map(str, fault["input"]))
+        ):
+            cause += f"; is {slip} a misspelling of it?"
     elif fault["type"] in ("model_type", "dict_type"):
         cause = "should be a mapping of keys to values"
     elif fault["type"] in ("tuple_type", "list_type"):
         cause = "should be a list"
     else:
         cause = f"{fault['msg'].removeprefix('Input ')} (got {_excerpt(fault['input'])})"
-    name = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in place)
-    return place, f"{name.removeprefix('.')}: {cause}" if name else cause
+    return place, f"{named(place)}: {cause}" if place else cause
+
+
+def named(place: Place) -> str:
+    """As in `goals[2].radius`."""
+    steps = (f"[{key}]" if isinstance(key, int) else f".{key[:60]}" for key in place)
+    return "".join(steps).removeprefix(".")
 
 
 def _excerpt(value: Any) -> str:
@@ -130,6 +142,16 @@ class Schema(BaseModel, metaclass=_RaisesInputError):
         frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
     )
 
+    @model_validator(mode="wrap")  # Unlike "before", this precedes the checks of subclasses.
+    @classmethod
+    def _take_any_letter_case(cls, fields: Any, check: Callable[[Any], Any]) -> Any:
+        if isinstance(fields, dict):
+            fields = respelt(fields, cls.model_fields)
+            for name, field in cls.model_fields.items():
+                if name in fields and get_origin(field.annotation) is Literal:
+                    fields[name] = spelt_as(fields[name], get_args(field.annotation))
+        return check(fields)
+
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, fields: Any) -> Any:
@@ -139,5 +161,22 @@ class Schema(BaseModel, metaclass=_RaisesInputError):
         if isinstance(fields, dict) and cls.model_config["extra"] == "forbid":
             for key in fields:
                 if key not in known:
-                    raise KeyFaultError(str(key), f"unknown key; {suggest(key, known)}")
+                    advice = _DECIMAL_COMMAS if str(key).isdecimal() else suggest(key, known)
+                    raise KeyFaultError(str(key), f"unknown key; {advice}")
         return fields
+
+
+class Versioned(Schema):
+    """One of our own formats."""
+
+    version: Literal[1] = 1
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_version_first(cls, fields: Any) -> Any:
+        """A later version is the fault, rather than the first new key that it brings."""
+        if not isinstance(fields, dict):
+            return fields
+        if (version := str(fields.get("version", 1))) not in ("1", "1.0"):
+            raise KeyFaultError("version", f"this release reads version 1, not {version[:20]}")
+        return fields | {"version": 1}

@@ -9,12 +9,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.limits import MOST_COLUMNS, MOST_ROWS, MOST_WRITTEN_BYTES
+from ptsp_planner.core.numerals import ambiguity, is_number, plain, shows_decimal_comma
+from ptsp_planner.core.text import require_size
+from ptsp_planner.core.words import listed, nearest, with_hint
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # A decimal comma, or thousands?
-_UNITS = r"(m|metres|meters|deg|degrees|°)"
+_UNITS = r"(m|metres|meters|m/s|rad|radians|deg|degrees|°)"
 _UNIT = re.compile(rf"\s*[(\[]{_UNITS}[)\]]$|[\s_]+{_UNITS}$", re.IGNORECASE)
 _COMMENT = re.compile(r"//|#(?!\d*[,;\t]\s*\S)")  # A first cell such as # or #1 is none.
+_LINE = re.compile(r'((?:(?<![^,;\t\n])"[^"]*(?:""[^"]*)*"(?=[,;\t\n])|[^\n"]+|")*)\n')
+_LONGEST_TITLE = 100
 
 
 class Row(NamedTuple):
@@ -29,6 +33,7 @@ class Table:
     Attributes:
         columns: The place of each known column.
         header: The titles as written, or none.
+        unused: The titles of the other columns, each with the known one that it resembles.
     """
 
     path: Path
@@ -36,17 +41,17 @@ class Table:
     columns: dict[str, int]
     header: list[str]
     delimiter: str
+    unused: Sequence[str] = ()
 
-    @property
-    def unused(self) -> list[str]:
-        """The titles of the other columns."""
-        known = self.columns.values()
-        return [title for place, title in enumerate(self.header) if title and place not in known]
+    def in_degrees(self, column: str) -> bool:
+        """Whether the column's title says so."""
+        title = self.header[self.columns[column]] if self.header and column in self.columns else ""
+        return says_degrees(title)
 
     @cached_property
     def _has_decimal_commas(self) -> bool:
-        cells = [cell for row in self.rows for cell in row.cells if _is_number(cell)]
-        if any("," in cell and not _GROUPED.fullmatch(cell) for cell in cells):
+        cells = [cell for row in self.rows for cell in row.cells if is_number(cell)]
+        if any(map(shows_decimal_comma, cells)):
             return True
         return self.delimiter == ";" and not any("." in cell for cell in cells)
 
@@ -59,18 +64,21 @@ class Table:
         if column not in self.columns:
             raise InputError(f"{self.path}: no column is named {column}")
         text = self.text(row, column)
-        if not _is_number(text):
+        if not is_number(text):
             found = f"{text[:40]!r} is not a number" if text else "it is missing"
             raise InputError(f"{self.path}:{row.line}: {column}: {found}")
-        if _GROUPED.fullmatch(text) and not self._has_decimal_commas:
-            advice = f"write {text.replace(',', '')} or {_plain(text)}"
-            raise InputError(f"{self.path}:{row.line}: {column}: {text} is ambiguous; {advice}")
-        return float(_plain(text))
+        if (cause := ambiguity(text)) and not self._has_decimal_commas:
+            raise InputError(f"{self.path}:{row.line}: {column}: {cause}")
+        return float(plain(text))
 
 
 def bare_title(title: str) -> str:
     """In lower case, and without its unit."""
-    return _UNIT.sub("", title).lower()
+    return _UNIT.sub("", title[:_LONGEST_TITLE]).lower()
+
+
+def says_degrees(title: str) -> bool:
+    return re.search("deg|°", title.lower()) is not None
 
 
 def parse_table(
@@ -84,30 +92,34 @@ def parse_table(
         titles: For each known column, the titles that it may have, in lower case, the best first.
         unnamed: With no header, the columns of a table that has so many.
     """
-    lines = _lines(text)
+    require_size(path, len(text), MOST_WRITTEN_BYTES)
+    lines = _lines(path, text)
     for index, (number, line) in enumerate(lines):
         is_comment = _COMMENT.match(line)
         line = line.lstrip("#/ ") if is_comment else line
         delimiter = _delimiter(line)
         # Between spaces, a unit in brackets still belongs to its title.
-        cells = _split(path, number, re.sub(r" +(?=[(\[])", "", line), delimiter)
+        cells = _split(path, number, re.sub(r"(?<! ) +(?=[(\[])", "", line), delimiter)
         columns = _named(f"{path}:{number}", cells, titles)
         # A comment is a header only if it holds nothing else.
         if len(columns) >= (max(len(cells), 2) if is_comment else 2):
             rows = _rows(path, lines[index + 1 :], delimiter, len(cells))
-            return Table(path, rows, columns, cells, delimiter)
-        if cells and _is_number(cells[0]) and not is_comment:
+            others = (cell for at, cell in enumerate(cells) if cell and at not in columns.values())
+            unused = [with_hint(title, _slip(title, titles)) for title in others]
+            return Table(path, rows, columns, cells, delimiter, unused)
+        if cells and is_number(cells[0]) and not is_comment:
             break
     return _without_header(path, lines, titles, unnamed)
 
 
-def _lines(text: str) -> list[tuple[int, str]]:
+def _lines(path: Path, text: str) -> list[tuple[int, str]]:
     """Those that hold something, with their numbers. A quoted cell may span several."""
     lines, number = [], 1
-    text = text.replace("\r\n", "\n").replace("\r", "\n") + "\n"
-    for line in re.findall(r'((?:(?<![^,;\t\n])"(?:[^"]|"")*"(?=[,;\t\n])|[^\n])*)\n', text):
+    for line in (found[1] for found in _LINE.finditer(text + "\n")):
         if line.strip('\t ,;"'):
             lines.append((number, line.strip(" ").replace("\n", " ")))
+        if len(lines) > MOST_ROWS:
+            raise InputError(f"{path}:{number}: over the limit of {MOST_ROWS:,} rows")
         number += line.count("\n") + 1
     return lines
 
@@ -124,10 +136,12 @@ def _without_header(
     number, line = lines[0]
     delimiter = _delimiter(line)
     cells = _split(path, number, line, delimiter)
-    if len(cells) not in unnamed or not all(map(_is_number, cells)):
-        numbers = f"{min(unnamed)} to {max(unnamed)} numbers"
-        wanted = f"a header with some of {', '.join(titles)}, or {numbers}"
-        raise InputError(f"{path}:{number}: expected {wanted}, not {line[:40]!r}")
+    if len(cells) not in unnamed or not all(map(is_number, cells)):
+        wanted = (
+            f"a header with some of {', '.join(titles)}, or {listed(map(str, unnamed))} numbers"
+        )
+        slips = (f"; did you mean {meant}?" for cell in cells if (meant := _slip(cell, titles)))
+        raise InputError(f"{path}:{number}: expected {wanted}, not {line[:40]!r}{next(slips, '')}")
     columns = {name: place for place, name in enumerate(unnamed[len(cells)])}
     rows = _rows(path, lines, delimiter, len(cells))
     if short := next((row for row in rows if len(row.cells) < len(cells)), None):
@@ -136,13 +150,19 @@ def _without_header(
     return Table(path, rows, columns, [], delimiter)
 
 
+def _slip(title: str, titles: Mapping[str, Sequence[str]]) -> str | None:
+    """The known title of which this is a misspelling."""
+    known = [spelling for spellings in titles.values() for spelling in spellings]
+    return None if bare_title(title) in known else nearest(bare_title(title), known)
+
+
 def _delimiter(line: str) -> str:
     """The mark between the cells of a first line, or a space for any white space."""
     bare = re.sub(r'"[^"]*"', "_", line)
     if ";" in bare:
         return ";"
     if "\t" in bare.strip():
-        return " " if all(map(_is_number, bare.split())) else "\t"
+        return " " if all(map(is_number, bare.split())) else "\t"
     spaced = re.fullmatch(r"-?\d+(,\d+)?( +-?\d+(,\d+)?)+", bare)
     return "," if "," in bare and not spaced else " "
 
@@ -159,6 +179,8 @@ def _split(path: Path, number: int, line: str, delimiter: str) -> list[str]:
         raise InputError(f"{path}:{number}: {error}") from None
     while cells and not cells[-1]:
         cells.pop()
+    if len(cells) > MOST_COLUMNS:
+        raise InputError(f"{path}:{number}: over the limit of {MOST_COLUMNS:,} columns")
     return cells
 
 
@@ -186,12 +208,3 @@ def _named(place: str, cells: list[str], titles: Mapping[str, Sequence[str]]) ->
         if found.count(found[index]) > 1:
             raise InputError(f"{place}: two columns are named {column}")
     return columns
-
-
-def _plain(text: str) -> str:
-    """A comma that is left in a cell is a decimal comma."""
-    return text.replace(",", ".").replace("\N{MINUS SIGN}", "-")
-
-
-def _is_number(text: str) -> bool:
-    return _NUMBER.fullmatch(_plain(text)) is not None

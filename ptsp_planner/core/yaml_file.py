@@ -1,21 +1,20 @@
-"""YAML files read into schemas, with faults traced to their line."""
+"""The one place where YAML is read."""
 
 import re
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import yaml
-from pydantic import ValidationError
 
+from ptsp_planner.core.document import Document
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import read_text
-from ptsp_planner.core.schema import Place, Schema, first_fault
-
-Record = TypeVar("Record", bound=Schema)
+from ptsp_planner.core.limits import MOST_DEPTH, MOST_VALUES, MOST_WRITTEN_BYTES
+from ptsp_planner.core.text import read_text, require_size
 
 _SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TAG = "tag:yaml.org,2002:"
 _FALSE_SPACE = re.compile(r"^ *(?P<tab>\t)|(^ *|[:-])\xa0")
+_BAD_TAG = (ValueError, LookupError, AttributeError, TypeError)  # As from `!!bool maybe`.
 
 
 class _Loader(_SafeLoader):  # type: ignore[misc]
@@ -29,11 +28,12 @@ class _Loader(_SafeLoader):  # type: ignore[misc]
         first: [(tag, form) for tag, form in resolvers if tag in (_TAG + "null", _TAG + "merge")]
         for first, resolvers in _SafeLoader.yaml_implicit_resolvers.items()
     }
+    allows_repeats = False
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         seen = set()
         for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
+            if isinstance(key, yaml.ScalarNode) and not self.allows_repeats:
                 if key.value in seen:
                     raise yaml.MarkedYAMLError(
                         None, None, f"{key.value} is given twice", key.start_mark
@@ -45,21 +45,64 @@ class _Loader(_SafeLoader):  # type: ignore[misc]
 _Loader.add_implicit_resolver(_TAG + "int", re.compile(r"^(0|-?[1-9]\d{0,17})$"), "-0123456789")
 
 
-def read_yaml(path: Path) -> tuple[Any, yaml.Node]:
-    """The content of a YAML file, and its nodes, which know their lines."""
-    text = read_text(path)
+def read_yaml(path: Path, *, repeats: bool = False) -> Document:
+    """With `repeats`, the last of a repeated key counts, as in ROS's parameter files."""
+    return parse_yaml(path, read_text(path, MOST_WRITTEN_BYTES), repeats=repeats)
+
+
+def parse_yaml(path: Path, text: str, *, repeats: bool = False, stream: bool = False) -> Document:
+    """With `stream`, several documents are read as a list, as `ros2 topic echo` prints them."""
+    require_size(path, len(text), MOST_WRITTEN_BYTES)
     try:
+        _require_bounded(path, text)
         loader = _Loader(text)
-        root = loader.get_single_node()
-        content = None if root is None else loader.construct_document(root)
+        loader.allows_repeats = repeats
+        root = _root(path, loader, stream)
+        return Document(path, loader.construct_document(root), root)
+    except InputError:
+        raise
     except yaml.MarkedYAMLError as error:
         line, cause = _syntax_fault(text, error)
         raise InputError(f"{path}:{line}: not valid YAML: {cause}") from None
-    except (yaml.YAMLError, ValueError) as error:
+    except yaml.YAMLError as error:
         raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
-    if root is None:
+    except _BAD_TAG:
+        raise InputError(f"{path}: not valid YAML: a value does not fit its !!tag") from None
+
+
+def _require_bounded(path: Path, text: str) -> None:
+    """Measure the text as it streams by. Building it could overflow the stack, or never end."""
+    values, sizes = 0, dict[str | None, int]()
+    unclosed: list[tuple[str | None, int]] = []  # Each one's anchor, and the values before it.
+    for event in yaml.parse(text, _SafeLoader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            unclosed.append((event.anchor, values))
+            sizes[event.anchor] = MOST_VALUES  # An alias within it would repeat it without end.
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = unclosed.pop()
+            sizes[anchor] = values - before
+        elif isinstance(event, yaml.AliasEvent):
+            values += sizes.get(event.anchor, 0)
+        values += isinstance(event, yaml.NodeEvent)
+        if len(unclosed) > MOST_DEPTH or values > MOST_VALUES:
+            limit = f"{MOST_VALUES:,} values, with aliases written out"
+            limit = limit if values > MOST_VALUES else f"{MOST_DEPTH} levels of nesting"
+            line = event.start_mark.line + 1 if event.start_mark else 1
+            raise InputError(f"{path}:{line}: over the limit of {limit}")
+
+
+def _root(path: Path, loader: _Loader, stream: bool) -> yaml.Node:
+    nodes = []
+    while loader.check_node():
+        if (node := loader.get_node()).tag != _TAG + "null":
+            nodes.append(node)
+    if not nodes:
         raise InputError(f"{path}: the file holds only comments")
-    return content, root
+    if len(nodes) == 1:
+        return nodes[0]
+    if not stream:
+        raise InputError(f"{path}:{nodes[1].start_mark.line + 1}: a second document begins here")
+    return yaml.SequenceNode(_TAG + "seq", nodes, nodes[0].start_mark, nodes[-1].end_mark)
 
 
 def _syntax_fault(text: str, error: yaml.MarkedYAMLError) -> tuple[int, str]:
@@ -70,33 +113,3 @@ def _syntax_fault(text: str, error: yaml.MarkedYAMLError) -> tuple[int, str]:
         if found := _FALSE_SPACE.search(content):
             return number, f"a {'tab' if found['tab'] else 'non-breaking space'}; use plain spaces"
     return line, ", ".join(filter(None, [error.context, error.problem]))
-
-
-def load_yaml(path: Path, schema: type[Record]) -> Record:
-    """Read and check a file."""
-    return checked(path, *read_yaml(path), schema)
-
-
-def checked(path: Path, content: Any, root: yaml.Node, schema: type[Record]) -> Record:
-    """Check what was read. Validators find the file's folder in their context, under `folder`."""
-    try:
-        return schema.model_validate(content, context={"folder": path.parent})
-    except ValidationError as error:
-        place, message = first_fault(error)
-        raise InputError(f"{path}:{_line_of(root, place)}: {message}") from None
-
-
-def _line_of(node: yaml.Node, place: Place) -> int:
-    """The line of `place`, or of as much of it as the file has."""
-    line = node.start_mark.line
-    for step in place:
-        if isinstance(node, yaml.MappingNode):
-            found = [pair for pair in node.value if pair[0].value == step]
-        elif isinstance(node, yaml.SequenceNode) and isinstance(step, int):
-            found = [(item, item) for item in node.value[step : step + 1]]
-        else:
-            found = []
-        if not found:
-            break
-        line, node = found[0][0].start_mark.line, found[0][1]
-    return line + 1

@@ -13,6 +13,7 @@ from ptsp_planner.bullet.engine import Engine
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.files import PathLike, require_format, write_atomically
+from ptsp_planner.drawing.sheet import save_gif
 from ptsp_planner.motion.mission import Mission, duties_of
 from ptsp_planner.motion.physical.report import Simulation
 from ptsp_planner.motion.physical.staging import Showing
@@ -41,20 +42,17 @@ def render(
     """
     require_kind("mission", mission, Mission)
     require_kind("simulation", simulation, Simulation)
-    path, site, data = Path(path), site_for(mission.world, site), io.BytesIO()
+    path, site = Path(path), site_for(mission.world, site)
     require_renderable(path)
     space = ground_of(site, mission.vehicle, 0.0, mission.terrain).space
     with closing(Engine()) as engine:
         showing = Showing(engine, mission, space, simulation.states[:, :2])
         if path.suffix.lower() == ".png":
+            data = io.BytesIO()
             _overview(showing, space, simulation).save(data, "png", optimize=True)
+            write_atomically(path, data.getvalue())
         else:
-            first, *rest = _frames(showing, mission, simulation)
-            milliseconds = round(1000 * _FRAME_TIME)
-            first.save(
-                data, "gif", save_all=True, append_images=rest, duration=milliseconds, loop=0
-            )
-    write_atomically(path, data.getvalue())
+            save_gif(_frames(showing, mission, simulation), path, _FRAME_TIME, _FRAME_TIME)
 
 
 def require_renderable(path: Path) -> None:

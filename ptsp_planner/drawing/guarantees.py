@@ -16,16 +16,20 @@ from ptsp_planner.core.arguments import as_list, require_choice, require_kind
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import PathLike, require_picture
-from ptsp_planner.drawing import sheet
+from ptsp_planner.drawing import colours, sheet
 from ptsp_planner.symbolic import Controller, Problem, Run
 from ptsp_planner.symbolic.controller import Leg, parts_of
 from ptsp_planner.symbolic.costs import NEVER, bound_text
 from ptsp_planner.symbolic.grid import Grid
 from ptsp_planner.symbolic.problem import Region
 
-_COLOURS = {"random": sheet.PATH, "constant": "#8250df", "worst": sheet.BOUND, "none": sheet.INK}
+_COLOURS = {
+    "random": colours.PATH,
+    "constant": "#8250df",
+    "worst": colours.ALARM,
+    "none": colours.INK,
+}
 _LINE_WIDTHS = (1.9, 1.4, 0.8, 0.5)  # Falling, so that no run hides an earlier one.
-_DEPOT, _WALL = "#1a7f37", "#57606a"
 _WIDTH, _PANELS, _MOST_RUNS, _ARROWS = 10.0, 3, 30, 5
 
 
@@ -97,18 +101,20 @@ class _Plan:
         """Obstacles that hold only for some values of the other states are faint."""
         problem, (x_name, y_name, *others) = self._problem, self._grid.names
         for region in problem.obstacles:
-            self._fill(axes, region, fc=_WALL, lw=0, alpha=0.12 if {*others} & {*region} else 0.9)
+            self._fill(
+                axes, region, fc=colours.WALL, lw=0, alpha=0.12 if {*others} & {*region} else 0.9
+            )
         for name, region in problem.places.items():
-            colour = sheet.TARGET if name in problem.targets else _DEPOT
-            corner = self._fill(axes, region, fc=colour + "55", ec=colour if named else sheet.INK)
+            colour = colours.GOAL if name in problem.targets else colours.DONE
+            corner = self._fill(axes, region, fc=colour + "55", ec=colour if named else colours.INK)
             if named and len(problem.places) <= sheet.MOST_LABELS:
                 sheet.label(axes, name, *corner)
-        axes.plot(*self._shown(np.array([problem.start])).T, "o", color=sheet.INK, ms=4, zorder=5)
+        axes.plot(*self._shown(np.array([problem.start])).T, "o", color=colours.INK, ms=4, zorder=5)
         axes.set(xlim=(self._low[0], self._high[0]), ylim=(self._low[1], self._high[1]))
         axes.set_aspect("equal" if self._to_scale else "auto")
         if named:
-            axes.set_xlabel(x_name, parse_math=False)
-            axes.set_ylabel(y_name, parse_math=False)
+            axes.set_xlabel(x_name)
+            axes.set_ylabel(y_name)
         else:
             axes.set(xticks=[], yticks=[])
 
@@ -120,7 +126,7 @@ class _Plan:
         )
         bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.02, 0.0, 0.03, 1.0)))
         bar.ax.tick_params(labelsize=8)
-        bar.set_label(f"value, to {leg.place}", size=8, parse_math=False)
+        bar.set_label(f"value, to {leg.place}", size=8)
 
     def draw_runs(self, axes: Axes, runs: list[Run]) -> None:
         for run in runs:
@@ -135,7 +141,7 @@ class _Plan:
         for run in {run.vehicle: run for run in runs}.values():
             self._point_the_way(axes, run)
         if ends := [run.states[-1] for run in runs if not run]:
-            axes.plot(*self._shown(np.array(ends)).T, "x", color=sheet.INK, label="failed")
+            axes.plot(*self._shown(np.array(ends)).T, "x", color=colours.INK, label="failed")
         if runs:
             axes.legend(
                 frameon=False, ncols=5, loc="lower right", bbox_to_anchor=(1, 1), fontsize=8
@@ -147,7 +153,7 @@ class _Plan:
         if len(points) < 2:
             return
         for at in np.linspace(0, len(points) - 1, _ARROWS + 2).astype(int)[1:-1]:
-            style = {"arrowstyle": "-|>", "color": sheet.INK, "lw": 0, "shrinkA": 0, "shrinkB": 0}
+            style = {"arrowstyle": "-|>", "color": colours.INK, "lw": 0, "shrinkA": 0, "shrinkB": 0}
             axes.annotate("", tuple(points[at + 1]), tuple(points[at]), arrowprops=style, size=12)
         if self._problem.vehicles > 1:
             sheet.label(axes, f"vehicle {run.vehicle}", *points[len(points) // 2])

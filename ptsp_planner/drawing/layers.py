@@ -1,7 +1,6 @@
 """The layers of a picture, each drawn on its own."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,24 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.image import AxesImage
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.plane import as_points
+from ptsp_planner.drawing.colours import (
+    ALARM,
+    GOAL,
+    INK,
+    KEEP_OUT,
+    MESH,
+    STEEP,
+    TREE,
+    WALL,
+    dashes_of_vehicle,
+    of_vehicle,
+)
+from ptsp_planner.drawing.sheet import label
+from ptsp_planner.drawing.subject import Mark
 from ptsp_planner.motion.footprint import corners_of
-from ptsp_planner.motion.mission import Goal, Start
 from ptsp_planner.motion.result import Plan
 from ptsp_planner.vehicles.compiled import Model
 from ptsp_planner.vehicles.vehicle import SPEED
@@ -25,55 +36,45 @@ from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.relief import Landscape
 from ptsp_planner.world.space import FreeSpace, World
 
-_WALL, _KEEP_OUT, _INK = "#4a5059", "#e3b9b4", "#1c1f24"
-_GOAL, _MISSED, _SPARE, _START = "#e08a00", "#d1242f", "#8c959f", "#0969da"
-_VEHICLES = ("#0f766e", "#a21caf", "#2563eb", "#65a30d", "#92400e", "#f472b6", "#22d3ee", "#111827")
-_DASHES = ("-", "--", ":")  # For when the colours run out.
-_STEEP = "#6b3410"
-_EARTH = LinearSegmentedColormap.from_list(
-    "earth", [(0, "white"), (0.2, "#dde5d2"), (1, "#8fa98a")]
-)
+EARTH = LinearSegmentedColormap.from_list("earth", [(0, "white"), (0.2, "#dde5d2"), (1, "#8fa98a")])
 _TERRAIN_PIXELS = 700
 _MOST_OUTLINES = 60
-_LONGEST_NAME = 30
 
 
 def draw_world(axes: Axes, world: World, space: FreeSpace) -> None:
-    _fill(axes, space.extent, facecolor=_WALL, edgecolor=_WALL)
+    _fill(axes, space.extent, facecolor=WALL, edgecolor=WALL)
     if space.grid is not None:
         for zone in world.obstacles:
-            _fill(axes, shape_of(zone), facecolor=_KEEP_OUT, edgecolor=_MISSED, hatch="///", lw=0)
-    _fill(axes, space.shape, facecolor="white", edgecolor=_WALL, lw=0.3)
+            _fill(axes, shape_of(zone), facecolor=KEEP_OUT, edgecolor=ALARM, hatch="///", lw=0)
+    _fill(axes, space.shape, facecolor="white", edgecolor=WALL, lw=0.3)
 
 
 def draw_terrain(axes: Axes, land: Landscape) -> AxesImage:
     """The floor shaded by height, which is returned for a colour bar, and what is too steep."""
-    left, bottom, right, top = land.extent.bounds
-    pixel = max(right - left, top - bottom) / _TERRAIN_PIXELS
-    xs, ys = (np.arange(low, high, pixel) for low, high in ((left, right), (bottom, top)))
-    heights = axes.imshow(
-        land.relief.at(*np.meshgrid(xs + pixel / 2, ys + pixel / 2)),
-        cmap=_EARTH,
-        extent=(left, left + pixel * len(xs), bottom, bottom + pixel * len(ys)),
-        origin="lower",
-        zorder=1,
-        gid="terrain",
-    )
+    pixels, extent, _ = terrain_pixels(land)
+    heights = axes.imshow(pixels, EARTH, extent=extent, origin="lower", zorder=1, gid="terrain")
     heights.set_clip_path(_outline(land.floor), axes.transData)
     steep = land.floor.difference(land.shape)
-    _fill(axes, steep, facecolor=_STEEP, edgecolor=_STEEP, lw=1.2, gid="steep")
+    _fill(axes, steep, facecolor=STEEP, edgecolor=STEEP, lw=1.2, gid="steep")
     return heights
 
 
+def terrain_pixels(land: Landscape) -> tuple[Floats, tuple[float, float, float, float], float]:
+    """Heights from the bottom row up, their left, right, bottom and top, and a pixel's side [m]."""
+    left, bottom, right, top = land.extent.bounds
+    pixel = max(right - left, top - bottom) / _TERRAIN_PIXELS
+    xs, ys = (np.arange(low, high, pixel) for low, high in ((left, right), (bottom, top)))
+    heights = land.relief.at(*np.meshgrid(xs + pixel / 2, ys + pixel / 2))
+    return heights, (left, left + pixel * len(xs), bottom, bottom + pixel * len(ys)), pixel
+
+
 def draw_mesh(axes: Axes, triangles: Floats) -> None:
-    mesh = PolyCollection(
-        list(triangles), facecolors="none", edgecolors="#9ec5e8", lw=0.3, gid="mesh"
-    )
+    mesh = PolyCollection(list(triangles), facecolors="none", edgecolors=MESH, lw=0.3, gid="mesh")
     axes.add_collection(mesh)
 
 
 def draw_tree(axes: Axes, paths: list[Floats]) -> None:
-    axes.add_collection(LineCollection(paths, colors="#c08ad6", lw=0.5, gid="tree"))
+    axes.add_collection(LineCollection(paths, colors=TREE, lw=0.5, gid="tree"))
 
 
 def draw_path(axes: Axes, plan: Plan) -> LineCollection:
@@ -89,19 +90,10 @@ def draw_path(axes: Axes, plan: Plan) -> LineCollection:
     return path
 
 
-def draw_share(axes: Axes, plan: Plan, vehicle: int, label: str) -> None:
+def draw_share(axes: Axes, plan: Plan, vehicle: int, name: str) -> None:
     """The path of one vehicle of a fleet, in a colour of its own."""
-    colour = _VEHICLES[vehicle % len(_VEHICLES)]
-    dashes = _DASHES[vehicle // len(_VEHICLES) % len(_DASHES)]
-    axes.plot(
-        *plan.states[:, :2].T,
-        color=colour,
-        ls=dashes,
-        lw=2,
-        zorder=3,
-        label=label,
-        gid=f"path{vehicle}",
-    )
+    style: dict[str, Any] = {"color": of_vehicle(vehicle), "ls": dashes_of_vehicle(vehicle)}
+    axes.plot(*plan.states[:, :2].T, lw=2, zorder=3, label=name, gid=f"path{vehicle}", **style)
 
 
 def draw_vehicle(axes: Axes, model: Model, states: Floats) -> None:
@@ -109,73 +101,50 @@ def draw_vehicle(axes: Axes, model: Model, states: Floats) -> None:
     driven = np.append(0, np.hypot(*np.diff(states[:, :2], axis=0).T).cumsum())
     apart = 3 * sum(max(body.length, body.width) for body in model.bodies)
     places = np.linspace(0, driven[-1], min(int(driven[-1] / apart) + 2, _MOST_OUTLINES))
-    poses = model.body_poses(states[np.searchsorted(driven, places)])
-    outlines: list[Floats] = []
+    outlines = outlines_of(model, states[np.searchsorted(driven, places)])
+    style: dict[str, Any] = {"facecolors": INK + "14", "edgecolors": INK + "99", "lw": 0.6}
+    axes.add_collection(PolyCollection(outlines, zorder=2, gid="vehicle", **style))
+
+
+def outlines_of(model: Model, states: Floats) -> list[Floats]:
+    """The corners [m] of every body in each state."""
+    poses, outlines = model.body_poses(states), list[Floats]()
     for link, body in enumerate(model.bodies):
         rim = body.width / 2 * np.exp(1j * np.linspace(0, math.tau, 32))
         centres = poses[:, link, 0] + 1j * poses[:, link, 1]
         corners = centres[:, None] + rim if body.round else corners_of(body, poses[:, link])
         outlines += list(as_points(corners))
-    style: dict[str, Any] = {"facecolors": _INK + "14", "edgecolors": _INK + "99", "lw": 0.6}
-    axes.add_collection(PolyCollection(outlines, zorder=2, gid="vehicle", **style))
+    return outlines
 
 
-def draw_goals(
-    axes: Axes, goals: Sequence[Goal], plans: Sequence[Plan], missed: Sequence[int]
-) -> None:
-    """Goals are numbered from 1 as each plan visits them, or without plans by their index."""
-    numbers = {goal: place + 1 for plan in plans for place, goal in enumerate(plan.order)}
-    size = 9 if len(goals) <= 60 else 6
-    for index, goal in enumerate(goals):
-        if index in numbers or not (numbers or missed):
-            colour, label = _GOAL, str(numbers.get(index, index))
-        else:
-            colour, label = (_MISSED, f"goal {index} missed") if index in missed else (_SPARE, "")
-        _draw_place(
-            axes, goal, colour, f"{label} {(goal.name or '')[:_LONGEST_NAME]}".strip(), size
-        )
-
-
-def draw_start(axes: Axes, start: Start, label: str) -> None:
-    place = Goal(at=start.at, radius=start.radius, heading=start.heading)
-    _draw_place(axes, place, _START, label[:_LONGEST_NAME], 9)
-
-
-def draw_end(axes: Axes, end: Goal) -> None:
-    _draw_place(axes, end, _START, "end", 9)
-
-
-def _draw_place(axes: Axes, place: Goal, colour: str, label: str, size: float) -> None:
-    shape = shape_of(place)
-    _fill(axes, shape, facecolor=colour + "55", edgecolor=colour, lw=1, zorder=4)
-    point = shape.point_on_surface().coords[0]
+def draw_mark(axes: Axes, mark: Mark, size: float | None) -> None:
+    """A place, with its label unless that has no `size`."""
+    place, colour, point = mark.place, mark.colour, middle_of(mark)
+    _fill(axes, shape_of(place), facecolor=colour + "55", edgecolor=colour, lw=1, zorder=4)
     axes.plot(*point, ".", color=colour, markersize=4, zorder=4)
     if place.heading is not None:
         tip = (22 * math.cos(place.heading), 22 * math.sin(place.heading))
         arrow = {"arrowstyle": "<-", "color": colour, "shrinkA": 0, "shrinkB": 0, "lw": 1.3}
         axes.annotate("", point, tip, textcoords="offset points", arrowprops=arrow, zorder=5)
-    left, _, right, _ = axes.dataLim.extents
-    inwards = -1 if point[0] > left + 0.85 * (right - left) else 1
-    axes.annotate(
-        "".join(letter if letter.isprintable() else " " for letter in label),
-        point,
-        (5 * inwards, 5),
-        textcoords="offset points",
-        ha="left" if inwards > 0 else "right",
-        color=_INK if colour == _GOAL else colour,
-        fontsize=size,
-        fontweight="bold",
-        parse_math=False,
-        path_effects=[withStroke(linewidth=2.5, foreground="white")],
-        zorder=6,
+    left, right = axes.get_xlim()
+    side, offset = (
+        ("right", (-5, 5)) if point[0] > left + 0.85 * (right - left) else ("left", (5, 5))
     )
+    ink = INK if colour == GOAL else colour
+    if size is not None:
+        label(
+            axes, mark.label, *point, offset, ha=side, color=ink, size=size, weight="bold", zorder=6
+        )
+
+
+def middle_of(mark: Mark) -> tuple[float, float]:
+    return mark.place.at or shape_of(mark.place).point_on_surface().coords[0]
 
 
 def _fill(axes: Axes, area: shapely.Geometry, **style: Any) -> None:
     if area.is_empty:
         return
     axes.add_artist(PathPatch(_outline(area), **style))  # `add_patch` would measure each edge.
-    axes.update_datalim(np.reshape(area.bounds, (2, 2)))
 
 
 def _outline(area: shapely.Geometry) -> Path:

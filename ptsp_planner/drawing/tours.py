@@ -13,16 +13,8 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.files import PathLike, require_picture
-from ptsp_planner.drawing.sheet import (
-    BOUND,
-    DOTS_PER_INCH,
-    INK,
-    MOST_LABELS,
-    PATH,
-    TARGET,
-    label,
-    save,
-)
+from ptsp_planner.drawing.colours import ALARM, GOAL, INK, PATH
+from ptsp_planner.drawing.sheet import DOTS_PER_INCH, MOST_LABELS, label, save
 from ptsp_planner.dubins import DubinsTour
 
 _SIZE = (9.0, 6.5)
@@ -53,7 +45,7 @@ def draw_bounds(tour: DubinsTour, path: PathLike) -> None:
     times, bounds, lengths = tour.history.T
     axes.fill_between(times, bounds, lengths, step="post", color=INK, alpha=0.06, lw=0)
     axes.step(times, lengths, where="post", color=PATH, label="best tour", gid="upper")
-    axes.step(times, bounds, where="post", color=BOUND, label="lower bound", gid="lower")
+    axes.step(times, bounds, where="post", color=ALARM, label="lower bound", gid="lower")
     axes.set(xscale="log", xlabel="time [s]", ylabel="length [m]")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
@@ -88,16 +80,14 @@ def _new_figure(path: PathLike, title: str) -> tuple[Figure, Axes]:
     require_picture(Path(path))
     figure = Figure(_SIZE, DOTS_PER_INCH, layout="constrained")
     axes = figure.add_subplot()
-    axes.set_title(title, parse_math=False)
+    axes.set_title(title)
     return figure, axes
 
 
 def _draw_targets(axes: Axes, points: Floats, radii: Floats, names: Sequence[str]) -> None:
     discs = [Circle(point, radius) for point, radius in zip(points, radii, strict=True) if radius]
-    axes.add_collection(
-        PatchCollection(discs, fc=TARGET + "1c", ec=TARGET + "aa", lw=0.7, gid="discs")
-    )
-    axes.plot(*points.T, "+", color=TARGET, markersize=5)
+    axes.add_collection(PatchCollection(discs, fc=GOAL + "1c", ec=GOAL + "aa", lw=0.7, gid="discs"))
+    axes.plot(*points.T, "+", color=GOAL, markersize=5)
     for (x, y), name in zip(points, names, strict=True) if len(names) <= MOST_LABELS else ():
         label(axes, name, x, y)
     axes.set(xlabel="x [m]", ylabel="y [m]")

@@ -9,8 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import PathLike, parse_json, read_text
+from ptsp_planner.core.files import PathLike
+from ptsp_planner.core.json_file import parse_json
+from ptsp_planner.core.numerals import ambiguity, plain
 from ptsp_planner.core.table import Table, bare_title, parse_table
+from ptsp_planner.core.text import read_text
 from ptsp_planner.dubins.targets import TargetError, Targets
 from ptsp_planner.tours.tsplib import is_tsplib
 
@@ -25,7 +28,7 @@ _COLUMNS = {
 _UNNAMED = {2: ("x", "y"), 3: ("x", "y", "radius")}
 _MENNELL = {4: ("x", "y", "z", "radius"), 5: ("x", "y", "z", "radius", "demand")}
 _NUMBER = r"([-+]?[\d.]+(?:e[-+]?\d+)?)"
-_DEPOT = re.compile(rf"^\s*//\s*depot\s*(?:is|:)\s*{_NUMBER}[\s,]+{_NUMBER}", re.I | re.M)
+_DEPOT = re.compile(rf"^[ \t]*//[ \t]*depot\s*(?:is|:)\s*{_NUMBER}[\s,]+{_NUMBER}", re.I | re.M)
 
 _log = logging.getLogger(__name__)
 
@@ -79,11 +82,7 @@ def _from_table(path: Path, text: str) -> tuple[list[_Entry], bool]:
     table = parse_table(path, text, _COLUMNS, (_UNNAMED | _MENNELL) if depot else _UNNAMED)
     on_globe = not {"latitude", "longitude"}.isdisjoint(table.columns)
     first, second = ("latitude", "longitude") if on_globe else ("x", "y")
-    if (
-        table.header
-        and not on_globe
-        and re.search("deg|°", table.header[table.columns.get("x", 0)].lower())
-    ):
+    if not on_globe and table.in_degrees("x"):
         raise InputError(f"{path}: x and y are metres; name degrees longitude and latitude")
     entries = [
         _Entry(
@@ -126,7 +125,7 @@ def _doubts(table: Table, entries: list[_Entry]) -> Iterator[str]:
 
 
 def _from_geojson(path: Path, text: str) -> list[_Entry]:
-    content = parse_json(path, text)
+    content = parse_json(path, text).content
     if not isinstance(content, dict) or "type" not in content:
         raise InputError(f"{path}: this is not GeoJSON, which is an object with a type")
     system = str(content.get("crs") or "CRS84")
@@ -163,7 +162,9 @@ def _from_feature(place: str, feature: Any) -> list[_Entry]:
 
 
 def _number(place: str, name: str, value: Any) -> float:
+    if cause := ambiguity(str(value)):
+        raise InputError(f"{place}: its {name}: {cause}")
     try:
-        return float(str(value))
+        return float(plain(str(value)))
     except ValueError:
         raise InputError(f"{place}: its {name} must be a number, not {value!r}") from None

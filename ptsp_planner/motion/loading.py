@@ -1,17 +1,21 @@
 """Reads mission files and plan files."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator, ConfigDict, ValidationError, model_validator
+from pydantic import AfterValidator, ConfigDict
 
+from ptsp_planner.core.angles import degrees_doubt
+from ptsp_planner.core.document import Document
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import PathLike, read_json
-from ptsp_planner.core.schema import Count, Schema, first_fault
-from ptsp_planner.core.yaml_file import checked, load_yaml, read_yaml
-from ptsp_planner.motion.fleet.mission import Fleet
-from ptsp_planner.motion.mission import Mission, require_version_1
+from ptsp_planner.core.files import PathLike
+from ptsp_planner.core.json_file import read_json
+from ptsp_planner.core.schema import Count, Place, Schema, Versioned
+from ptsp_planner.core.yaml_file import read_yaml
+from ptsp_planner.motion.fleet.mission import Fleet, drivers_of
+from ptsp_planner.motion.mission import Mission
 from ptsp_planner.motion.result import FleetPlan, Plan
 from ptsp_planner.vehicles.catalogue import AnyVehicle, preset
 from ptsp_planner.vehicles.vehicle import Vehicle
@@ -24,12 +28,32 @@ def load_mission(path: PathLike) -> Mission | Fleet:
 
     Raises `InputError` with the line and the cause of any fault.
     """
-    content, root = read_yaml(Path(path))
-    if isinstance(content, dict) and {"dynamics", "states"} <= content.keys():
-        raise InputError(f"{path}: this is no mission, but a problem for `ptsp synthesize`")
-    if isinstance(content, dict) and "vehicles" in content:
-        return checked(Path(path), content, root, Fleet)
-    return checked(Path(path), content, root, Mission)
+    return mission_in(read_yaml(Path(path)))
+
+
+def mission_in(document: Document) -> Mission | Fleet:
+    if document.has("dynamics", "states"):
+        raise InputError(
+            f"{document.path}: this is no mission, but a problem for `ptsp synthesize`"
+        )
+    if document.has("image", "resolution"):
+        raise InputError(f"{document.path}: this is no mission, but a map; give it as --map")
+    mission = document.checked(Fleet) if document.has("vehicles") else document.checked(Mission)
+    for place, angle in _angles_of(mission):
+        if doubt := degrees_doubt(angle):  # It is no fault, since a plan's headings wind up.
+            document.warn(place, doubt)
+            break
+    return mission
+
+
+def _angles_of(mission: Mission | Fleet) -> Iterator[tuple[Place, float | None]]:
+    for index, driver in enumerate(drivers_of(mission)):
+        whose = ("vehicles", index) if isinstance(mission, Fleet) else ()
+        yield (*whose, "start", "heading"), driver.start.heading
+        yield (*whose, "vehicle", "max_hitch_angle"), getattr(driver.vehicle, "max_hitch_angle", 0)
+    for index, goal in enumerate(mission.goals):
+        yield ("goals", index, "heading"), goal.heading
+        yield ("goals", index, "heading_tolerance"), goal.heading_tolerance
 
 
 def load_single_mission(path: Path) -> Mission:
@@ -48,7 +72,7 @@ class _VehicleFile(Schema):
 def load_vehicle(name: str) -> Vehicle:
     """A preset, or the `vehicle` of a YAML file such as a mission."""
     path = Path(name).expanduser()
-    return load_yaml(path, _VehicleFile).vehicle if path.suffix else preset(name)
+    return read_yaml(path).checked(_VehicleFile).vehicle if path.suffix else preset(name)
 
 
 def files_of(mission: Mission | Fleet) -> list[Path]:
@@ -56,7 +80,7 @@ def files_of(mission: Mission | Fleet) -> list[Path]:
     files = [] if mission.world.map is None else files_of_map(mission.world.map)
     if isinstance(mission, Mission) and mission.terrain and mission.terrain.image:
         files.append(mission.terrain.image.file)
-    for driver in mission.vehicles if isinstance(mission, Fleet) else [mission]:
+    for driver in drivers_of(mission):
         if isinstance(driver.vehicle, Wheeled) and driver.vehicle.urdf:
             files.append(driver.vehicle.urdf.file)
     return files
@@ -64,12 +88,10 @@ def files_of(mission: Mission | Fleet) -> list[Path]:
 
 def load_plan(path: PathLike) -> Plan | FleetPlan:
     """Read a plan file. Raises `InputError` if it is malformed; `verify` judges the rest."""
-    try:
-        content = read_json(Path(path))
-        is_fleet = isinstance(content, dict) and "plans" in content and "states" not in content
-        return (_FleetFile if is_fleet else _PlanFile).model_validate(content).as_plan()
-    except ValidationError as error:
-        raise InputError(f"{path}: {first_fault(error)[1]}") from None
+    document = read_json(Path(path))
+    if document.has("plans") and not document.has("states"):
+        return document.checked(_FleetFile).as_plan()
+    return document.checked(_PlanFile).as_plan()
 
 
 def _rectangular(rows: list[list[float]]) -> list[list[float]]:
@@ -79,7 +101,7 @@ def _rectangular(rows: list[list[float]]) -> list[list[float]]:
     return rows
 
 
-class _Figures(Schema):
+class _Figures(Versioned):
     """Other planners may write this format too, so only the trajectory is required."""
 
     model_config = ConfigDict(extra="ignore")
@@ -95,11 +117,6 @@ class _Figures(Schema):
     lower_bound: float = 0.0
     least_clearance: float | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _check_version_first(cls, content: Any) -> Any:
-        return require_version_1(content)
-
 
 class _PlanFile(_Figures):
     dt: float
@@ -109,7 +126,7 @@ class _PlanFile(_Figures):
     visits: tuple[Count, ...] = ()
 
     def as_plan(self) -> Plan:
-        content = dict(self)
+        content = {key: value for key, value in self if key != "version"}
         for name in ("states", "controls"):
             content[name] = np.array(content[name], float) if content[name] else np.zeros((0, 2))
         return Plan(**content)
@@ -119,6 +136,6 @@ class _FleetFile(_Figures):
     plans: tuple[_PlanFile, ...]
 
     def as_plan(self) -> FleetPlan:
-        content = dict(self)
+        content = {key: value for key, value in self if key != "version"}
         content["plans"] = tuple(plan.as_plan() for plan in self.plans)
         return FleetPlan(**content)

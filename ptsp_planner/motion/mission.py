@@ -11,7 +11,17 @@ from pydantic import field_validator, model_validator
 from ptsp_planner.core.arguments import as_list
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.schema import KeyFaultError, NonNegative, Number, Point, Positive, Schema
+from ptsp_planner.core.limits import MOST_PLACES
+from ptsp_planner.core.schema import (
+    KeyFaultError,
+    NonNegative,
+    Number,
+    Point,
+    Positive,
+    Schema,
+    Versioned,
+)
+from ptsp_planner.core.words import printable
 from ptsp_planner.vehicles.catalogue import AnyVehicle
 from ptsp_planner.vehicles.compiled import Model
 from ptsp_planner.vehicles.simulated import ATTITUDE, Simulated
@@ -21,7 +31,7 @@ from ptsp_planner.world.region import Region, inradius
 from ptsp_planner.world.space import World
 from ptsp_planner.world.terrain import Terrain
 
-_DEFAULT_RADIUS = 0.25
+DEFAULT_RADIUS = 0.25
 _MOST_NAMED = 30
 _SENSOR_ERROR = 0.05  # A measured state may exceed a limit by this share of its range.
 
@@ -37,7 +47,7 @@ class Start(Schema):
 
     at: Point
     heading: Number = 0.0
-    radius: Positive = _DEFAULT_RADIUS
+    radius: Positive = DEFAULT_RADIUS
     speed: Number = 0.0
     further: tuple[Number, ...] = ()
 
@@ -62,7 +72,7 @@ class Goal(Region):
     @classmethod
     def _default_radius(cls, fields: Any) -> Any:
         is_disc = isinstance(fields, dict) and fields.get("at") is not None
-        return {"radius": _DEFAULT_RADIUS} | fields if is_disc else fields
+        return {"radius": DEFAULT_RADIUS} | fields if is_disc else fields
 
     @model_validator(mode="after")
     def _tolerance_has_a_heading(self) -> "Goal":
@@ -71,10 +81,9 @@ class Goal(Region):
         return self
 
 
-class Brief(Schema):
+class Brief(Versioned):
     """What a mission says however many vehicles it has."""
 
-    version: Literal[1] = 1
     world: World
     goals: tuple[Goal, ...]
     return_to_start: bool = False
@@ -82,14 +91,16 @@ class Brief(Schema):
 
     @model_validator(mode="before")
     @classmethod
-    def _check_kind_and_version_first(cls, fields: Any) -> Any:
+    def _check_kind_first(cls, fields: Any) -> Any:
         if isinstance(fields, dict) and ("states" in fields or "plans" in fields):
             raise ValueError("this is a plan, not a mission")
-        return require_version_1(fields)
+        return fields
 
     @field_validator("goals", mode="before")
     @classmethod
-    def _blank_means_none(cls, goals: Any) -> Any:
+    def _count_goals(cls, goals: Any) -> Any:
+        if isinstance(goals, list | tuple) and len(goals) > MOST_PLACES:
+            raise ValueError(f"{len(goals):,} are over the limit of {MOST_PLACES:,}")
         return () if goals is None else goals
 
 
@@ -194,15 +205,6 @@ def _measured(model: Model, state: ArrayLike) -> Floats:
     return entries
 
 
-def require_version_1(fields: Any) -> Any:
-    """Name a later version as the fault, rather than the first new key that it brings."""
-    if not isinstance(fields, dict):
-        return fields
-    if str(fields.get("version", 1)) not in ("1", "1.0"):
-        raise KeyFaultError("version", f"this release reads version 1, not {fields['version']}")
-    return fields | {"version": 1}
-
-
 def start_state(model: Model, start: Start) -> Floats:
     """The whole state. Further headings are brought within half a turn of the one before."""
     state = model.at_rest(start.at, start.heading)
@@ -245,7 +247,7 @@ def goal_label(mission: Brief, index: int) -> str:
 
 def label_of(index: int, name: str | None) -> str:
     """How messages name a goal."""
-    return f"goal {index}" if name is None else f"goal {index} ({name})"
+    return f"goal {index}" if name is None else f"goal {index} ({printable(name)})"
 
 
 def goals_label(mission: Brief, indices: Sequence[int]) -> str:

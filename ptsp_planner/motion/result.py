@@ -1,6 +1,7 @@
 """Plans, for one vehicle and for a fleet."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -93,6 +94,11 @@ class FleetPlan(_Result):
         return super()._content(in_full) | {
             "plans": [plan._content(in_full) for plan in self.plans]
         }
+
+
+def parts_of(plan: Plan | FleetPlan) -> Sequence[Plan]:
+    """Each vehicle's plan."""
+    return plan.plans if isinstance(plan, FleetPlan) else [plan]
 
 
 def path_length(states: Floats) -> float:

@@ -13,9 +13,11 @@ from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.motion.bound import Bounds
 from ptsp_planner.motion.chassis import chassis_of, limit_rows
+from ptsp_planner.motion.fleet.mission import Fleet, drivers_of
 from ptsp_planner.motion.guide.atlas import Atlas, regions_of
 from ptsp_planner.motion.handling import REST_TURN_RATE, handling_of
 from ptsp_planner.motion.landscape import passable
+from ptsp_planner.motion.mission import Mission
 from ptsp_planner.vehicles.compiled import Model
 from ptsp_planner.vehicles.vehicle import SPEED, Limit, Vehicle
 from ptsp_planner.world.erosion import eroded
@@ -60,6 +62,12 @@ def ground_of(
     ground = Ground(Model(vehicle), passable(site._space, terrain, vehicle), clearance)
     site._grounds.append((key, ground))
     return ground
+
+
+def grounds_of(site: Site, mission: Mission | Fleet) -> "list[Ground]":
+    """One for each vehicle."""
+    terrain = mission.terrain if isinstance(mission, Mission) else None
+    return [ground_of(site, one.vehicle, mission.clearance, terrain) for one in drivers_of(mission)]
 
 
 class Ground:

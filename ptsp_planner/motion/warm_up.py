@@ -7,7 +7,7 @@ import numpy as np
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.files import bundled
-from ptsp_planner.core.yaml_file import load_yaml
+from ptsp_planner.core.yaml_file import read_yaml
 from ptsp_planner.motion.job import Job
 from ptsp_planner.motion.mission import Goal, Mission
 from ptsp_planner.motion.pipeline import Pipeline
@@ -23,7 +23,7 @@ def compile_the_rest() -> None:
     """Plan the examples, and then call what they may get by without."""
     crew = Crew()
     for example in ("office.yaml", "yard.yaml"):
-        mission = load_yaml(bundled("worlds") / example, Mission)
+        mission = read_yaml(bundled("worlds") / example).checked(Mission)
         guide = Guide(
             mission, ground_of(Site(mission.world), mission.vehicle, mission.clearance), False
         )

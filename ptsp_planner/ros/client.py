@@ -19,7 +19,7 @@ from ptsp_planner.core.arguments import as_list, require_positive
 from ptsp_planner.core.budget import Stop
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import PathLike
-from ptsp_planner.core.schema import suggest
+from ptsp_planner.core.words import suggest
 from ptsp_planner.motion.mission import Goal
 from ptsp_planner.ros import endpoints
 from ptsp_planner.ros.calling import ActionCaller, OnFeedback, ServiceCaller

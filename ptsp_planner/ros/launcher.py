@@ -16,7 +16,7 @@ from typing import Any
 
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.generated import require_ros
-from ptsp_planner.core.schema import suggest
+from ptsp_planner.core.words import suggest
 from ptsp_planner.core.yaml_file import read_yaml
 from ptsp_planner.ros.process import PLANNERS, SIMULATOR, Ending
 
@@ -64,7 +64,7 @@ def _require_sound(namespace: PurePosixPath, remaps: Sequence[str], file: Path |
     for rule in remaps:
         if ":=" not in rule:
             raise InputError(f"the remapping {rule} should be FROM:=TO")
-    if file is not None and "ros__parameters" not in str(read_yaml(file)[0]):
+    if file is not None and "ros__parameters" not in str(read_yaml(file, repeats=True).content):
         raise InputError(f"{file}: parameters go under a node's name, and then ros__parameters")
 
 

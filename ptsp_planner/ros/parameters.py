@@ -1,6 +1,5 @@
 """A node's parameters are a schema, which describes and checks them."""
 
-import difflib
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, Field, ValidationError
@@ -8,6 +7,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import ExistingFile, Positive, Schema, first_fault
+from ptsp_planner.core.words import nearest
 from ptsp_planner.ros.host import Host
 
 _TYPO = 0.8  # A name that is this like one of a node's own is not meant for another node.
@@ -34,9 +34,8 @@ Parameters = TypeVar("Parameters", bound=Common)
 def declared(host: Host, schema: type[Parameters]) -> Parameters:
     """Declare the parameters, and read them. Any type is taken, so that 1 does for 1.0."""
     for name in getattr(host.node, "_parameter_overrides", ()):  # ROS would pass over a typo.
-        meant = difflib.get_close_matches(name, schema.model_fields, n=1, cutoff=_TYPO)
-        if meant and meant != [name]:
-            raise InputError(f"parameter {name}: unknown; did you mean {meant[0]}?")
+        if (meant := nearest(name, schema.model_fields, _TYPO)) not in (None, name):
+            raise InputError(f"parameter {name}: unknown; did you mean {meant}?")
     values = {}
     for name, field in schema.model_fields.items():
         about = ParameterDescriptor(

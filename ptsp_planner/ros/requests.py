@@ -11,9 +11,7 @@ from ptsp_planner.core.arguments import require_choice
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import first_fault
-from ptsp_planner.motion.guide.errands import Errands
 from ptsp_planner.motion.mission import Mission, home_of
-from ptsp_planner.motion.result import Plan
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError
 from ptsp_planner.ros.convert import Planar, goal_from, goals_from, pose_from, require_frame
@@ -79,20 +77,6 @@ def _changed(mission: Mission, changes: dict[str, object]) -> Mission:
         return Mission.model_validate(dict(mission) | changes)
     except ValidationError as error:
         raise InputError(first_fault(error)[1]) from None
-
-
-def plan_waypoints(mission: Mission, errands: Errands, plan: Plan) -> list[Planar]:
-    """Well inside each goal, where a plan may only touch its rim, and facing as the plan does."""
-    targets = dict(zip(errands.indices, errands.targets, strict=False))
-    poses = []
-    for goal, visit in zip(plan.order, plan.visits, strict=True):
-        x, y = targets[goal][:2] if goal in targets else plan.states[visit, :2]
-        heading = mission.goals[goal].heading
-        poses.append((x, y, plan.states[visit, HEADING] if heading is None else heading))
-    if errands.home is not None:
-        x, y, _ = errands.targets[errands.home]
-        poses.append((x, y, plan.states[-1, HEADING]))
-    return poses
 
 
 def facing_onward(points: Floats, headings: Sequence[float | None] = ()) -> Floats:

@@ -6,14 +6,15 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from ptsp_planner.core.arguments import as_list, require_count, require_kind
 from ptsp_planner.core.budget import Budget, OnProgress, Progress, Stop
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.errors import InputError, NoSolutionError
-from ptsp_planner.core.files import PathLike, read_json, write_atomically
-from ptsp_planner.core.schema import Count, Schema, first_fault
+from ptsp_planner.core.files import PathLike, write_atomically
+from ptsp_planner.core.json_file import read_json
+from ptsp_planner.core.schema import Count, Schema, Versioned
 from ptsp_planner.ship.flight import Flight
 from ptsp_planner.ship.game import Game
 from ptsp_planner.ship.planner import checked_weights, plan_ahead
@@ -117,9 +118,8 @@ class _Entry(Schema):
     actions: Annotated[str, Field(pattern="^[0-5]+$")]
 
 
-class _ArchiveFile(Schema):
+class _ArchiveFile(Versioned):
     format: Literal["ptsp-ship-pareto"]
-    version: Literal[1]
     flights: Annotated[tuple[_Entry, ...], Field(min_length=1)]
 
 
@@ -131,10 +131,7 @@ def load_archive(path: PathLike, game: Game) -> Archive:
     require_kind("game", game, Game)
     if not game.multi:
         raise InputError(f"{path}: a Pareto archive is for the multi-objective game (--multi)")
-    try:
-        entries = _ArchiveFile.model_validate(read_json(Path(path))).flights
-    except ValidationError as error:
-        raise InputError(f"{path}: {first_fault(error)[1]}") from None
+    entries = read_json(Path(path)).checked(_ArchiveFile).flights
     flights = [game.replay(map(int, entry.actions)) for entry in entries]
     for index, (entry, flight) in enumerate(zip(entries, flights, strict=True)):
         claimed = entry.ticks, entry.damage, entry.thrusts

@@ -1,5 +1,6 @@
 """The competition's pixel maps, and their files."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -10,13 +11,16 @@ import numpy as np
 from ptsp_planner.core.arguments import as_list, require_kind
 from ptsp_planner.core.arrays import Bools
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import PathLike, read_text, write_atomically
+from ptsp_planner.core.files import PathLike, write_atomically
 from ptsp_planner.core.lazy import lazy
+from ptsp_planner.core.limits import MOST_PIXELS
+from ptsp_planner.core.text import read_text
 
 FREE, WALLS, WAYPOINT, START = ".", "@TE", "C", "S"
 LAVA, ELASTIC, DAMAGING, TANK = ":", "L", "D", "F"
 _SYMBOLS = FREE + WALLS + WAYPOINT + START + LAVA + ELASTIC + DAMAGING + TANK
 _UNKNOWN = re.compile(f"[^{re.escape(_SYMBOLS)}]")
+_CAPITALS = str.maketrans(_SYMBOLS.lower(), _SYMBOLS)
 _HEADER = ("type octile", "height N", "width N", "map")
 
 Cell = tuple[int, int]
@@ -36,15 +40,16 @@ class Board:
 
     rows: Sequence[str] = field(repr=False)
     name: str = field(default="map", compare=False)
+    _lines: Sequence[int] = field(default=(), compare=False, repr=False)  # Each row's, in a file.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rows", tuple(as_list("rows", self.rows)))
         for y, row in enumerate(self.rows):
             require_kind("each row", row, str)
-            _check_row(self.name, y, row, len(self.rows[0]))
+            _check_row(f"{self.name}:{self._line_of(y)}", row, len(self.rows[0]))
         for symbol, meaning in ((START, "start"), (WAYPOINT, "waypoint")):
             if not any(symbol in row for row in self.rows):
-                rest = f"from here to line {len(_HEADER) + len(self.rows)}"
+                rest = f"from here to line {self._line_of(len(self.rows) - 1)}"
                 raise InputError(f"{self.place((0, 0))}: no {meaning} ({symbol}) {rest}")
 
     @lazy
@@ -73,7 +78,10 @@ class Board:
 
     def place(self, cell: Cell) -> str:
         """A cell as `file:line:column`."""
-        return _place(self.name, *cell)
+        return f"{self.name}:{self._line_of(cell[1])}:{cell[0] + 1}"
+
+    def _line_of(self, y: int) -> int:
+        return self._lines[y] if self._lines else len(_HEADER) + y + 1
 
     def _find(self, symbol: str) -> tuple[Cell, ...]:
         return tuple((x, y) for y, x in np.argwhere(self.mask(symbol)).tolist())
@@ -81,44 +89,47 @@ class Board:
 
 def load_board(path: PathLike) -> Board:
     """Read a map file. Raises `InputError` with the line, the column and the cause of a fault."""
-    name = str(path)
-    lines = [line.rstrip() for line in re.split("\r\n?|\n", read_text(Path(path)).rstrip())]
-    height, width = _size(name, lines)
-    rows = lines[len(_HEADER) :]
-    for y, row in enumerate(rows[:height]):
-        if y == len(rows) - 1 and len(row) < width:
+    name, text = str(path), read_text(Path(path)).translate(_CAPITALS)
+    lines = [(at, line.strip()) for at, line in enumerate(text.split("\n"), 1) if line.strip()]
+    titles = next((k for k, (_, line) in enumerate(lines) if _announced(_HEADER[0], line)), 0)
+    height, width = _size(name, lines[titles:])
+    body, after = lines[titles + len(_HEADER) :], lines[-1][0] + 1
+    for y, (number, row) in enumerate(body[:height]):
+        if y == len(body) - 1 and len(row) < width:
             cause = f"the file ends within row {y + 1} of {height}"
-            raise InputError(f"{_place(name, len(row), y)}: {cause}")
-        _check_row(name, y, row, width)
-    if len(rows) != height:
-        cause = f"the header announces {height} rows, but the file has {len(rows)}"
-        raise InputError(f"{_place(name, 0, min(len(rows), height))}: {cause}")
-    return Board(rows, name)
+            raise InputError(f"{name}:{number}:{len(row) + 1}: {cause}")
+        _check_row(f"{name}:{number}", row, width)
+    if len(body) != height:
+        cause = f"the header announces {height} rows, but the file has {len(body)}"
+        raise InputError(f"{name}:{body[height][0] if len(body) > height else after}:1: {cause}")
+    numbers, rows = zip(*body, strict=True)
+    return Board(rows, name, numbers)
 
 
-def _size(name: str, lines: list[str]) -> list[int]:
+def _announced(form: str, line: str) -> re.Match[str] | None:
+    pattern = form.replace(" ", r"\s+").replace("N", "0*([1-9][0-9]{0,17})")
+    return re.fullmatch(pattern, line, re.IGNORECASE)
+
+
+def _size(name: str, lines: list[tuple[int, str]]) -> list[int]:
     """The height and the width that the header announces."""
-    numbers: list[int] = []
+    sides: list[int] = []
     for index, wanted in enumerate(_HEADER):
-        line = lines[index] if index < len(lines) else None
-        pattern = wanted.replace(" ", r"\s+").replace("N", "0*([1-9][0-9]{0,17})")
-        match = re.fullmatch(pattern, (line or "").strip().lower())
-        if match is None:
-            found = "the file ends" if line is None else f"found {line[:30]!r}"
+        number, line = lines[index] if index < len(lines) else (lines[-1][0] + 1, "")
+        if (match := _announced(wanted, line)) is None:
+            found = f"found {line[:30].lower()!r}" if line else "the file ends"
             hint = " with N above 0" if "N" in wanted else ""
-            raise InputError(f"{name}:{index + 1}:1: expected {wanted!r}{hint}, but {found}")
-        numbers += map(int, match.groups())
-    return numbers
+            raise InputError(f"{name}:{number}:1: expected {wanted!r}{hint}, but {found}")
+        sides += map(int, match.groups())
+        if math.prod(sides) > MOST_PIXELS:
+            raise InputError(f"{name}:{number}:1: over the limit of {MOST_PIXELS:,} pixels")
+    return sides
 
 
-def _check_row(name: str, y: int, row: str, width: int) -> None:
+def _check_row(line: str, row: str, width: int) -> None:
     if unknown := _UNKNOWN.search(row):
         cause = f"unknown symbol {unknown[0]!r}; a map is made of {' '.join(_SYMBOLS)}"
-        raise InputError(f"{_place(name, unknown.start(), y)}: {cause}")
+        raise InputError(f"{line}:{unknown.start() + 1}: {cause}")
     if len(row) != width:
         cause = f"this row has {len(row)} symbols, but the map is {width} wide"
-        raise InputError(f"{_place(name, min(len(row), width), y)}: {cause}")
-
-
-def _place(name: str, x: int, y: int) -> str:
-    return f"{name}:{len(_HEADER) + y + 1}:{x + 1}"
+        raise InputError(f"{line}:{min(len(row), width) + 1}: {cause}")

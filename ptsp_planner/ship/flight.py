@@ -9,7 +9,8 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import PathLike, read_text, write_atomically
+from ptsp_planner.core.files import PathLike, write_atomically
+from ptsp_planner.core.text import read_text
 from ptsp_planner.ship.physics import ACTIONS, SHIP, Ships
 
 

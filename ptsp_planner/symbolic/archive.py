@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import is_archive, write_atomically
+from ptsp_planner.symbolic.memory import free_memory
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, TokenError)
 
@@ -36,6 +37,10 @@ def read_arrays(path: Path, kind: str) -> dict[str, NDArray[Any]]:
             if not is_archive(path):
                 raise InputError(f"{path}: this is not a {kind} file")
             with zipfile.ZipFile(file) as archive:
+                if (size := sum(entry.file_size for entry in archive.infolist())) > free_memory():
+                    raise InputError(
+                        f"{path}: it unpacks to {size / 1e9:,.1f} GB, more than is free"
+                    )
                 return {
                     name.removesuffix(".npy"): _array(archive.read(name))
                     for name in archive.namelist()

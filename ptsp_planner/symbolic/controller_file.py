@@ -89,7 +89,7 @@ def load_controller(path: PathLike) -> Controller:
 def _header(path: Path, arrays: Mapping[str, NDArray[Any]]) -> _Header:
     try:
         content = json.loads(arrays["header"].tobytes())
-    except (KeyError, ValueError):
+    except (KeyError, ValueError, RecursionError):
         content = None
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
         raise InputError(f"{path}: this is not a controller file")

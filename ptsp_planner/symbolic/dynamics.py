@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.words import suggest
 
-_KNOWN: dict[str, type["System"]] = {}
+SYSTEMS: dict[str, type["System"]] = {}
 
 
 class System(ABC):
@@ -41,7 +42,7 @@ class System(ABC):
                 raise InputError(f"{cls.__name__}.{names} must be a tuple of names")
         if strangers := [name for name in cls.invariant if name not in cls.states]:
             raise InputError(f"{cls.__name__}.invariant names {strangers[0]}, which is no state")
-        _KNOWN[cls.name] = cls
+        SYSTEMS[cls.name] = cls
 
     @abstractmethod
     def rates(self, state: Floats, control: Floats) -> Sequence[ArrayLike]:
@@ -58,10 +59,10 @@ class System(ABC):
 
 
 def dynamics_class(name: str) -> type[System]:
-    if name not in _KNOWN:
-        known = f"choose from {', '.join(_KNOWN)}, or load your own with --models"
+    if name not in SYSTEMS:
+        known = f"{suggest(name, SYSTEMS)} (--models loads your own)"
         raise InputError(f"unknown dynamics {name!r}; {known}")
-    return _KNOWN[name]
+    return SYSTEMS[name]
 
 
 def make_dynamics(name: str, parameters: Mapping[str, float]) -> System:

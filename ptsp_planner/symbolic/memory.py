@@ -58,7 +58,7 @@ def affordable_workers(
         require_count("workers", workers, 1)
     if limit is not None:
         require_positive("the memory limit", limit)
-    room, places = limit or _free_memory(), len(problem.places)
+    room, places = limit or free_memory(), len(problem.places)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     choices = [1] if remote else [workers] if workers else range(min(cores or 1, places), 0, -1)
     for count in choices:
@@ -70,7 +70,7 @@ def affordable_workers(
     )
 
 
-def _free_memory() -> float:
+def free_memory() -> float:
     """What this process may take [bytes], within its container's limit; inf if that is unknown."""
     limits = [math.inf]
     with contextlib.suppress(AttributeError, OSError, ValueError):

@@ -1,5 +1,6 @@
 """A problem as users write it, in YAML or in Python."""
 
+import inspect
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,8 +8,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
+from ptsp_planner.core.angles import ask_about_degrees, degrees_doubt
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import PathLike, is_archive
+from ptsp_planner.core.numerals import ambiguity, plain
 from ptsp_planner.core.schema import (
     Count,
     KeyFaultError,
@@ -18,16 +21,16 @@ from ptsp_planner.core.schema import (
     Point,
     Positive,
     Schema,
+    Versioned,
     numbers,
-    suggest,
 )
-from ptsp_planner.core.yaml_file import checked, read_yaml
-from ptsp_planner.symbolic.dynamics import dynamics_class, make_dynamics
+from ptsp_planner.core.words import respelt, spelt_as, suggest
+from ptsp_planner.core.yaml_file import read_yaml
+from ptsp_planner.symbolic.dynamics import SYSTEMS, System, dynamics_class, make_dynamics
 from ptsp_planner.symbolic.models import Steered
 
 MOST_CELLS, MOST_CELLS_PER_STATE, MOST_INPUTS = 2**32 - 1, 30_000, 10_000
 _LEAST_COST = 1e-9
-_IN_DEGREES = "angles are in radians; is {:g} in degrees?"
 
 
 def _rising(span: tuple[float, float]) -> tuple[float, float]:
@@ -39,8 +42,10 @@ def _rising(span: tuple[float, float]) -> tuple[float, float]:
 def _either_way(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         return value
+    if cause := ambiguity(str(value)):
+        raise ValueError(cause)
     try:
-        size = float(value)
+        size = float(plain(str(value)))
     except ValueError:
         raise ValueError("should be a number or [low, high]") from None
     if size < 0:
@@ -99,13 +104,12 @@ class _Cost(Schema):
     lane_weight: NonNegative = 1.0
 
 
-class Problem(Schema):
+class Problem(Versioned):
     """A sampled system, where it must go and must not, and what that costs.
 
     The fields are the keys of a problem file, and take the same mappings and lists.
     """
 
-    version: Literal[1] = 1
     dynamics: str
     parameters: dict[str, Number] = Field(default_factory=dict)
     period: Positive
@@ -123,6 +127,14 @@ class Problem(Schema):
     def places(self) -> dict[str, Region]:
         """The depot, if there is one, and then the targets."""
         return self.targets if self.depot is None else {"depot": self.depot, **self.targets}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_as_the_system_does(cls, fields: Any, info: ValidationInfo) -> Any:
+        name = spelt_as(fields.get("dynamics"), SYSTEMS) if isinstance(fields, dict) else None
+        if (info.context or {}).get("stored") or not (isinstance(name, str) and name in SYSTEMS):
+            return fields
+        return _respelt(fields, SYSTEMS[name]) | {"dynamics": name}
 
     @model_validator(mode="after")
     def _check(self, info: ValidationInfo) -> "Problem":
@@ -155,7 +167,7 @@ class Problem(Schema):
         if issubclass(kind, Steered):
             sharpest = max(self.inputs["steering"].levels(), key=abs)
             if abs(sharpest) >= math.pi / 2:
-                raise KeyFaultError.at(("inputs", "steering"), _IN_DEGREES.format(sharpest))
+                raise KeyFaultError.at(("inputs", "steering"), ask_about_degrees(sharpest))
         try:
             make_dynamics(self.dynamics, self.parameters)
         except InputError as error:
@@ -168,7 +180,7 @@ class Problem(Schema):
             raise KeyFaultError("start", f"should be [{', '.join(self.states)}]")
         for value, (name, state) in zip(self.start, self.states.items(), strict=True):
             if state.range is None:
-                if cause := _degrees_fault(value):
+                if cause := degrees_doubt(value):
                     raise KeyFaultError("start", cause)
             elif not state.range[0] <= value <= state.range[1]:
                 raise KeyFaultError("start", f"{name} = {value:g} is outside that state's range")
@@ -194,12 +206,22 @@ class Problem(Schema):
         if name not in self.states:
             return f"unknown state; {suggest(name, self.states)}"
         if self.states[name].angle:
-            return _degrees_fault(max(low, high, key=abs))
+            return degrees_doubt(max(low, high, key=abs))
         return f"should be [low, high], but {low:g} is above {high:g}" if low > high else None
 
 
-def _degrees_fault(angle: float) -> str | None:
-    return _IN_DEGREES.format(angle) if abs(angle) > 6.3 else None
+def _respelt(fields: dict[str, Any], system: type[System]) -> dict[str, Any]:
+    """A problem's keys, with the system's own letter case wherever they use its names."""
+    names = {"states": system.states, "depot": system.states, "inputs": system.inputs}
+    names["parameters"] = list(inspect.signature(system).parameters)
+    fields = {key: respelt(value, names.get(key, ())) for key, value in fields.items()}
+    if isinstance(obstacles := fields.get("obstacles"), list):
+        fields["obstacles"] = [respelt(region, system.states) for region in obstacles]
+    if isinstance(targets := fields.get("targets"), dict):
+        fields["targets"] = {name: respelt(one, system.states) for name, one in targets.items()}
+    if isinstance(cost := respelt(fields.get("cost"), ["squares"]), dict) and "squares" in cost:
+        fields["cost"] = cost | {"squares": respelt(cost["squares"], system.inputs)}
+    return fields
 
 
 def load_problem(path: PathLike) -> Problem:
@@ -211,7 +233,7 @@ def load_problem(path: PathLike) -> Problem:
     path = Path(path)
     if is_archive(path):
         raise InputError(f"{path}: this is no problem, but an archive such as a controller")
-    content, root = read_yaml(path)
-    if isinstance(content, dict) and {"world", "goals"} <= content.keys():
+    document = read_yaml(path)
+    if document.has("world", "goals"):
         raise InputError(f"{path}: this is no problem, but a mission for `ptsp plan`")
-    return checked(path, content, root, Problem)
+    return document.checked(Problem)

@@ -10,15 +10,22 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import PathLike, read_text, write_atomically
-from ptsp_planner.core.schema import suggest
+from ptsp_planner.core.files import PathLike, write_atomically
+from ptsp_planner.core.lazy import lazy
+from ptsp_planner.core.limits import MOST_PLACES
+from ptsp_planner.core.numerals import ambiguity, plain, shows_decimal_comma
+from ptsp_planner.core.text import read_text
+from ptsp_planner.core.words import printable, suggest
 from ptsp_planner.tours.weights import LAYOUTS, METRICS, in_degrees
 
-MOST_NODES = 6000
 _TYPES = ("TSP", "ATSP", "GTSP", "AGTSP")
 _SECTIONS = ("NODE_COORD", "EDGE_WEIGHT", "DISPLAY_DATA", "GTSP_SET")
 _KEYWORD = re.compile(r"\s*([A-Z_]+?)(?:_SECTION\b\s*:?|\s*(:))(.*)", re.IGNORECASE)
-_SIGNS = re.compile(r"(?<![^\r\n])[ \t]*(DIMENSION\s*:|\w+_SECTION\b(?!\s*[,;]))", re.IGNORECASE)
+_SIGNS = re.compile(
+    r"(?<![^\r\n])[ \t]*(DIMENSION[ \t;]*:|\w+_SECTION\b(?![ \t]*[,;][ \t,;]*[^\s,;]))",
+    re.IGNORECASE,
+)
+_FROM_A_SPREADSHEET = str.maketrans(';"', "  ")
 _LARGEST = 1e15
 
 
@@ -77,7 +84,7 @@ def parse_tsplib(path: Path, text: str) -> TourProblem:
 
 def save_tour(path: Path, name: str, order: Sequence[int], cost: float) -> None:
     head = [
-        f"NAME : {name}",
+        f"NAME : {printable(name)}",
         "TYPE : TOUR",
         f"COMMENT : Length = {cost:.15g}",
         f"DIMENSION : {len(order)}",
@@ -94,8 +101,9 @@ class _File:
         self.entries: dict[str, tuple[int, str]] = {}
         self.sections: dict[str, list[tuple[int, str]]] = {}
         section = None
-        for number, line in enumerate(text.splitlines(), 1):
-            if line.strip().upper() in ("EOF", "\x1a"):
+        for number, line in enumerate(text.split("\n"), 1):
+            line = line.translate(_FROM_A_SPREADSHEET).strip().rstrip(",")
+            if line.upper() == "EOF":
                 break
             if keyword := _KEYWORD.match(line):
                 section = self._begin(
@@ -103,8 +111,8 @@ class _File:
                 )
             elif section is not None:
                 section.append((number, line))
-            elif line.strip():
-                raise self.fault(number, f"expected KEYWORD : value, not {line.strip()[:40]!r}")
+            elif line and self.entries:  # Above the first entry, it is a title.
+                raise self.fault(number, f"expected KEYWORD : value, not {line[:40]!r}")
 
     def _begin(
         self, line: int, key: str, rest: str, is_section: bool
@@ -140,8 +148,8 @@ class _File:
 
     def count(self, key: str) -> int:
         line, word = self.entry(key)
-        if not (re.fullmatch(r"\d{1,9}", word) and 1 <= int(word) <= MOST_NODES):
-            raise self.fault(line, f"{key} must be from 1 to {MOST_NODES}, not {word!r}")
+        if not (re.fullmatch(r"\d{1,9}", word) and 1 <= int(word) <= MOST_PLACES):
+            raise self.fault(line, f"{key} must be from 1 to {MOST_PLACES}, not {word!r}")
         return int(word)
 
     def rows(self, section: str) -> Iterator[tuple[int, list[float]]]:
@@ -152,9 +160,16 @@ class _File:
             if numbers := [self._number(line, word) for word in text.split()]:
                 yield line, numbers
 
+    @lazy
+    def _has_decimal_commas(self) -> bool:
+        lines = (text for lines in self.sections.values() for _, text in lines)
+        return any(shows_decimal_comma(word) for text in lines for word in text.split())
+
     def _number(self, line: int, word: str) -> float:
+        if "," in word and (cause := ambiguity(word)) and not self._has_decimal_commas:
+            raise self.fault(line, cause)
         try:
-            number = float(word)
+            number = float(plain(word))
         except ValueError:
             number = math.nan
         if not abs(number) <= _LARGEST:

@@ -6,7 +6,8 @@ from pydantic import PlainValidator, ValidationError, ValidationInfo
 
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import bundled
-from ptsp_planner.core.schema import KeyFaultError, first_fault, suggest
+from ptsp_planner.core.schema import KeyFaultError, first_fault
+from ptsp_planner.core.words import respelt, spelt_as, suggest
 from ptsp_planner.core.yaml_file import read_yaml
 from ptsp_planner.vehicles.simulated import BULLET, Simulated, simulated_kind
 from ptsp_planner.vehicles.vehicle import MODELS, Vehicle
@@ -29,13 +30,14 @@ def as_vehicle(description: Any, context: Any = None) -> Vehicle:
     fields = {"preset": description} if isinstance(description, str) else description
     if not isinstance(fields, dict):
         raise ValueError("should be the name of a preset, or a mapping with a model")
-    fields = dict(fields)
+    fields = respelt(fields, ["model", "preset"])
     if "preset" in fields:
-        fields = _preset_fields(str(fields.pop("preset"))) | fields
+        usual = _preset_fields(str(fields.pop("preset")))
+        fields = usual | respelt(fields, usual)
     if "model" not in fields:
         raise ValueError("needs a model or a preset")
-    model = str(fields.pop("model"))
     models = {BULLET: simulated_kind(fields)} | MODELS
+    model = spelt_as(str(fields.pop("model")), models)
     if model not in models:
         raise KeyFaultError("model", f"unknown model {model!r}; {suggest(model, sorted(models))}")
     return models[model].model_validate(fields, context=context)
@@ -54,8 +56,12 @@ def _in_context(description: Any, info: ValidationInfo) -> Vehicle:
 AnyVehicle = Annotated[Vehicle, PlainValidator(_in_context)]
 
 
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in bundled("config").glob("vehicles/*.yaml"))
+
+
 def _preset_fields(name: str) -> dict[str, Any]:
-    files = {path.stem: path for path in sorted(bundled("config").glob("vehicles/*.yaml"))}
-    if name not in files:
-        raise ValueError(f"unknown preset {name!r}; {suggest(name, files)}")
-    return read_yaml(files[name])[0]
+    known = preset_names()
+    if (name := spelt_as(name, known)) not in known:
+        raise ValueError(f"unknown preset {name!r}; {suggest(name, known)}")
+    return read_yaml(bundled("config") / f"vehicles/{name}.yaml").content

@@ -37,8 +37,9 @@ class BulletDiffDrive(DiffDrive, Simulated):
 
 def simulated_kind(fields: dict[str, Any]) -> type[Simulated]:
     """The kind of vehicle that a mission's fields describe."""
-    turns = "max_turn_rate" in fields or "max_turn_accel" in fields or "radius" in fields
-    return BulletDiffDrive if turns and "wheelbase" not in fields else BulletCar
+    keys = {str(key).lower() for key in fields}
+    turns = keys & {"max_turn_rate", "max_turn_accel", "radius"}
+    return BulletDiffDrive if turns and "wheelbase" not in keys else BulletCar
 
 
 def rover_of(vehicle: Vehicle) -> Rover:

@@ -2,14 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import shapely
 
 from ptsp_planner.core.arrays import Floats, Ints
-from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.images import opened_image
+from ptsp_planner.core.images import read_greys
 from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.terrain import Bumps, HeightImage, Terrain
 
@@ -76,20 +74,11 @@ def ground_lattice(terrain: Terrain, bounds: tuple[float, float, float, float]) 
 def _image_lattice(image: HeightImage, bounds: tuple[float, float, float, float]) -> Lattice:
     """The corner pixels lie on the corners of the image's box."""
     (left, bottom, right, top), (black, white) = image.box or bounds, image.heights
-    shades = _read_shades(image.file)[::-1]
+    greys = read_greys(image.file, "terrain.image")
+    shades = greys.levels[::-1] / greys.white
     shades = np.pad(shades, [(0, size == 1) for size in np.array(shades.shape)], mode="edge")
     xs, ys = np.linspace(left, right, shades.shape[1]), np.linspace(bottom, top, len(shades))
     return Lattice(xs, ys, black + (white - black) * shades)
-
-
-def _read_shades(path: Path) -> Floats:
-    """Each pixel from 0 for black to 1 for white."""
-    with opened_image(path, "terrain.image") as image:
-        if image.mode == "F":
-            raise InputError("its pixels are floating point; save it with 8 or 16 bits")
-        if image.mode.startswith("I"):
-            return np.clip(np.asarray(image) / 65535, 0, 1)
-        return np.asarray(image.convert("L")) / 255
 
 
 def _hummocks(bumps: Bumps, x: Floats, y: Floats) -> Floats:

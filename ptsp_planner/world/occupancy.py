@@ -6,21 +6,19 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
-from ptsp_planner.core.arrays import Bools, Floats, Ints
-from ptsp_planner.core.images import opened_image
-from ptsp_planner.core.schema import Number, Positive, Schema, numbers
-from ptsp_planner.core.yaml_file import load_yaml
+from ptsp_planner.core.angles import degrees_doubt
+from ptsp_planner.core.arrays import Bools, Floats
+from ptsp_planner.core.document import Document
+from ptsp_planner.core.files import find_file
+from ptsp_planner.core.images import read_greys
+from ptsp_planner.core.schema import Fraction, Number, Positive, Schema, numbers
+from ptsp_planner.core.words import nearest
+from ptsp_planner.core.yaml_file import read_yaml
 
 _UNKNOWN_GREY = 205
 _log = logging.getLogger(__name__)
-
-Fraction = Annotated[float, Field(ge=0, le=1)]
-
-
-def _lower_case(word: Any) -> Any:
-    return word.lower() if isinstance(word, str) else word
 
 
 def _non_zero(flag: Any) -> Any:
@@ -36,7 +34,19 @@ class _MapFile(Schema):
     free_thresh: Fraction
     occupied_thresh: Fraction
     negate: Annotated[bool, BeforeValidator(_non_zero)]
-    mode: Annotated[Literal["trinary", "scale", "raw"], BeforeValidator(_lower_case)] = "trinary"
+    mode: Literal["trinary", "scale", "raw"] = "trinary"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _mend_origin(cls, fields: Any) -> Any:
+        """Savers in some locales write decimal commas, and ROS 1 let zeros follow the yaw."""
+        if not (isinstance(fields, dict) and isinstance(origin := fields.get("origin"), list)):
+            return fields
+        if len(origin) == 6 and "," in str(fields.get("resolution")):
+            origin = [f"{origin[at]}.{origin[at + 1]}" for at in (0, 2, 4)]
+        elif len(origin) == 4 and str(origin[3]).strip("-0.") == "":
+            origin = origin[:3]
+        return fields | {"origin": origin}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +78,12 @@ class Grid:
 
 def read_map(path: Path) -> Grid:
     """Read a map's YAML file and its image. Only cells of value 0 are free."""
-    meta = load_yaml(path, _MapFile)
-    grey, opaque = _read_image(path, path.parent / meta.image)
+    document = read_yaml(path)
+    meta = document.checked(_MapFile)
+    _warn_of_slips(document, meta)
+    grey, white, opaque = read_greys(find_file(path.parent, meta.image), document.where(("image",)))
+    if white != 255:
+        grey = np.rint(np.arange(white + 1) * 255 / white).astype(np.uint8)[grey]
     is_free = _free_greys(meta)
     if meta.mode != "raw" and is_free[_UNKNOWN_GREY] and (grey == _UNKNOWN_GREY).any():
         _log.warning(
@@ -79,12 +93,22 @@ def read_map(path: Path) -> Grid:
             meta.free_thresh,
         )
     free = is_free[grey] & (opaque | (meta.mode == "raw"))
+    if not free.any():
+        _log.warning("%s: no cell is free; are negate and free_thresh right?", path)
     return Grid(free[::-1], meta.resolution, meta.origin)
 
 
 def files_of_map(path: Path) -> list[Path]:
     """A map's YAML file and its image."""
-    return [path, path.parent / load_yaml(path, _MapFile).image]
+    return [path, find_file(path.parent, read_yaml(path).checked(_MapFile).image)]
+
+
+def _warn_of_slips(document: Document, meta: _MapFile) -> None:
+    """Other keys are allowed, so a misspelt `mode` would pass unnoticed."""
+    if not document.has("mode") and (slip := nearest("mode", map(str, document.content))):
+        document.warn((slip,), "this key is not used; did you mean mode?")
+    if doubt := degrees_doubt(meta.origin[2]):
+        document.warn(("origin",), doubt)
 
 
 def _free_greys(meta: _MapFile) -> Bools:
@@ -97,14 +121,3 @@ def _free_greys(meta: _MapFile) -> Bools:
     if meta.mode == "scale":  # Values are rounded percentages of the span between the thresholds.
         free |= occupancy - meta.free_thresh < 0.005 * (meta.occupied_thresh - meta.free_thresh)
     return free
-
-
-def _read_image(map_path: Path, path: Path) -> tuple[Ints, Bools]:
-    """Each pixel's grey level from 0 to 255, and whether it is opaque."""
-    with opened_image(path, f"{map_path}: image") as image:
-        if image.mode.startswith("I"):  # 16 bits, which Pillow's conversion would clip.
-            return np.rint(np.asarray(image) / 257).astype(np.uint8), np.array(True)
-        if not image.has_transparency_data:
-            return np.asarray(image.convert("L")), np.array(True)
-        pixels = np.asarray(image.convert("RGBA").convert("LA"))
-        return pixels[..., 0], pixels[..., 1] == 255

@@ -20,8 +20,8 @@ from ptsp_planner.cli.ship import shared
 @click.option("--width", type=int, default=512, metavar="N", help="In pixels.")
 @click.option("--height", type=int, default=512, metavar="N", help="In pixels.")
 @click.option("--multi", is_flag=True, help="Add lava, special walls and fuel tanks.")
-@click.option("--seed", type=int, default=0, metavar="N", help="Fix the random choices.")
-@click.option("--plot", type=common.FILE, metavar="FILE", help="Draw the map, as PNG or SVG.")
+@common.seed_option
+@common.plot_option
 @common.json_option
 def command(output: Path, plot: Path | None, as_json: bool, **options: Any) -> None:
     """Make a random map, on which every waypoint can be reached."""

@@ -19,7 +19,7 @@ def fly(game: Game, ticks_per_second: float, stop: Stop) -> Flight:
     try:
         import pygame
     except ImportError:
-        raise MissingPartError("flying needs pygame: pip install 'ptsp-planner[fly]'") from None
+        raise MissingPartError.of_extra("fly", "pygame") from None
     game.step(game.start, 0)  # Compile before there is a window to hang.
     try:
         pygame.display.init()

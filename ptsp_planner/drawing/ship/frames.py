@@ -4,11 +4,12 @@ import numpy as np
 from PIL import Image, ImageColor, ImageDraw
 
 from ptsp_planner.core.arrays import Ints
+from ptsp_planner.drawing.colours import INK, PATH, WALL
 from ptsp_planner.ship import Game, State
 from ptsp_planner.ship.board import DAMAGING, ELASTIC, LAVA, WALLS
 from ptsp_planner.ship.physics import RADIUS, REACH
 
-WALL, INK, TANK, SHIP, DONE = "#4a5059", "#1c1f24", "#0f766e", "#0969da", "#c9ced4"
+TANK, SHIP, DONE = "#0f766e", PATH, "#c9ced4"
 SURFACES = {
     "lava": (LAVA, "#fcd9b0"),
     "elastic wall": (ELASTIC, "#7aa7e8"),

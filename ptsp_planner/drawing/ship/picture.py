@@ -1,6 +1,5 @@
 """A flight as a PNG, an SVG or a GIF, and a Pareto archive beside it."""
 
-import io
 import math
 from collections.abc import Iterator
 from itertools import accumulate
@@ -12,20 +11,20 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch
-from matplotlib.patheffects import withStroke
 from PIL import Image
 
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import PathLike, require_format, write_atomically
-from ptsp_planner.drawing.sheet import DOTS_PER_INCH, save
+from ptsp_planner.core.files import PathLike, require_format
+from ptsp_planner.drawing.colours import INK
+from ptsp_planner.drawing.sheet import DOTS_PER_INCH, label, save, save_gif
 from ptsp_planner.drawing.ship import frames
 from ptsp_planner.ship import Archive, Flight, Game
 from ptsp_planner.ship.game import headline
 from ptsp_planner.ship.physics import REACH
 
-_FRAME_TIME, _TICKS_PER_FRAME, _MOST_FRAMES = 50, 5, 400  # The first in [ms].
-_LAST_FRAME_TIME = 2000  # [ms]
+_FRAME_TIME, _TICKS_PER_FRAME, _MOST_FRAMES = 0.05, 5, 400  # The first in [s].
+_LAST_FRAME_TIME = 2.0  # [s]
 _SIDE = 7.0
 
 
@@ -48,11 +47,7 @@ def draw_flight(
     path = Path(path)
     require_drawable(path)
     if path.suffix.lower() == ".gif":
-        first, *rest = _film(game, flight)
-        times = [_FRAME_TIME] * len(rest) + [_LAST_FRAME_TIME]
-        data = io.BytesIO()
-        first.save(data, "gif", save_all=True, append_images=rest, duration=times, loop=0)
-        write_atomically(path, data.getvalue())
+        save_gif(_film(game, flight), path, _FRAME_TIME, _LAST_FRAME_TIME)
     else:
         save(_figure(game, flight, archive), path, bbox_inches="tight")
 
@@ -79,7 +74,7 @@ def _figure(game: Game, flight: Flight | None, archive: Archive | None) -> Figur
     axes = figure.add_subplot(1, panels, 1, xlabel="x [px]", ylabel="y [px]")
     axes.imshow(frames.backdrop(game))
     _draw_items(axes, game, flight)
-    axes.set_title(Path(game.board.name).name, parse_math=False)
+    axes.set_title(Path(game.board.name).name)
     if flight is not None:
         axes.set_title(headline(game, flight))
         figure.colorbar(_draw_path(axes, flight), label="speed [px/tick]", aspect=35)
@@ -95,13 +90,11 @@ def _figure(game: Game, flight: Flight | None, archive: Archive | None) -> Figur
 def _draw_items(axes: Axes, game: Game, flight: Flight | None) -> None:
     """Waypoints are numbered in the order of collection; those left out are hollow."""
     order = flight.final.collected if flight else ()
-    halo = [withStroke(linewidth=2, foreground="w")]
     colours = frames.waypoint_colours(game)
     for index, ((x, y), colour) in enumerate(zip(game.board.waypoints, colours, strict=True)):
         axes.add_patch(Circle((x, y), REACH, color=colour, fill=index in order or flight is None))
         if index in order:
-            label = str(order.index(index) + 1)
-            axes.text(x + REACH, y - REACH, label, size=8, path_effects=halo, zorder=4)
+            label(axes, str(order.index(index) + 1), x + REACH, y - REACH, (0, 0), zorder=4)
     for x, y in game.board.tanks if game.multi else ():
         axes.plot(x, y, "s", color=frames.TANK)
     axes.plot(*game.board.start, "^", color=frames.SHIP, markersize=9, zorder=4)
@@ -115,7 +108,7 @@ def _draw_path(axes: Axes, flight: Flight) -> LineCollection:
     path.set_clim(0, 2.5)
     axes.add_collection(path, autolim=False)
     hits = points[1:][np.diff(flight._trace["collisions"]) > 0]
-    axes.plot(*hits.T, "x", color=frames.INK, markersize=5, zorder=4)
+    axes.plot(*hits.T, "x", color=INK, markersize=5, zorder=4)
     return path
 
 
@@ -127,5 +120,5 @@ def _draw_archive(figure: Figure, axes: Axes, archive: Archive, shown: Flight | 
     axes.set(xlabel="ticks", ylabel="damage", title=f"{len(finals)} flights that no other beats")
     if shown is not None:
         at = shown.final.ticks, shown.final.damage
-        axes.plot(*at, "o", color=frames.INK, markersize=13, fillstyle="none", label="on the left")
+        axes.plot(*at, "o", color=INK, markersize=13, fillstyle="none", label="on the left")
         axes.legend(frameon=False)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import Field, model_validator
 
 from ptsp_planner.core.schema import KeyFaultError
+from ptsp_planner.core.words import printable
 from ptsp_planner.motion.mission import Brief, Driver, Goal, Mission, Start, start_state
 from ptsp_planner.vehicles.compiled import Model
 from ptsp_planner.vehicles.simulated import Simulated
@@ -51,6 +52,10 @@ class Fleet(Brief):
         return fields
 
 
+def drivers_of(mission: Mission | Fleet) -> Sequence[Driver]:
+    return mission.vehicles if isinstance(mission, Fleet) else [mission]
+
+
 def mission_of(fleet: Fleet, member: int, goals: Sequence[Goal]) -> Mission:
     """The mission of one vehicle, were it alone and given these goals."""
     vehicle, start = fleet.vehicles[member].vehicle, fleet.vehicles[member].start
@@ -61,7 +66,7 @@ def mission_of(fleet: Fleet, member: int, goals: Sequence[Goal]) -> Mission:
 def member_label(fleet: Fleet, index: int) -> str:
     """How messages name a vehicle."""
     name = fleet.vehicles[index].name
-    return f"vehicle {index}" if name is None else f"vehicle {index} ({name})"
+    return f"vehicle {index}" if name is None else f"vehicle {index} ({printable(name)})"
 
 
 def pair_label(fleet: Fleet, one: int, other: int) -> str:

@@ -12,7 +12,7 @@ from visualization_msgs.msg import MarkerArray
 
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.schema import NonNegative
+from ptsp_planner.core.schema import Fraction, NonNegative
 from ptsp_planner.motion.loading import load_single_mission, load_vehicle
 from ptsp_planner.motion.mission import Mission
 from ptsp_planner.msg import ErrorCode, Triangulation
@@ -25,7 +25,7 @@ from ptsp_planner.ros.parameters import UNSET_IF_EMPTY, Common, OptionalFile
 from ptsp_planner.ros.scene import Scene, Source, scene_to
 from ptsp_planner.ros.serving import Desk, Ticket
 from ptsp_planner.srv import GetScene, LoadMap
-from ptsp_planner.world.occupancy import Fraction, Grid, read_map
+from ptsp_planner.world.occupancy import Grid, read_map
 from ptsp_planner.world.raster import rasterised
 from ptsp_planner.world.space import World
 

@@ -13,6 +13,7 @@ from ptsp_planner.core.budget import Budget, Progress
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.schema import NonNegative, Positive
+from ptsp_planner.motion.exchange.waypoints import plan_waypoints
 from ptsp_planner.motion.guide.errands import warn_of
 from ptsp_planner.motion.job import Job
 from ptsp_planner.motion.mission import Mission, duties_of
@@ -37,7 +38,6 @@ from ptsp_planner.ros.obstructions import blaming, require_room_at
 from ptsp_planner.ros.parameters import UNSET_IF_EMPTY, Common
 from ptsp_planner.ros.placing import Placer
 from ptsp_planner.ros.requests import (
-    plan_waypoints,
     solver_from,
     time_limit_from,
 )

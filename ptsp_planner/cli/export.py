@@ -1,0 +1,31 @@
+"""`ptsp export`."""
+
+import json
+from pathlib import Path
+
+import click
+
+import ptsp_planner as ptsp
+from ptsp_planner.cli import common
+from ptsp_planner.core.plugins import load_models
+
+
+@click.command("export")
+@common.mission_argument
+@click.argument("plan_file", metavar="PLAN", type=common.FILE)
+@click.option(
+    "-o", "--output", type=common.FILE, metavar="FILE", required=True, help="A .csv or a .yaml."
+)
+@common.models_option
+@common.json_option
+def command(
+    mission_file: Path, plan_file: Path, output: Path, models: Path | None, as_json: bool
+) -> None:
+    """Write PLAN's trajectory as CSV, or its goals in order as Nav2's waypoints."""
+    with common.reporting(as_json, {}):
+        load_models(models)
+        mission, plan = ptsp.load_mission(mission_file), ptsp.load_plan(plan_file)
+        common.require_distinct([output], [mission_file, plan_file, models], mission)
+        ptsp.export_plan(mission, plan, output)
+    if as_json:
+        click.echo(json.dumps({"output": str(output)}))

@@ -1,0 +1,75 @@
+"""`ptsp init`."""
+
+import json
+import shlex
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ptsp_planner.cli import common, ingredients
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.files import require_writable, write_atomically
+
+_VEHICLE = "turtlebot3"
+_EXAMPLE = {
+    "world": {
+        "bounds": (0, 0, 20, 12),
+        "obstacles": [
+            {"box": (7, 0, 7.5, 6.5)},
+            {"at": (13.5, 4), "radius": 1},
+            {"polygon": [(11, 12), (12.5, 9), (14, 12)]},
+        ],
+    },
+    "start": {"at": (4, 3), "heading": 1.57},
+    "goals": [
+        {"at": (17, 9), "name": "store"},
+        {"at": (10.5, 2.5), "name": "pump"},
+        {"at": (3.5, 9), "name": "door"},
+        {"at": (17, 3), "name": "bench"},
+    ],
+}
+
+
+@click.command("init")
+@click.argument("file", type=common.FILE)
+@ingredients.options
+@click.option("--force", is_flag=True, help="Replace FILE if it exists.")
+@common.json_option
+def command(file: Path, force: bool, as_json: bool, **options: Any) -> None:
+    """Write a commented mission to FILE, which plans as it stands.
+
+    It takes what the options give. For the rest it has an example, or places on your map.
+    """
+    with common.reporting(as_json, {}):
+        from ptsp_planner.motion.exchange.drafting import mission_text
+
+        given = ingredients.Ingredients.taken_from(options)
+        require_writable(file)
+        if file.exists() and not force:
+            raise InputError(f"{file}: it exists already; choose another name, or add --force")
+        mission = ingredients.mission_of(_completed(given))
+        common.require_distinct([file], given.files, mission)
+        is_preset = given.nav2_params is None and not Path(given.vehicle or "").suffix
+        preset = (given.vehicle or _VEHICLE).lower() if is_preset else None
+        write_atomically(file, mission_text(mission, file.parent, preset).encode())
+        onward = f"wrote {file}; next: ptsp plan {shlex.quote(str(file))} --plot plan.html"
+        click.echo(json.dumps({"output": str(file)}) if as_json else onward)
+
+
+def _completed(given: ingredients.Ingredients) -> dict[str, Any]:
+    from ptsp_planner.motion.exchange.drafting import sample_places
+
+    if given.map_file is None and (given.goals or given.start):
+        raise InputError("--goals and --start go with --map")
+    if given.goals is not None and given.start is None:
+        raise InputError("--goals needs --start too")
+    parts: dict[str, Any] = {"vehicle": _VEHICLE, **_EXAMPLE, **given.parts()}
+    if given.goals is None and given.map_file is not None:
+        draft = ingredients.mission_of(parts)
+        start = draft.start if given.start else None
+        start, goals = sample_places(draft.world, draft.vehicle, draft.clearance, start)
+        parts |= {"start": start, "goals": [{"at": goal.at, "name": goal.name} for goal in goals]}
+    if given.goals is None:
+        parts["goals"] = [goal | {"radius": given.radius} for goal in parts["goals"]]
+    return parts

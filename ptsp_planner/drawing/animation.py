@@ -1,0 +1,73 @@
+"""A plan played from above, as a GIF."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
+from PIL import Image
+
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.drawing import colours, layers
+from ptsp_planner.drawing.sheet import lettering, save_gif
+from ptsp_planner.drawing.still import backdrop
+from ptsp_planner.drawing.subject import Subject
+
+_DOTS_PER_INCH = 80
+_FRAME_TIME, _MOST_FRAMES = 0.08, 200  # The first in [s]. A longer plan is played faster.
+_LAST_FRAME_TIME = 1.5  # [s]
+
+
+def animate(subject: Subject, path: Path) -> None:
+    frames = list(_frames(subject))
+    # With one palette, frames differ only where something has moved, and the file stays small.
+    both = Image.fromarray(np.vstack([np.asarray(frames[0]), np.asarray(frames[-1])]))
+    palette = both.quantize(255, Image.Quantize.FASTOCTREE)
+    plain = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    save_gif(plain, path, _FRAME_TIME, _LAST_FRAME_TIME)
+
+
+def _frames(subject: Subject) -> Iterator[Image.Image]:
+    """The trails and the ticked goals are added to the backdrop, and the rest is laid over it."""
+    figure, axes = backdrop(subject, _DOTS_PER_INCH)
+    for plan in subject.plans:
+        axes.plot(*plan.states[:, :2].T, color=colours.SPARE, lw=0.6, alpha=0.6)
+    canvas: Any = FigureCanvasAgg(figure)
+    with lettering(figure):
+        canvas.draw()
+    bodies = PolyCollection([], facecolors=colours.INK + "66", edgecolors=colours.INK, lw=1)
+    axes.add_collection(bodies, autolim=False)
+    caption = figure.text(0.01, 0.01, "", color=colours.INK)
+    marks = [mark for mark in subject.goals() if mark.reached is not None]
+    count = min(math.ceil(subject.duration / _FRAME_TIME) + 1, _MOST_FRAMES)
+    before = -1.0
+    for time in np.linspace(0, subject.duration, count):
+        outlines = [
+            _advance(axes, subject, one, before, time) for one in range(len(subject.grounds))
+        ]
+        done = [mark for mark in marks if (mark.reached or 0.0) <= time + 1e-9]
+        for mark in (mark for mark in done if (mark.reached or 0.0) > before + 1e-9):
+            (tick,) = axes.plot(*layers.middle_of(mark), "o", color=colours.DONE, markersize=6)
+            axes.draw_artist(tick)
+        lasting, before = canvas.copy_from_bbox(figure.bbox), time
+        bodies.set_verts([outline for some in outlines for outline in some])
+        caption.set_text(f"{time:.1f} s   {len(done)}/{len(marks)} goals" * bool(subject.plans))
+        figure.draw_artist(bodies)
+        figure.draw_artist(caption)
+        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        canvas.restore_region(lasting)
+
+
+def _advance(
+    axes: Axes, subject: Subject, vehicle: int, before: float, time: float
+) -> list[Floats]:
+    """Extend a vehicle's trail from one time to the next [s], and return its outlines then."""
+    states, dt = subject.states(vehicle), subject.plans[vehicle].dt if subject.plans else 1.0
+    first, last = (min(round(max(at, 0) / dt), len(states) - 1) for at in (before, time))
+    (trail,) = axes.plot(*states[first : last + 1, :2].T, color=colours.of_vehicle(vehicle), lw=2)
+    axes.draw_artist(trail)
+    return layers.outlines_of(subject.grounds[vehicle].model, states[last : last + 1])

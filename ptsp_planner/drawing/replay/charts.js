@@ -1,0 +1,48 @@
+const CAPTIONS = {
+  speed: "speed [m/s]",
+  steering: "steering angle [rad]",
+  turn_rate: "steering: turn rate [rad/s]",
+};
+
+/** One signal over time, for every vehicle that has it. Dragging in it calls `seek` with a time. */
+class Chart {
+  constructor(parent, name, scene, seek) {
+    this.name = name;
+    this.vehicles = scene.vehicles.filter(({ signals }) => name in signals);
+    const values = this.vehicles.flatMap(({ signals }) => signals[name]);
+    const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b), 0));
+    const [span, duration] = [high - low || 1, scene.duration || 1];
+
+    const figure = add(parent, "figure", { id: name });
+    const caption = add(figure, "figcaption", {}, CAPTIONS[name]);
+    this.readings = this.vehicles.map(({ colour }) => add(caption, "output", { style: `color: ${colour}` }));
+    const axis = add(figure, "div");
+    for (const end of [low + span, low]) add(axis, "span", {}, end.toFixed(2));
+
+    const viewBox = `0 ${-low - 1.04 * span} ${duration} ${1.08 * span}`;
+    const plot = add(figure, "svg", { viewBox, preserveAspectRatio: "none" });
+    const upright = { y1: -low - 2 * span, y2: -low + span };
+    add(plot, "line", { x2: duration, stroke: "#8c959f" });
+    for (const { reached } of scene.goals.filter((goal) => goal.reached !== null)) {
+      add(plot, "line", { ...upright, x1: reached, x2: reached, stroke: "#e08a00", opacity: 0.4 });
+    }
+    for (const { signals, dt, colour } of this.vehicles) {
+      const points = signals[name].map((value, step) => `${step * dt},${-value}`).join(" ");
+      add(plot, "polyline", { points, fill: "none", stroke: colour, "stroke-width": 1.5 });
+    }
+    this.cursor = add(plot, "line", { ...upright, class: "cursor", stroke: "#1c1f24" });
+
+    plot.onpointerdown = plot.onpointermove = (event) => {
+      const box = plot.getBoundingClientRect();
+      if (event.buttons) seek(((event.clientX - box.left) / box.width) * duration);
+    };
+  }
+
+  show(time) {
+    this.cursor.setAttribute("transform", `translate(${time} 0)`);
+    this.vehicles.forEach(({ signals, dt, name }, index) => {
+      const value = valueAt(signals[this.name], time / dt).toFixed(2).replace(/^-(0\.00)/, "$1");
+      this.readings[index].textContent = name ? `${name}: ${value}` : value;
+    });
+  }
+}

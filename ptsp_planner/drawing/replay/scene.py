@@ -1,0 +1,129 @@
+"""What the page draws, in the terms of JSON and SVG.
+
+Browsers draw in single precision, so positions are in [m] from the lower left of what is shown.
+"""
+
+import base64
+import io
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.colors import Normalize
+from PIL import Image
+
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.drawing import colours, layers
+from ptsp_planner.drawing.subject import Mark, Subject
+from ptsp_planner.motion.fleet.mission import Fleet, member_label
+from ptsp_planner.motion.signals import signals_of
+from ptsp_planner.world.occupancy import Grid
+from ptsp_planner.world.region import shape_of
+from ptsp_planner.world.relief import Landscape
+
+_DIGITS = 5  # Of a position, counted from the first of the size of the view.
+
+Item = dict[str, Any]
+
+
+def scene_of(subject: Subject) -> Item:
+    pen = _Pen(subject.bounds())
+    return {
+        "title": subject.title,
+        "duration": subject.duration,
+        "origin": pen.origin.tolist(),
+        "size": pen.size.tolist(),
+        "layers": _layers(subject, pen),
+        "ends": [_mark(mark, pen) for mark in subject.ends()],
+        "goals": [_mark(mark, pen) for mark in subject.goals()],
+        "vehicles": [_vehicle(subject, index, pen) for index in range(len(subject.grounds))],
+    }
+
+
+class _Pen:
+    """Writes positions as the page takes them."""
+
+    def __init__(self, bounds: tuple[float, float, float, float]) -> None:
+        self.origin, self.size = np.array(bounds[:2]), np.subtract(bounds[2:], bounds[:2])
+        self._decimals = max(_DIGITS - int(math.log10(self.size.max())), 3)
+
+    def points(self, points: Floats) -> Floats:
+        return (points - self.origin).round(self._decimals)
+
+    def lines(self, lines: Iterable[Floats], end: str = "") -> str:
+        texts = (" ".join(map(str, self.points(line).ravel().tolist())) for line in lines)
+        return "".join(f"M{text}{end}" for text in texts)
+
+    def area(self, area: shapely.Geometry) -> str:
+        rings = shapely.get_rings(shapely.get_parts(area))
+        return self.lines(map(shapely.get_coordinates, rings), "z")
+
+    def image(self, image: Image.Image, corner: Floats, pixel: float, yaw: float = 0.0) -> Item:
+        """Its first row lies at `corner` [m], and each `pixel` has that side [m]."""
+        data = io.BytesIO()
+        image.save(data, "png")
+        cos, sin, (x, y) = pixel * math.cos(yaw), pixel * math.sin(yaw), self.points(corner)
+        return {
+            "href": f"data:image/png;base64,{base64.b64encode(data.getvalue()).decode()}",
+            "width": image.width,
+            "height": image.height,
+            "transform": f"matrix({cos} {sin} {-sin} {cos} {x} {y})",
+        }
+
+
+def _layers(subject: Subject, pen: _Pen) -> list[Item]:
+    """The attributes of an SVG path or image for each, from the lowest up."""
+    space = subject.space
+    floor: list[Item] = [{"d": pen.area(space.extent), "fill": "white"}]
+    if isinstance(space, Landscape):
+        heights, (left, _, bottom, _), pixel = layers.terrain_pixels(space)
+        shades = Image.fromarray(layers.EARTH(Normalize()(heights), bytes=True))
+        floor.append(pen.image(shades, np.array([left, bottom]), pixel))
+        floor.append({"d": pen.area(space.floor.difference(space.shape)), "fill": colours.STEEP})
+    if space.grid is not None:
+        floor.append(_walls(space.grid, pen))
+    fill = colours.WALL if space.grid is None else colours.KEEP_OUT
+    floor.append({"d": pen.area(space.obstacles.intersection(space.extent)), "fill": fill})
+    floor.append({"d": pen.area(space.extent), "fill": "none", "stroke": colours.WALL})
+    if subject.mesh is not None:
+        floor.append({"d": pen.lines(subject.mesh, "z"), "fill": "none", "stroke": colours.MESH})
+    if subject.tree is not None:
+        floor.append({"d": pen.lines(subject.tree), "fill": "none", "stroke": colours.TREE})
+    return floor
+
+
+def _walls(grid: Grid, pen: _Pen) -> Item:
+    """A bit for each cell, where outlines of a large map would take megabytes."""
+    image = Image.fromarray(grid.free.view(np.uint8)).convert("P")
+    image.putpalette(bytes.fromhex(f"{colours.WALL[1:]}ff" + "ffffff00"), "RGBA")
+    return pen.image(image, np.array(grid.origin[:2]), grid.resolution, grid.origin[2])
+
+
+def _mark(mark: Mark, pen: _Pen) -> Item:
+    return {
+        "d": pen.area(shape_of(mark.place)),
+        "at": pen.points(np.array(layers.middle_of(mark))).tolist(),
+        "heading": mark.place.heading,
+        **{key: getattr(mark, key) for key in ("colour", "label", "reached")},
+    }
+
+
+def _vehicle(subject: Subject, index: int, pen: _Pen) -> Item:
+    mission, model, states = subject.mission, subject.grounds[index].model, subject.states(index)
+    poses = model.body_poses(states)
+    poses[..., :2], poses[..., 2] = pen.points(poses[..., :2]), poses[..., 2].round(4)
+    signals = signals_of(model, subject.plans[index]) if subject.plans else {}
+    shown = ("speed", "steering" if "steering" in signals else "turn_rate")
+    return {
+        "name": member_label(mission, index) if isinstance(mission, Fleet) else "",
+        "colour": colours.of_vehicle(index),
+        "dt": subject.plans[index].dt if subject.plans else 1.0,
+        "path": pen.points(states[:, :2]).tolist(),
+        "bodies": [
+            body._asdict() | {"poses": poses[:, link].tolist()}
+            for link, body in enumerate(model.bodies)
+        ],
+        "signals": {name: signals[name].round(4).tolist() for name in shown if name in signals},
+    }

@@ -1,0 +1,1 @@
+"""The files that users have already, and those that their other tools take."""

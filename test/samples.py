@@ -1,0 +1,160 @@
+"""A small file of each text format, and a reader that gives something to compare."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from builders import CART, FREE, OCCUPIED, ROOT, write_map
+from ptsp_planner import load_goals, load_mission, load_nav2_vehicle, load_plan, load_tsplib
+from ptsp_planner.bullet.urdf import read_urdf
+from ptsp_planner.dubins import load_targets
+from ptsp_planner.ship import Game, load_archive, load_board, load_route
+from ptsp_planner.symbolic import load_problem
+from ptsp_planner.vehicles.wheeled import Urdf
+from ptsp_planner.world.occupancy import read_map
+
+STORED = ROOT / "test/stored"
+
+
+class Sample(NamedTuple):
+    name: str
+    text: str
+    read: Callable
+
+    def result(self, folder, data=None):
+        """Of reading the sample, or other text or bytes in its place."""
+        data = self.text if data is None else data
+        (folder / self.name).write_bytes(data.encode() if isinstance(data, str) else data)
+        return self.read(folder / self.name)
+
+
+def _map(path):
+    if not (path.parent / "büro.pgm").exists():
+        write_map(path.parent, [[FREE, OCCUPIED, 210]], "büro.pgm")
+    grid = read_map(path)
+    return grid.free.tolist(), grid.resolution, grid.origin
+
+
+def _goals(path):
+    return load_goals(path, headings=True)
+
+
+def _targets(path):
+    targets = load_targets(path)
+    return targets.points.tolist(), targets.radii.tolist(), targets.names
+
+
+def _tsplib(path):
+    problem = load_tsplib(path)
+    return problem.costs.tolist(), problem.groups
+
+
+def _archive(path):
+    return load_archive(path, Game(load_board(STORED / "ship.map"), multi=True)).flights
+
+
+def _urdf(path):
+    robot = read_urdf(Urdf(**CART | {"file": path})).robot
+    return [(element.tag, element.attrib) for element in robot.iter()]
+
+
+MISSION = """\
+version: 1
+world:
+  bounds: [0, 0, 20, 12]
+vehicle:
+  preset: car
+  max_speed: 1.5
+  drive: rear
+start: {at: [2, 2]}
+goals:
+  - {at: [8, 2], name: café}
+  - at: [9, 5]
+    radius: 0.5
+return_to_start: true
+objective: time
+clearance: 0.01
+"""
+MAP = """\
+image: büro.pgm
+mode: trinary
+resolution: 0.01
+origin: [-0.5, 12.05, 0.0]
+negate: 0
+occupied_thresh: 0.65
+free_thresh: 0.196
+"""
+PANEL = """\
+waypoints:
+  waypoint2:
+    pose: [1.5, -2.0, 0.0]
+    orientation: [0.0, 0.0, 0.0, 1.0]
+  waypoint10:
+    pose: [0.01, 4.0, 0.0]
+    orientation: [1.0, 0.0, 0.0, 0.0]
+"""
+PARAMS = """\
+controller_server:
+  ros__parameters:
+    controller_plugins: ["FollowPath"]
+    FollowPath:
+      vx_max: 0.5
+      vx_min: -0.35
+      wz_max: 1.9
+global_costmap:
+  global_costmap:
+    ros__parameters:
+      footprint: "[[0.3, 0.2], [0.3, -0.2], [-0.3, -0.2], [-0.3, 0.2]]"
+      footprint_padding: 0.01
+velocity_smoother:
+  ros__parameters:
+    max_velocity: [0.8, 0.0, 1.5]
+    max_accel: [2.5, 0.0, 3.2]
+    max_decel: [-2.0, 0.0, -3.2]
+"""
+TSP = """\
+NAME : café
+TYPE : TSP
+DIMENSION : 3
+EDGE_WEIGHT_TYPE : EUC_2D
+NODE_COORD_SECTION
+1 0.01 0
+2 30.5 -40
+3 70.25 8
+EOF
+"""
+GTSP = """\
+TYPE: GTSP
+DIMENSION: 3
+GTSP_SETS: 2
+EDGE_WEIGHT_TYPE: EXPLICIT
+EDGE_WEIGHT_FORMAT: UPPER_ROW
+EDGE_WEIGHT_SECTION
+1.5 2
+0.01
+GTSP_SET_SECTION
+1 1 2 -1
+2 3 -1
+"""
+GOALS = '[{"name": "café", "x": 1.5, "y": 0.01, "yaw": 1}, [3, -4, 0.5]]\n'
+
+SAMPLES = {
+    "mission": Sample("mission.yaml", MISSION, load_mission),
+    "fleet": Sample("fleet.yaml", (STORED / "fleet_v1.yaml").read_text(), load_mission),
+    "map": Sample("floor.yaml", MAP, _map),
+    "goals": Sample("g.csv", "name,x,y,yaw\ncafé,1.5,0.01,1\ndock,-3,4.25,0.5\n", _goals),
+    "goal list": Sample("goals.json", GOALS, _goals),
+    "panel": Sample("waypoints.yaml", PANEL, _goals),
+    "params": Sample("nav2.yaml", PARAMS, load_nav2_vehicle),
+    "plan": Sample(
+        "p.json", (STORED / "plan_v1.json").read_text(), lambda p: load_plan(p).summary()
+    ),
+    "tsplib": Sample("a.tsp", TSP, _tsplib),
+    "gtsp": Sample("a.gtsp", GTSP, _tsplib),
+    "discs": Sample("d.csv", "name,x,y,radius\ncafé,1.5,0.01,1\ndock,-3,4.25,0.5\n", _targets),
+    "geojson": Sample("d.geojson", '{"type": "Point", "coordinates": [0.01, 50.5]}\n', _targets),
+    "ship map": Sample("s.map", "type octile\nheight 2\nwidth 5\nmap\n.S.C@\nC.TF:\n", load_board),
+    "route": Sample("s.route", "3\n3\n0\n5\n", load_route),
+    "archive": Sample("s.json", (STORED / "pareto_v1.json").read_text(), _archive),
+    "problem": Sample("problem.yaml", (STORED / "problem_v1.yaml").read_text(), load_problem),
+    "urdf": Sample("cart.urdf", (ROOT / "config/urdf/cart.urdf").read_text(), _urdf),
+}

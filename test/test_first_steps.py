@@ -1,0 +1,124 @@
+"""Planning without a mission file, `ptsp init` and `ptsp examples`."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from builders import FREE, OCCUPIED, ROOT, write_map
+from ptsp_planner import Goal, Mission, load_mission, load_nav2_vehicle, load_plan, verify
+from ptsp_planner.cli import main
+from ptsp_planner.vehicles.catalogue import preset_names
+from samples import PARAMS
+
+PARTS = "--map map.yaml --goals goals.csv --start -3,1,90deg"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """With a map of 12 m by 6 m about the origin, parted by a wall with a door."""
+    monkeypatch.chdir(tmp_path)
+    pixels = np.full((60, 120), FREE)
+    pixels[20:, 70:72] = OCCUPIED
+    write_map(tmp_path, pixels, origin=[-6, -3, 0])
+    (tmp_path / "goals.csv").write_text('name,x,y,yaw\n"yes: #1",4,-1,3\n010,-2,-2,0\n')
+    (tmp_path / "nav2.yaml").write_text(PARAMS)
+    return tmp_path
+
+
+def ptsp(line, status=0):
+    result = CliRunner().invoke(main, line, catch_exceptions=False)
+    assert result.exit_code == status, result.stderr
+    return result
+
+
+def expected(vehicle, headings=(None, None), **changes):
+    goals = zip([(4, -1), (-2, -2)], ["yes: #1", "010"], headings, strict=True)
+    fields = {
+        "world": {"map": "map.yaml"},
+        "start": {"at": (-3, 1), "heading": math.pi / 2},
+        "goals": [Goal(at=at, name=name, heading=h, radius=0.25) for at, name, h in goals],
+        "clearance": 0.1,
+    }
+    return Mission(vehicle=vehicle, **fields | changes)
+
+
+def test_options_stand_for_a_mission(folder):
+    line = f"plan {PARTS} --vehicle TurtleBot3 --first -o p.json --export p.csv --export w.yaml"
+    assert "order: 010, yes: #1" in ptsp(line).stdout
+    assert verify(expected("turtlebot3"), load_plan("p.json"))
+    assert not verify(expected("turtlebot3", (3, 0)), load_plan("p.json"))
+    ptsp(f"init m.yaml {PARTS}")
+    for name in ("p.csv", "w.yaml"):
+        ptsp(f"export m.yaml p.json -o again-{name}")
+        assert (folder / f"again-{name}").read_text() == (folder / name).read_text()
+
+
+def test_init_writes_the_mission_that_plan_takes(folder):
+    line = f"{PARTS} --nav2-params nav2.yaml --headings --return-to-start --objective time"
+    mission = expected(
+        load_nav2_vehicle("nav2.yaml"), (3, 0), return_to_start=True, objective="time"
+    )
+    ptsp(f"init m.yaml {line}")
+    assert load_mission("m.yaml") == mission
+    ptsp(f"plan {line} --first -o p.json")
+    assert verify(mission, load_plan("p.json"))
+
+
+@pytest.mark.parametrize(
+    "options", ["", "--map map.yaml", *(f"--vehicle {name}" for name in preset_names())]
+)
+def test_what_init_writes_plans_as_it_stands(folder, options):
+    (folder / "sub").mkdir()
+    ptsp(f"init sub/m.yaml {options}")
+    mission = load_mission("sub/m.yaml")
+    assert ({goal.radius for goal in mission.goals}, mission.clearance) == ({0.25}, 0.1)
+    assert (folder / "sub/m.yaml").read_text().count("\n#") > 5
+    order = json.loads(ptsp("plan sub/m.yaml --first --json").stdout)["order"]
+    assert len(order) == len(mission.goals) >= 4
+
+
+def test_init_replaces_a_file_only_by_force(folder):
+    (folder / "m.yaml").write_text("mine")
+    assert "add --force" in ptsp("init m.yaml", 2).stderr
+    assert (folder / "m.yaml").read_text() == "mine"
+    ptsp("init m.yaml --force")
+    assert "already uses that file" in ptsp("init map.yaml --map map.yaml --force", 2).stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("plan --map map.yaml --vehicle amr", "give --goals and --start, or else a MISSION"),
+        ("plan map.yaml", "this is no mission, but a map; give it as --map"),
+        ("plan m.yaml --radius 1", "--radius does not apply to a mission file"),
+        (f"plan {PARTS} --vehicle turtlebot", "did you mean turtlebot3?"),
+        (f"plan {PARTS} --vehicle amr --start 1,2,90", "is 90 in degrees? Then write 90deg"),
+        (f"plan {PARTS} --vehicle amr --start 1,5,2,5", "--start 1,5,2,5: should be X,Y,HEADING"),
+        (f"plan {PARTS} --vehicle amr --map map.pgm", "--map: should name the map's YAML file"),
+        (f"plan {PARTS} --vehicle amr --clearance -1", "--clearance: should be greater than or"),
+        (f"plan {PARTS} --vehicle amr --export goals.csv", "already uses that file"),
+        (f"plan {PARTS} --vehicle amr --export p.txt", "must end in .csv, .yaml or .yml"),
+        ("init m.yaml --goals goals.csv", "--goals and --start go with --map"),
+    ],
+)
+def test_bad_options_get_one_line(line, message):
+    (said,) = ptsp(line, 2).stderr.splitlines()
+    assert message in said
+
+
+def test_a_start_within_the_clearance_says_how_to_change_that():
+    said = ptsp(f"plan {PARTS} --vehicle turtlebot3 --start 0.85,0,0", 1).stderr
+    assert "than the clearance of 0.1 m (--clearance sets the margin)" in said
+
+
+def test_examples_are_copied_but_never_over_the_users_own(folder):
+    (folder / "worlds").mkdir()
+    (folder / "worlds/yard.yaml").write_text("mine")
+    ptsp("examples")
+    copied, bundled = (
+        {path.relative_to(top) for path in top.glob("worlds/**/*.*")} for top in (folder, ROOT)
+    )
+    assert (copied, (folder / "worlds/yard.yaml").read_text()) == (bundled, "mine")

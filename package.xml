@@ -30,6 +30,7 @@
 
   <!-- click, numba, pydantic and shapely come from pip, since Ubuntu 24.04's are older than
        pyproject.toml asks. So does pybullet, for the simulator. See docs/ros.md. -->
+  <exec_depend>python3-chardet</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>

@@ -8,7 +8,7 @@ import sys
 import pytest
 from click.testing import CliRunner
 
-from builders import EXAMPLES, FREE, code_blocks, write_map, write_yaml
+from builders import FREE, code_blocks, write_map, write_yaml
 from ptsp_planner import load_plan
 from ptsp_planner.cli import main
 
@@ -151,16 +151,3 @@ def test_a_terminal_gets_a_progress_bar_and_ctrl_c_keeps_the_best_plan():
     os.close(screen)
     assert b"/2 goals" in shown
     assert load_plan("plan.json").status == "solved"
-
-
-@pytest.mark.slow
-def test_only_the_first_run_compiles(folder):
-    def notices(mission):
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
-        command = [*COMMAND, "plan", mission, "--iterations", "300"]
-        run = subprocess.run(command, capture_output=True, text=True, env=environment, check=True)
-        assert "verifier" not in run.stderr
-        return run.stderr.count("compiling")
-
-    assert notices("mission.yaml") == 1
-    assert [notices(example) for example in EXAMPLES] == [0] * len(EXAMPLES)

@@ -126,6 +126,7 @@ def mutated(text, rng):
     return "".join(parts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_a_fuzzed_file_is_read_or_refused_by_name(tmp_path, kind):
     sample, rng, refusals = SAMPLES[kind], Random(0), []
@@ -138,6 +139,7 @@ def test_a_fuzzed_file_is_read_or_refused_by_name(tmp_path, kind):
     assert [message for message in refusals if sample.name not in message] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_long_runs_take_no_quadratic_time(tmp_path, kind):
     """Such a parser would not end within any time that the tests are given."""

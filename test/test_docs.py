@@ -1,3 +1,4 @@
+import math
 import re
 
 import pytest
@@ -10,20 +11,62 @@ from builders import ROOT, code_blocks, solved, write_yaml
 from ptsp_planner import dubins, ship, symbolic
 from ptsp_planner.cli import main
 
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+
 
 @pytest.fixture
 def clone(tmp_path, monkeypatch):
-    """A folder in which the README's reader has saved its mission."""
+    """A folder with the examples, and the mission that the README's reader has made."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "worlds").symlink_to(ROOT / "worlds")
-    (tmp_path / "mission.yaml").write_text(code_blocks("README.md", "yaml")[0])
+    (tmp_path / "mission.yaml").write_text(
+        (ROOT / "worlds/office.yaml").read_text().replace("maps/", "worlds/maps/")
+    )
     return tmp_path
 
 
+def run_commands(page):
+    lines = re.findall(r"\bptsp (.*?)(?: +#.*)?$", "".join(code_blocks(page, "sh")), re.M)
+    assert lines
+    for line in lines:
+        result = CliRunner().invoke(main, line)
+        assert result.exit_code == 0, f"{line}: {result.output}"
+
+
 def test_the_readmes_commands_run(clone):
-    lines = re.findall(r"\bptsp (.*)", "".join(code_blocks("README.md", "sh")))
-    assert [CliRunner().invoke(main, line).exit_code for line in lines] == [0, 0, 0, 0]
-    assert {path.name for path in clone.glob("plan.*")} == {"plan.json", "plan.png", "plan.svg"}
+    (clone / "mission.yaml").unlink()
+    run_commands("README.md")
+    made = {"plan.json", "plan.html", "waypoints.yaml", "mission.yaml"}
+    assert made <= {path.name for path in clone.iterdir()}
+
+
+@pytest.mark.slow
+def test_the_tutorial_runs_outside_a_clone(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = "docs/tutorial.md"
+    (tmp_path / "goals.csv").write_text(code_blocks(page, "csv")[0])
+    (tmp_path / "nav2_params.yaml").write_text(code_blocks(page, "yaml")[0])
+    run_commands(page)
+    assert len(ptsp_planner.load_goals("waypoints.yaml")) == 5
+
+
+def test_the_documented_lists_of_goals_are_read(tmp_path):
+    headings = []
+    for block in code_blocks("docs/formats.md", "yaml")[1:]:
+        (tmp_path / "goals.yaml").write_text(block)
+        headings += [
+            g.heading for g in ptsp_planner.load_goals(tmp_path / "goals.yaml", headings=True)
+        ]
+    assert headings == [None, 1.57, math.pi, 0, 0]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for name, section in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        titles = re.findall(r"^#+ (.*)", target.read_text(), re.M) if section else [""]
+        assert section in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
 @pytest.mark.usefixtures("clone")
@@ -52,8 +95,7 @@ def test_the_documented_fleet_and_moving_start_are_planned(tmp_path):
 
 @pytest.mark.slow
 def test_the_commands_for_pybullet_run(clone):
-    lines = re.findall(r"^ptsp (.*)", "".join(code_blocks("docs/bullet.md", "sh")), re.M)
-    assert [CliRunner().invoke(main, line).exit_code for line in lines] == [0, 0, 0]
+    run_commands("docs/bullet.md")
     assert (clone / "drive.png").is_file()
 
 
@@ -69,8 +111,7 @@ def test_the_ships_examples_run(clone):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", ["docs/dubins.md", "docs/tours.md"])
 def test_the_examples_of_tours_run(clone, page):
-    lines = re.findall(r"^ptsp (.*)", "".join(code_blocks(page, "sh")), re.M)
-    assert {CliRunner().invoke(main, line).exit_code for line in lines} == {0}
+    run_commands(page)
     names = {}
     exec("".join(code_blocks(page, "python")), names)
     assert sorted(names["tour"].order) == list(range(len(names["targets"])))

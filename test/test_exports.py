@@ -3,13 +3,14 @@ import dataclasses
 import math
 from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pytest
 import yaml
 from PIL import Image
 
 from builders import field, solved
-from ptsp_planner import InputError, draw, export_plan, load_goals, load_mission, load_plan
+from ptsp_planner import Fleet, InputError, draw, export_plan, load_goals, load_mission, load_plan
 from samples import STORED
 
 NAMES = ["=1+1;@a", "</text>$x^$\x1b\n&", '門"']
@@ -81,10 +82,15 @@ def test_a_plan_that_is_not_valid_is_not_exported(tmp_path, mission, result):
 
 
 @pytest.mark.filterwarnings("error")
-def test_names_stay_text_in_an_svg(tmp_path, mission, result):
-    draw(mission, result, tmp_path / "plan.svg")
-    texts = ElementTree.parse(tmp_path / "plan.svg").findall(".//*[@id]")
-    assert sum(group.get("id").startswith("text_") for group in texts) > len(NAMES)
+def test_names_stay_text_in_an_svg(tmp_path):
+    fleet, result = load_mission(STORED / "fleet_v1.yaml"), load_plan(STORED / "fleet_plan_v1.json")
+    members = [
+        dict(one) | {"name": name} for one, name in zip(fleet.vehicles, NAMES[1:], strict=True)
+    ]
+    with matplotlib.rc_context({"svg.fonttype": "none"}):  # Or letters are drawn as outlines.
+        draw(Fleet(**dict(fleet) | {"vehicles": members}), result, tmp_path / "plan.svg")
+    texts = [text.text for text in ElementTree.parse(tmp_path / "plan.svg").findall(".//{*}text")]
+    assert f"vehicle 0 (</text>$x^$  &): {result.plans[0].duration:.5g} s" in texts
 
 
 @pytest.mark.filterwarnings("error")

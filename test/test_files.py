@@ -1,4 +1,5 @@
 import json
+import math
 import os
 import signal
 import subprocess
@@ -123,6 +124,20 @@ def test_an_angle_of_90_gets_a_question_but_still_opens(path, caplog, old, new, 
     assert caplog.messages == []
     loaded(path, TEXT.replace(old, new))
     assert caplog.messages == [f"{path}{place}: angles are in radians; is 90 in degrees?"]
+
+
+def test_a_heading_may_be_marked_as_degrees(path, caplog):
+    goal = loaded(
+        path, TEXT.replace("radius: 0.5", "heading: 90deg, heading_tolerance: 18°")
+    ).goals[0]
+    assert (goal.heading, goal.heading_tolerance) == pytest.approx((math.pi / 2, math.pi / 10))
+    assert caplog.messages == []
+
+
+def test_other_programs_keys_in_a_plan_are_ignored(path, result):
+    result.save(path)
+    path.write_text(path.read_text().replace('"version": 1', '"Version": "2.3", "//": 1, "//": 2'))
+    assert load_plan(path).summary() == result.summary()
 
 
 def test_a_plan_comes_back_from_its_file_unchanged(path, result):

@@ -80,6 +80,11 @@ def test_what_init_writes_plans_as_it_stands(folder, options):
     assert len(order) == len(mission.goals) >= 4
 
 
+def test_init_spreads_its_places_through_the_doors_of_a_map():
+    ptsp(f"init m.yaml --map {ROOT / 'worlds/maps/office.yaml'}")
+    assert np.ptp([goal.at for goal in load_mission("m.yaml").goals], axis=0).min() > 9
+
+
 def test_init_replaces_a_file_only_by_force(folder):
     (folder / "m.yaml").write_text("mine")
     assert "add --force" in ptsp("init m.yaml", 2).stderr
@@ -101,6 +106,9 @@ def test_init_replaces_a_file_only_by_force(folder):
         (f"plan {PARTS} --vehicle amr --clearance -1", "--clearance: should be greater than or"),
         (f"plan {PARTS} --vehicle amr --export goals.csv", "already uses that file"),
         (f"plan {PARTS} --vehicle amr --export p.txt", "must end in .csv, .yaml or .yml"),
+        ("init m.yaml --map map.yaml --start 50,0", "the start is not on a free cell"),
+        ("init m.yaml --map map.yaml --vehicle snake", "give --start and --goals instead"),
+        ("init m.yaml --radius 0", "--radius must be a number above 0"),
         ("init m.yaml --goals goals.csv", "--goals and --start go with --map"),
     ],
 )

@@ -13,7 +13,7 @@ from ptsp_planner import Region, World
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.world import triangulation
 from ptsp_planner.world.erosion import eroded
-from ptsp_planner.world.mesh import NO_TRIANGLE, build_mesh, locate, triangles_in
+from ptsp_planner.world.mesh import NO_TRIANGLE, build_mesh, locate, simplified, triangles_in
 from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.space import free_space
 from ptsp_planner.world.tracing import trace_cells
@@ -133,6 +133,21 @@ def test_a_simplified_mesh_keeps_every_speck_and_passage(seed):
     assert len(covered.interiors) == len(room.interiors)
     assert covered.boundary.hausdorff_distance(room.boundary) < 0.2
     assert len(mesh.corners) < shapely.get_num_coordinates(room) / 2
+
+
+@given(seeds)
+def test_long_ragged_walls_are_simplified_without_closing_the_gap_between_them(seed):
+    xs = np.linspace(0, 40, 1000)
+    middle = 0.09 * np.sin(3 * xs) + np.random.default_rng(seed).uniform(-0.004, 0.004, len(xs))
+    lower, upper = (np.column_stack([xs, middle + side]) for side in (-0.02, 0.02))
+    room = shapely.Polygon(
+        [(-1, -3), (41, -3), (41, 3), (-1, 3)],
+        [[*lower, (40, -2), (0, -2)], [*upper, (40, 2), (0, 2)]],
+    )
+    plain = simplified(room, 0.1)
+    assert shapely.get_num_coordinates(plain) < shapely.get_num_coordinates(room) / 2
+    assert shapely.distance(*plain.interiors) > 0
+    assert plain.boundary.hausdorff_distance(room.boundary) <= 0.1
 
 
 @pytest.mark.parametrize(("door", "rooms"), [(9, 1), (7, 2)])

@@ -27,6 +27,9 @@ def read(tmp_path, monkeypatch):
         ("g.csv", f"1.5,-2,{YAW}"),
         ("g.txt", f"# x y yaw\n1.5 -2 {YAW}"),
         ("g.csv", "1.5,-2,0,0,0,0.6,0.8"),
+        ("g.csv", f"2024 survey\nx,y,yaw_deg\n1.5,-2,{math.degrees(YAW)}°"),
+        ("g.yaml", f"- {{x: 1.5, y: -2, yaw: {math.degrees(YAW)} deg}}"),
+        ("g.yaml", f"- {{point: [1.5, -2], orientation: {{r: 0.01, p: 0, yaw: {YAW}}}}}"),
         ("g.csv", f"Theta (deg),Y [m],X [m]\n{math.degrees(YAW)},-2,1.5"),
         ("g.csv", "position.x,position.y,orientation.z,orientation.w\n1.5,-2,0.6,0.8"),
         ("g.json", f"[[1.5, -2, {YAW}]]"),
@@ -59,10 +62,13 @@ def test_the_panels_file_has_w_first_and_keeps_its_order(tmp_path_factory, yaw):
 @pytest.mark.parametrize(
     ("name", "text"),
     [
-        ("g.csv", "id,x,y,r\ndock,1,2,0.5\ndoor,3,4,"),
+        ("g.csv", "id,x,y,radius\ndock,1,2,0.5\ndoor,3,4,"),
         ("g.json", '{"dock": {"x": 1, "y": 2, "radius": 0.5}, "door": [3, 4]}'),
         ("g.yaml", "- dock: {x: 1, y: 2, radius: 0.5}\n- door: [3, 4]"),
-        ("g.yaml", "name: dock\npoint: {x: 1, y: 2}\nr: 0.5\n---\nname: door\npoint: [3, 4]\n---"),
+        (
+            "g.yaml",
+            "name: dock\npoint: {x: 1, y: 2}\nradius: 0.5\n---\nname: door\npoint: [3, 4]\n---",
+        ),
         (
             "g.yaml",
             "world: {}\ngoals: [{at: [1, 2], radius: 0.5, name: dock}, {at: [3, 4], name: door}]",
@@ -83,11 +89,19 @@ def test_names_and_radii_are_kept(read, name, text):
             "g.csv:3: heading: angles are in radians; is 90 in deg",
         ),
         ("g.csv", "1,5.5,6\n2,7.5,8", "g.csv:1: the first column may be x or a row's number"),
-        ("g.csv", "1,2,3,4", "g.csv:1: expected a header with some of x, y, .* 2, 3 or 7 numbers"),
+        ("g.csv", "1,2,3,4", "g.csv:1: expected a header with x and y, or 2, 3 or 7 numbers"),
+        ("g.csv", "10,5.5,6\n30,7.5,8", "g.csv:1: the first column may be x or a row's number"),
+        ("g.csv", "Run 3 4\n1.5 2 3", "g.csv:1: this may be a title or a named row"),
+        ("g.csv", "x (mm),y (mm)\n1,2", r"not x \(mm\) \(convert it to m"),
+        ("g.yaml", "- {pose: [1, 2, 0], orientation: [0, 0, 0, 1]}", "w may be first or last"),
+        ("g.yaml", "- {at: [1, 2], heading: 90}", "is 90 in degrees"),
+        ("g.yaml", "- {x: 1,5, y: 2,7}", "write decimals with a point"),
+        ("g.yaml", "- {x: 1, X: 5, y: 2}", "differ only in letter case"),
+        ("g.yaml", "way_x: [1, 2]\nway_y: [3, 4]", "way_x and way_y look like columns"),
         ("g.csv", "lat,lon\n50,8", "g.csv: goals need x and y on the map"),
         ("g.csv", "x,y\n1,", "g.csv:2: y: it is missing"),
         ("g.csv", "x,y\n1,-nan", "g.csv:2: y: '-nan' is not a number"),
-        ("g.csv", "x,y,r\n1,2,-1", "g.csv:2: radius: should be greater than 0"),
+        ("g.csv", "x,y,radius\n1,2,-1", "g.csv:2: radius: should be greater than 0"),
         ("g.csv", "x,y", "g.csv: it lists no goals"),
         ("g.csv", "x,y\n1,2", "g.csv: headings are asked for, but no goal has one"),
         ("g.csv", "1,2,0,0,0,0,0", "g.csv:1: its quaternion has length 0, not 1"),
@@ -109,6 +123,8 @@ def test_what_is_wrong_or_ambiguous_is_refused_with_its_place(read, name, text, 
 @pytest.mark.parametrize(
     ("name", "text", "warning"),
     [
+        ("g.csv", "name,x,y\n,1,2\n#A,3,4", "g.csv:3: skipped as a comment"),
+        ("g.yaml", "header: {frame_id: odom}\nposes: [[1, 2]]", "in the frame odom"),
         ("g.csv", "x,y,raduis\n1,2,3", "these columns are not used: raduis (did you mean radius?)"),
         ("g.yaml", "- {x: 1, y: 2, raduis: 3}", "keys are not used: raduis (did you mean radius?)"),
         (
@@ -121,3 +137,15 @@ def test_what_is_wrong_or_ambiguous_is_refused_with_its_place(read, name, text, 
 def test_what_is_passed_over_gets_a_warning(read, caplog, name, text, warning):
     assert read(name, text) == (Goal(at=(1, 2)),)
     assert warning in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("g.csv", "point,1,2\n#2 door,3,4"),
+        ("g.yaml", "point: [1, 2]\n'#2 door': [3, 4]"),
+        ("g.yaml", "[{name: point, id: 7, x: 1, y: 2}, {id: 8, name: '#2 door', x: 3, y: 4}]"),
+    ],
+)
+def test_a_name_is_not_taken_for_anything_else(read, name, text):
+    assert read(name, text) == (Goal(at=(1, 2), name="point"), Goal(at=(3, 4), name="#2 door"))

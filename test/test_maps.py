@@ -112,14 +112,16 @@ def test_an_image_named_on_another_machine_is_found_with_a_warning(tmp_path, cap
 
 
 def test_an_origin_may_have_a_fourth_number_only_if_that_is_0(tmp_path):
-    assert read_map(write_map(tmp_path, [[FREE]], origin=[1, 2, 3, 0.0])).origin == (1, 2, 3)
-    with pytest.raises(InputError, match=r"origin: should be \[x, y, yaw\]"):
-        read_map(write_map(tmp_path, [[FREE]], origin=[1, 2, 0, 1.5]))
+    assert read_map(write_map(tmp_path, [[FREE]], origin=[1.0, 2.0, 3, 0.0])).origin == (1, 2, 3)
+    for origin in ([1.0, 2.0, 0, 1.5], [-10, 5, -3, 0]):  # The second may have a decimal comma.
+        with pytest.raises(InputError, match=r"origin: should be \[x, y, yaw\]"):
+            read_map(write_map(tmp_path, [[FREE]], origin=origin))
 
 
 @pytest.mark.parametrize(
     ("changes", "doubt"),
     [
+        ({"Mode": "mapping"}, "Mode: this key is not used; did you mean mode?"),
         ({"mdoe": "raw"}, "mdoe: this key is not used; did you mean mode?"),
         ({"origin": [0, 0, 90]}, "origin: angles are in radians; is 90 in degrees?"),
         ({"negate": 1}, "no cell is free; are negate and free_thresh right?"),

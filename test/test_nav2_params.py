@@ -36,7 +36,7 @@ def test_the_strictest_of_the_controller_and_the_smoother_counts(tmp_path, caplo
     [
         ({"max_vel_x": 0.3, "min_vel_x": 0.1, "acc_lim_x": 2, "decel_lim_x": -1}, (0.3, 0, 1)),
         ({"max_vel_x": 0.3, "max_vel_x_backwards": 0.2, "acc_lim_x": 2}, (0.3, 0.2, 2)),
-        ({"desired_linear_vel": 0.4, "allow_reversing": False}, (0.4, 0, 0.8)),
+        ({"desired_linear_vel": 0.4}, (0.4, 0, 0.8)),
     ],
     ids=["DWB", "TEB", "pure pursuit"],
 )
@@ -56,6 +56,15 @@ def test_each_controller_has_its_own_names(read, controller, limits):
 def test_the_body_holds_the_padded_footprint(read, costmap, size):
     vehicle = read(**costmap)
     assert (vehicle.radius, vehicle.length, vehicle.width) == size
+
+
+@pytest.mark.parametrize("node", ["/**", "local_costmap/local_costmap"])
+def test_a_footprint_that_is_set_elsewhere_counts_too(tmp_path, node):
+    small = {"global_costmap": {"ros__parameters": {"robot_radius": 0.2}}}
+    path = write_yaml(
+        tmp_path / "nav2.yaml", small | {node: {"ros__parameters": {"footprint": BOX}}}
+    )
+    assert load_nav2_vehicle(path).length == 0.62
 
 
 def test_what_the_file_lacks_comes_from_the_base_or_is_warned_of(read, caplog):
@@ -79,10 +88,12 @@ def test_an_ackermann_controller_makes_a_car_with_its_turning_radius(read):
         ("vx_max: 0.5", "vx_max: $(var v)", r":5: .*FollowPath.vx_max: '\$\(var v\)' is not a"),
         (BOX, "[[0.3, 0.2], [0.3]]", r":11: .*footprint: should be \[\[x, y\], ...\]"),
         ("[0.8, 0.0, 1.5]", "0.8", r":15: .*max_velocity: should be \[x, y, theta\]"),
+        ("[0.8, 0.0, 1.5]", "[0,8, 0,0, 1,5]", ":15: .*write decimals with a point"),
+        (PARAMS, "a" + ".a" * 500 + ": {b: 1}", "over the limit of 50 levels"),
         ("global_costmap", "costmap", "no costmap's ros__parameters have a footprint"),
         (PARAMS, PARAMS + "b/velocity_smoother: {ros__parameters: {}}", ":18: .* set twice"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_a_faulty_file_is_refused_with_its_place(tmp_path, old, new, message):
     (tmp_path / "nav2.yaml").write_text(PARAMS.replace(old, new))

@@ -47,6 +47,7 @@ def test_what_the_first_plans_lacked_has_a_default():
 def test_exported_waypoints_open_as_goals():
     goals = load_goals(STORED / "waypoints.yaml", headings=True)
     assert [goal.at for goal in goals] == [(3, 2.2), (5.25, 1.75)]
+    assert [goal.heading for goal in goals] == pytest.approx([0.136, -0.080], abs=1e-3)
 
 
 def test_the_ships_map_route_and_archive_open_whole():

@@ -1,5 +1,6 @@
 """Files as people save them give the same result as clean ones."""
 
+import dataclasses
 import re
 
 import pytest
@@ -126,3 +127,4 @@ def test_a_ship_maps_faults_keep_their_lines_among_empty_rows(tmp_path):
     sample = SAMPLES["ship map"]
     board = sample.result(tmp_path, "Title\n" + sample.text.replace("\n", "\n\n"))
     assert board.place(board.waypoints[1]).endswith("s.map:12:1")
+    assert dataclasses.replace(board, rows=[*board.rows, "....C"]).waypoints[-1] == (4, 2)

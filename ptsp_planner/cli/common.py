@@ -14,6 +14,8 @@ import ptsp_planner as ptsp
 from ptsp_planner.core.errors import InputError, PtspError
 from ptsp_planner.core.words import printable
 
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
 NO_SOLUTION, BAD_INPUT = 1, 2
 _MOST_NAMES = 60
 
@@ -35,6 +37,11 @@ radius_option = click.option(
 seed_option = click.option(
     "--seed", default=0, show_default=True, metavar="N", help="Fix the random choices."
 )
+
+
+def output_option(metavar: str, meaning: str, *aliases: str, required: bool = False) -> Decorator:
+    names = ("-o", "--output", *aliases, "output")
+    return click.option(*names, type=FILE, metavar=metavar, required=required, help=meaning)
 
 
 def search_options(verb: Callable[..., None]) -> Callable[..., None]:
@@ -61,6 +68,12 @@ def refuse_options(names: Iterable[str], subject: str) -> None:
         source = context.get_parameter_source(option.name or "")
         if option.name in names and source is click.core.ParameterSource.COMMANDLINE:
             raise InputError(f"{option.opts[-1]} does not apply to {subject}")
+
+
+def report_output(path: Path, as_json: bool, onward: str = "") -> None:
+    """The result of a verb that only writes a file, with what a person may do next."""
+    if as_json or onward:
+        click.echo(json.dumps({"output": str(path)}) if as_json else onward)
 
 
 def order_line(names: list[str]) -> str:

@@ -1,6 +1,5 @@
 """`ptsp examples`."""
 
-import json
 from pathlib import Path
 
 import click
@@ -29,4 +28,4 @@ def command(folder: Path, as_json: bool) -> None:
         except OSError as error:
             raise InputError(f"{folder}: cannot write there: {error.strerror}") from None
         onward = f"copied {len(new)} files; next: ptsp plan {folder / 'yard.yaml'} --plot plan.html"
-        click.echo(json.dumps({"output": str(folder)}) if as_json else onward)
+        common.report_output(folder, as_json, onward)

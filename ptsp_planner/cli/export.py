@@ -1,6 +1,5 @@
 """`ptsp export`."""
 
-import json
 from pathlib import Path
 
 import click
@@ -13,9 +12,7 @@ from ptsp_planner.core.plugins import load_models
 @click.command("export")
 @common.mission_argument
 @click.argument("plan_file", metavar="PLAN", type=common.FILE)
-@click.option(
-    "-o", "--output", type=common.FILE, metavar="FILE", required=True, help="A .csv or a .yaml."
-)
+@common.output_option("FILE", "A .csv or a .yaml.", required=True)
 @common.models_option
 @common.json_option
 def command(
@@ -27,5 +24,4 @@ def command(
         mission, plan = ptsp.load_mission(mission_file), ptsp.load_plan(plan_file)
         common.require_distinct([output], [mission_file, plan_file, models], mission)
         ptsp.export_plan(mission, plan, output)
-    if as_json:
-        click.echo(json.dumps({"output": str(output)}))
+    common.report_output(output, as_json)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -12,7 +11,7 @@ import click
 
 import ptsp_planner as ptsp
 from ptsp_planner.cli import common
-from ptsp_planner.core.angles import degrees_doubt
+from ptsp_planner.core.angles import degrees_doubt, has_degree_sign
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.numerals import is_number, plain
 
@@ -80,6 +79,9 @@ class Ingredients:
 
     def parts(self) -> dict[str, Any]:
         """Those of a mission's keys that the options give."""
+        from ptsp_planner.core.arguments import require_positive
+
+        require_positive("--radius", self.radius)
         parts: dict[str, Any] = {
             name: getattr(self, name) for name in ("clearance", "return_to_start", "objective")
         }
@@ -98,7 +100,7 @@ class Ingredients:
         return parts
 
 
-def mission_of(parts: dict[str, Any]) -> ptsp.Mission:
+def assembled(parts: dict[str, Any]) -> ptsp.Mission:
     return _as_option(lambda: ptsp.Mission(**parts))
 
 
@@ -111,14 +113,11 @@ def _as_option(make: Callable[[], Any]) -> Any:
 
 
 def _start(text: str) -> dict[str, Any]:
-    bare = text.strip().lower().removesuffix("deg").removesuffix("°")
-    words = [word.strip() for word in bare.split(";" if ";" in bare else ",")]
-    in_degrees = bare != text.strip().lower()
-    if len(words) not in (2 + in_degrees, 3) or not all(map(is_number, words)):
-        raise InputError(
-            f"--start {text}: should be X,Y,HEADING, as in 1.5,-2,3.14 or 1.5,-2,90deg"
-        )
-    x, y, heading = [*(float(plain(word)) for word in words), 0.0][:3]
-    if not in_degrees and (doubt := degrees_doubt(heading)):
-        raise InputError(f"--start {text}: {doubt} Then write {heading:g}deg")
-    return {"at": (x, y), "heading": math.radians(heading) if in_degrees else heading}
+    words = [word.strip() for word in text.split(";" if ";" in text else ",")]
+    x, y, heading = [*words, "0", "0"][:3]
+    is_angle = is_number(heading) or has_degree_sign(heading)
+    if not (len(words) in (2, 3) and is_number(x) and is_number(y) and is_angle):
+        raise InputError(f"--start {text}: should be X,Y,HEADING, as in 1.5,-2,3.1 or 1.5,-2,90deg")
+    if is_number(heading) and (doubt := degrees_doubt(float(plain(heading)))):
+        raise InputError(f"--start {text}: {doubt} Then write {heading}deg")
+    return {"at": (plain(x), plain(y)), "heading": heading}

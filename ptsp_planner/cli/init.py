@@ -1,6 +1,5 @@
 """`ptsp init`."""
 
-import json
 import shlex
 from pathlib import Path
 from typing import Any
@@ -48,13 +47,13 @@ def command(file: Path, force: bool, as_json: bool, **options: Any) -> None:
         require_writable(file)
         if file.exists() and not force:
             raise InputError(f"{file}: it exists already; choose another name, or add --force")
-        mission = ingredients.mission_of(_completed(given))
+        mission = ingredients.assembled(_completed(given))
         common.require_distinct([file], given.files, mission)
         is_preset = given.nav2_params is None and not Path(given.vehicle or "").suffix
         preset = (given.vehicle or _VEHICLE).lower() if is_preset else None
         write_atomically(file, mission_text(mission, file.parent, preset).encode())
         onward = f"wrote {file}; next: ptsp plan {shlex.quote(str(file))} --plot plan.html"
-        click.echo(json.dumps({"output": str(file)}) if as_json else onward)
+        common.report_output(file, as_json, onward)
 
 
 def _completed(given: ingredients.Ingredients) -> dict[str, Any]:
@@ -66,7 +65,7 @@ def _completed(given: ingredients.Ingredients) -> dict[str, Any]:
         raise InputError("--goals needs --start too")
     parts: dict[str, Any] = {"vehicle": _VEHICLE, **_EXAMPLE, **given.parts()}
     if given.goals is None and given.map_file is not None:
-        draft = ingredients.mission_of(parts)
+        draft = ingredients.assembled(parts)
         start = draft.start if given.start else None
         start, goals = sample_places(draft.world, draft.vehicle, draft.clearance, start)
         parts |= {"start": start, "goals": [{"at": goal.at, "name": goal.name} for goal in goals]}

@@ -22,9 +22,7 @@ _log = logging.getLogger(__name__)
 @click.command("plan")
 @click.argument("mission_file", metavar="[MISSION]", type=common.FILE, required=False)
 @ingredients.options
-@click.option(
-    "-o", "--output", type=common.FILE, metavar="PLAN", help="Write the plan here, as JSON."
-)
+@common.output_option("PLAN", "Write the plan here, as JSON.")
 @click.option(
     "--export",
     "exports",
@@ -112,7 +110,7 @@ def _mission(path: Path | None, given: ingredients.Ingredients) -> ptsp.Mission 
     if lacking := given.lacking():
         wanted = listed(lacking, "and")
         raise ptsp.InputError(f"give {wanted}, or else a MISSION, which `ptsp init FILE` writes")
-    return ingredients.mission_of(given.parts())
+    return ingredients.assembled(given.parts())
 
 
 def _check_outputs(

@@ -1,6 +1,5 @@
 """`ptsp show`."""
 
-import json
 from pathlib import Path
 
 import click
@@ -13,14 +12,7 @@ from ptsp_planner.core.plugins import load_models
 @click.command("show")
 @common.mission_argument
 @click.argument("plan_file", metavar="[PLAN]", type=common.FILE, required=False)
-@click.option(
-    "-o",
-    "--output",
-    type=common.FILE,
-    metavar="FILE",
-    required=True,
-    help="A PNG, SVG, GIF or HTML.",
-)
+@common.output_option("FILE", "A PNG, SVG, GIF or HTML.", required=True)
 @common.layer_options
 @click.option("--leg", metavar="PLACE", help="Draw the value function of the leg to PLACE large.")
 @common.models_option
@@ -52,5 +44,4 @@ def command(
             plan = None if plan_file is None else ptsp.load_plan(plan_file)
             common.require_distinct([output], inputs, mission)
             ptsp.draw(mission, plan, output, mesh=mesh, tree=tree)
-    if as_json:
-        click.echo(json.dumps({"output": str(output)}))
+    common.report_output(output, as_json)

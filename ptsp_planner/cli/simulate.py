@@ -16,9 +16,7 @@ from ptsp_planner.core.plugins import load_models
 @common.mission_argument
 @click.argument("plan_file", metavar="[PLAN]", type=common.FILE, required=False)
 @click.option("--gui", is_flag=True, help="Show the drive in a window, in real time.")
-@click.option(
-    "-o", "--output", type=common.FILE, metavar="FILE", help="Render the drive, as GIF or PNG."
-)
+@common.output_option("FILE", "Render the drive, as GIF or PNG.", "--plot")
 @click.option("--mass-factor", default=1.0, metavar="X", help="Make the vehicle X times as heavy.")
 @click.option("--friction-factor", default=1.0, metavar="X", help="Give it X times the grip.")
 @click.option("--stray", type=float, metavar="METRES", help="Plan again at this tracking error.")

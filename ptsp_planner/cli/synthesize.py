@@ -28,7 +28,7 @@ _CONNECTING = 10.0  # [s]
 
 @click.command("synthesize")
 @click.argument("problem_file", metavar="PROBLEM", type=common.FILE)
-@click.option("-o", "--output", type=common.FILE, metavar="FILE", help="Save the controller.")
+@common.output_option("FILE", "Save the controller.")
 @click.option("--naive", is_flag=True, help="End each leg at once, with no thought for the next.")
 @click.option("--order", metavar="A,B,...", help="Visit the targets in this order.")
 @click.option("--everywhere", is_flag=True, help="Cover every cell that can win, on every leg.")

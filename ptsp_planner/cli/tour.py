@@ -35,9 +35,7 @@ class _Solved(NamedTuple):
     "for discs also decoupled and sampling.  [default: auto]",
 )
 @common.radius_option
-@click.option(
-    "-o", "--output", type=common.FILE, metavar="FILE", help="Save the order as TSPLIB's .tour."
-)
+@common.output_option("FILE", "Save the order as TSPLIB's .tour.")
 @common.search_options
 @common.plot_option
 @common.json_option

@@ -1,6 +1,25 @@
 """Angles as people give them."""
 
+import math
+from typing import Any
+
+from ptsp_planner.core.numerals import is_number, plain
+
 _BEYOND_A_TURN = 6.3  # [rad]
+
+
+def has_degree_sign(value: Any) -> bool:
+    """Whether it is written as `90deg` or `90°`."""
+    return isinstance(value, str) and not is_number(value) and is_number(_less_sign(value))
+
+
+def in_radians(value: Any) -> Any:
+    """What has no degree sign is left as it is."""
+    return math.radians(float(plain(_less_sign(value)))) if has_degree_sign(value) else value
+
+
+def _less_sign(text: str) -> str:
+    return text.lower().removesuffix("deg").removesuffix("°").rstrip()
 
 
 def ask_about_degrees(angle: float) -> str:

@@ -17,6 +17,11 @@ def require_count(name: str, value: object, least: int) -> None:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
 
 
+def require_seed_and_workers(seed: object, workers: object) -> None:
+    require_count("seed", seed, 0)
+    require_count("workers", workers, 1)
+
+
 def require_positive(name: str, value: object) -> None:
     if not (isinstance(value, Real) and 0 < float(value) < math.inf):
         raise InputError(f"{name} must be a number above 0, not {value!r}")

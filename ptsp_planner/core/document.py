@@ -1,7 +1,7 @@
 """What a YAML or JSON file holds, with faults traced to their place in it."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +14,8 @@ from ptsp_planner.core.words import spelt_as
 
 Record = TypeVar("Record", bound=Schema)
 
+_Pair = tuple[yaml.Node, yaml.Node]
+
 _log = logging.getLogger(__name__)
 
 
@@ -24,6 +26,7 @@ class Document:
     path: Path
     content: Any
     root: yaml.Node | None = None
+    _pairs: dict[yaml.Node, dict[str, _Pair]] = field(default_factory=dict, repr=False)
 
     def has(self, *keys: str) -> bool:
         """Whether it is a mapping with all of these keys, in any letter case."""
@@ -54,17 +57,18 @@ class Document:
             return str(self.path)
         line = node.start_mark.line
         for step in place:
-            if (found := _entry(node, step)) is None:
+            if (found := self._entry(node, step)) is None:
                 break
             line, node = found[0].start_mark.line, found[1]
         return f"{self.path}:{line + 1}"
 
-
-def _entry(node: yaml.Node, step: str | int) -> tuple[yaml.Node, yaml.Node] | None:
-    """The key and the value that a step leads to. An item of a list is its own key."""
-    if isinstance(node, yaml.SequenceNode) and isinstance(step, int) and step < len(node.value):
-        return node.value[step], node.value[step]
-    if isinstance(node, yaml.MappingNode):
-        pairs = {pair[0].value: pair for pair in node.value if isinstance(pair[0].value, str)}
-        return pairs.get(spelt_as(str(step), pairs))
-    return None
+    def _entry(self, node: yaml.Node, step: str | int) -> _Pair | None:
+        """The key and the value that a step leads to. An item of a list is its own key."""
+        if isinstance(node, yaml.SequenceNode) and isinstance(step, int) and step < len(node.value):
+            return node.value[step], node.value[step]
+        if not isinstance(node, yaml.MappingNode):
+            return None
+        if node not in self._pairs:
+            self._pairs[node] = {str(pair[0].value): pair for pair in node.value}
+        pairs = self._pairs[node]
+        return pairs.get(str(step)) or pairs.get(spelt_as(str(step), pairs))

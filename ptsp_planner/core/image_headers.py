@@ -22,7 +22,7 @@ _WHOLE = [(0, 0, 1, 1)]  # The first column and row of a pass, and its steps.
 _INTERLACED = [(0, 0, 8, 8), (4, 0, 8, 8), (0, 4, 4, 8), (2, 0, 4, 4), (0, 2, 2, 4), (1, 0, 2, 2)]
 _INTERLACED += [(0, 1, 1, 2)]
 _SIP = 1 << 14  # Compressed bytes at a time. They may unpack to a thousand times as many.
-_PADDING = b" \t\r\n\x1a"
+_PADDING = b" \t\r\n\x1a\0"
 
 
 def checked_source(path: Path, image: ImageFile) -> Path | io.BytesIO:
@@ -83,10 +83,9 @@ def _checked_netpbm(data: bytes, image: ImageFile) -> bytes:
     if data[:2] in (b"P2", b"P3"):
         levels = _plain_levels(data[start:])
     else:
-        levels = _binary_levels(data, start, count, sample)
+        levels = _binary_levels(data, start, count, sample, image)
     _require(len(levels), count, image)
-    if levels.max() > white:
-        raise InputError(f"it is damaged: a pixel is brighter than its header's white, {white}")
+    levels = np.minimum(levels, white)
     full = 65535 if image.mode == "I" else 255
     scale = np.rint(np.arange(white + 1) * full / white).astype(">u2" if full > 255 else "u1")
     header = f"{'P6' if image.mode == 'RGB' else 'P5'} {image.width} {image.height} {full}\n"
@@ -100,10 +99,19 @@ def _plain_levels(text: bytes) -> Ints:
     return np.fromstring(text, np.uint64, sep=" ") if text else np.zeros(0, np.uint64)
 
 
-def _binary_levels(data: bytes, start: int, count: int, sample: np.dtype[Any]) -> Ints:
+def _binary_levels(
+    data: bytes, start: int, count: int, sample: np.dtype[Any], image: ImageFile
+) -> Ints:
     size = count * sample.itemsize
     if data[start - 1 : start + 1] == b"\r\n" and len(data) - start > size:
         start += 1  # Windows has written the header's last line end.
-    if len(data[start + size :].strip(_PADDING)) == 0:
+    if not _holds_pixels(data[start + size :], [size // side for side in image.size]):
         data = data[: start + size]
     return np.frombuffer(data, sample, (len(data) - start) // sample.itemsize, start)
+
+
+def _holds_pixels(surplus: bytes, lines: list[int]) -> bool:
+    """Unlike padding, a comment or a second image. `lines` are the bytes of a column and a row."""
+    if re.match(rb"\s*(#|P\d\s)", surplus) or len(surplus) < min(lines):
+        return False
+    return bool(surplus.strip(_PADDING)) or any(len(surplus) % line == 0 for line in lines)

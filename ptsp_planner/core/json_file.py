@@ -19,12 +19,13 @@ def read_json(path: Path) -> Document:
     return parse_json(path, read_text(path))
 
 
-def parse_json(path: Path, text: str) -> Document:
+def parse_json(path: Path, text: str, *, repeats: bool = True) -> Document:
+    """With `repeats`, the last of a repeated key counts, as it does for most programs."""
     steps = (1 if bracket in "[{" else -1 for bracket in _ALL_BUT_BRACKETS.sub("", text))
     if any(depth > MOST_DEPTH for depth in accumulate(steps)):
         raise InputError(f"{path}: it is nested over the limit of {MOST_DEPTH} deep")
     try:
-        return Document(path, json.loads(text, object_pairs_hook=_object))
+        return Document(path, json.loads(text, object_pairs_hook=None if repeats else _object))
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}: not valid JSON: {error.msg}") from None
     except InputError as error:

@@ -1,7 +1,8 @@
 """Checked, immutable descriptions that are written the same in Python and in files."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
 
@@ -16,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from ptsp_planner.core.angles import in_radians
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import find_file
 from ptsp_planner.core.numerals import ambiguity, is_number, plain
@@ -23,7 +25,8 @@ from ptsp_planner.core.words import nearest, respelt, spelt_as, suggest
 
 Place = tuple[str | int, ...]
 
-_DECIMAL_COMMAS = "within brackets, write decimals with a point, not a comma"
+_MISSPELT = 0.85  # How like a missing key another must be. `status` and `states` are not.
+DECIMAL_COMMAS = "within brackets, write decimals with a point, not a comma"
 
 
 def _as_written(value: Any) -> Any:
@@ -39,6 +42,7 @@ def _as_written(value: Any) -> Any:
 Number = Annotated[float, BeforeValidator(_as_written), Field(ge=-1e12, le=1e12)]
 Positive = Annotated[float, BeforeValidator(_as_written), Field(gt=0, le=1e12)]
 NonNegative = Annotated[float, BeforeValidator(_as_written), Field(ge=0, le=1e12)]
+Angle = Annotated[Number, BeforeValidator(in_radians)]
 Fraction = Annotated[float, BeforeValidator(_as_written), Field(ge=0, le=1)]
 Count = Annotated[int, BeforeValidator(_as_written), Field(ge=0)]
 
@@ -54,7 +58,7 @@ def numbers(*names: str) -> BeforeValidator:
         split = split and all(
             isinstance(part, int | str) and "." not in str(part) for part in value
         )
-        raise ValueError(f"should be [{', '.join(names)}]" + f"; {_DECIMAL_COMMAS}" * split)
+        raise ValueError(f"should be [{', '.join(names)}]" + f"; {DECIMAL_COMMAS}" * split)
 
     return BeforeValidator(check)
 
@@ -98,9 +102,8 @@ def first_fault(error: ValidationError) -> tuple[Place, str]:
         cause = str(raised)
     elif fault["type"] == "missing":
         cause = "is missing"
-        if isinstance(fault["input"], dict) and (
-            slip := nearest(place[-1], map(str, fault["input"]))
-        ):
+        keys = map(str, fault["input"]) if isinstance(fault["input"], dict) else ()
+        if slip := nearest(place[-1], keys, _MISSPELT):
             cause += f"; is {slip} a misspelling of it?"
     elif fault["type"] in ("model_type", "dict_type"):
         cause = "should be a mapping of keys to values"
@@ -109,6 +112,15 @@ def first_fault(error: ValidationError) -> tuple[Place, str]:
     else:
         cause = f"{fault['msg'].removeprefix('Input ')} (got {_excerpt(fault['input'])})"
     return place, f"{named(place)}: {cause}" if place else cause
+
+
+@contextmanager
+def faults_of(subject: str) -> Iterator[None]:
+    """Turn a failed check into an `InputError` whose message begins with `subject`."""
+    try:
+        yield
+    except ValidationError as error:
+        raise InputError(subject + first_fault(error)[1]) from None
 
 
 def named(place: Place) -> str:
@@ -129,10 +141,8 @@ else:
 
 class _RaisesInputError(ModelMetaclass):
     def __call__(cls, *args: Any, **fields: Any) -> Any:  # noqa: N805 (a metaclass)
-        try:
+        with faults_of(f"{cls.__name__}: "):
             return super().__call__(*args, **fields)
-        except ValidationError as error:
-            raise InputError(f"{cls.__name__}: {first_fault(error)[1]}") from None
 
 
 class Schema(BaseModel, metaclass=_RaisesInputError):
@@ -146,11 +156,21 @@ class Schema(BaseModel, metaclass=_RaisesInputError):
     @classmethod
     def _take_any_letter_case(cls, fields: Any, check: Callable[[Any], Any]) -> Any:
         if isinstance(fields, dict):
-            fields = respelt(fields, cls.model_fields)
+            fields = (
+                dict(fields)
+                if cls._ignores_the_rest_of(fields)
+                else respelt(fields, cls.model_fields)
+            )
             for name, field in cls.model_fields.items():
                 if name in fields and get_origin(field.annotation) is Literal:
                     fields[name] = spelt_as(fields[name], get_args(field.annotation))
         return check(fields)
+
+    @classmethod
+    def _ignores_the_rest_of(cls, fields: dict[str, Any]) -> bool:
+        """Where other keys are allowed, a file that is whole as it stands gives them no meaning."""
+        needed = (name for name, field in cls.model_fields.items() if field.is_required())
+        return cls.model_config["extra"] == "ignore" and all(name in fields for name in needed)
 
     @model_validator(mode="before")
     @classmethod
@@ -161,7 +181,7 @@ class Schema(BaseModel, metaclass=_RaisesInputError):
         if isinstance(fields, dict) and cls.model_config["extra"] == "forbid":
             for key in fields:
                 if key not in known:
-                    advice = _DECIMAL_COMMAS if str(key).isdecimal() else suggest(key, known)
+                    advice = DECIMAL_COMMAS if str(key).isdecimal() else suggest(key, known)
                     raise KeyFaultError(str(key), f"unknown key; {advice}")
         return fields
 

@@ -1,14 +1,15 @@
 """Tables as people save them: CSV in its dialects, or numbers between spaces."""
 
 import csv
+import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.limits import MOST_COLUMNS, MOST_ROWS, MOST_WRITTEN_BYTES
 from ptsp_planner.core.numerals import ambiguity, is_number, plain, shows_decimal_comma
 from ptsp_planner.core.text import require_size
@@ -16,9 +17,13 @@ from ptsp_planner.core.words import listed, nearest, with_hint
 
 _UNITS = r"(m|metres|meters|m/s|rad|radians|deg|degrees|°)"
 _UNIT = re.compile(rf"\s*[(\[]{_UNITS}[)\]]$|[\s_]+{_UNITS}$", re.IGNORECASE)
-_COMMENT = re.compile(r"//|#(?!\d*[,;\t]\s*\S)")  # A first cell such as # or #1 is none.
+_OTHER_UNIT = re.compile(r"\s?[(\[].*")
+# A first cell such as #, #1 or #1 dock begins no comment.
+_COMMENT = re.compile(r"//|#(?!\d*[,;\t]\s*\S|\d+ [^\W\d][^,;\t]*[,;\t]\s*[-+\d])")
 _LINE = re.compile(r'((?:(?<![^,;\t\n])"[^"]*(?:""[^"]*)*"(?=[,;\t\n])|[^\n"]+|")*)\n')
 _LONGEST_TITLE = 100
+
+_log = logging.getLogger(__name__)
 
 
 class Row(NamedTuple):
@@ -48,7 +53,7 @@ class Table:
         title = self.header[self.columns[column]] if self.header and column in self.columns else ""
         return says_degrees(title)
 
-    @cached_property
+    @lazy
     def _has_decimal_commas(self) -> bool:
         cells = [cell for row in self.rows for cell in row.cells if is_number(cell)]
         if any(map(shows_decimal_comma, cells)):
@@ -90,7 +95,7 @@ def parse_table(
         path: For messages.
         text: The whole file.
         titles: For each known column, the titles that it may have, in lower case, the best first.
-        unnamed: With no header, the columns of a table that has so many.
+        unnamed: With no header, the columns of a table that has so many. Names may precede them.
     """
     require_size(path, len(text), MOST_WRITTEN_BYTES)
     lines = _lines(path, text)
@@ -105,9 +110,9 @@ def parse_table(
         if len(columns) >= (max(len(cells), 2) if is_comment else 2):
             rows = _rows(path, lines[index + 1 :], delimiter, len(cells))
             others = (cell for at, cell in enumerate(cells) if cell and at not in columns.values())
-            unused = [with_hint(title, _slip(title, titles)) for title in others]
+            unused = [_remarked(title, titles) for title in others]
             return Table(path, rows, columns, cells, delimiter, unused)
-        if cells and is_number(cells[0]) and not is_comment:
+        if cells and all(map(is_number, cells[:2])) and not is_comment:
             break
     return _without_header(path, lines, titles, unnamed)
 
@@ -136,24 +141,28 @@ def _without_header(
     number, line = lines[0]
     delimiter = _delimiter(line)
     cells = _split(path, number, line, delimiter)
-    if len(cells) not in unnamed or not all(map(is_number, cells)):
-        wanted = (
-            f"a header with some of {', '.join(titles)}, or {listed(map(str, unnamed))} numbers"
-        )
-        slips = (f"; did you mean {meant}?" for cell in cells if (meant := _slip(cell, titles)))
-        raise InputError(f"{path}:{number}: expected {wanted}, not {line[:40]!r}{next(slips, '')}")
-    columns = {name: place for place, name in enumerate(unnamed[len(cells)])}
+    names = [] if all(map(is_number, cells[:1])) else ["name"]
+    numbers = cells[len(names) :]
+    if len(numbers) not in unnamed or not all(map(is_number, numbers)):
+        wanted = f"a header with x and y, or {listed(map(str, unnamed))} numbers"
+        found = ", ".join(_remarked(cell, titles) for cell in cells[:10])
+        raise InputError(f"{path}:{number}: expected {wanted}, not {found}")
+    columns = {name: place for place, name in enumerate([*names, *unnamed[len(numbers)]])}
     rows = _rows(path, lines, delimiter, len(cells))
+    if names and any(is_number(row.cells[0]) for row in rows if row.cells):
+        raise InputError(f"{path}:{number}: this may be a title or a named row; add a header")
     if short := next((row for row in rows if len(row.cells) < len(cells)), None):
         cause = f"{len(short.cells)} values, but line {number} has {len(cells)}"
         raise InputError(f"{path}:{short.line}: {cause}")
     return Table(path, rows, columns, [], delimiter)
 
 
-def _slip(title: str, titles: Mapping[str, Sequence[str]]) -> str | None:
-    """The known title of which this is a misspelling."""
+def _remarked(title: str, titles: Mapping[str, Sequence[str]]) -> str:
+    """A title for a message, with why it may have been taken for none that is known."""
     known = [spelling for spellings in titles.values() for spelling in spellings]
-    return None if bare_title(title) in known else nearest(bare_title(title), known)
+    if (bare := bare_title(title)) not in known and _OTHER_UNIT.sub("", bare) in known:
+        return f"{title[:_LONGEST_TITLE]} (convert it to m, m/s, rad or deg)"
+    return with_hint(title, None if bare in known else nearest(bare, known))
 
 
 def _delimiter(line: str) -> str:
@@ -188,6 +197,8 @@ def _rows(path: Path, lines: list[tuple[int, str]], delimiter: str, width: int) 
     rows = []
     for number, line in lines:
         if _COMMENT.match(line):
+            if re.match(r"#\S", line) and sum(map(is_number, line.split(delimiter)[1:])) > 1:
+                _log.warning("%s:%d: skipped as a comment; quote a name with a #", path, number)
             continue
         cells = _split(path, number, line, delimiter)
         if len(cells) > width:

@@ -20,7 +20,6 @@ _NOT_TEXT = {
     b"PK\3\4": "an archive or a workbook; save a sheet as CSV",
     b"\xd0\xcf\x11\xe0": "a workbook; save a sheet as CSV",
     b"\x89PNG": "an image",
-    b"P5\n": "an image",
 }
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][\x40-\xff]{0,100}")
 _WORDS_SAMPLED = 200

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
-from PIL import Image
+from PIL import Image, ImageColor
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.drawing import colours, layers
@@ -17,18 +18,27 @@ from ptsp_planner.drawing.sheet import lettering, save_gif
 from ptsp_planner.drawing.still import backdrop
 from ptsp_planner.drawing.subject import Subject
 
-_DOTS_PER_INCH = 80
+_DOTS_PER_INCH, _TINTS = 80, 6
 _FRAME_TIME, _MOST_FRAMES = 0.08, 200  # The first in [s]. A longer plan is played faster.
 _LAST_FRAME_TIME = 1.5  # [s]
 
 
 def animate(subject: Subject, path: Path) -> None:
-    frames = list(_frames(subject))
-    # With one palette, frames differ only where something has moved, and the file stays small.
-    both = Image.fromarray(np.vstack([np.asarray(frames[0]), np.asarray(frames[-1])]))
-    palette = both.quantize(255, Image.Quantize.FASTOCTREE)
-    plain = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    frames = _frames(subject)
+    first = next(frames)
+    palette, every = _palette(first, len(subject.grounds)), chain([first], frames)
+    plain = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in every)
     save_gif(plain, path, _FRAME_TIME, _LAST_FRAME_TIME)
+
+
+def _palette(first: Image.Image, vehicles: int) -> Image.Image:
+    """One for all frames, so that they differ only where something has moved."""
+    later = {colours.DONE, *map(colours.of_vehicle, range(vehicles))}
+    tints = [np.linspace(ImageColor.getrgb(colour), 255, _TINTS) for colour in sorted(later)]
+    palette = first.quantize(255 - _TINTS * len(later), Image.Quantize.FASTOCTREE)
+    own = (palette.getpalette() or [])[: 3 * (255 - _TINTS * len(later))]
+    palette.putpalette(own + np.ravel(tints).astype(int).tolist())
+    return palette
 
 
 def _frames(subject: Subject) -> Iterator[Image.Image]:

@@ -6,14 +6,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ptsp_planner.drawing import layers
-from ptsp_planner.drawing.sheet import DOTS_PER_INCH, save
+from ptsp_planner.drawing.sheet import DOTS_PER_INCH, MOST_LABELS, save
 from ptsp_planner.drawing.subject import Subject
 from ptsp_planner.motion.fleet.mission import Fleet, member_label
 from ptsp_planner.world.relief import Landscape
 
 _LONG_SIDE = 9.0  # [inches]
 _MARGIN = 0.01
-_MANY_GOALS, _MOST_LABELS = 60, 500
+_MOST_SMALL_LABELS = 500
 
 
 def draw_still(subject: Subject, path: Path) -> None:
@@ -49,9 +49,9 @@ def backdrop(subject: Subject, dots_per_inch: float) -> tuple[Figure, Axes]:
     if subject.tree is not None:
         layers.draw_tree(axes, subject.tree)
     goals = subject.goals()
-    size_of_labels = 9 if len(goals) <= _MANY_GOALS else 6 if len(goals) <= _MOST_LABELS else None
+    points = 9 if len(goals) <= MOST_LABELS else 6 if len(goals) <= _MOST_SMALL_LABELS else None
     for mark in subject.ends():
         layers.draw_mark(axes, mark, 9)
     for mark in goals:
-        layers.draw_mark(axes, mark, size_of_labels)
+        layers.draw_mark(axes, mark, points)
     return figure, axes

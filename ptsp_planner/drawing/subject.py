@@ -13,12 +13,13 @@ from ptsp_planner.drawing import colours
 from ptsp_planner.motion.fleet.mission import Fleet, drivers_of
 from ptsp_planner.motion.insight import guide_mesh, regrown_tree
 from ptsp_planner.motion.mission import Goal, Mission, home_of, start_state
-from ptsp_planner.motion.result import FINISHED, FleetPlan, Plan, parts_of
+from ptsp_planner.motion.result import FINISHED, FleetPlan, Plan, plans_of
 from ptsp_planner.motion.site import Ground, Site, grounds_of
 from ptsp_planner.motion.verdict import fault_of
 from ptsp_planner.vehicles.simulated import ATTITUDE, Simulated
 from ptsp_planner.world.region import shape_of
 
+_BEYOND_SENSE = 1e15
 _RIM = 0.04  # Shown about what is known of a map, as a share of its size.
 
 _log = logging.getLogger(__name__)
@@ -52,7 +53,7 @@ class Subject:
     ) -> None:
         self.mission, self.grounds = mission, grounds_of(site, mission)
         self.space, self._missed = self.grounds[0].space, plan.missed if plan else ()
-        self.plans = _plans_of(mission, plan, self.grounds)
+        self.plans = _fitting_plans(mission, plan, self.grounds)
         if tree and not isinstance(plan, Plan):
             raise InputError("the tree belongs to a plan, and none was given")
         self.title = self._title(plan)
@@ -121,12 +122,12 @@ class Subject:
         return f"{plan.status}: {plan.length:.5g} m in {plan.duration:.5g} s"
 
 
-def _plans_of(
+def _fitting_plans(
     mission: Mission | Fleet, plan: Plan | FleetPlan | None, grounds: list[Ground]
 ) -> Sequence[Plan]:
     if plan is None:
         return []
-    plans = parts_of(plan)
+    plans = plans_of(plan)
     if isinstance(plan, FleetPlan) != isinstance(mission, Fleet) or len(plans) != len(grounds):
         raise InputError("the plan is not for the mission's number of vehicles")
     for part, ground in zip(plans, grounds, strict=True):
@@ -134,6 +135,8 @@ def _plans_of(
         in_full = size + ATTITUDE * isinstance(ground.model.vehicle, Simulated)
         if part.states.shape[1:] not in ((size,), (in_full,)):
             raise InputError("the plan's states do not fit the mission's vehicle")
-        if not (part.dt > 0 and np.abs(part.states).max() < 1e15):
-            raise InputError("the plan's dt is not above 0, or its states are beyond any map")
+        if not (0 < part.dt < _BEYOND_SENSE and np.abs(part.states).max() < _BEYOND_SENSE):
+            raise InputError("the plan's dt or its states are out of all range")
+        if max(part.visits, default=0) > _BEYOND_SENSE:
+            raise InputError("the plan has a visit beyond its last state")
     return plans

@@ -5,7 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ptsp_planner.core.arguments import require_choice, require_count, require_kind, require_limit
+from ptsp_planner.core.arguments import (
+    require_choice,
+    require_kind,
+    require_limit,
+    require_seed_and_workers,
+)
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget, OnProgress, Progress, Stop
 from ptsp_planner.core.crew import Crew
@@ -73,8 +78,7 @@ def close_enough_tour(
     require_kind("targets", targets, Targets)
     require_choice("solver for discs", solver, SOLVERS)
     require_limit("iterations", iterations)
-    require_count("seed", seed, 0)
-    require_count("workers", workers, 1)
+    require_seed_and_workers(seed, workers)
     centres = targets.points @ [1, 1j]
     middle = centres.mean()
     scale = np.abs(centres - middle).max() / np.sqrt(len(centres)) or 1.0  # About half a leg.

@@ -9,10 +9,10 @@ import numpy as np
 
 from ptsp_planner.core.arguments import (
     require_choice,
-    require_count,
     require_kind,
     require_limit,
     require_positive,
+    require_seed_and_workers,
 )
 from ptsp_planner.core.budget import Budget, OnProgress, Progress, SpentError, Stop
 from ptsp_planner.core.crew import Crew
@@ -79,8 +79,7 @@ def plan_tour(
     require_choice("solver", solver, _SOLVERS)
     require_choice("sampling", sampling, SAMPLINGS)
     require_limit("iterations", iterations)
-    require_count("seed", seed, 0)
-    require_count("workers", workers, 1)
+    require_seed_and_workers(seed, workers)
     if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 100):
         raise InputError(f"the gap must be from 0 to below 100 percent, not {gap!r}")
     if keep_order and solver == "heuristic":

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, ConfigDict
 from ptsp_planner.core.angles import degrees_doubt
 from ptsp_planner.core.document import Document
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.files import PathLike
+from ptsp_planner.core.files import PathLike, find_file
 from ptsp_planner.core.json_file import read_json
 from ptsp_planner.core.schema import Count, Place, Schema, Versioned
 from ptsp_planner.core.yaml_file import read_yaml
@@ -71,8 +71,9 @@ class _VehicleFile(Schema):
 
 def load_vehicle(name: str) -> Vehicle:
     """A preset, or the `vehicle` of a YAML file such as a mission."""
-    path = Path(name).expanduser()
-    return read_yaml(path).checked(_VehicleFile).vehicle if path.suffix else preset(name)
+    if not Path(name).suffix:
+        return preset(name)
+    return read_yaml(find_file(Path(), name)).checked(_VehicleFile).vehicle
 
 
 def files_of(mission: Mission | Fleet) -> list[Path]:

@@ -2,17 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 from numbers import Integral
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import field_validator, model_validator
+from pydantic import BeforeValidator, field_validator, model_validator
 
+from ptsp_planner.core.angles import in_radians
 from ptsp_planner.core.arguments import as_list
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.limits import MOST_PLACES
 from ptsp_planner.core.schema import (
+    Angle,
     KeyFaultError,
     NonNegative,
     Number,
@@ -46,7 +48,7 @@ class Start(Schema):
     """
 
     at: Point
-    heading: Number = 0.0
+    heading: Angle = 0.0
     radius: Positive = DEFAULT_RADIUS
     speed: Number = 0.0
     further: tuple[Number, ...] = ()
@@ -63,8 +65,8 @@ class Goal(Region):
     """
 
     name: str | None = None
-    heading: Number | None = None
-    heading_tolerance: Positive = 0.2
+    heading: Angle | None = None
+    heading_tolerance: Annotated[Positive, BeforeValidator(in_radians)] = 0.2
     max_speed: NonNegative | None = None
     group: str | None = None
 

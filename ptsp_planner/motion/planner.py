@@ -2,7 +2,12 @@
 
 from typing import TYPE_CHECKING, TypedDict, overload
 
-from ptsp_planner.core.arguments import require_choice, require_count, require_kind, require_limit
+from ptsp_planner.core.arguments import (
+    require_choice,
+    require_kind,
+    require_limit,
+    require_seed_and_workers,
+)
 from ptsp_planner.core.budget import Budget, OnProgress, Progress, Stop
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.errors import InputError
@@ -92,9 +97,8 @@ def plan(
     """
     require_kind("mission", mission, Mission, Fleet)
     require_choice("solver", solver, SOLVERS)
-    require_count("seed", seed, 0)
+    require_seed_and_workers(seed, workers)
     require_limit("iterations", iterations)
-    require_count("workers", workers, 1)
     _require_usable(earlier, mission)
     budget = budget_for(time_limit, iterations, stop)
     site, seed, crew = site_for(mission.world, site), int(seed), Crew(int(workers))

@@ -96,7 +96,7 @@ class FleetPlan(_Result):
         }
 
 
-def parts_of(plan: Plan | FleetPlan) -> Sequence[Plan]:
+def plans_of(plan: Plan | FleetPlan) -> Sequence[Plan]:
     """Each vehicle's plan."""
     return plan.plans if isinstance(plan, FleetPlan) else [plan]
 

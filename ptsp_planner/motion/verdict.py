@@ -10,7 +10,7 @@ from ptsp_planner.motion.fleet.verifier import find_fleet_fault
 from ptsp_planner.motion.landscape import passable
 from ptsp_planner.motion.mission import Mission, goal_label
 from ptsp_planner.motion.physical.replay import find_physical_fault
-from ptsp_planner.motion.result import FleetPlan, Plan, parts_of
+from ptsp_planner.motion.result import FleetPlan, Plan, plans_of
 from ptsp_planner.motion.verifier import AT_REST, find_fault
 from ptsp_planner.vehicles.compiled import Model
 from ptsp_planner.vehicles.simulated import Simulated
@@ -52,7 +52,7 @@ def verify(mission: Mission | Fleet, plan: Plan | FleetPlan) -> Verdict:
     if fault is not None:
         return Verdict(False, fault)
     cusps, steering_work = 0, 0.0
-    for states in (part.states for part in parts_of(plan)):
+    for states in (part.states for part in plans_of(plan)):
         speeds = states[:, SPEED]
         cusps += int(np.count_nonzero(np.diff(np.sign(speeds[np.abs(speeds) > AT_REST]))))
         steering_work += float(np.abs(np.diff(states[:, 4:5], axis=0)).sum())

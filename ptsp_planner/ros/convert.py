@@ -10,13 +10,12 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion
 from nav_msgs.msg import MapMetaData, OccupancyGrid, Path
 from numpy.typing import ArrayLike
-from pydantic import ValidationError
 from std_msgs.msg import Header
 
 from ptsp_planner import msg
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.schema import first_fault
+from ptsp_planner.core.schema import faults_of
 from ptsp_planner.motion.mission import Goal, label_of
 from ptsp_planner.motion.result import Plan
 from ptsp_planner.msg import ErrorCode
@@ -117,10 +116,8 @@ def goal_from(goal: msg.Goal, frame: str, label: str) -> Goal:
         fields |= {"heading": heading, "heading_tolerance": goal.heading_tolerance}
     if goal.use_max_speed:
         fields["max_speed"] = goal.max_speed
-    try:
+    with faults_of(f"{label}: "):
         return Goal.model_validate(fields)
-    except ValidationError as error:
-        raise InputError(f"{label}: {first_fault(error)[1]}") from None
 
 
 def goals_from(goals: Sequence[msg.Goal], frame: str) -> list[Goal]:

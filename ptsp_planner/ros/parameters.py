@@ -2,11 +2,11 @@
 
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import BeforeValidator, Field
 from rcl_interfaces.msg import ParameterDescriptor
 
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.schema import ExistingFile, Positive, Schema, first_fault
+from ptsp_planner.core.schema import ExistingFile, Positive, Schema, faults_of
 from ptsp_planner.core.words import nearest
 from ptsp_planner.ros.host import Host
 
@@ -43,7 +43,5 @@ def declared(host: Host, schema: type[Parameters]) -> Parameters:
         )
         default = "" if field.default is None else field.default
         values[name] = host.node.declare_parameter(name, default, about).value
-    try:
+    with faults_of("parameter "):
         return schema.model_validate(values)
-    except ValidationError as error:
-        raise InputError(f"parameter {first_fault(error)[1]}") from None

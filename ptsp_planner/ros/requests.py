@@ -4,13 +4,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from pydantic import ValidationError
 
 from ptsp_planner.action import PlanMotion
 from ptsp_planner.core.arguments import require_choice
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.schema import first_fault
+from ptsp_planner.core.schema import faults_of
 from ptsp_planner.motion.mission import Mission, home_of
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError
@@ -73,10 +72,8 @@ def starting_at(mission: Mission, pose: Planar, keep_home: bool) -> Mission:
 
 
 def _changed(mission: Mission, changes: dict[str, object]) -> Mission:
-    try:
+    with faults_of(""):
         return Mission.model_validate(dict(mission) | changes)
-    except ValidationError as error:
-        raise InputError(first_fault(error)[1]) from None
 
 
 def facing_onward(points: Floats, headings: Sequence[float | None] = ()) -> Floats:

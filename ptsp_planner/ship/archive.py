@@ -8,7 +8,12 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ptsp_planner.core.arguments import as_list, require_count, require_kind
+from ptsp_planner.core.arguments import (
+    as_list,
+    require_count,
+    require_kind,
+    require_seed_and_workers,
+)
 from ptsp_planner.core.budget import Budget, OnProgress, Progress, Stop
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.errors import InputError, NoSolutionError
@@ -83,8 +88,7 @@ def pareto(
     whole, sweep = Budget(time_limit, stop), [checked_weights(game, weights), *_SWEEP]
     if not game.multi:
         raise InputError("a Pareto archive is for the multi-objective game (--multi)")
-    require_count("seed", seed, 0)
-    require_count("workers", workers, 1)
+    require_seed_and_workers(seed, workers)
     require_count("iterations", 1 if iterations is None else iterations, 1)
     if time_limit is None and iterations is None:
         whole.time_limit = _USUAL_TIME

@@ -81,7 +81,7 @@ class Board:
         return f"{self.name}:{self._line_of(cell[1])}:{cell[0] + 1}"
 
     def _line_of(self, y: int) -> int:
-        return self._lines[y] if self._lines else len(_HEADER) + y + 1
+        return self._lines[y] if len(self._lines) == len(self.rows) else len(_HEADER) + y + 1
 
     def _find(self, symbol: str) -> tuple[Cell, ...]:
         return tuple((x, y) for y, x in np.argwhere(self.mask(symbol)).tolist())

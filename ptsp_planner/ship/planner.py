@@ -6,7 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ptsp_planner.core.arguments import require_choice, require_count, require_kind
+from ptsp_planner.core.arguments import (
+    require_choice,
+    require_count,
+    require_kind,
+    require_seed_and_workers,
+)
 from ptsp_planner.core.budget import Budget, OnProgress, Progress, SpentError, Stop
 from ptsp_planner.core.crew import Crew
 from ptsp_planner.core.errors import InputError, NoSolutionError
@@ -67,8 +72,7 @@ def play(
         NoSolutionError: A waypoint is walled in, or no winning flight was found in time.
     """
     budget, weights = Budget(time_limit, stop), checked_weights(game, weights)
-    require_count("seed", seed, 0)
-    require_count("workers", workers, 1)
+    require_seed_and_workers(seed, workers)
     _require_coherent(pilot, realtime, time_limit, iterations, solver)
     clock = Clock() if realtime is True else realtime or NO_CLOCK
     with Crew(workers) as crew:

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ValidationError
 
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import PathLike
-from ptsp_planner.core.schema import Count, NonNegative, Positive, Schema, first_fault
+from ptsp_planner.core.schema import Count, NonNegative, Positive, Schema, faults_of
 from ptsp_planner.symbolic.archive import read_arrays, write_arrays
 from ptsp_planner.symbolic.controller import Controller, Leg, Record, parts_of
 from ptsp_planner.symbolic.grid import Grid
@@ -98,10 +97,8 @@ def _header(path: Path, arrays: Mapping[str, NDArray[Any]]) -> _Header:
             f"{path}: this controller has format version {content.get('version')}, but this "
             f"release reads version {_VERSION}; upgrade ptsp_planner"
         )
-    try:
+    with faults_of(f"{path}: header: "):
         return _Header.model_validate(content, context={"stored": True})
-    except ValidationError as error:
-        raise InputError(f"{path}: header: {first_fault(error)[1]}") from None
 
 
 def _leg(

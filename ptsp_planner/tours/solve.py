@@ -8,7 +8,11 @@ from operator import attrgetter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ptsp_planner.core.arguments import require_choice, require_count, require_limit
+from ptsp_planner.core.arguments import (
+    require_choice,
+    require_limit,
+    require_seed_and_workers,
+)
 from ptsp_planner.core.arrays import Ints
 from ptsp_planner.core.budget import Budget, OnProgress, Progress, Stop
 from ptsp_planner.core.crew import Crew
@@ -90,8 +94,7 @@ def solve_tour(
     require_choice("bound", bound, BOUNDS)
     require_limit("max_expansions", max_expansions)
     require_limit("kicks", kicks)
-    require_count("seed", seed, 0)
-    require_count("workers", workers, 1)
+    require_seed_and_workers(seed, workers)
     problem = Problem(costs, closed, start, end, groups, turns)
     problem.require_nodes("initial", initial)
     if len(problem.costs) == 0:

@@ -21,10 +21,8 @@ from ptsp_planner.tours.weights import LAYOUTS, METRICS, in_degrees
 _TYPES = ("TSP", "ATSP", "GTSP", "AGTSP")
 _SECTIONS = ("NODE_COORD", "EDGE_WEIGHT", "DISPLAY_DATA", "GTSP_SET")
 _KEYWORD = re.compile(r"\s*([A-Z_]+?)(?:_SECTION\b\s*:?|\s*(:))(.*)", re.IGNORECASE)
-_SIGNS = re.compile(
-    r"(?<![^\r\n])[ \t]*(DIMENSION[ \t;]*:|\w+_SECTION\b(?![ \t]*[,;][ \t,;]*[^\s,;]))",
-    re.IGNORECASE,
-)
+_SIGNS = re.compile(r"(?<![^\n])[ \t]*(DIMENSION[ \t;]*:|\w+_SECTION\b(?!\s*[,;]))", re.IGNORECASE)
+_BARE_KEYWORD = re.compile(r"(TYPE|DIMENSION|EDGE_WEIGHT_\w+)\s+\w+", re.IGNORECASE)
 _FROM_A_SPREADSHEET = str.maketrans(';"', "  ")
 _LARGEST = 1e15
 
@@ -101,17 +99,17 @@ class _File:
         self.entries: dict[str, tuple[int, str]] = {}
         self.sections: dict[str, list[tuple[int, str]]] = {}
         section = None
-        for number, line in enumerate(text.split("\n"), 1):
-            line = line.translate(_FROM_A_SPREADSHEET).strip().rstrip(",")
+        for number, written in enumerate(text.split("\n"), 1):
+            line = written.translate(_FROM_A_SPREADSHEET).strip().rstrip(",")
             if line.upper() == "EOF":
                 break
             if keyword := _KEYWORD.match(line):
-                section = self._begin(
-                    number, keyword[1].upper(), keyword[3].strip(), not keyword[2]
-                )
+                key = keyword[1].upper()
+                rest = written.partition(":")[2].rstrip("; ") if key == "NAME" else keyword[3]
+                section = self._begin(number, key, rest.strip(), not keyword[2])
             elif section is not None:
                 section.append((number, line))
-            elif line and self.entries:  # Above the first entry, it is a title.
+            elif (line and self.entries) or _BARE_KEYWORD.fullmatch(line):  # Or it is a title.
                 raise self.fault(number, f"expected KEYWORD : value, not {line[:40]!r}")
 
     def _begin(

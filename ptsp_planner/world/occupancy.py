@@ -42,9 +42,10 @@ class _MapFile(Schema):
         """Savers in some locales write decimal commas, and ROS 1 let zeros follow the yaw."""
         if not (isinstance(fields, dict) and isinstance(origin := fields.get("origin"), list)):
             return fields
-        if len(origin) == 6 and "," in str(fields.get("resolution")):
+        has_points = all("." in str(part) for part in origin[:2])
+        if len(origin) == 6 and "," in str(fields.get("resolution")) and not has_points:
             origin = [f"{origin[at]}.{origin[at + 1]}" for at in (0, 2, 4)]
-        elif len(origin) == 4 and str(origin[3]).strip("-0.") == "":
+        elif len(origin) == 4 and has_points and str(origin[3]).strip("-0.") == "":
             origin = origin[:3]
         return fields | {"origin": origin}
 
@@ -105,7 +106,8 @@ def files_of_map(path: Path) -> list[Path]:
 
 def _warn_of_slips(document: Document, meta: _MapFile) -> None:
     """Other keys are allowed, so a misspelt `mode` would pass unnoticed."""
-    if not document.has("mode") and (slip := nearest("mode", map(str, document.content))):
+    slip = nearest("mode", map(str, document.content))
+    if slip and "mode" not in meta.model_fields_set:
         document.warn((slip,), "this key is not used; did you mean mode?")
     if doubt := degrees_doubt(meta.origin[2]):
         document.warn(("origin",), doubt)

@@ -10,9 +10,7 @@ from ptsp_planner.cli.ship import shared
 
 @click.command("fly")
 @shared.game_options
-@click.option(
-    "-o", "--output", type=common.FILE, metavar="ROUTE", required=True, help="Write the route here."
-)
+@common.output_option("ROUTE", "Write the route here.", required=True)
 @click.option(
     "--speed", type=float, default=40.0, metavar="N", help="Ticks in a second.  [default: 40]"
 )

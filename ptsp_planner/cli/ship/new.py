@@ -1,6 +1,5 @@
 """`ptsp ship new`."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,7 @@ from ptsp_planner.cli.ship import shared
 
 
 @click.command("new", context_settings={"show_default": True})
-@click.option(
-    "-o", "--output", type=common.FILE, metavar="MAP", required=True, help="Write the map here."
-)
+@common.output_option("MAP", "Write the map here.", required=True)
 @click.option("--kind", default="blocks", metavar="NAME", help="blocks, cave or maze.")
 @click.option("--waypoints", type=int, default=10, metavar="N", help="How many.")
 @click.option("--width", type=int, default=512, metavar="N", help="In pixels.")
@@ -33,5 +30,4 @@ def command(output: Path, plot: Path | None, as_json: bool, **options: Any) -> N
         board.save(output)
         if plot is not None:
             ptsp.draw_flight(ship.Game(board, multi=options["multi"]), None, plot)
-    if as_json:
-        click.echo(json.dumps({"output": str(output)}))
+    common.report_output(output, as_json)

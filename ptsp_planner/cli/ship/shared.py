@@ -19,9 +19,7 @@ if TYPE_CHECKING:
 
 map_argument = click.argument("map_file", metavar="MAP", type=common.FILE)
 multi_option = click.option("--multi", is_flag=True, help="Damage and fuel count too.")
-route_option = click.option(
-    "-o", "--output", type=common.FILE, metavar="ROUTE", help="Write the route here."
-)
+route_option = common.output_option("ROUTE", "Write the route here.")
 plot_option = click.option(
     "--plot", type=common.FILE, metavar="FILE", help="Draw the flight as PNG or SVG, or as a GIF."
 )

@@ -19,6 +19,7 @@ from ptsp_planner.world.space import World, free_space
 
 _SAMPLE_GOALS, _CANDIDATES = 5, 3000
 _NOOK = 0.02  # A room with less than this share of the largest one's area is passed over.
+_AT_HAND = 1.0  # [m]
 _SPARE = 0.1  # Beyond the clearance [m].
 _TEMPLATE = """\
 # A mission for `ptsp plan`, in metres, seconds and radians. x points right and y up.
@@ -30,7 +31,7 @@ version: 1
 # A preset: {presets}.
 # To change one, write {{preset: amr, max_speed: 0.5}}.
 {vehicle}
-# Heading 0 faces along x, and 1.57 along y.
+# Heading 0 faces along x, and 1.57 or 90deg along y.
 {start}
 # In any order. A goal is reached within its `radius`, which is {radius} unless it is given.
 # It may also have a `heading` to arrive with, and `max_speed: 0` for a stop.
@@ -46,18 +47,24 @@ def sample_places(
     world: World, vehicle: Vehicle, clearance: float, start: Start | None
 ) -> tuple[Start, list[Goal]]:
     """A start, unless one is given, and a few goals far apart, where the vehicle can turn."""
-    bodies = vehicle.dynamics().bodies
-    lead, train = bodies[0], sum(body.length for body in bodies[1:])
-    corner = math.hypot(abs(lead.ahead) + lead.length / 2 + train, lead.width / 2)
-    sweep = max(lead.width / 2 if lead.round else corner, vehicle.dynamics().turning_radius)
-    rooms = eroded(free_space(world), sweep + clearance + _SPARE)
-    if len(rooms) == 0:
-        raise InputError(f"{world.map}: no place on this map leaves the vehicle room to turn")
-    here = (0.0, 0.0) if start is None else start.at  # A SLAM run begins at the origin.
-    if start is None:
-        rooms = rooms[shapely.area(rooms) >= _NOOK * shapely.area(rooms).max()]
-    points = _points_in(rooms[shapely.distance(rooms, shapely.Point(here)).argmin()])
-    chosen = [complex(*here) if start else points[np.abs(points).argmin()]]
+    space, (passing, turning) = free_space(world), _room_needed(vehicle)
+    here = shapely.Point((0, 0) if start is None else start.at)  # A SLAM run begins at the origin.
+    rooms = eroded(space, passing + clearance + _SPARE / 2)
+    roomy = eroded(space, turning + clearance + _SPARE)
+    if len(roomy) == 0:
+        raise InputError(
+            f"{world.map}: to pick places for this vehicle, it takes a clear circle of "
+            f"{2 * (turning + clearance + _SPARE):.2g} m; give --start and --goals instead"
+        )
+    if start is not None and not space.shape.contains(here):
+        raise InputError(f"{world.map}: the start is not on a free cell")
+    room_of = shapely.STRtree(rooms).nearest(shapely.point_on_surface(roomy))
+    areas = np.bincount(room_of, shapely.area(roomy))
+    nearest = room_of[shapely.distance(roomy, here).argmin()]
+    is_home = rooms[nearest].distance(here) < _AT_HAND and areas[nearest] > _NOOK * areas.max()
+    room = nearest if is_home or start is not None else areas.argmax()
+    points = _points_in(shapely.multipolygons(roomy[room_of == room]))
+    chosen = [complex(*start.at) if start else points[np.abs(points).argmin()]]
     for _ in range(_SAMPLE_GOALS):
         chosen.append(points[np.abs(points[:, None] - chosen).min(axis=1).argmax()])
     first, *others = ((round(point.real, 2), round(point.imag, 2)) for point in chosen)
@@ -65,14 +72,23 @@ def sample_places(
     return start or Start(at=first), goals
 
 
-def _points_in(room: shapely.Polygon) -> Complexes:
+def _room_needed(vehicle: Vehicle) -> tuple[float, float]:
+    """The radii [m] of the discs that it needs on its way, and at a place to turn in."""
+    dynamics = vehicle.dynamics()
+    lead, train = dynamics.bodies[0], sum(body.length for body in dynamics.bodies[1:])
+    corner = math.hypot(abs(lead.ahead) + lead.length / 2 + train, lead.width / 2)
+    sweep = max(lead.width / 2 if lead.round else corner, dynamics.turning_radius)
+    return sweep if dynamics.turning_radius else lead.width / 2, sweep
+
+
+def _points_in(area: shapely.Geometry) -> Complexes:
     """Random points as x + iy [m], of which there is at least one."""
-    low, high = np.reshape(room.bounds, (2, 2))
+    low, high = np.reshape(area.bounds, (2, 2))
     points = np.random.default_rng(0).uniform(low, high, (_CANDIDATES, 2))
     points = np.vstack(
-        [room.point_on_surface().coords, points[shapely.contains_xy(room, *points.T)]]
+        [area.point_on_surface().coords, points[shapely.contains_xy(area, *points.T)]]
     )
-    return points @ [1, 1j]
+    return points[:, 0] + 1j * points[:, 1]
 
 
 def mission_text(mission: Mission, folder: Path, preset: str | None) -> str:

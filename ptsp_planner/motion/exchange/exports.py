@@ -13,7 +13,7 @@ from ptsp_planner.core.words import printable
 from ptsp_planner.motion.exchange.waypoints import plan_waypoints
 from ptsp_planner.motion.fleet.mission import Fleet, drivers_of
 from ptsp_planner.motion.mission import Mission
-from ptsp_planner.motion.result import FleetPlan, Plan, parts_of
+from ptsp_planner.motion.result import FleetPlan, Plan, plans_of
 from ptsp_planner.motion.setting import Guide
 from ptsp_planner.motion.signals import signals_of
 from ptsp_planner.motion.site import Ground, Site, grounds_of, site_for
@@ -82,7 +82,7 @@ def _table(mission: Mission | Fleet, grounds: list[Ground], plan: Plan | FleetPl
 def _rows(
     mission: Mission | Fleet, grounds: list[Ground], plan: Plan | FleetPlan
 ) -> Iterator[dict[str, object]]:
-    for index, (ground, part) in enumerate(zip(grounds, parts_of(plan), strict=True)):
+    for index, (ground, part) in enumerate(zip(grounds, plans_of(plan), strict=True)):
         name = getattr(drivers_of(mission)[index], "name", None) or str(index)
         whose = {"vehicle": _as_text(name)} if isinstance(mission, Fleet) else {}
         reached: dict[int, list[str]] = {}

@@ -1,29 +1,26 @@
 """Goals from a file that is no mission."""
 
-import logging
 import re
 from pathlib import Path
+from typing import Any
 
-from pydantic import ValidationError
-
+from ptsp_planner.core.angles import degrees_doubt
 from ptsp_planner.core.arguments import require_positive
 from ptsp_planner.core.document import Document
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import PathLike
 from ptsp_planner.core.json_file import parse_json
 from ptsp_planner.core.limits import MOST_PLACES, MOST_WRITTEN_BYTES
-from ptsp_planner.core.schema import first_fault
+from ptsp_planner.core.schema import faults_of
 from ptsp_planner.core.text import read_text
-from ptsp_planner.core.words import listed
 from ptsp_planner.core.yaml_file import parse_yaml
-from ptsp_planner.motion.exchange import goal_lists
+from ptsp_planner.motion.exchange.goal_lists import listed_goals
 from ptsp_planner.motion.exchange.goal_tables import entries_of_table
+from ptsp_planner.motion.exchange.pose_reader import PoseReader, is_written_as_in_a_mission
 from ptsp_planner.motion.mission import DEFAULT_RADIUS, Goal
 
 _FIRST_LINE = re.compile(r"^[ \t]*([^\s#].*)", re.MULTILINE)
 _OF_YAML = re.compile(r"[\[{]|-\s|---|\w+:\s*($|[\[{#])")
-
-_log = logging.getLogger(__name__)
 
 
 def load_goals(
@@ -59,7 +56,7 @@ def _as_document(path: Path, text: str) -> Document | None:
     """None for a table. Where the suffix does not tell, the first line does."""
     suffix, first = path.suffix.lower(), _FIRST_LINE.search(text)
     if suffix == ".json":
-        return parse_json(path, text)
+        return parse_json(path, text, repeats=False)
     looks_so = suffix not in (".csv", ".tsv") and first and _OF_YAML.match(first[1])
     return parse_yaml(path, text, stream=True) if suffix in (".yaml", ".yml") or looks_so else None
 
@@ -67,25 +64,21 @@ def _as_document(path: Path, text: str) -> Document | None:
 def _goals_in(document: Document, radius: float, headings: bool) -> list[Goal]:
     if document.has("image", "resolution") or document.has("status", "states"):
         raise InputError(f"{document.path}: this is a map or a plan, and no list of goals")
-    reader, goals = goal_lists.PoseReader(document), []
-    for place, item, name in reader.items():
-        if not goal_lists.is_written_as_in_a_mission(item):
+    reader, goals = PoseReader(document), []
+    for place, item, name in listed_goals(document, reader):
+        if is_written_as_in_a_mission(item):
+            goals.append(_missions_goal(document.where(place), item, name, radius))
+        else:
             goals.append(reader.entry(place, item, name).goal(radius, headings))
-            continue
-        try:
-            goal = Goal.model_validate(item)
-        except ValidationError as error:
-            raise InputError(f"{document.where(place)}: {first_fault(error)[1]}") from None
-        has_own = goal.at is None or "radius" in (str(key).lower() for key in item)
-        changes = {"name": goal.name or name, "radius": goal.radius if has_own else radius}
-        goals.append(goal.model_copy(update=changes))
-    if reader.unused:
-        _log.warning(
-            "%s: these keys are not used: %s", document.path, ", ".join(sorted(reader.unused))
-        )
-    if strange := sorted(
-        frame for frame in reader.frames if frame.split("/")[-1] not in ("map", "")
-    ):
-        frames = listed(strange, "and")
-        _log.warning("%s: goals in the frame %s are read as on the map", document.path, frames)
+    reader.warn()
     return goals
+
+
+def _missions_goal(place: str, item: dict[Any, Any], name: str | None, radius: float) -> Goal:
+    with faults_of(f"{place}: "):
+        goal = Goal.model_validate(item)
+    if doubt := degrees_doubt(goal.heading):
+        raise InputError(f"{place}: heading: {doubt} Then write {goal.heading:g}deg")
+    has_own = goal.at is None or "radius" in (str(key).lower() for key in item)
+    changes = {"name": goal.name or name, "radius": goal.radius if has_own else radius}
+    return goal.model_copy(update=changes)

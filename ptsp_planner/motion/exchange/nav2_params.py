@@ -6,13 +6,11 @@ import re
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.document import Document
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.files import PathLike
-from ptsp_planner.core.schema import first_fault
+from ptsp_planner.core.schema import faults_of
 from ptsp_planner.core.words import listed
 from ptsp_planner.core.yaml_file import read_yaml
 from ptsp_planner.motion.exchange.ros_params import Section, parameters_of
@@ -70,12 +68,10 @@ def load_nav2_vehicle(path: PathLike, base: Vehicle | None = None) -> Vehicle:
         changes |= _as_diff_drive(corners)
     if base is None and (lacking := [name for name in wanted if name not in limits]):
         _log.warning("%s: it has no %s; the preset %s fills in", path, listed(lacking), usual)
-    try:
+    with faults_of(f"{path}: its vehicle's "):
         kept = {name: getattr(vehicle, name) for name in vehicle.model_fields_set}
         given = {name: value for name, value in (kept | changes).items() if value is not None}
         return type(vehicle).model_validate(given)
-    except ValidationError as error:
-        raise InputError(f"{path}: its vehicle's {first_fault(error)[1]}") from None
 
 
 def _as_diff_drive(corners: list[complex]) -> dict[str, Any]:
@@ -115,16 +111,17 @@ class _Parameters:
         )
 
     def footprint(self) -> list[complex]:
-        """Its corners as x + iy [m], padded as Nav2 does it; none if there is no footprint."""
+        """The corners in both costmaps as x + iy [m], padded as Nav2 does it; perhaps none."""
+        corners = []
         for name in ("global_costmap", "local_costmap"):
             costmap = parameters_of(self._document, name)
             padding = costmap.number("footprint_padding")
             padding = _USUAL_PADDING if padding is None else padding
-            if corners := _polygon(costmap):
-                return [complex(_padded(x, padding), _padded(y, padding)) for x, y in corners]
-            if radius := costmap.number("robot_radius"):
-                return [(radius + padding) * side for side in (1, 1j, -1, -1j)]
-        return []
+            if polygon := _polygon(costmap):
+                corners += [complex(_padded(x, padding), _padded(y, padding)) for x, y in polygon]
+            elif radius := costmap.number("robot_radius"):
+                corners += [(radius + padding) * side for side in (1, 1j, -1, -1j)]
+        return corners
 
     def limits(self) -> dict[str, float]:
         """The strictest of the controller's and the velocity smoother's."""
@@ -135,10 +132,16 @@ class _Parameters:
             sizes = [_size(key, value) for key, value in given if value is not None]
             if sizes := [size for size in sizes if size or name == "max_reverse_speed"]:
                 found[name] = min(sizes)
-        reversing = (self.controller.get(key) for key in ("allow_reversing", "allow_backward"))
-        if any(str(allowed).lower() == "false" for allowed in reversing):
+        if not self._may_reverse():
             found["max_reverse_speed"] = 0.0
         return found
+
+    def _may_reverse(self) -> bool:
+        """Pure pursuit does so only if told to, and the Graceful controller unless told not to."""
+        controller = self.controller
+        if controller.get("desired_linear_vel") or controller.get("allow_reversing"):
+            return str(controller.get("allow_reversing")).lower() == "true"
+        return str(controller.get("allow_backward")).lower() != "false"
 
 
 def _size(key: str, value: float) -> float:

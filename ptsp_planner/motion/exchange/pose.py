@@ -3,14 +3,13 @@
 import math
 from typing import Any, NamedTuple
 
-from pydantic import ValidationError
-
-from ptsp_planner.core.angles import degrees_doubt
+from ptsp_planner.core.angles import degrees_doubt, has_degree_sign
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.schema import NonNegative, Number, Positive, Schema, first_fault
+from ptsp_planner.core.schema import Angle, NonNegative, Number, Positive, Schema, faults_of
 from ptsp_planner.motion.mission import Goal
 
 QUATERNION = ("qx", "qy", "qz", "qw")
+UNNAMED = {2: ("x", "y"), 3: ("x", "y", "heading"), 7: ("x", "y", "z", *QUATERNION)}
 _UNIT_TOLERANCE = 0.05  # Of a quaternion's length.
 
 
@@ -23,7 +22,7 @@ TITLES = {
     **{axis: _spellings("position", axis, axis, f"pos_{axis}") for axis in "xyz"},
     "heading": ("heading", "yaw", "theta", "angle", "th", "h"),
     **{f"q{axis}": _spellings("orientation", axis, f"q{axis}", f"q_{axis}") for axis in "xyzw"},
-    "radius": ("radius", "r", "tolerance"),
+    "radius": ("radius", "tolerance"),
     "max_speed": ("max_speed",),
     "name": ("name", "label", "id"),
     "group": ("group",),
@@ -34,7 +33,7 @@ class _Pose(Schema):
     x: Number
     y: Number
     z: Any = None
-    heading: Number | None = None
+    heading: Angle | None = None
     qx: Number = 0.0
     qy: Number = 0.0
     qz: Number | None = None
@@ -60,10 +59,8 @@ class Entry(NamedTuple):
 
     def goal(self, radius: float, headings: bool) -> Goal:
         """With this `radius` [m] if it has none, and with its heading only if `headings`."""
-        try:
+        with faults_of(f"{self.place}: "):
             pose = _Pose.model_validate(self.values)
-        except ValidationError as error:
-            raise InputError(f"{self.place}: {first_fault(error)[1]}") from None
         return Goal(
             at=(pose.x, pose.y),
             radius=pose.radius or radius,
@@ -78,7 +75,7 @@ class Entry(NamedTuple):
             raise InputError(f"{self.place}: {self.doubt}")
         if pose.heading is None:
             return None if pose.qz is None and pose.qw is None else self._yaw(pose)
-        if self.in_degrees:
+        if self.in_degrees and not has_degree_sign(self.values["heading"]):
             return math.radians(pose.heading)
         if doubt := degrees_doubt(pose.heading):
             raise InputError(f"{self.place}: heading: {doubt} Then name it heading_deg")

@@ -7,7 +7,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from ptsp_planner.core.document import Document
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.schema import Number, Place
+from ptsp_planner.core.limits import MOST_DEPTH
+from ptsp_planner.core.schema import DECIMAL_COMMAS, Number, Place
 
 _NUMBER = TypeAdapter[float](Number)
 
@@ -19,6 +20,8 @@ class Section:
         self._document, self.place = document, place
         pairs = content.items() if isinstance(content, dict) else ()
         self._values: dict[str, Any] = {}
+        if len(place) > MOST_DEPTH:
+            raise document.fault(place[:1], f"over the limit of {MOST_DEPTH} levels of nesting")
         for key, value in pairs:  # ROS takes `a.b: 1` for `a: {b: 1}`.
             name, dot, rest = str(key).lower().partition(".")
             value = {rest: value} if dot else value
@@ -30,6 +33,10 @@ class Section:
 
     def child(self, key: str) -> "Section":
         return Section(self._document, (*self.place, key), self.get(key))
+
+    def over(self, other: "Section") -> "Section":
+        """With the other's values where it has none."""
+        return Section(self._document, self.place, other._values | self._values)
 
     def nodes(self) -> Iterator["Section"]:
         """The parameters of every node, under any namespace."""
@@ -44,6 +51,8 @@ class Section:
             return None
         if item is not None and not (isinstance(value, list) and len(value) in (3, 6)):
             raise self.fault(key, "should be [x, y, theta]")
+        if item is not None and len(value) == 6 and "." not in str(value):
+            raise self.fault(key, DECIMAL_COMMAS)
         return self.as_number(key, value if item is None else value[item])
 
     def as_number(self, key: str, value: Any) -> float:
@@ -57,9 +66,12 @@ class Section:
 
 
 def parameters_of(document: Document, node: str) -> Section:
-    """Those of the one node of this name, in any namespace."""
-    nodes = Section(document, (), document.content).nodes()
-    found = [one for one in nodes if str(("", *one.place)[-2]).split("/")[-1] == node]
-    if len(found) > 1:
-        raise document.fault(found[1].place[:-1], "it is set twice; give a file for one robot")
-    return found[0] if found else Section(document)
+    """Those of the one node of this name, in any namespace, and those for every node."""
+    found = Section(document)
+    for name in ("**", node):
+        nodes = Section(document, (), document.content).nodes()
+        own = [one for one in nodes if str(("", *one.place)[-2]).split("/")[-1] == name]
+        if len(own) > 1:
+            raise document.fault(own[1].place[:-1], "it is set twice; give a file for one robot")
+        found = own[0].over(found) if own else found
+    return found

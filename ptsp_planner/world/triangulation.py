@@ -59,11 +59,11 @@ def _tiled_delaunay(area: shapely.Geometry, side: float, budget: Budget) -> Floa
     )
     limits = [-np.inf, *heights[rows_at_once::rows_at_once], np.inf]
     shapely.prepare(area)
-    bands = []
+    bands, (feet, heads) = [], np.sort(edges[..., 1]).T
     for low, high in itertools.pairwise(limits):
         budget.check()
         rows = [[(left - side, y), (right + side, y)] for y in heights if low <= y <= high]
-        walls = edges[(edges[..., 1].max(axis=1) >= low) & (edges[..., 1].min(axis=1) <= high)]
+        walls = edges[(heads >= low) & (feet <= high)]
         lines = shapely.union(
             shapely.multilinestrings(walls), shapely.MultiLineString(columns + rows)
         )

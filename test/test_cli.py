@@ -4,6 +4,7 @@ import pty
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -127,6 +128,13 @@ def test_models_adds_a_users_vehicle(folder):
     assert ptsp("plan mission.yaml --first").exit_code == 2
     assert ptsp("plan mission.yaml --first -o plan.json --models ferry.py").exit_code == 0
     assert ptsp("verify mission.yaml plan.json --models ferry.py").exit_code == 0
+
+
+def test_standard_output_on_a_full_disk_gets_one_line():
+    with Path("/dev/full").open("w") as full:
+        run = subprocess.run([*COMMAND, "examples"], stdout=full, stderr=subprocess.PIPE, text=True)
+    message = "ptsp: error: cannot write the output: No space left on device\n"
+    assert (run.returncode, run.stderr) == (2, message)
 
 
 def test_help_loads_none_of_the_slow_libraries():

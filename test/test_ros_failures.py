@@ -49,7 +49,7 @@ def is_bomb(goal, _):
     return goal.name == "bomb"
 
 distances.core_of = errands.core_of = sabotaged(errands.core_of, is_bomb)
-solve.require_count = sabotaged(solve.require_count, lambda _, seed, __: seed == 13)
+solve.require_seed_and_workers = sabotaged(solve.require_seed_and_workers, lambda n, _: n == 13)
 """
 
 

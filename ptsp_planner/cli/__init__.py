@@ -4,9 +4,12 @@ Verbs import the library when they run, so that `--help` answers at once.
 """
 
 import atexit
+import errno
 import gc
 import io
+import os
 import sys
+from typing import Any
 
 import click
 
@@ -24,11 +27,26 @@ from ptsp_planner.cli import (
     tour,
     verify,
 )
+from ptsp_planner.cli.common import BAD_INPUT
 
 _VERBS = (init, examples, plan, verify, show, export, simulate, tour, dubins, synthesize, ship, ros)
 
 
+class _Verbs(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        """Files report their own faults, but standard output may be on a full disk too."""
+        try:
+            return super().invoke(ctx)
+        except OSError as error:
+            if error.errno != errno.ENOSPC:
+                raise
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python would try again at exit.
+            click.echo(f"ptsp: error: cannot write the output: {error.strerror}", err=True)
+            sys.exit(BAD_INPUT)
+
+
 @click.group(
+    cls=_Verbs,
     commands=[verb.command for verb in _VERBS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

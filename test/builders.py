@@ -1,15 +1,18 @@
 """Small worlds, missions and files for tests."""
 
 import itertools
+import json
 import re
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import yaml
+from click.testing import CliRunner
 from PIL import Image
 
 from ptsp_planner import Mission, plan, verify
+from ptsp_planner.cli import main
 
 ROOT = Path(__file__).parents[1]
 TERRAINS = sorted(ROOT.glob("worlds/terrain-*.yaml"))
@@ -108,6 +111,13 @@ def write_map(folder, pixels, image="map.pgm", **changes):
         "free_thresh": 0.196,
     }
     return write_yaml(folder / "map.yaml", fields | changes)
+
+
+def ptsp(line, status=0):
+    """Run a command, which must end with `status`. With --json, return what it printed."""
+    result = CliRunner().invoke(main, line, catch_exceptions=False)
+    assert result.exit_code == status, result.output
+    return json.loads(result.stdout) if "--json" in line else result
 
 
 def code_blocks(page, language):

@@ -1,15 +1,12 @@
 """Planning without a mission file, `ptsp init` and `ptsp examples`."""
 
-import json
 import math
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
-from builders import FREE, OCCUPIED, ROOT, write_map
+from builders import FREE, OCCUPIED, ROOT, ptsp, write_map
 from ptsp_planner import Goal, Mission, load_mission, load_nav2_vehicle, load_plan, verify
-from ptsp_planner.cli import main
 from ptsp_planner.vehicles.catalogue import preset_names
 from samples import PARAMS
 
@@ -26,12 +23,6 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "goals.csv").write_text('name,x,y,yaw\n"yes: #1",4,-1,3\n010,-2,-2,0\n')
     (tmp_path / "nav2.yaml").write_text(PARAMS)
     return tmp_path
-
-
-def ptsp(line, status=0):
-    result = CliRunner().invoke(main, line, catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
-    return result
 
 
 def expected(vehicle, headings=(None, None), **changes):
@@ -76,7 +67,7 @@ def test_what_init_writes_plans_as_it_stands(folder, options):
     mission = load_mission("sub/m.yaml")
     assert ({goal.radius for goal in mission.goals}, mission.clearance) == ({0.25}, 0.1)
     assert (folder / "sub/m.yaml").read_text().count("\n#") > 5
-    order = json.loads(ptsp("plan sub/m.yaml --first --json").stdout)["order"]
+    order = ptsp("plan sub/m.yaml --first --json")["order"]
     assert len(order) == len(mission.goals) >= 4
 
 

@@ -7,10 +7,8 @@ import numpy as np
 import pyproj
 import pytest
 import shapely.geometry
-from click.testing import CliRunner
 
-from builders import ROOT
-from ptsp_planner.cli import main
+from builders import ROOT, ptsp
 
 GLOBE = pyproj.Geod(ellps="WGS84")
 SITES = np.loadtxt(ROOT / "worlds/survey.csv", delimiter=",", skiprows=2, usecols=(1, 2, 3))
@@ -23,12 +21,6 @@ def folder(tmp_path, monkeypatch):
     Path("survey.csv").write_text((ROOT / "worlds/survey.csv").read_text())
     Path("points.csv").write_text("name,x,y\n$a_$,0,0\n<b>,4,3\nc,4,0\nd,0,3\n")
     Path("ring").write_text(f"TYPE: ATSP\n{HEAD}EDGE_WEIGHT_SECTION\n0 9 1 2 0 9 9 3 0")
-
-
-def ptsp(line, status=0):
-    result = CliRunner().invoke(main, line, catch_exceptions=False)
-    assert result.exit_code == status, result.output
-    return json.loads(result.stdout) if "--json" in line else result
 
 
 def drawn(file, name):

@@ -68,7 +68,7 @@ def _completed(given: ingredients.Ingredients) -> dict[str, Any]:
         draft = ingredients.assembled(parts)
         start = draft.start if given.start else None
         start, goals = sample_places(draft.world, draft.vehicle, draft.clearance, start)
-        parts |= {"start": start, "goals": [{"at": goal.at, "name": goal.name} for goal in goals]}
+        parts |= {"start": start, "goals": goals}
     if given.goals is None:
         parts["goals"] = [goal | {"radius": given.radius} for goal in parts["goals"]]
     return parts

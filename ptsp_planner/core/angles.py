@@ -22,6 +22,11 @@ def _less_sign(text: str) -> str:
     return text.lower().removesuffix("deg").removesuffix("°").rstrip()
 
 
+def yaw_of(x: float, y: float, z: float, w: float) -> float:
+    """The heading [rad] of a quaternion of any length."""
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
 def ask_about_degrees(angle: float) -> str:
     return f"angles are in radians; is {angle:g} in degrees?"
 

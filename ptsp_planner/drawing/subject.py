@@ -79,7 +79,8 @@ class Subject:
             known = self.space.shape.envelope
             shown = shown.intersection(known.buffer(_RIM * known.length / 4).envelope)
         places = [shape_of(mark.place) for mark in (*self.ends(), *self.goals())]
-        paths = [shapely.multipoints(plan.states[:, :2]) for plan in self.plans]
+        points = (plan.states[:, :2] for plan in self.plans)
+        paths = [shapely.box(*some.min(axis=0), *some.max(axis=0)) for some in points]
         return tuple(shapely.total_bounds([shown, *places, *paths]).tolist())
 
     def goals(self) -> list[Mark]:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from std_msgs.msg import Header
 
 from ptsp_planner import msg
+from ptsp_planner.core.angles import yaw_of
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import faults_of
@@ -53,7 +54,7 @@ def heading_from(turn: Quaternion, label: str) -> float:
         cause = "is all zeros; set w to 1" if size <= 1e-6 else "has NaN or infinity"
         raise InputError(f"{label}: its quaternion {cause}")
     x, y, z, w = turn.x / size, turn.y / size, turn.z / size, turn.w / size
-    return math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+    return yaw_of(x, y, z, w)
 
 
 def pose_to(x: float, y: float, heading: float = 0.0) -> Pose:

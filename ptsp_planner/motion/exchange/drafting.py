@@ -11,13 +11,13 @@ import yaml
 
 from ptsp_planner.core.arrays import Complexes
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.motion.mission import DEFAULT_RADIUS, Goal, Mission, Start
+from ptsp_planner.motion.mission import DEFAULT_RADIUS, Mission, Start
 from ptsp_planner.vehicles.catalogue import description_of, preset_names
 from ptsp_planner.vehicles.vehicle import Vehicle
 from ptsp_planner.world.erosion import eroded
 from ptsp_planner.world.space import World, free_space
 
-_SAMPLE_GOALS, _CANDIDATES = 5, 3000
+_NAMES, _CANDIDATES = "ABCDE", 3000
 _NOOK = 0.02  # A room with less than this share of the largest one's area is passed over.
 _AT_HAND = 1.0  # [m]
 _SPARE = 0.1  # Beyond the clearance [m].
@@ -45,7 +45,7 @@ version: 1
 
 def sample_places(
     world: World, vehicle: Vehicle, clearance: float, start: Start | None
-) -> tuple[Start, list[Goal]]:
+) -> tuple[Start, list[dict[str, Any]]]:
     """A start, unless one is given, and a few goals far apart, where the vehicle can turn."""
     space, (passing, turning) = free_space(world), _room_needed(vehicle)
     here = shapely.Point((0, 0) if start is None else start.at)  # A SLAM run begins at the origin.
@@ -65,10 +65,10 @@ def sample_places(
     room = nearest if is_home or start is not None else areas.argmax()
     points = _points_in(shapely.multipolygons(roomy[room_of == room]))
     chosen = [complex(*start.at) if start else points[np.abs(points).argmin()]]
-    for _ in range(_SAMPLE_GOALS):
+    for _ in _NAMES:
         chosen.append(points[np.abs(points[:, None] - chosen).min(axis=1).argmax()])
     first, *others = ((round(point.real, 2), round(point.imag, 2)) for point in chosen)
-    goals = [Goal(at=at, name=name) for at, name in zip(others, "ABCDE", strict=True)]
+    goals = [{"at": at, "name": name} for at, name in zip(others, _NAMES, strict=True)]
     return start or Start(at=first), goals
 
 

@@ -29,10 +29,8 @@ def entries_of_table(path: Path, text: str) -> list[Entry]:
         )
     if table.unused:
         _log.warning("%s: these columns are not used: %s", path, ", ".join(table.unused))
-    entries = [
-        Entry(f"{path}:{row.line}", _values(table, row), table.in_degrees("heading"))
-        for row in table.rows
-    ]
+    in_degrees = table.in_degrees("heading")
+    entries = [Entry(f"{path}:{row.line}", _values(table, row), in_degrees) for row in table.rows]
     if entries and entries[-1].values.get("name", "").lower() in ("total", "sum"):
         _log.warning("%s: the last row is read as a goal", entries[-1].place)
     return entries

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from ptsp_planner.core.angles import degrees_doubt, has_degree_sign
+from ptsp_planner.core.angles import degrees_doubt, has_degree_sign, yaw_of
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import Angle, NonNegative, Number, Positive, Schema, faults_of
 from ptsp_planner.motion.mission import Goal
@@ -87,4 +87,4 @@ class Entry(NamedTuple):
             raise InputError(f"{self.place}: its quaternion has length {length:.3g}, not 1")
         if x * x + y * y > z * z + w * w:
             raise InputError(f"{self.place}: its quaternion is upside down; is w in its place?")
-        return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+        return yaw_of(x, y, z, w)

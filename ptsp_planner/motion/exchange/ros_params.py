@@ -67,9 +67,8 @@ class Section:
 
 def parameters_of(document: Document, node: str) -> Section:
     """Those of the one node of this name, in any namespace, and those for every node."""
-    found = Section(document)
+    found, nodes = Section(document), list(Section(document, (), document.content).nodes())
     for name in ("**", node):
-        nodes = Section(document, (), document.content).nodes()
         own = [one for one in nodes if str(("", *one.place)[-2]).split("/")[-1] == name]
         if len(own) > 1:
             raise document.fault(own[1].place[:-1], "it is set twice; give a file for one robot")

@@ -37,7 +37,7 @@ def _jitted(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled = numba.njit(**options)(function)
     if compiled is not function:  # As it is under NUMBA_DISABLE_JIT.
-        compiled._cache = KernelCache(function, options)
+        compiled._cache = KernelCache(function, options, "kernel")
     return compiled
 
 
@@ -50,7 +50,7 @@ def callback(function: Callable[..., None], signature: Any) -> Any:
     options = {"error_model": "numpy"}
     compiled: Any = CFunc(function, (signature.args, signature.return_type), {}, options)
     if _is_ours(function):
-        compiled._cache = KernelCache(function, options)
+        compiled._cache = KernelCache(function, options, "callback")
     compiled.compile()
     # Or every call of a kernel works out the function's type and checks its signature anew.
     compiled._numba_type_ = numba.typeof(compiled)
@@ -94,7 +94,7 @@ class _FirstRunNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, compilation: Any) -> None:
         if not self.said and _is_ours(compilation.data["dispatcher"].py_func):
             self.said = True
-            _log.warning("compiling for this machine; this takes about a minute, once")
+            _log.warning("compiling for this machine; this takes a minute or two, once")
 
     def on_end(self, _: Any) -> None:
         pass

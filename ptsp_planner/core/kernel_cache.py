@@ -23,11 +23,12 @@ _CHECKSUM_SIZE = hashlib.sha256().digest_size
 class KernelCache:
     """Takes the place of the cache of a function that Numba compiles with `options`.
 
+    Each `kind` of compiled function has files of its own, so a kernel may also be a callback.
     Any failure of the cache only means that the function is compiled again.
     """
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        self._function, self._options = function, options
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any], kind: str) -> None:
+        self._function, self._options, self._kind = function, options, kind
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._cache, name)
@@ -41,7 +42,7 @@ class KernelCache:
         """Made at the first call, when all that the function refers to has been defined."""
         stamp = kernel_digest(self._function), sorted(self._options.items())
         try:
-            return _FunctionCache(self._function, stamp)
+            return _FunctionCache(self._function, self._kind, stamp)
         except (RuntimeError, OSError):  # No cache folder can be written.
             return caching.NullCache()
 
@@ -49,10 +50,10 @@ class KernelCache:
 class _FunctionCache(caching.FunctionCache):  # type: ignore[misc]
     """Its entries hold as long as `stamp` does, wherever in its file the function stands."""
 
-    def __init__(self, function: Callable[..., Any], stamp: object) -> None:
+    def __init__(self, function: Callable[..., Any], kind: str, stamp: object) -> None:
         super().__init__(function)
         name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
-        name += f".{sys.implementation.cache_tag}"
+        name += f".{kind}.{sys.implementation.cache_tag}"
         self._cache_file = _CheckedFiles(self.cache_path, name, stamp)
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:

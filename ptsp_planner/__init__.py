@@ -33,10 +33,12 @@ if TYPE_CHECKING:
     from ptsp_planner.tours.solve import Tour, solve_tour
     from ptsp_planner.tours.tsplib import TourProblem, load_tsplib
     from ptsp_planner.validation.verify import Verdict, verify
+    from ptsp_planner.vehicles.bodies import Body, Footprint
     from ptsp_planner.vehicles.car import Car
     from ptsp_planner.vehicles.diff_drive import DiffDrive
+    from ptsp_planner.vehicles.omni import Omni
     from ptsp_planner.vehicles.presets import preset
-    from ptsp_planner.vehicles.vehicle import Aim, Body, Dynamics, Limit, Vehicle
+    from ptsp_planner.vehicles.vehicle import Aim, Dynamics, Limit, Vehicle
     from ptsp_planner.world.region import Region
     from ptsp_planner.world.space import World
     from ptsp_planner.world.terrain import Terrain
@@ -49,12 +51,14 @@ __all__ = [
     "Dynamics",
     "Fleet",
     "FleetPlan",
+    "Footprint",
     "Goal",
     "InputError",
     "Limit",
     "Member",
     "Mission",
     "NoSolutionError",
+    "Omni",
     "Plan",
     "Progress",
     "PtspError",
@@ -118,7 +122,9 @@ _HOMES = {
     "vehicles.car": ["Car"],
     "vehicles.presets": ["preset"],
     "vehicles.diff_drive": ["DiffDrive"],
-    "vehicles.vehicle": ["Aim", "Body", "Dynamics", "Limit", "Vehicle"],
+    "vehicles.bodies": ["Body", "Footprint"],
+    "vehicles.omni": ["Omni"],
+    "vehicles.vehicle": ["Aim", "Dynamics", "Limit", "Vehicle"],
     "world.region": ["Region"],
     "world.space": ["World"],
     "world.terrain": ["Terrain"],

@@ -11,7 +11,7 @@ import yaml
 from click.testing import CliRunner
 from PIL import Image
 
-from ptsp_planner import Mission, plan, verify
+from ptsp_planner import Mission, Plan, plan, verify
 from ptsp_planner.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -68,6 +68,21 @@ def improved(mission, seed=0, iterations=600, **options):
     return result, verdict
 
 
+def driven_straight(accelerations, dt=0.1, trailers=0):
+    """The exact plan of a car that leaves (2, 2) eastwards with its wheels straight."""
+    controls = np.column_stack([accelerations, np.zeros(len(accelerations))])
+    states = np.zeros((len(controls) + 1, 5 + trailers))
+    speeds = states[:, 3] = np.append(0, dt * np.cumsum(accelerations))
+    steps = dt * (speeds[1:] + speeds[:-1]) / 2
+    states[:, 0], states[:, 1] = 2 + np.append(0, steps.cumsum()), 2
+    return Plan(
+        **{"status": "solved", "dt": dt, "states": states, "controls": controls},
+        **{"length": np.abs(steps).sum(), "duration": dt * len(controls)},
+        **dict.fromkeys(["order", "visits", "missed"], ()),
+        **dict.fromkeys(["planning_time", "first_plan_time", "seed", "iterations"], 0),
+    )
+
+
 def scattered(seed, vehicle, **changes):
     """A generated mission among pillars with goals of every kind, and some more free places."""
     rng = np.random.default_rng(seed)
@@ -90,6 +105,16 @@ def scattered(seed, vehicle, **changes):
         "return_to_start": seed % 2 == 0,
     }
     return Mission(**fields | changes), places[15:]
+
+
+def shifted(content, offset):
+    """A mission's keys, with its bounds, boxes, polygons and discs moved."""
+    world = content["world"]
+    for place in (world, *world["obstacles"], content["start"], *content["goals"]):
+        for key in place.keys() & {"bounds", "box", "polygon", "at"}:
+            moved = np.reshape(place[key], (-1, 2)) + offset
+            place[key] = moved.reshape(np.shape(place[key])).tolist()
+    return content
 
 
 def write_yaml(path, content):

@@ -2,13 +2,15 @@
 
 import json
 import os
+import re
 import runpy
 import subprocess
 import sys
 
 import pytest
+import yaml
 
-from builders import ROOT, improved, solved
+from builders import ROOT, improved, shifted, solved, write_yaml
 from ptsp_planner import load_mission
 
 pytestmark = pytest.mark.slow
@@ -62,3 +64,20 @@ def test_a_clone_alone_runs_the_mission_benchmark(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "| plans that the referee accepts | 1/1 |" in done.stdout
     assert "skipped: depot-diff-12" in done.stderr
+
+
+def test_the_referee_accepts_the_plans_of_our_own_manoeuvres(tmp_path):
+    assert_accepted(ROOT.glob("benchmarks/data/manoeuvres/*.yaml"), tmp_path)
+
+
+@pytest.mark.parametrize("pattern", ["tpcap/*.yaml", "dynobench/*.yaml"])
+def test_the_referee_accepts_the_plans_of_other_peoples_manoeuvres(data, tmp_path, pattern):
+    assert_accepted((data / "missions").glob(pattern), tmp_path)
+
+
+@pytest.mark.parametrize("case", [13, 14, 15])
+def test_tpcaps_cases_are_solved_at_their_original_coordinates(data, tmp_path, case):
+    text = (data / f"missions/tpcap/case{case}.yaml").read_text()
+    offset = json.loads(re.search(r"Shifted: add (\[.*?\])", text)[1])
+    path = write_yaml(tmp_path / "far.yaml", shifted(yaml.safe_load(text), offset))
+    assert fault_in(improved(load_mission(path), iterations=3000)[0], path, tmp_path) is None

@@ -11,3 +11,6 @@ bool use_heading                # Whether the pose's orientation binds.
 float64 heading_tolerance 0.2   # [rad]
 bool use_max_speed
 float64 max_speed               # [m/s]; 0 is a full stop.
+
+float64[] trailer_headings      # Of the first trailers [rad], within the tolerance too.
+float64 approach                # The last metres are driven at the heading; in reverse if negative.

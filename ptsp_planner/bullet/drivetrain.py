@@ -5,10 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ptsp_planner.bullet.loaded_robot import Joint, LoadedRobot
 from ptsp_planner.vehicles.car import Car
 from ptsp_planner.vehicles.diff_drive import DiffDrive
-from ptsp_planner.vehicles.physics_vehicle import PITCH, TURN, BuiltinVehicle
+from ptsp_planner.vehicles.omni import Omni
+from ptsp_planner.vehicles.physics_vehicle import PITCH, SIDE_SPEED, TURN, BuiltinVehicle
 from ptsp_planner.vehicles.vehicle import SPEED, Limit
 
 GRAVITY = 9.81  # [m/s²]
@@ -18,6 +21,7 @@ _WHEEL_SPEED_MARGIN = 1.5  # A wheel in the air spins up to this many times the 
 _STOP_THRESHOLD = 1e-6  # A speed or turn rate that means: stop.
 
 Numbers = Sequence[float]
+Twist = tuple[float, float, float]
 MotorTargets = tuple[list[float], list[float]]
 
 
@@ -26,6 +30,13 @@ class JointStates(NamedTuple):
 
     positions: Numbers
     velocities: Numbers
+
+
+class BodyMotion(NamedTuple):
+    """The body's speeds ahead and to the left [m/s] and its turn rate; the steered joints [rad]."""
+
+    twist: Twist
+    steering: Numbers = ()
 
 
 class Drivetrain(ABC):
@@ -53,14 +64,12 @@ class Drivetrain(ABC):
         self.motors = [joint.number for joint in (*robot.driven, *robot.steered)]
 
     @abstractmethod
-    def speed_and_turn(
-        self, speed: float, turn_rate: float, joints: JointStates
-    ) -> tuple[float, float]:
-        """The state's speed and `TURN`, from the body's speed [m/s] and turn rate [rad/s]."""
+    def driven_entries(self, twist: Twist, joints: JointStates) -> tuple[float, ...]:
+        """The entries of the state that the controls drive, from the body's twist."""
 
     @abstractmethod
-    def body_motion(self, state: Numbers) -> tuple[float, float, list[float]]:
-        """The body's speed [m/s] and turn rate [rad/s] in a state, and the steered joints [rad]."""
+    def body_motion(self, state: Numbers) -> BodyMotion:
+        """The inverse of `driven_entries`."""
 
     @abstractmethod
     def command(self, control: Numbers, state: Numbers, joints: JointStates) -> tuple[float, ...]:
@@ -81,6 +90,8 @@ def drivetrain_of(
     """The drivetrain of a vehicle with nominal `mass` [kg], commanded every `dt` [s]."""
     if isinstance(vehicle, Car):
         return _Steered(vehicle, robot, mass, dt)
+    if isinstance(vehicle, Omni):
+        return _Omnidirectional(vehicle, robot, mass, dt)
     return _Differential(vehicle, robot, mass, dt)
 
 
@@ -101,16 +112,16 @@ class _Steered(Drivetrain):
             Limit("brake_force", 2, 0, self._brake_force),
         ]
 
-    def speed_and_turn(
-        self, speed: float, turn_rate: float, joints: JointStates
-    ) -> tuple[float, float]:
+    def driven_entries(self, twist: Twist, joints: JointStates) -> tuple[float, ...]:
         steer = self._steer(joints)
-        return speed / math.cos(steer), steer
+        return twist[0] / math.cos(steer), steer
 
-    def body_motion(self, state: Numbers) -> tuple[float, float, list[float]]:
+    def body_motion(self, state: Numbers) -> BodyMotion:
         speed, steer = state[SPEED], state[TURN]
         angles = [self._angle(joint, steer) for joint in self._robot.steered]
-        return speed * math.cos(steer), speed * math.sin(steer) / self._wheelbase, angles
+        return BodyMotion(
+            (speed * math.cos(steer), 0.0, speed * math.sin(steer) / self._wheelbase), angles
+        )
 
     def command(self, control: Numbers, state: Numbers, joints: JointStates) -> tuple[float, ...]:
         steer_change = clamp(control[1] * self._dt, self._max_steer_change)
@@ -154,11 +165,31 @@ class _Steered(Drivetrain):
         return math.atan(self._wheelbase * sin / (ahead * math.cos(angle) + left * sin))
 
 
-class _Differential(Drivetrain):
-    """Wheels with speed controllers. Commands: the speeds of the left and the right rims."""
+class _SpeedControlled(Drivetrain):
+    """Wheels with speed controllers."""
 
     interpolates = True
     rotor_inertia_share = 0.2  # PyBullet cannot hold a light wheel to its speed under a heavy load.
+
+    @abstractmethod
+    def _wanted_rim_speed(self, command: Numbers, wheel: Joint) -> float:
+        """The speed [m/s] that a command asks of a wheel's rim."""
+
+    def hold(self, state: Numbers) -> tuple[float, ...]:
+        return (0.0,) * len(self.limits)
+
+    def motor_targets(self, command: Numbers, joints: JointStates, share: float) -> MotorTargets:
+        velocities, torques, wheels = [], [], self._robot.driven
+        for wheel in wheels:
+            now, wanted = _rim_speed(wheel, joints), self._wanted_rim_speed(command, wheel)
+            force = self._engine_force if abs(wanted) > abs(now) else self._brake_force
+            velocities.append(wheel.sign * (now + share * (wanted - now)) / wheel.radius)
+            torques.append(force * wheel.radius / len(wheels))
+        return velocities, torques
+
+
+class _Differential(_SpeedControlled):
+    """Commands: the speeds of the left and the right rims."""
 
     def __init__(self, vehicle: DiffDrive, robot: LoadedRobot, mass: float, dt: float) -> None:
         super().__init__(vehicle, robot, mass, dt)
@@ -175,13 +206,11 @@ class _Differential(Drivetrain):
             for side in range(2)
         ]
 
-    def speed_and_turn(
-        self, speed: float, turn_rate: float, joints: JointStates
-    ) -> tuple[float, float]:
-        return speed, turn_rate
+    def driven_entries(self, twist: Twist, joints: JointStates) -> tuple[float, ...]:
+        return twist[0], twist[2]
 
-    def body_motion(self, state: Numbers) -> tuple[float, float, list[float]]:
-        return state[SPEED], state[TURN], []
+    def body_motion(self, state: Numbers) -> BodyMotion:
+        return BodyMotion((state[SPEED], 0.0, state[TURN]))
 
     def command(self, control: Numbers, state: Numbers, joints: JointStates) -> tuple[float, ...]:
         """Changes are added to the wheels' own speeds, which makes up for steady slip."""
@@ -196,17 +225,60 @@ class _Differential(Drivetrain):
         limit = self._max_rim_speed
         return clamp(left - spread, limit), clamp(right + spread, limit)
 
-    def hold(self, state: Numbers) -> tuple[float, ...]:
-        return 0.0, 0.0
+    def _wanted_rim_speed(self, command: Numbers, wheel: Joint) -> float:
+        return command[0] if wheel.left > 0 else command[1]
 
-    def motor_targets(self, command: Numbers, joints: JointStates, share: float) -> MotorTargets:
-        velocities, torques, wheels = [], [], self._robot.driven
-        for wheel in wheels:
-            now, wanted = _rim_speed(wheel, joints), command[0] if wheel.left > 0 else command[1]
-            force = self._engine_force if abs(wanted) > abs(now) else self._brake_force
-            velocities.append(wheel.sign * (now + share * (wanted - now)) / wheel.radius)
-            torques.append(force * wheel.radius / len(wheels))
-        return velocities, torques
+
+class _Omnidirectional(_SpeedControlled):
+    """Commands: the speed, the turn rate and the side speed for which the wheels are to turn."""
+
+    def __init__(self, vehicle: Omni, robot: LoadedRobot, mass: float, dt: float) -> None:
+        super().__init__(vehicle, robot, mass, dt)
+        speed = max(vehicle.max_speed, vehicle.max_reverse_speed)
+        tops = {
+            "the top speed": speed,
+            "max_turn_rate": vehicle.max_turn_rate,
+            "max_side_speed": vehicle.max_side_speed,
+        }
+        self.limits = [
+            Limit(name, entry, -_WHEEL_SPEED_MARGIN * top, _WHEEL_SPEED_MARGIN * top)
+            for entry, (name, top) in enumerate(tops.items())
+        ]
+        by_command = [
+            [self._wanted_rim_speed(unit, wheel) for unit in np.eye(3).tolist()]
+            for wheel in robot.driven
+        ]
+        self._from_rims = np.linalg.pinv(by_command)
+
+    def driven_entries(self, twist: Twist, joints: JointStates) -> tuple[float, ...]:
+        return twist[0], twist[2], twist[1]
+
+    def body_motion(self, state: Numbers) -> BodyMotion:
+        return BodyMotion((state[SPEED], state[SIDE_SPEED], state[TURN]))
+
+    def command(self, control: Numbers, state: Numbers, joints: JointStates) -> tuple[float, ...]:
+        """Changes are added to the wheels' own speeds, which makes up for steady slip."""
+        changes = self._dt * np.array(control)
+        if np.abs(changes + state[SPEED : SIDE_SPEED + 1]).max() < _STOP_THRESHOLD:
+            return self.hold(state)
+        wanted = (
+            self._from_rims @ [_rim_speed(wheel, joints) for wheel in self._robot.driven] + changes
+        )
+        return tuple(
+            clamp(value, limit.high)
+            for value, limit in zip(wanted.tolist(), self.limits, strict=True)
+        )
+
+    def _wanted_rim_speed(self, command: Numbers, wheel: Joint) -> float:
+        speed, turn_rate, side_speed = command
+        return rolling_speed(wheel, (speed, side_speed, turn_rate))
+
+
+def rolling_speed(wheel: Joint, twist: Twist) -> float:
+    """How fast [m/s] a wheel that is not steered rolls, when the body has a twist."""
+    speed, side_speed, turn_rate = twist
+    ahead, left = speed - turn_rate * wheel.left, side_speed + turn_rate * wheel.ahead
+    return ahead * math.cos(wheel.yaw) + left * math.sin(wheel.yaw)
 
 
 def _rim_speed(wheel: Joint, joints: JointStates) -> float:

@@ -15,8 +15,9 @@ from ptsp_planner.bullet.urdf import read_urdf, warn_once
 from ptsp_planner.bullet.urdf_model import UrdfModel, generated_urdf
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.vehicles.bodies import AnyBody
+from ptsp_planner.vehicles.omni import Omni
 from ptsp_planner.vehicles.physics_vehicle import BuiltinVehicle
-from ptsp_planner.vehicles.vehicle import Body
 
 BASE = -1  # The number of the root link. Each other link has that of the joint that moves it.
 
@@ -37,6 +38,7 @@ class Joint(NamedTuple):
         ahead, left: From the vehicle's (x, y) [m].
         radius: How far below it its link ends [m].
         axis: In the frame of its link's inertia.
+        yaw: For a wheel, the direction in which it rolls, from the vehicle's heading [rad].
     """
 
     number: int
@@ -45,6 +47,7 @@ class Joint(NamedTuple):
     left: float
     radius: float
     axis: Sequence[float]
+    yaw: float
 
 
 class _Link(NamedTuple):
@@ -67,6 +70,7 @@ class LoadedRobot:
         held: For each joint that is to keep still, its position.
         ground_links: The links that may touch the ground. `casters` are those that cannot roll.
         skids: Whether it turns by dragging its driven wheels sideways.
+        has_rollers: Whether its wheels roll freely along their axles too.
         is_generated: Whether the URDF was generated from the vehicle's fields.
         centre: The vehicle's (x, y) at the height of its axle, in the root link's frame [m].
         ride_height, height: Of that point and of the highest one, on level ground [m].
@@ -99,7 +103,11 @@ class LoadedRobot:
         self.ride_height = self.centre[2] - floor
         self.height = max(client.getAABB(self.body, link)[1][2] for link in links) - floor
         self.wheels = [self._measured(wheel, _LEFT) for wheel in wheels]
-        self.driven = [self._joint(name, _LEFT, "across the vehicle") for name in model.driven]
+        self.has_rollers = isinstance(vehicle, Omni)
+        if self.has_rollers:
+            self.driven = self.wheels
+        else:
+            self.driven = [self._joint(name, _LEFT, "across the vehicle") for name in model.driven]
         self.steered = [self._joint(name, _UP, "upright") for name in model.steered]
         self.hitches = [self._joint(name, _UP, "upright") for name in model.hitches]
         self.skids = not self.steered and any(abs(w.ahead) > w.radius / 2 for w in self.driven)
@@ -118,6 +126,8 @@ class LoadedRobot:
             path = Path(folder) / "vehicle.urdf"
             indent(urdf_model.robot)  # PyBullet breaks long lines.
             path.write_bytes(tostring(urdf_model.robot, "utf-8"))
+            for name, text in urdf_model.meshes:
+                path.with_name(name).write_text(text)
             try:
                 return client.loadURDF(str(path), flags=flags)
             except client.error:
@@ -186,7 +196,8 @@ class LoadedRobot:
         ahead, left, _ = (link.origin - self.centre).tolist()
         sign = float(np.sign(link.axis[about]))
         axis = self._client.getJointInfo(self.body, number)[_AXIS]
-        return Joint(number, sign, ahead, left, float(link.origin[2] - link.lowest), axis)
+        yaw = float(np.arctan2(-sign * link.axis[0], sign * link.axis[1]))
+        return Joint(number, sign, ahead, left, float(link.origin[2] - link.lowest), axis, yaw)
 
     def _check_steering(self) -> None:
         if any(abs(joint.ahead) < self.ride_height / 2 for joint in self.steered):
@@ -196,7 +207,7 @@ class LoadedRobot:
                 "a differential drive needs driven wheels on the left and on the right"
             )
 
-    def _check_size(self, outline: Body) -> None:
+    def _check_size(self, outline: AnyBody) -> None:
         """Along and across the vehicle, by each link's bounding box."""
         solid = [number for number, link in self._links.items() if link.lowest < np.inf]
         corners = np.vstack([self._client.getAABB(self.body, link) for link in solid])

@@ -160,7 +160,7 @@ class Physics:
         brakes = self.hold()
         for _ in range(math.ceil(_SETTLING_TIME / self.dt)):
             self.step(brakes)
-        if any(self.drivetrain.body_motion(start.tolist())[:2]):
+        if any(self.drivetrain.body_motion(start.tolist()).twist):
             fault = self.fault
             self.restore(self._reader.with_velocity(self.snapshot, start), self.state[HEADING])
             self.fault = fault
@@ -207,6 +207,7 @@ def _add_rotor_inertia(client: BulletClient, robot: LoadedRobot, mass: float) ->
 def _enable_skid_steering(client: BulletClient, robot: LoadedRobot) -> None:
     """With PyBullet's usual friction, such a vehicle's wheels spin and its body hardly turns."""
     client.setPhysicsEngineParameter(enableConeFriction=0)
+    lateral = 0.0 if robot.has_rollers else _LATERAL_FRICTION
     for wheel in robot.driven:
-        frictions = [1 - (1 - _LATERAL_FRICTION) * abs(part) for part in wheel.axis]
+        frictions = [1 - (1 - lateral) * abs(part) for part in wheel.axis]
         client.changeDynamics(robot.body, wheel.number, anisotropicFriction=frictions)

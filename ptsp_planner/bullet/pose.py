@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptsp_planner.bullet.client import BulletClient
-from ptsp_planner.bullet.drivetrain import Drivetrain, JointStates, Numbers
+from ptsp_planner.bullet.drivetrain import Drivetrain, JointStates, Numbers, rolling_speed
 from ptsp_planner.bullet.loaded_robot import BASE, LoadedRobot
 from ptsp_planner.bullet.surfaces import on_surface, origin_of
 from ptsp_planner.core.arrays import Floats
@@ -72,11 +72,16 @@ class StateReader:
         (fx, fy, fz), (_, _, lz), (_, _, uz), (ax, ay, az) = axes
         heading = heading_before + math.remainder(math.atan2(fy, fx) - heading_before, math.tau)
         vx, vy = vx + wy * az - wz * ay, vy + wz * ax - wx * az
-        speed = vx * math.cos(heading) + vy * math.sin(heading)
-        speed, turn = self._drivetrain.speed_and_turn(
-            speed if abs(speed) > _REST_SPEED else 0.0, wz, joints
+        cos, sin = math.cos(heading), math.sin(heading)
+        speed, side_speed = (
+            v if abs(v) > _REST_SPEED else 0.0 for v in (vx * cos + vy * sin, vy * cos - vx * sin)
         )
-        state = [x0 + x + ax, y0 + y + ay, heading, speed, turn]
+        state = [
+            x0 + x + ax,
+            y0 + y + ay,
+            heading,
+            *self._drivetrain.driven_entries((speed, side_speed, wz), joints),
+        ]
         for hitch in self._robot.hitches:
             heading += joints.positions[hitch.number]
             state.append(heading)
@@ -94,10 +99,10 @@ class StateReader:
         centre = np.array([*state[:2], here + 1.02 * robot.ride_height / matrix[2, 2]])
         positions = [robot.held.get(joint, 0.0) for joint in robot.joints]
         for joint, angle in zip(
-            robot.steered, self._drivetrain.body_motion(state.tolist())[2], strict=True
+            robot.steered, self._drivetrain.body_motion(state.tolist()).steering, strict=True
         ):
             positions[joint.number] = angle
-        hitch_angles = np.diff([heading, *state[FIRST_TRAILER:]])
+        hitch_angles = np.diff([heading, *state[FIRST_TRAILER:][: len(robot.hitches)]])
         for joint, hitch_angle in zip(robot.hitches, hitch_angles, strict=True):
             positions[joint.number] = hitch_angle
         return Snapshot(
@@ -110,13 +115,15 @@ class StateReader:
 
     def with_velocity(self, snapshot: Snapshot, state: Floats) -> Snapshot:
         """A snapshot at rest, given the velocities of `state`."""
-        speed, turn_rate, _ = self._drivetrain.body_motion(state.tolist())
-        forwards, _, up, offset = self._axes @ self._matrix(snapshot.orientation).T
+        speed, side_speed, turn_rate = twist = self._drivetrain.body_motion(state.tolist()).twist
+        forwards, left, up, offset = self._axes @ self._matrix(snapshot.orientation).T
         velocity = speed * forwards / math.hypot(*forwards[:2]) - np.cross(turn_rate * up, offset)
+        velocity += side_speed * left
         velocities = [0.0] * len(self._robot.joints)
         for wheel in self._robot.wheels:
             rim = math.hypot(speed - turn_rate * wheel.left, turn_rate * wheel.ahead)
             rim = math.copysign(rim, speed - turn_rate * wheel.left)
+            rim = rolling_speed(wheel, twist) if self._robot.has_rollers else rim
             velocities[wheel.number] = wheel.sign * rim / wheel.radius
         return snapshot._replace(
             velocity=velocity.tolist(),

@@ -20,7 +20,9 @@ _OPTIONS = [
     click.option(
         "--goals", type=common.FILE, metavar="FILE", help="CSV, YAML, JSON or Nav2's waypoints."
     ),
-    click.option("--vehicle", metavar="PRESET", help="turtlebot3, amr, car, snake or tugger."),
+    click.option(
+        "--vehicle", metavar="PRESET", help="turtlebot3, amr, mecanum, car, snake or tugger."
+    ),
     click.option(
         "--nav2-params", type=common.FILE, metavar="FILE", help="Take its footprint and limits."
     ),

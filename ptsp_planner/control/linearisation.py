@@ -6,7 +6,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.jit import kernel
-from ptsp_planner.environment.vehicle_arrays import VehicleArrays, integrate, new_scratch
+from ptsp_planner.environment.vehicle_arrays import VehicleArrays, change_in_step, new_scratch
 
 
 @kernel
@@ -31,12 +31,14 @@ def linearise(
     for k in range(len(inputs)):
         for j in range(len(point)):
             point[j] = states[k, j] if j < size else inputs[k, j - size]
-        integrate(rates, p, state, control, point[-1], scratch, nominal)
+        change_in_step(rates, p, state, control, point[-1], scratch, nominal)
         for j in range(len(point)):
             if epsilons[j] > 0:
                 original = point[j]
                 point[j] += epsilons[j]
-                integrate(rates, p, state, control, point[-1], scratch, perturbed)
+                change_in_step(rates, p, state, control, point[-1], scratch, perturbed)
                 point[j] = original
                 for i in range(size):
-                    out[k, i, j] = (perturbed[i] - nominal[i]) / epsilons[j]
+                    out[k, i, j] = (perturbed[i] - nominal[i]) / epsilons[j] + (
+                        1.0 if i == j else 0.0
+                    )

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ptsp_planner.control.input_map import control_towards, input_map, turn_rate_entry
 from ptsp_planner.control.linearisation import linearise
 from ptsp_planner.control.plant import Command, Plant
 from ptsp_planner.core.arrays import Floats
@@ -16,7 +17,6 @@ from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.mission import Goal
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.vehicles.compiled import CompiledVehicle
-from ptsp_planner.vehicles.physics_vehicle import TURN
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
 
 # The errors that cost as much as a control at its limit.
@@ -46,8 +46,12 @@ class LqrTracker:
         self._slow_goals = {k: goal for k, goal in visits.items() if goal.max_speed is not None}
         self._gains = _riccati_gains(environment, reference)
         self._max_position_error = _ERROR_SATURATION * _POSITION_ERROR * environment.scales.size
-        self._turns_on_spot = environment.scales.turning_radius == 0
-        self._turn_limit = _turn_limit(environment)
+        self._inputs, self._turn_entry = input_map(self._model), turn_rate_entry(self._model)
+        self._further_rates = [  # The controls that drive a turn rate or a side speed.
+            control
+            for control, entry in enumerate(self._inputs.driven)
+            if entry != SPEED and entry in self._model.rate_entries
+        ]
 
     def follow(self, plant: Plant) -> Iterator[tuple[int, Command]]:
         """Drive to the end and stop. Each step gives the reference's index and the command."""
@@ -65,30 +69,34 @@ class LqrTracker:
         distance = math.hypot(error[X], error[Y])
         if distance > self._max_position_error:
             error[:2] *= self._max_position_error / distance
-        accel, turn = (self._reference.inputs[step, :-1] - self._gains[step].dot(error)).tolist()
+        control = (self._reference.inputs[step, :-1] - self._gains[step].dot(error)).tolist()
         low = -_SPEED_HEADROOM * vehicle.max_reverse_speed
         high = _SPEED_HEADROOM * vehicle.max_speed
         if goal := self._slow_goals.get(step + 1):
             limit = _GOAL_SPEED_FRACTION * (goal.max_speed or 0.0)
             low, high = max(low, -limit), min(high, limit)
-        accel = _saturated(accel, state[SPEED], low, high, dt)
-        if self._turns_on_spot:
-            limit = _SPEED_HEADROOM * self._turn_limit
-            turn = _saturated(turn, state[TURN], -limit, limit, dt)
-        return [accel, turn]
+        control[0] = _saturated(control[0], state[SPEED], low, high, dt)
+        driven, gains, ranges = self._inputs
+        for i in self._further_rates:
+            low, high = (_SPEED_HEADROOM * ranges[i]).tolist()
+            control[i] = _saturated(control[i], state[driven[i]], low, high, gains.item(i) * dt)
+        return control
 
     def _wait_at(self, plant: Plant, goal: Goal) -> Iterator[Command]:
         """Pause the reference until the goal's speed limit, and if possible its heading, is met."""
         yield from halt(plant, self._model, goal.max_speed or 0.0)
-        if goal.heading is None or not self._turns_on_spot:
+        if goal.heading is None or (entry := self._turn_entry) is None:
             return
+        top_rate = _limit_of(self._model, entry)
         for _ in range(round(_MAX_HALT_TIME / plant.dt)):
-            speed, turn, dt = plant.predicted_state[SPEED], plant.predicted_state[TURN], plant.dt
             error = math.remainder(goal.heading - plant.state[HEADING], math.tau)
             if abs(error) <= goal.heading_tolerance:
                 break
-            wanted = math.copysign(min(0.2 * self._turn_limit, 0.25 * abs(error) / dt), error)
-            yield _apply(plant, [-speed / dt, (wanted - turn) / dt])
+            wanted = math.copysign(min(0.2 * top_rate, 0.25 * abs(error) / plant.dt), error)
+            yield _apply(
+                plant,
+                control_towards(self._model, plant.predicted_state, {entry: wanted}, plant.dt),
+            )
         yield from halt(plant, self._model, goal.max_speed or 0.0)
 
 
@@ -103,9 +111,14 @@ def _saturated(rate: float, value: float, low: float, high: float, dt: float) ->
     return (min(max(value + rate * dt, low), high) - value) / dt
 
 
-def _turn_limit(environment: Environment) -> float:
-    """The limit of the steering angle [rad], or of the turn rate [rad/s]."""
-    return next(limit.high for limit in environment.model.state_limits if limit.entry == TURN)
+def _limit_of(model: CompiledVehicle, entry: int) -> float:
+    """The greatest size of an entry of the state, or 1 if it has no limit of its own."""
+    own = (
+        limit for limit in model.state_limits if limit.entry == entry and limit.relative_to is None
+    )
+    return next(
+        (size for limit in own if 0 < (size := max(limit.high, -limit.low)) < math.inf), 1.0
+    )
 
 
 def halt(plant: Plant, model: CompiledVehicle, speed: float = 0.0) -> Iterator[Command]:
@@ -132,8 +145,7 @@ def _riccati_gains(environment: Environment, reference: Trajectory) -> Floats:
     for step in reversed(range(reference.steps)):
         jacobian = jacobians[step, :, :-1]
         total = weights + jacobian.T.dot(cost_to_go).dot(jacobian)
-        (a, b), (c, d) = total[size:, size:].tolist()
-        gains[step] = gain = np.dot([[d, -b], [-c, a]], total[size:, :size]) / (a * d - b * c)
+        gains[step] = gain = np.linalg.solve(total[size:, size:], total[size:, :size])
         cost_to_go = total[:size, :size] - total[:size, size:].dot(gain)
         cost_to_go = (cost_to_go + cost_to_go.T) / 2
     return gains
@@ -142,8 +154,9 @@ def _riccati_gains(environment: Environment, reference: Trajectory) -> Floats:
 def _unit_errors(environment: Environment) -> Floats:
     """For each entry of the state and the control, the error with unit cost (Bryson's rule)."""
     model, scales = environment.model, environment.scales
-    sizes = np.full(model.dynamics.state_size, _HEADING_ERROR)
+    entries = range(model.dynamics.state_size)
+    sizes = np.array([_TURN_ERROR * _limit_of(model, entry) for entry in entries])
+    sizes[model.headings] = _HEADING_ERROR
     sizes[:HEADING] = _POSITION_ERROR * scales.size
-    sizes[SPEED] = _SPEED_ERROR * scales.corner_speed
-    sizes[TURN] = _TURN_ERROR * _turn_limit(environment)
-    return np.append(sizes, [limit.high for limit in model.control_limits])
+    sizes[[SPEED, model.dynamics.side_speed or SPEED]] = _SPEED_ERROR * scales.corner_speed
+    return np.append(sizes, [max(limit.high, -limit.low) or 1.0 for limit in model.control_limits])

@@ -54,3 +54,8 @@ def listed(words: Iterable[str], joint: str = "or") -> str:
 def printable(text: str) -> str:
     """With a space for each character that would steer a terminal or break a file."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def place_label(x: float, y: float) -> str:
+    """How messages name a point [m]: to four digits, or to a decimetre if that is finer."""
+    return "({}, {})".format(*(f"{v:.4g}" if abs(v) < 1000 else f"{v:.1f}" for v in (x, y)))

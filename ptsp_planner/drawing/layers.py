@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba
 from matplotlib.image import AxesImage
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
@@ -29,8 +29,9 @@ from ptsp_planner.drawing.colours import (
 from ptsp_planner.drawing.figures import label
 from ptsp_planner.drawing.plot_data import Mark
 from ptsp_planner.mission.plan import Plan
-from ptsp_planner.validation.exact_collision import corners_of
+from ptsp_planner.validation.exact_collision import placed_corners
 from ptsp_planner.vehicles.compiled import CompiledVehicle
+from ptsp_planner.vehicles.rest import REST_SPEED
 from ptsp_planner.vehicles.vehicle import SPEED
 from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.space import FreeSpace, World
@@ -99,12 +100,16 @@ def draw_fleet_path(axes: Axes, plan: Plan, vehicle: int, name: str) -> None:
 
 
 def draw_vehicle(axes: Axes, model: CompiledVehicle, states: Floats) -> None:
-    """Outlines at both ends of a trajectory, and evenly along it where they do not overlap."""
+    """Outlines at both ends of a trajectory, at its cusps, and evenly along it."""
     driven = np.append(0, np.hypot(*np.diff(states[:, :2], axis=0).T).cumsum())
     apart = 3 * sum(max(body.length, body.width) for body in model.bodies)
     places = np.linspace(0, driven[-1], min(int(driven[-1] / apart) + 2, _MAX_OUTLINES))
-    outlines = outlines_of(model, states[np.searchsorted(driven, places)])
-    style: dict[str, Any] = {"facecolors": INK + "14", "edgecolors": INK + "99", "lw": 0.6}
+    moving = np.flatnonzero(np.abs(states[:, SPEED]) > REST_SPEED)
+    cusps = moving[1:][np.diff(np.sign(states[moving, SPEED])) != 0][:_MAX_OUTLINES]
+    shown = {*np.searchsorted(driven, places[:-1]).tolist(), *cusps.tolist(), len(states) - 1}
+    outlines = outlines_of(model, states[sorted(shown)])
+    fill = to_rgba(INK, min(0.08, 0.6 / max(len(cusps), 1)))  # Those of many cusps overlap.
+    style: dict[str, Any] = {"facecolors": fill, "edgecolors": INK + "99", "lw": 0.6}
     axes.add_collection(PolyCollection(outlines, zorder=2, gid="vehicle", **style))
 
 
@@ -114,7 +119,7 @@ def outlines_of(model: CompiledVehicle, states: Floats) -> list[Floats]:
     for link, body in enumerate(model.bodies):
         rim = body.width / 2 * np.exp(1j * np.linspace(0, math.tau, 32))
         centres = poses[:, link, 0] + 1j * poses[:, link, 1]
-        corners = centres[:, None] + rim if body.round else corners_of(body, poses[:, link])
+        corners = centres[:, None] + rim if body.round else placed_corners(body, poses[:, link])
         outlines += list(as_points(corners))
     return outlines
 
@@ -128,6 +133,13 @@ def draw_mark(axes: Axes, mark: Mark, size: float | None) -> None:
         tip = (22 * math.cos(place.heading), 22 * math.sin(place.heading))
         arrow = {"arrowstyle": "<-", "color": colour, "shrinkA": 0, "shrinkB": 0, "lw": 1.3}
         axes.annotate("", point, tip, textcoords="offset points", arrowprops=arrow, zorder=5)
+    if place.heading is not None and place.approach:
+        entry = np.subtract(
+            point, place.approach * np.array([math.cos(place.heading), math.sin(place.heading)])
+        )
+        axes.plot(
+            *np.transpose([entry, point]), ":", color=colour, lw=1.3, zorder=4, gid="approach"
+        )
     left, right = axes.get_xlim()
     side, offset = "left", (5, 5)
     if point[0] > left + 0.85 * (right - left):

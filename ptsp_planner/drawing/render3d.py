@@ -19,7 +19,7 @@ from ptsp_planner.environment.site import Site, environment_of, site_for
 from ptsp_planner.execution.report import Simulation
 from ptsp_planner.execution.viewer import Viewer
 from ptsp_planner.mission.mission import Mission, task_count
-from ptsp_planner.validation.single import first_visits
+from ptsp_planner.validation.goals import first_visits
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.physics_vehicle import HEIGHT
 from ptsp_planner.world.space import FreeSpace

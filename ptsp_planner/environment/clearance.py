@@ -13,6 +13,7 @@ from ptsp_planner.environment.collision import body_clearance, step_clearance
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.vehicle_arrays import VehicleArrays, new_scratch, vehicle_arrays_of
 from ptsp_planner.mission.trajectory import Trajectory
+from ptsp_planner.validation.exact_collision import inner_points
 from ptsp_planner.world.edge_index import EdgeIndex
 
 
@@ -33,7 +34,9 @@ def least_clearance_at(environment: Environment, states: ArrayLike) -> float:
     """
     model, space = environment.model, environment.space
     own = np.array(np.asarray(states)[:, : model.dynamics.state_size], float, order="C")
-    if not shapely.contains_xy(space.shape, model.body_poses(own)[..., :2].reshape(-1, 2)).all():
+    poses = model.body_poses(own)
+    inside = [inner_points(body, poses[:, link]) for link, body in enumerate(model.bodies)]
+    if not shapely.contains_xy(space.shape, np.vstack(inside)).all():
         return 0.0
     left, bottom, right, top = space.extent.bounds
     vehicle, diagonal = vehicle_arrays_of(model, 0.0), math.hypot(right - left, top - bottom)

@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats, Ints
-from ptsp_planner.core.geometry import nearest_on_segment, norm, wrapped
+from ptsp_planner.core.geometry import norm, signed_distance_to_edges, wrapped
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.mission.mission import Goal
+from ptsp_planner.validation.goals import approached, reaches
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.rest import REST_SPEED, at_rest
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
 from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.space import edges_of
 
-GOAL_RADIUS, GOAL_HEADING, GOAL_TOLERANCE, GOAL_SPEED = range(4, 8)
+GOAL_RADIUS, GOAL_TOLERANCE, GOAL_SPEED, GOAL_APPROACH = range(4, 8)
 _NOT_MET = -1
 SPEED_ROUNDING = 1e-8  # [m/s]. It is added to every speed limit.
 
@@ -25,33 +26,40 @@ class GoalArrays(NamedTuple):
     """Goal regions, in the form that kernels take.
 
     Attributes:
-        rows: Each goal's bounding box, radius (0 unless a disc), heading, tolerance and speed.
-        starts, edges: Goal g has the edges from `starts[g]` up to `starts[g + 1]`.
+        rows: Each goal's bounding box, radius (0 unless a disc), heading tolerance, speed limit and
+            approach (0 for none).
+        headings: [goal, entry of the state]: the heading to have [rad], or NaN for any.
+        starts, edges: Goal g has the numbers from `starts[g]` up to `starts[g + 1]`, four an edge.
     """
 
     rows: Floats
+    headings: Floats
     starts: Ints
     edges: Floats
 
 
-def _goal_arrays(goals: Sequence[Goal]) -> GoalArrays:
+def _goal_arrays(model: CompiledVehicle, goals: Sequence[Goal]) -> GoalArrays:
     shapes = [shape_of(goal) for goal in goals]
     edges = [
-        edges_of(shape) if goal.radius is None else np.zeros((0, 4))
+        edges_of(shape).ravel() if goal.radius is None else np.zeros(0)
         for goal, shape in zip(goals, shapes, strict=True)
     ]
     rows = [
         (
             *shape.bounds,
             goal.radius or 0.0,
-            goal.heading or 0.0,
-            math.inf if goal.heading is None else goal.heading_tolerance,
+            goal.heading_tolerance,
             math.inf if goal.max_speed is None else goal.max_speed + SPEED_ROUNDING,
+            goal.approach or 0.0,
         )
         for goal, shape in zip(goals, shapes, strict=True)
     ]
     starts = np.cumsum([0, *map(len, edges)])
-    return GoalArrays(np.reshape(rows, (-1, 8)), starts, np.vstack([np.zeros((0, 4)), *edges]))
+    headings = np.full((len(goals), max(model.headings) + 1), np.nan)
+    for row, goal in zip(headings, goals, strict=True):
+        wanted = np.array([goal.heading, *goal.trailer_headings], float)[: len(model.headings)]
+        row[model.headings[: len(wanted)]] = wanted
+    return GoalArrays(np.reshape(rows, (-1, 8)), headings, starts, np.concatenate([[], *edges]))
 
 
 class GoalChecker:
@@ -62,17 +70,36 @@ class GoalChecker:
     """
 
     def __init__(self, model: CompiledVehicle, goals: Sequence[Goal]) -> None:
-        self._model, self.arrays = model, _goal_arrays(goals)
+        self._model, self._goals, self.arrays = model, goals, _goal_arrays(model, goals)
+        self._with_approach = [index for index, goal in enumerate(goals) if goal.approach]
         self._limits_speed = any(goal.max_speed is not None for goal in goals)
 
     def meets(self, goal: int, state: Floats) -> bool:
+        """Whether a state meets a goal, whatever the way there."""
         return _meets(self.arrays, goal, state, self._speeds_of(state[None])[0])
 
+    def is_approached(self, goal: int, states: Floats, from_start: bool = True) -> bool:
+        """Whether a drive, or unless `from_start` its last part, ends as a goal's approach asks."""
+        wanted = self._goals[goal]
+        return not wanted.approach or bool(approached(wanted, states, from_start)[-1])
+
     def first_visits(
-        self, tasks: list[int], remaining: int, states: Floats
+        self,
+        tasks: list[int],
+        remaining: int,
+        states: Floats,
+        earlier: Sequence[Sequence[float]] = (),
     ) -> list[tuple[int, int]]:
-        """For each task in the mask `remaining`, the first goal met and its state's index."""
+        """For each task in the mask `remaining`, the first goal met and its state's index.
+
+        An approach may have begun in the `earlier` states of the drive.
+        """
         first = _first_visits(self.arrays, states, self._speeds_of(states))[: len(tasks)]
+        for goal in self._with_approach:
+            if goal < len(first) and first[goal] != _NOT_MET:
+                drive = np.array([*earlier, *states])
+                met = reaches(self._goals[goal], self._model, drive, 0.0)[len(earlier) :]
+                first[goal] = met.argmax() if met.any() else _NOT_MET
         visits = []
         for goal in sorted(np.flatnonzero(first != _NOT_MET).tolist(), key=first.item):
             if tasks[goal] & remaining:
@@ -118,25 +145,27 @@ def _meets(goals: GoalArrays, goal: int, state: Floats, speeds: Floats) -> bool:
         return False
     if limit <= SPEED_ROUNDING and not at_rest(speeds[0], speeds[1]):
         return False
-    if abs(wrapped(state[HEADING] - rows[goal, GOAL_HEADING])) > rows[goal, GOAL_TOLERANCE]:
+    if heading_error(goals, goal, state) > rows[goal, GOAL_TOLERANCE]:
         return False
     return signed_distance(goals, goal, state[X], state[Y])[0] <= 0
 
 
 @no_alloc_kernel
+def heading_error(goals: GoalArrays, goal: int, state: Floats) -> float:
+    """The most by which a heading in a state differs from what a goal asks for [rad]."""
+    error = 0.0
+    for entry in range(HEADING, goals.headings.shape[1]):
+        if not math.isnan(goals.headings[goal, entry]):
+            error = max(error, abs(wrapped(state[entry] - goals.headings[goal, entry])))
+    return error
+
+
+@no_alloc_kernel
 def signed_distance(goals: GoalArrays, goal: int, x: float, y: float) -> tuple[float, float, float]:
     """How far a point is outside a goal [m], negative within it, and the direction outwards."""
-    rows, starts, edges = goals
+    rows, _, starts, edges = goals
     if rows[goal, GOAL_RADIUS] > 0:
         dx, dy = x - (rows[goal, 0] + rows[goal, 2]) / 2, y - (rows[goal, 1] + rows[goal, 3]) / 2
         distance = max(norm(dx, dy), 1e-300)
         return distance - rows[goal, GOAL_RADIUS], dx / distance, dy / distance
-    sign, distance, dx, dy = 1.0, math.inf, 0.0, 0.0
-    for i in range(starts[goal], starts[goal + 1]):
-        ax, ay, bx, by = edges[i, 0] - x, edges[i, 1] - y, edges[i, 2] - x, edges[i, 3] - y
-        if (ay > 0) != (by > 0) and ax - ay * (bx - ax) / (by - ay) > 0:
-            sign = -sign
-        px, py = nearest_on_segment(ax, ay, bx, by)
-        if norm(px, py) < distance:
-            distance, dx, dy = max(norm(px, py), 1e-300), -px, -py
-    return sign * distance, sign * dx / distance, sign * dy / distance
+    return signed_distance_to_edges(edges[starts[goal] : starts[goal + 1]], 4, x, y)

@@ -5,14 +5,10 @@ The planner takes every scale from here, so it behaves alike for vehicles of any
 
 from typing import NamedTuple
 
+from ptsp_planner.vehicles.bodies import inscribed_disc
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.rest import REST_SPEED
 from ptsp_planner.world.space import FreeSpace
-
-# Users prefer driving forwards. A metre in reverse costs REVERSE_COST metres, and each change into
-# reverse costs GEAR_CHANGE_COST vehicle sizes.
-REVERSE_COST, GEAR_CHANGE_COST = 1.5, 1.5
-
 
 _MIN_STEP, _MAX_STEP = 0.02, 0.1  # [s]. Only a small world has shorter steps.
 _CORNERING = 0.8  # The corner speed, in vehicle sizes per response time.
@@ -25,7 +21,8 @@ class VehicleScales(NamedTuple):
 
     Attributes:
         size: The unit of length: the leading body, or the turning radius if that is larger.
-        half_width: Half the width of the widest link, plus the clearance.
+        half_width: The radius of the guide's disc. It is usually half the width of the widest link,
+            plus the clearance.
         padding: Extra clearance for a body that is thin compared with the length of a step.
         turning_radius, response_time: As in `Dynamics`.
         corner_speed: A speed at which the steering keeps up with a tight turn.
@@ -49,18 +46,22 @@ class VehicleScales(NamedTuple):
 
 
 def scales_of(
-    model: CompiledVehicle, space: FreeSpace, clearance: float, dt: float | None = None
+    model: CompiledVehicle,
+    space: FreeSpace,
+    clearance: float,
+    dt: float | None = None,
+    half_width: float | None = None,
 ) -> VehicleScales:
     vehicle, dynamics, lead = model.vehicle, model.dynamics, model.bodies[0]
     min_size = _min_size(model, space)
     size = max(lead.length, lead.width, dynamics.turning_radius, min_size)
     corner_speed = min(vehicle.max_speed, _CORNERING * size / dynamics.response_time)
     top_speed = min(vehicle.max_speed, _SPEED_RANGE * corner_speed)
-    thinnest = min(min(body.length, body.width) for body in model.bodies)
+    thinnest = min(2 * inscribed_disc(body).radius for body in model.bodies)
     thickness = max(thinnest, min(2 * top_speed * _MIN_STEP, min_size))
     scales = (
         size,
-        model.width / 2 + clearance,
+        half_width or model.width / 2 + clearance,
         max((thickness - thinnest) / 2 - clearance, 0),
         dynamics.turning_radius,
         dynamics.response_time,

@@ -15,12 +15,25 @@ from ptsp_planner.world.edge_index import EdgeIndex
 def first_violation(
     environment: Environment, goals: GoalChecker, trajectory: Trajectory
 ) -> int | None:
-    """The index of the first state that breaks a limit, collides or misses its goal."""
+    """The index of the first state that breaks a limit, collides or misses its goal.
+
+    The trajectory may be a part of a longer one, so an approach may begin before it.
+    """
     valid = valid_steps(environment, trajectory)
     for target, visit in zip(trajectory.targets.tolist(), trajectory.visits.tolist(), strict=True):
-        if visit <= valid and not goals.meets(target, trajectory.states[visit]):
+        states = trajectory.states[: visit + 1]
+        if visit <= valid and not (
+            goals.meets(target, states[-1])
+            and goals.is_approached(target, states, from_start=False)
+        ):
             return visit
     return None if valid == trajectory.steps else valid + 1
+
+
+def has_its_approaches(goals: GoalChecker, trajectory: Trajectory) -> bool:
+    """Whether a whole trajectory approaches each of its goals as it should."""
+    visits = zip(trajectory.targets.tolist(), trajectory.visits.tolist(), strict=True)
+    return all(goals.is_approached(target, trajectory.states[: k + 1]) for target, k in visits)
 
 
 def valid_steps(

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats
-from ptsp_planner.core.jit import kernel, no_alloc_kernel
+from ptsp_planner.core.jit import inlined_kernel, kernel, no_alloc_kernel
+from ptsp_planner.environment.body_geometry import body_rows
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.vehicle import HEADING, Limit, X, Y
 
-HALF_LENGTH, HALF_WIDTH, AHEAD, RADIUS = range(4)
 ENTRY, OTHER, LOW, HIGH = range(4)
 
 _ROUNDING = 1e-9  # Limits are relaxed by this much, so that a plan may lie exactly on them.
@@ -21,8 +21,7 @@ class VehicleArrays(NamedTuple):
 
     Attributes:
         parameters: For the model's functions.
-        bodies: Each is a box grown by `RADIUS`, whose centre is `AHEAD` of its link's pose [m].
-            So a disc is a box of no size, and a clearance adds to the radius.
+        bodies: A row for each link, as in `body_geometry`.
         state_limits, control_limits: Rows of `ENTRY`, `OTHER` entry or -1, `LOW` and `HIGH`.
     """
 
@@ -47,12 +46,8 @@ def limit_rows(limits: list[Limit]) -> Floats:
 
 
 def vehicle_arrays_of(model: CompiledVehicle, clearance: float) -> VehicleArrays:
-    bodies = [
-        (0, 0, ahead, width / 2 + clearance) if disc else (length / 2, width / 2, ahead, clearance)
-        for length, width, ahead, disc in model.bodies
-    ]
     limits = limit_rows(model.state_limits), limit_rows(model.control_limits)
-    return VehicleArrays(model.parameters, np.array(bodies, float), *limits)
+    return VehicleArrays(model.parameters, body_rows(model.bodies, clearance), *limits)
 
 
 @kernel
@@ -65,10 +60,20 @@ def new_scratch(vehicle: VehicleArrays, size: int) -> Scratch:
 def integrate(
     rates: Any, p: Floats, state: Floats, control: Floats, dt: float, scratch: Scratch, out: Floats
 ) -> None:
-    """One classical Runge-Kutta 4 step of `dt` [s]."""
+    """The state after one classical Runge-Kutta 4 step of `dt` [s]."""
+    change_in_step(rates, p, state, control, dt, scratch, out)
+    for i in range(len(state)):
+        out[i] += state[i]
+
+
+@inlined_kernel
+def change_in_step(
+    rates: Any, p: Floats, state: Floats, control: Floats, dt: float, scratch: Scratch, out: Floats
+) -> None:
+    """What that step adds to the state. Unlike their sum, it is precise far from the origin."""
     probe, slope = scratch.probe, scratch.slope
     for i in range(len(state)):
-        probe[i] = out[i] = state[i]
+        probe[i], out[i] = state[i], 0.0
     for weight, offset in ((1 / 6, 0.5), (1 / 3, 0.5), (1 / 3, 1.0), (1 / 6, 0.0)):
         rates(probe, control, p, slope)
         for i in range(len(state)):

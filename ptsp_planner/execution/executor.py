@@ -11,6 +11,7 @@ from ptsp_planner.control.lqr_tracker import LqrTracker, halt
 from ptsp_planner.control.plant import Plant
 from ptsp_planner.core.budget import Stop
 from ptsp_planner.core.errors import NoSolutionError
+from ptsp_planner.core.spelling import place_label
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.goal_regions import (
     GoalChecker,
@@ -19,7 +20,7 @@ from ptsp_planner.execution.recovery import back_off, has_clearance, replanned
 from ptsp_planner.execution.reference import Reference
 from ptsp_planner.execution.report import Simulation
 from ptsp_planner.mission.mission import Mission, final_goal_of, goals_label, tasks_of
-from ptsp_planner.validation.single import reaches
+from ptsp_planner.validation.goals import reaches_last
 from ptsp_planner.vehicles.vehicle import SPEED
 
 _MAX_ERROR = 0.25  # The default limit on the tracking error, in vehicle sizes.
@@ -103,8 +104,8 @@ class Executor:
         if pending := self._pending():
             return f"missed {goals_label(self._mission, pending)}"
         final_goal = final_goal_of(self._mission)
-        model, state = self._environment.model, np.array([plant.state])
-        arrived = final_goal is None or reaches(final_goal, model, state, 0.0)[0]
+        model, states = self._environment.model, np.array(self._states)
+        arrived = final_goal is None or reaches_last(final_goal, model, states, 0.0)
         return None if arrived else "missed its end"
 
     def _recover(self, failure: str, failures: int) -> Reference:
@@ -128,11 +129,11 @@ class Executor:
 
     def _record(self) -> None:
         plant = self._plant
-        self._states.append(plant.state)
         row = np.array([plant.state])
-        for goal, _ in self._goals.first_visits(self._tasks, self._remaining, row):
+        for goal, _ in self._goals.first_visits(self._tasks, self._remaining, row, self._states):
             self._order.append(goal)
             self._remaining ^= self._tasks[goal]
+        self._states.append(plant.state)
         self._record_contact()
         self._on_step(self._order)
 
@@ -155,7 +156,7 @@ class Executor:
 
     def _time_and_place(self) -> str:
         x, y = self._plant.state[:2]
-        return f"at {self._time:.1f} s, near ({x:.4g}, {y:.4g})"
+        return f"at {self._time:.1f} s, near {place_label(x, y)}"
 
     def _missed(self) -> list[int]:
         return [goal for goal, task in enumerate(self._tasks) if task & self._remaining]

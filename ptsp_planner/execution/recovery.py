@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ptsp_planner.control.input_map import control_towards, turn_rate_entry
 from ptsp_planner.control.lqr_tracker import halt
 from ptsp_planner.control.plant import Plant
 from ptsp_planner.core.budget import Stop
@@ -17,7 +18,7 @@ from ptsp_planner.mission.mission import Mission, goals_label
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.physics.margins import tightened
 from ptsp_planner.planning.search import SearchOptions, solve
-from ptsp_planner.vehicles.physics_vehicle import TURN
+from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.vehicle import SPEED
 
 _MIN_CLEARANCE = 0.08  # The clearance that a new plan needs at its start, in vehicle sizes.
@@ -32,17 +33,16 @@ def has_clearance(environment: Environment, state: Sequence[float]) -> bool:
 
 def back_off(plant: Plant, environment: Environment, direction: float) -> Iterator[object]:
     """Creep forwards (1) or backwards (-1), if the vehicle can, while its clearance grows."""
-    scales, dt, lead = environment.scales, plant.dt, environment.model.bodies[0]
-    if direction < 0 and scales.reverse_speed == 0 and lead.round:
-        yield from _turn_around(plant, 0.5 / scales.response_time)
+    model, scales, dt = environment.model, environment.scales, plant.dt
+    if direction < 0 and scales.reverse_speed == 0 and model.bodies[0].round:
+        yield from _turn_around(plant, model, 0.5 / scales.response_time)
         direction = 1
     speed = 0.3 * (scales.corner_speed if direction > 0 else -scales.reverse_speed)
-    turns_on_spot, best = scales.turning_radius == 0, least_clearance_at(environment, [plant.state])
+    best = least_clearance_at(environment, [plant.state])
     steps = round(_MAX_BACK_OFF_TIME / dt) if speed else 0
     for _ in range(steps):
-        state = plant.predicted_state
-        accel = np.clip((speed - state[SPEED]) / dt, -scales.braking, scales.braking)
-        plant.step(plant.command_for([accel, -state[TURN] / dt if turns_on_spot else 0.0]))
+        accel, *others = control_towards(model, plant.predicted_state, {SPEED: speed}, dt)
+        plant.step(plant.command_for([np.clip(accel, -scales.braking, scales.braking), *others]))
         yield None
         clearance = least_clearance_at(environment, [plant.state])
         if clearance >= _MIN_CLEARANCE * scales.size or clearance < 0.9 * best:
@@ -51,11 +51,16 @@ def back_off(plant: Plant, environment: Environment, direction: float) -> Iterat
     yield from halt(plant, environment.model)
 
 
-def _turn_around(plant: Plant, rate: float) -> Iterator[object]:
-    """Half a turn on the spot, at `rate` [rad/s]."""
+def _turn_around(plant: Plant, model: CompiledVehicle, rate: float) -> Iterator[object]:
+    """Half a turn on the spot, at `rate` [rad/s], if the vehicle can do that."""
+    if (entry := turn_rate_entry(model)) is None:
+        return
     for _ in range(round(math.pi / rate / plant.dt)):
-        speed, turn = plant.predicted_state[SPEED], plant.predicted_state[TURN]
-        plant.step(plant.command_for([-speed / plant.dt, (rate - turn) / plant.dt]))
+        plant.step(
+            plant.command_for(
+                control_towards(model, plant.predicted_state, {entry: rate}, plant.dt)
+            )
+        )
         yield None
 
 
@@ -73,12 +78,8 @@ def replanned(
     """
     model = environment.model
     state = model.clipped(np.array(plant.state[: model.dynamics.state_size]))
-    state[SPEED] = 0.0
-    rest = mission.resumed(
-        state,
-        dropped=set(range(len(mission.goals))) - set(pending),
-        clearance=min(mission.clearance, 0.9 * least_clearance_at(environment, [plant.state])),
-    )
+    state[model.rate_entries] = 0.0
+    rest = mission.resumed(state, dropped=set(range(len(mission.goals))) - set(pending))
     try:
         problem = PlanningProblem(rest, Environment(model, environment.space, rest.clearance))
     except UnreachableError as error:

@@ -15,7 +15,7 @@ from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.validation.single import find_fault, rk4_step
-from ptsp_planner.vehicles.physics_vehicle import ATTITUDE, TURN
+from ptsp_planner.vehicles.physics_vehicle import ATTITUDE
 from ptsp_planner.vehicles.vehicle import SPEED
 
 _LONGEST_DT = 1.0  # [s]
@@ -48,14 +48,14 @@ class Reference(NamedTuple):
 def reference_of(mission: Mission, environment: Environment, plan: Plan) -> Reference:
     """The reference for a plan of either kind of vehicle, in steps that PyBullet can take."""
     model, steps = environment.model, len(plan.controls)
-    size = model.dynamics.state_size
+    size, count = model.dynamics.state_size, len(model.control_limits)
     if not SHORTEST_STEP <= plan.dt <= _LONGEST_DT:
         raise InputError(f"the plan's dt is {plan.dt:g} s, which cannot be simulated")
     if plan.states.shape == (steps + 1, size + ATTITUDE):
         states = np.ascontiguousarray(plan.states[:, :size])
-        controls = np.ascontiguousarray(np.diff(states[:, [SPEED, TURN]], axis=0) / plan.dt)
-    elif plan.states.shape == (steps + 1, size) and plan.controls.size == 2 * steps:
-        states, controls = plan.states, plan.controls.reshape(-1, 2)
+        controls = np.ascontiguousarray(np.diff(states[:, SPEED : SPEED + count], axis=0) / plan.dt)
+    elif plan.states.shape == (steps + 1, size) and plan.controls.size == count * steps:
+        states, controls = plan.states, plan.controls.reshape(-1, count)
         if fault := find_fault(mission, model, environment.space, plan):
             _log.warning("the plan is not valid for this mission: %s", fault)
     else:

@@ -34,7 +34,7 @@ def simulate(
     If the vehicle leaves its plan or misses a goal, it stops, and the rest is planned again.
 
     Args:
-        mission: Its vehicle must be a car, a differential drive or of `model: bullet`.
+        mission: Its vehicle must be of a built-in model.
         plan: It need not be valid.
         gui: Show the drive in a window, in real time.
         mass_factor, friction_factor: Make the vehicle differ from what its controller believes.

@@ -19,6 +19,8 @@ def signals_of(model: CompiledVehicle, plan: Plan) -> dict[str, Floats]:
     signals = {"time": plan.dt * np.arange(len(states), dtype=float)}
     signals |= dict(zip(("x", "y", "heading", "speed"), states.T, strict=False))
     signals["turn_rate"] = model.rates_of(states, controls)[:, HEADING]
+    if model.dynamics.side_speed is not None:
+        signals["side_speed"] = states[:, model.dynamics.side_speed]
     if isinstance(model.vehicle, Car):
         signals["steering"] = states[:, TURN]
         for trailer in range(model.vehicle.trailers):

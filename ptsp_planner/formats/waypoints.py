@@ -18,5 +18,6 @@ def plan_waypoints(
         poses.append((x, y, plan.states[visit, HEADING] if heading is None else heading))
     if active.final is not None:
         x, y, _ = active.targets[active.final]
-        poses.append((x, y, plan.states[-1, HEADING]))
+        heading = active.goals[active.final].heading
+        poses.append((x, y, plan.states[-1, HEADING] if heading is None else heading))
     return poses

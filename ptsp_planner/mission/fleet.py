@@ -7,7 +7,15 @@ from pydantic import Field, model_validator
 
 from ptsp_planner.core.schema import FieldError
 from ptsp_planner.core.spelling import printable
-from ptsp_planner.mission.mission import Agent, Goal, Mission, MissionBase, Start, start_state
+from ptsp_planner.mission.mission import (
+    Agent,
+    Goal,
+    Mission,
+    MissionBase,
+    Start,
+    start_state,
+    unsuitable_key,
+)
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.physics_vehicle import PhysicsVehicle
 
@@ -51,16 +59,25 @@ class Fleet(MissionBase):
             raise FieldError("terrain", "is for missions of one vehicle, not for fleets")
         return fields
 
+    @model_validator(mode="after")
+    def _poses_suit_a_vehicle(self) -> "Fleet":
+        for index, goal in enumerate(self.goals):
+            faults = [unsuitable_key(goal, member.vehicle) for member in self.vehicles]
+            if all(faults) and (fault := faults[0]):
+                raise FieldError.at(("goals", index, fault[0]), f"{fault[1]}, and no other suits")
+        return self
+
 
 def agents_of(mission: Mission | Fleet) -> Sequence[Agent]:
     return mission.vehicles if isinstance(mission, Fleet) else [mission]
 
 
 def mission_of(fleet: Fleet, member: int, goals: Sequence[Goal]) -> Mission:
-    """The mission of one vehicle, were it alone and given these goals."""
+    """The mission of one vehicle, were it alone and given these goals, which need not suit it."""
     vehicle, start = fleet.vehicles[member].vehicle, fleet.vehicles[member].start
     shared = {key: value for key, value in fleet if key != "vehicles"}
-    return Mission(**shared | {"vehicle": vehicle, "start": start, "goals": goals})
+    alone = Mission(**shared | {"vehicle": vehicle, "start": start, "goals": ()})
+    return alone.model_copy(update={"goals": tuple(goals)})
 
 
 def member_label(fleet: Fleet, index: int) -> str:

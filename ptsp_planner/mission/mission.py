@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ptsp_planner.core.angles import in_radians
 from ptsp_planner.core.arguments import as_list
@@ -18,6 +18,7 @@ from ptsp_planner.core.limits import MAX_PLACES
 from ptsp_planner.core.schema import (
     Angle,
     FieldError,
+    KeyPath,
     NonNegative,
     Number,
     Point,
@@ -30,7 +31,7 @@ from ptsp_planner.mission.serialisation import save_mission
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.physics_vehicle import ATTITUDE, PhysicsVehicle
 from ptsp_planner.vehicles.presets import AnyVehicle
-from ptsp_planner.vehicles.vehicle import SPEED, Limit
+from ptsp_planner.vehicles.vehicle import SPEED, Limit, Vehicle
 from ptsp_planner.vehicles.wheeled import Wheeled
 from ptsp_planner.world.region import Region, inradius, region_of
 from ptsp_planner.world.space import World
@@ -39,6 +40,7 @@ from ptsp_planner.world.terrain import Terrain
 DEFAULT_RADIUS = 0.25
 _HEADING_TOLERANCE = 0.2  # [rad]
 _MAX_NAMED = 30
+_MAX_REVERSE_COST = 1000
 _SENSOR_ERROR = 0.05  # A measured state may exceed a limit by this share of its range.
 
 
@@ -64,6 +66,8 @@ class Goal(Region):
     Attributes:
         name: Appears in messages and pictures.
         heading: If given, the heading to have there [rad], within `heading_tolerance`.
+        trailer_headings: The headings of the first trailers [rad], within that tolerance too.
+        approach: The last so many metres are driven at that heading; in reverse if negative.
         max_speed: If given, the most speed to have there [m/s]; 0 is a full stop.
         group: Of the goals that share a group, one suffices.
     """
@@ -71,6 +75,8 @@ class Goal(Region):
     name: str | None = None
     heading: Angle | None = None
     heading_tolerance: Annotated[Positive, BeforeValidator(in_radians)] = _HEADING_TOLERANCE
+    trailer_headings: tuple[Angle, ...] = ()
+    approach: Number | None = None
     max_speed: NonNegative | None = None
     group: str | None = None
 
@@ -84,8 +90,11 @@ class Goal(Region):
     def _tolerance_has_a_heading(self) -> "Goal":
         given = self.model_fields_set
         is_a_dump = "heading" in given and self.heading_tolerance == _HEADING_TOLERANCE
-        if self.heading is None and "heading_tolerance" in given and not is_a_dump:
+        has_headings = self.heading is not None or self.trailer_headings
+        if not has_headings and "heading_tolerance" in given and not is_a_dump:
             raise FieldError("heading_tolerance", "goes only with heading")
+        if self.approach is not None and self.heading is None:
+            raise FieldError("approach", "goes only with heading")
         return self
 
     def __eq__(self, other: object) -> bool:
@@ -103,6 +112,7 @@ class MissionBase(Versioned):
     goals: tuple[Goal, ...]
     return_to_start: bool = False
     clearance: NonNegative = 0.0
+    reverse_cost: Annotated[Number, Field(ge=1, le=_MAX_REVERSE_COST)] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -152,10 +162,12 @@ class Mission(Agent, MissionBase):
 
     Attributes:
         return_to_start: Whether to end at the start.
-        end: Another region to end in.
+        end: Another region to end in, or a `Goal` with the pose to end in.
         objective: What to keep small.
         terrain: Uneven ground. What is too steep for the vehicle counts as an obstacle.
         clearance: How far to keep from obstacles, and how deep to enter goals [m].
+        reverse_cost: How many times reversing counts in the objective. By default the planner
+            prefers to drive forwards only where that costs little.
     """
 
     end: Goal | None = None
@@ -169,13 +181,14 @@ class Mission(Agent, MissionBase):
             dict(region_of(end)) if isinstance(end, Region) and not isinstance(end, Goal) else end
         )
 
-    @field_validator("end")
-    @classmethod
-    def _end_has_no_heading(cls, end: Goal | None) -> Goal | None:
-        if end is not None and end.heading is not None:
-            cause = "is not supported on the end, where the vehicle stops at any heading"
-            raise FieldError("heading", cause)
-        return end
+    @model_validator(mode="after")
+    def _poses_suit_the_vehicle(self) -> "Mission":
+        places: list[tuple[KeyPath, Goal | None]] = [(("end",), self.end)]
+        places += [(("goals", index), goal) for index, goal in enumerate(self.goals)]
+        for place, goal in places:
+            if goal is not None and (fault := unsuitable_key(goal, self.vehicle)):
+                raise FieldError.at((*place, fault[0]), fault[1])
+        return self
 
     @model_validator(mode="after")
     def _has_one_end(self) -> "Mission":
@@ -186,7 +199,9 @@ class Mission(Agent, MissionBase):
     @model_validator(mode="after")
     def _can_cross_terrain(self) -> "Mission":
         if self.terrain is not None and not isinstance(self.vehicle, Wheeled):
-            raise FieldError("terrain", "needs a vehicle of the model car, diff_drive or bullet")
+            raise FieldError(
+                "terrain", "needs a vehicle of the model car, diff_drive, omni or bullet"
+            )
         return self
 
     def resumed(
@@ -275,6 +290,15 @@ def final_goal_of(mission: Mission) -> Goal | None:
     if mission.return_to_start:
         return Goal(at=mission.start.at, radius=mission.start.radius)
     return mission.end
+
+
+def unsuitable_key(goal: Goal, vehicle: Vehicle) -> tuple[str, str] | None:
+    """A key of a goal that the vehicle cannot meet in any world, and why."""
+    if (goal.approach or 0) < 0 and vehicle.max_reverse_speed == 0:
+        return "approach", "is in reverse, but the vehicle's max_reverse_speed is 0"
+    if (count := len(goal.trailer_headings)) and count > (most := len(vehicle.dynamics().headings)):
+        return "trailer_headings", f"lists {count}, but the vehicle has trailers: {most}"
+    return None
 
 
 def depth_of(goal: Goal, clearance: float) -> float:

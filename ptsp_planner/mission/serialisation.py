@@ -43,7 +43,7 @@ def _mapping(record: BaseModel, path: Path) -> dict[str, Any]:
     fields = {
         name: value for name, value in record if not (_is_empty(value) and value == defaults[name])
     }
-    if "heading" not in fields:
+    if not fields.keys() & {"heading", "trailer_headings"}:
         fields.pop("heading_tolerance", None)
     if isinstance(record, Vehicle):
         if (model := model_name(record)) is None:

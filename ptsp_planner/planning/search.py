@@ -8,12 +8,13 @@ from ptsp_planner.core.budget import Budget, OnProgress, Stop
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.mission.plan import FleetPlan, Plan
 from ptsp_planner.planning.anytime import AnytimePlanner, AnytimeRunner
+from ptsp_planner.planning.first_trajectory import OnTree
 from ptsp_planner.planning.fleet.planner import FleetPlanner
 from ptsp_planner.planning.fleet.problem import FleetProblem
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.remote import Guide
 from ptsp_planner.planning.physics.planner import PhysicsPlanner
-from ptsp_planner.planning.single import OnTree, SingleVehiclePlanner
+from ptsp_planner.planning.single import SingleVehiclePlanner
 from ptsp_planner.vehicles.physics_vehicle import PhysicsVehicle
 
 _DEFAULT_TIME_LIMIT = 60.0  # [s], when the caller sets no limit.

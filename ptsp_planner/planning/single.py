@@ -1,8 +1,12 @@
-"""The single-vehicle planner in three stages: guide, motion tree, and improvement by LNS."""
+"""The single-vehicle planner in three stages: guide, first trajectory, and improvement by LNS."""
 
-from collections.abc import Callable, Generator
+import math
+from collections.abc import Generator
 from contextlib import closing
 from random import Random
+from typing import TypeVar
+
+import numpy as np
 
 from ptsp_planner.control.path_command import Propagator
 from ptsp_planner.control.propagator import OdePropagator
@@ -13,19 +17,24 @@ from ptsp_planner.environment.clearance import least_clearance
 from ptsp_planner.mission.mission import goal_label, goals_label, missed_goals, task_count
 from ptsp_planner.mission.plan import Plan, path_length
 from ptsp_planner.mission.trajectory import Trajectory
+from ptsp_planner.planning.first_trajectory import FirstTrajectorySearch, OnTree
 from ptsp_planner.planning.geometric.leg_costs import LegCosts
 from ptsp_planner.planning.guide.goal_ordering import TourHeuristic
+from ptsp_planner.planning.guide.objective import score_of
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.remote import Guide
+from ptsp_planner.planning.lattice.diagnosis import shortfall
+from ptsp_planner.planning.lattice.escape import Escape
+from ptsp_planner.planning.lattice.lattice import Lattice
+from ptsp_planner.planning.lattice.replacement import ReplacementSearch
+from ptsp_planner.planning.lattice.search import Frontier
 from ptsp_planner.planning.lns.plan_repair import repair_plan
 from ptsp_planner.planning.lns.search import LnsSearch
-from ptsp_planner.planning.tree.motion_tree import MotionTree
-from ptsp_planner.planning.tree.vertex import Vertex, trajectory_to
+from ptsp_planner.planning.tree.vertex import Vertex
 from ptsp_planner.validation.single import find_fault
 
-OnTree = Callable[[MotionTree], object]
-
-_FIRST_PATIENCE = 2000  # Iterations without progress, after which a tree is given up.
+_T = TypeVar("_T")
+_SMOOTHINGS, _LEAST_COMFORT = 4, 0.15  # The tries of `_smooth`, and its factor on time and effort.
 
 
 class SingleVehiclePlanner:
@@ -65,8 +74,9 @@ class SingleVehiclePlanner:
         self._propagator = propagator or OdePropagator.of(problem.environment)
         root = self._propagator.root(problem.start)
         self._at_start = Trajectory.of(root.states, root.controls, problem.scales.dt)
-        self._tree: MotionTree | None = None
-        self._furthest: Vertex | None = None
+        self._has_equations, self._headings = propagator is None, problem.environment.model.headings
+        self._fixed = self._lead_in = self._at_start  # The way clear of a wall, and on to rest.
+        self._first: FirstTrajectorySearch | None = None
         self.best: Trajectory | None = None
         self.iterations, self.found_at, self.converged, self.improved = 0, 0, False, False
         self.total = task_count(self._mission)
@@ -74,7 +84,9 @@ class SingleVehiclePlanner:
     @property
     def idle(self) -> int:
         """For how many iterations the latest tree has made no progress."""
-        return 0 if self._tree is None else self._tree.idle
+        if self._first and self._first.tree:
+            return self._first.tree.idle
+        return self.iterations if self.best is None else 0
 
     @property
     def done(self) -> int:
@@ -90,33 +102,41 @@ class SingleVehiclePlanner:
     @property
     def blocking_goal(self) -> int | None:
         """The goal that the furthest attempt could not reach, or could not leave."""
-        furthest = self._furthest
+        furthest, frontier = self._furthest, self._frontier
         if furthest is None:
-            return None
+            is_goal = frontier and frontier.target not in (None, self._active.final)
+            return self._active.indices[frontier.target or 0] if frontier and is_goal else None
         if furthest.remaining:
             return self._active.indices[furthest.goal_order.order[0]]
-        return next(reversed(self._goals_on(self._trajectory_to(furthest))), None)
+        return next(reversed(self._goals_on(self._furthest_trajectory())), None)
 
     def steps(self) -> Generator[None, None, None]:
-        at_rest = self._problem.environment.model.is_at_rest
-        if not self._active.targets and at_rest(self._problem.start):
+        problem = self._problem
+        if not self._active.targets and problem.environment.model.is_at_rest(problem.start):
             self.best, self.converged = self._at_start, True
             return
-        first, patience = None, _FIRST_PATIENCE
-        if self._earlier:
-            first = repair_plan(
-                self._problem,
-                self._heuristic.cost_to_go,
-                self._leg_costs,
-                self._earlier,
-                self._seed,
-                self._budget,
-            )
+        first, lead_in = None, self._at_start
+        if problem.starts_too_near and self._has_equations:
+            lead_in = yield from self._escape()
+        elif self._earlier:
+            common = self._heuristic.cost_to_go, self._leg_costs, lambda: self._lattice
+            first = repair_plan(problem, *common, self._earlier, self._seed, self._budget)
+        lattice = (lambda: self._lattice) if self._has_equations else None
+        self._first = FirstTrajectorySearch(
+            problem,
+            lead_in.states[-1],
+            self._heuristic,
+            self._propagator,
+            lattice,
+            self._rng,
+            self._budget,
+            self._on_tree,
+        )
+        self._lead_in = lead_in
         while True:
-            while first is None:
-                first = yield from self._grow(patience)
-                if first is None:
-                    patience *= 2
+            first = first or lead_in.then(
+                (yield from self._counted(self._first, self._first.search())), self._headings
+            )
             self._consider(first)
             yield
             yield from self._improve(first)
@@ -131,30 +151,83 @@ class SingleVehiclePlanner:
         )
 
     def cost_of(self, trajectory: Trajectory | Plan) -> tuple[float, float]:
-        length, instants = path_length(trajectory.states), len(trajectory.states)
-        return (instants, length) if self._mission.objective == "time" else (length, instants)
+        return score_of(self._mission, trajectory.states)
 
     def fault_in(self, plan: Plan) -> str | None:
         environment = self._problem.environment
         return find_fault(self._mission, environment.model, environment.space, plan)
 
     def attempt(self, status: str) -> tuple[Plan, str]:
-        mission, furthest = self._mission, self._furthest
-        attempt = self._as_plan(
-            self._at_start if furthest is None else self._trajectory_to(furthest), status
-        )
-        left = goals_label(mission, [g for g in attempt.missed if g not in self._active.skipped])
+        mission, furthest, active = self._mission, self._furthest, self._active
+        attempt = self._as_plan(self._furthest_trajectory(), status)
+        left = goals_label(mission, [g for g in attempt.missed if g not in active.skipped])
         to_end = "the return to the start" if mission.return_to_start else "the way to the end"
-        finish = "the final stop" if self._active.final is None else to_end
-        where = ""
-        if furthest is None and status == "timeout":
+        finish = "the final stop" if active.final is None else to_end
+        where, frontier = "", self._frontier
+        if frontier is not None and frontier.target is not None:
+            is_final = frontier.target == active.final
+            name = "its end" if is_final else goal_label(mission, active.indices[frontier.target])
+            where = f", on the way to {name}: {shortfall(self._lattice, frontier)}"
+        elif self._first is None and self.iterations > 0:
+            where = ", stuck at the start, which is nearer to an obstacle than the clearance"
+        elif self.iterations == 0 and furthest is None and status == "timeout":
             where = f": preparing the map took {self._budget.elapsed:.2g} s"
         elif furthest is not None and furthest.remaining:
-            next_goal = self._active.indices[furthest.goal_order.order[0]]
-            where = f", on the way to {goal_label(mission, next_goal)}"
-            if self.iterations > 0 and attempt.length < self._problem.scales.size:
-                where = f", stuck at the start{where}"
+            goal = active.indices[furthest.goal_order.order[0]]
+            where = f", on the way to {goal_label(mission, goal)}"
+        if self._first and self.iterations > 0 and self._got_nowhere(attempt, frontier):
+            where = f", stuck at the start{where}"
         return attempt, f"{where}; still left: {left or finish}"
+
+    def _got_nowhere(self, attempt: Plan, frontier: Frontier | None) -> bool:
+        got = 0.0 if frontier is None else math.dist(frontier.state[:2], self._problem.start[:2])
+        return bool(attempt.missed) and max(attempt.length, got) < self._problem.scales.size
+
+    @property
+    def _furthest(self) -> Vertex | None:
+        return self._first.furthest if self._first else None
+
+    @property
+    def _frontier(self) -> Frontier | None:
+        """How far hybrid A* has come, unless a tree has come further."""
+        frontier = self._first.hybrid.frontier if self._first and self._first.hybrid else None
+        is_behind = (
+            frontier and self._furthest and frontier.left[0] > self._furthest.remaining.bit_count()
+        )
+        return None if is_behind else frontier
+
+    def _furthest_trajectory(self) -> Trajectory:
+        if self._first is None or self._first.furthest is None:
+            return self._at_start
+        driven = self._first.trajectory_to(self._first.furthest)
+        return self._fixed.then(self._lead_in, self._headings).then(driven, self._headings)
+
+    @lazy
+    def _lattice(self) -> Lattice:
+        return Lattice(
+            self._problem, self._problem.environment, self._problem.navmesh(self._budget)
+        )
+
+    def _escape(self) -> Generator[None, None, Trajectory]:
+        """Drive clear of the walls. Returns the part with the clearance, which may be improved."""
+        escape = Escape(self._problem, self._seed, self._budget)
+        self._fixed, lead_in = yield from self._counted(escape, escape.search())
+        return lead_in
+
+    def _counted(
+        self, search: Escape | FirstTrajectorySearch, steps: Generator[None, None, _T]
+    ) -> Generator[None, None, _T]:
+        """The steps of a search, with its iterations added to those of this planner."""
+        others = self.iterations - search.iterations
+        while True:
+            try:
+                next(steps)
+            except StopIteration as stop:
+                result: _T = stop.value
+                return result
+            finally:
+                self.iterations = others + search.iterations
+            yield
 
     @lazy
     def _heuristic(self) -> TourHeuristic:
@@ -169,44 +242,50 @@ class SingleVehiclePlanner:
         cost_to_go.search_all(self._budget, self._pool, in_full=True)
         return LegCosts(self._problem, cost_to_go, self._budget)
 
-    def _grow(self, patience: int) -> Generator[None, None, Trajectory | None]:
-        """Grow one tree, until it has a solution or stops making progress."""
-        self._tree = tree = MotionTree(self._problem, self._heuristic, self._propagator, self._rng)
-        if self._on_tree is not None:
-            self._on_tree(tree)
-        while tree.idle < patience:
-            furthest = self._furthest
-            if (
-                furthest is None
-                or tree.furthest.remaining.bit_count() <= furthest.remaining.bit_count()
-            ):
-                self._furthest = tree.furthest
-            yield
-            tree.grow()
-            self.iterations += 1
-            if tree.solution is not None:
-                return self._trajectory_to(tree.solution, self._active.final)
-        return None
-
     def _improve(self, first: Trajectory) -> Generator[None, None, None]:
         """Run the LNS. If it converges with no geometric path, return, so that a new tree grows."""
         seed = self._rng.getrandbits(32)
-        search = LnsSearch(self._problem, self._leg_costs, first, seed, self._budget, self._pool)
-        before = self.iterations
+        search = LnsSearch(
+            self._problem,
+            self._leg_costs,
+            lambda: self._lattice,
+            first,
+            seed,
+            self._budget,
+            self._pool,
+        )
+        before, considered, smoothings = self.iterations, first, 0
         with closing(search.steps()) as steps:
             for _ in steps:
                 if self.best is None:  # The verifier has rejected it.
                     return
                 self.iterations, self.converged = before + search.iterations, search.converged
-                self._consider(search.current)
-                self.improved |= self.best is not first and self.best is search.current
+                if search.current is not considered:
+                    considered = search.current
+                    self.improved |= self._consider(considered)
+                if not self.improved and smoothings < min(search.rounds, _SMOOTHINGS):
+                    before, smoothings = before + self._smooth(first), smoothings + 1
                 yield
                 if search.converged and not search.has_path:
                     return
 
-    def _consider(self, trajectory: Trajectory) -> None:
-        if self.best is None or self.cost_of(trajectory) < self.cost_of(self.best):
-            self.best, self.found_at = trajectory, self.iterations
+    def _smooth(self, first: Trajectory) -> int:
+        """Try to beat a first trajectory that is the shortest, though it may stop at every turn.
+
+        Returns the iterations that this took.
+        """
+        rng = np.random.default_rng(self._rng.getrandbits(32))
+        search = ReplacementSearch(self._lattice, rng, self._budget)
+        if smooth := search.optimised(first, stops=True, comfort=_LEAST_COMFORT):
+            self.improved |= self._consider(smooth)
+        return search.iterations
+
+    def _consider(self, trajectory: Trajectory) -> bool:
+        """Whether a trajectory, which follows the fixed part, is the best. If so, it is kept."""
+        whole = self._fixed.then(trajectory, self._headings) if self._fixed.steps else trajectory
+        if self.best is None or self.cost_of(whole) < self.cost_of(self.best):
+            self.best, self.found_at = whole, self.iterations
+        return self.best is whole
 
     def _goals_on(self, trajectory: Trajectory) -> list[int]:
         active = self._active
@@ -215,13 +294,6 @@ class SingleVehiclePlanner:
             for target in trajectory.targets.tolist()
             if target != active.final
         ]
-
-    def _trajectory_to(self, end: Vertex, final_goal: int | None = None) -> Trajectory:
-        states, controls, visits = trajectory_to(end)
-        arrival = [] if final_goal is None else [(final_goal, len(controls))]
-        return Trajectory.of(
-            states, controls, self._problem.scales.dt, [*visits.tolist(), *arrival]
-        )
 
     def _as_plan(self, trajectory: Trajectory, status: str) -> Plan:
         active, environment = self._active, self._problem.environment

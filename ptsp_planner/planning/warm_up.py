@@ -15,16 +15,19 @@ from ptsp_planner.planning.search import SearchOptions, solve
 from ptsp_planner.planning.tree.edge_costs import last_safe_state
 from ptsp_planner.tours.min_max_vrp import solve_min_max_vrp
 from ptsp_planner.tours.solve import solve_tour
+from ptsp_planner.vehicles.compiled import CompiledVehicle
+from ptsp_planner.vehicles.presets import preset
 
 
 @cache
 def compile_all_kernels() -> None:
     """Plan the examples, and then call the kernels that those may not need."""
-    for example in ("office.yaml", "yard.yaml"):
+    for example in ("office.yaml", "dock.yaml", "yard.yaml"):
         mission = read_yaml(bundled("worlds") / example).checked(Mission)
         (environment,) = environments_of(Site(mission.world), mission)
         problem = PlanningProblem(mission, environment)
         solve(problem, SearchOptions(iterations=500))
+    CompiledVehicle(preset("mecanum"))
     budget, many_tasks = Budget(), [[Goal(at=(x, 1))] for x in range(20)]
     problem.cost_to_go(budget, WorkerPool()).penalise(0.0, 0.0, 1.0, 1.0, 0)
     last_safe_state(problem.start[None], problem.scales)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from geometry_msgs import msg as geometry
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion
 from nav_msgs.msg import MapMetaData, OccupancyGrid, Path
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from ptsp_planner.core.angles import yaw_of
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import as_input_error
+from ptsp_planner.execution.twist_plant import Twist
 from ptsp_planner.mission.mission import Goal, label_of
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.msg import ErrorCode
@@ -68,6 +70,16 @@ def pose_from(pose: Pose, label: str) -> Planar:
     return x, y, heading_from(pose.orientation, label)
 
 
+def twist_to(twist: Twist) -> geometry.Twist:
+    message = geometry.Twist()
+    message.linear.x, message.angular.z, message.linear.y = map(float, twist)
+    return message
+
+
+def twist_from(message: geometry.Twist) -> Twist:
+    return Twist(message.linear.x, message.angular.z, message.linear.y)
+
+
 def require_frame(header: Header, frame: str, label: str) -> None:
     if header.frame_id.lstrip("/") not in ("", frame):
         message = f"{label} is in the frame {header.frame_id!r}, but the map is in {frame!r}"
@@ -103,6 +115,8 @@ def goal_to(goal: Goal) -> msg.Goal:
         group=goal.group or "",
         use_heading=goal.heading is not None,
         heading_tolerance=goal.heading_tolerance,
+        trailer_headings=packed("d", goal.trailer_headings),
+        approach=goal.approach or 0.0,
         use_max_speed=goal.max_speed is not None,
         max_speed=goal.max_speed or 0.0,
     )
@@ -115,6 +129,13 @@ def goal_from(goal: msg.Goal, frame: str, label: str) -> Goal:
     fields |= {"name": goal.name or None, "group": goal.group or None}
     if goal.use_heading:
         fields |= {"heading": heading, "heading_tolerance": goal.heading_tolerance}
+    if goal.trailer_headings:
+        fields |= {
+            "trailer_headings": tuple(goal.trailer_headings),
+            "heading_tolerance": goal.heading_tolerance,
+        }
+    if goal.approach:
+        fields["approach"] = goal.approach
     if goal.use_max_speed:
         fields["max_speed"] = goal.max_speed
     with as_input_error(f"{label}: "):

@@ -39,5 +39,5 @@ def error_codes_for(goals: Sequence[Goal], environment: Environment) -> Iterator
 def _code_for(goal: Goal, environment: Environment) -> int:
     if not environment.space.extent.intersects(shape_of(goal)):
         return ErrorCode.GOAL_OUTSIDE_MAP
-    is_blocked = isinstance(Reachability(environment, [goal]).target_in(goal), str)
+    is_blocked = isinstance(Reachability(environment, None, [goal]).target_in(goal), str)
     return ErrorCode.GOAL_OCCUPIED if is_blocked else ErrorCode.NO_VALID_PATH

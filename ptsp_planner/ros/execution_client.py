@@ -22,7 +22,6 @@ from ptsp_planner.ros.node_runner import NodeRunner
 from ptsp_planner.ros.robot import Robot, RosRobotIO
 from ptsp_planner.ros.scene import Scene
 from ptsp_planner.ros.servers import RequestHandle
-from ptsp_planner.vehicles.physics_vehicle import as_builtin
 
 _FEEDBACK_EVERY = 5  # Steps.
 _BRAKING_STEP = 0.05  # [s]
@@ -111,7 +110,7 @@ class ExecutionClient:
         """However its use ends, the last command is to stop."""
         robot_io = RosRobotIO(self._robot, scene.frame, handle.stopped)
         try:
-            yield TwistPlant(as_builtin(scene.spec.mission.vehicle), robot_io, dt, self._latency)
+            yield TwistPlant(scene.environment.model, robot_io, dt, self._latency)
         finally:
             self._robot.send(Twist())
 

@@ -11,7 +11,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.mission.mission import Goal
 from ptsp_planner.ros.convert import Planar, pose_to
-from ptsp_planner.vehicles.vehicle import Body
+from ptsp_planner.vehicles.bodies import AnyBody, Footprint, triangles_of
 from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.space import edges_of
 
@@ -70,10 +70,13 @@ def goal_markers(
     return array_of(frame, markers)
 
 
-def vehicle_markers(frame: str, body: Body, pose: Planar) -> MarkerArray:
+def vehicle_markers(frame: str, body: AnyBody, pose: Planar) -> MarkerArray:
     x, y, heading = pose
     kind, height = Marker.CYLINDER if body.round else Marker.CUBE, body.width / 2
     hull = _marker("vehicle", 0, kind, _BODY, (body.length, body.width, height))
+    if isinstance(body, Footprint):
+        hull = _marker("vehicle", 0, Marker.TRIANGLE_LIST, _BODY, (1, 1, 1))
+        hull.points = [Point(x=x, y=y) for x, y in triangles_of(body).reshape(-1, 2).tolist()]
     nose = _marker("vehicle", 1, Marker.ARROW, _NOSE, (body.length / 2, height / 3, height / 3))
     for marker, z in ((hull, height / 2), (nose, height)):
         ahead_x, ahead_y = body.ahead * np.cos(heading), body.ahead * np.sin(heading)

@@ -76,6 +76,8 @@ def mission_from(request: PlanMotion.Goal, scene: Scene) -> Mission:
         raise InputError("the mission has its own goals, ending and objective")
     elif not (scene.spec.has_mission and mission.goals):
         raise RequestError(ErrorCode.NO_VIAPOINTS_GIVEN, "the map node has no mission with goals")
+    if request.reverse_cost:
+        changes["reverse_cost"] = request.reverse_cost
     if request.use_start:
         require_frame(request.start.header, frame, "the start")
         x, y, heading = pose_from(request.start.pose, "the start")
@@ -89,10 +91,10 @@ def mission_from(request: PlanMotion.Goal, scene: Scene) -> Mission:
     return _changed(mission, changes)
 
 
-def starting_at(mission: Mission, pose: Planar, clearance: float) -> Mission:
+def starting_at(mission: Mission, pose: Planar) -> Mission:
     """The mission for a vehicle that stands at `pose`. A return to the start then leads there."""
     start = {"at": pose[:2], "heading": pose[2], "radius": mission.start.radius}
-    return _changed(mission, {"start": start, "clearance": clearance})
+    return _changed(mission, {"start": start})
 
 
 def _changed(mission: Mission, changes: dict[str, object]) -> Mission:

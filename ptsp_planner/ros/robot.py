@@ -15,7 +15,7 @@ from ptsp_planner.core.errors import InputError, PtspError
 from ptsp_planner.execution.twist_plant import MAX_GAP, Measurement, Twist
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError
-from ptsp_planner.ros.convert import pose_from, seconds_of
+from ptsp_planner.ros.convert import pose_from, seconds_of, twist_from, twist_to
 from ptsp_planner.ros.node_runner import NodeRunner
 from ptsp_planner.ros.transforms import Listener
 
@@ -54,8 +54,7 @@ class Robot:
         return self._odometry is not None or publishers > 0
 
     def send(self, twist: Twist) -> None:
-        message = geometry.Twist()
-        message.linear.x, message.angular.z = map(float, twist)
+        message = twist_to(twist)
         if self._stamped:
             base = self._odometry.child_frame_id if self._odometry else ""
             message = geometry.TwistStamped(header=self._runner.header(base), twist=message)
@@ -99,7 +98,7 @@ class Robot:
         if stamp < not_before or time.monotonic() > self._received_at + self._timeout:
             raise RequestError(ErrorCode.NO_POSE, f"the odometry on {topic} has stopped")
         pose = pose_from(odometry.pose.pose, f"the odometry on {topic}")
-        twist = Twist(odometry.twist.twist.linear.x, odometry.twist.twist.angular.z)
+        twist = twist_from(odometry.twist.twist)
         if not math.isfinite(sum(twist)):
             raise InputError(f"the odometry on {topic}: its twist has NaN or infinity")
         return Measurement(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ptsp_planner.core.arrays import Bools, Complexes, Floats, Ints
 from ptsp_planner.core.geometry import as_points
-from ptsp_planner.vehicles.vehicle import Body
+from ptsp_planner.vehicles.bodies import AnyBody, Footprint, corners_of, inscribed_disc, outline_of
 from ptsp_planner.world.space import FreeSpace
 
 TOLERANCE = 1e-6
@@ -18,34 +18,54 @@ _CORNERS = np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
 _RUN_LENGTHS = (128, 32, 8)
 
 
-def corners_of(body: Body, poses: Floats) -> Complexes:
-    """The corners of the body's box at each pose, as x + iy [m], shrunk by the tolerance."""
+def placed_corners(body: AnyBody, poses: Floats) -> Complexes:
+    """The corners [m] of a body, or of a disc's box, at each pose, shrunk by the tolerance."""
+    if isinstance(body, Footprint):
+        shrunk = outline_of(body).buffer(-TOLERANCE, join_style="mitre")
+        return placed(corners_of(max(shapely.get_parts(shrunk), key=shapely.area)), poses)
     length = body.width if body.round else body.length
     half = complex(length / 2 - TOLERANCE, body.width / 2 - TOLERANCE)
-    return _boxes(
-        poses[:, 0] + 1j * poses[:, 1], np.full(len(poses), half), np.exp(1j * poses[:, 2])
-    )
+    return placed(half.real * _CORNERS.real + 1j * half.imag * _CORNERS.imag, poses)
 
 
-def body_vertices(body: Body, poses: Floats) -> Floats:
-    """The body's vertices [m] at each pose: the corners of a box, or the centre of a disc."""
-    return poses[:, None, :2] if body.round else as_points(corners_of(body, poses))
+def placed(points: Complexes, poses: Floats) -> Complexes:
+    """Points x + iy of a body's frame in the world's [m], as [pose, point]."""
+    return poses[:, :1] + 1j * poses[:, 1:2] + np.exp(1j * poses[:, 2:3]) * points
 
 
-def body_radius(body: Body) -> float:
+def inner_points(body: AnyBody, poses: Floats) -> Floats:
+    """The centre [m] of the body's inscribed disc at each pose."""
+    return as_points(placed(np.array([inscribed_disc(body).centre]), poses)[:, 0])
+
+
+def body_vertices(body: AnyBody, poses: Floats) -> Floats:
+    """The body's vertices [m] at each pose: the corners of a polygon, or the centre of a disc."""
+    return poses[:, None, :2] if body.round else as_points(placed_corners(body, poses))
+
+
+def body_radius(body: AnyBody) -> float:
     """How far the body reaches beyond its vertices [m]."""
     return body.width / 2 - TOLERANCE if body.round else 0.0
 
 
-def collision_free(space: FreeSpace, body: Body, poses: Floats, clearance: float) -> Bools:
+def collision_free(space: FreeSpace, body: AnyBody, poses: Floats, clearance: float) -> Bools:
     """For each pose of the body's centre, whether it is in free space with `clearance` [m]."""
     shapes, reach = _shapes(body, poses), clearance + body_radius(body)
     inside = shapely.contains_properly(space.shape, shapes)
     return inside & ~shapely.dwithin(space.outline, shapes, reach) if reach else inside
 
 
+def gaps_of(space: FreeSpace, body: AnyBody, poses: Floats) -> Floats:
+    """For each pose, the distance [m] from the body to the nearest edge of the free space."""
+    return shapely.distance(space.outline, _shapes(body, poses)) - body_radius(body)
+
+
 def too_close(
-    bodies: list[Body], poses: Floats, others: list[Body], their_poses: Floats, clearance: float
+    bodies: list[AnyBody],
+    poses: Floats,
+    others: list[AnyBody],
+    their_poses: Floats,
+    clearance: float,
 ) -> Bools:
     """For each instant, whether two vehicles are within `clearance` [m] of each other."""
     close = np.zeros(len(poses), bool)
@@ -59,18 +79,18 @@ def too_close(
     return close
 
 
-def _shapes(body: Body, poses: Floats) -> NDArray[np.object_]:
+def _shapes(body: AnyBody, poses: Floats) -> NDArray[np.object_]:
     return (
         shapely.points(poses[:, :2]) if body.round else shapely.polygons(body_vertices(body, poses))
     )
 
 
-def colliding_poses(space: FreeSpace, body: Body, poses: Floats, clearance: float) -> Ints:
+def colliding_poses(space: FreeSpace, body: AnyBody, poses: Floats, clearance: float) -> Ints:
     """The indices of the poses, which follow one another closely, at which `collision_free` fails.
 
     A bounding box around a whole run of poses serves as a broad phase, and clears most of them.
     """
-    corners, candidates = corners_of(body, poses), np.arange(len(poses))
+    corners, candidates = placed_corners(body, poses), np.arange(len(poses))
     for length in _RUN_LENGTHS:
         runs = np.pad(candidates, (0, -len(candidates) % length), mode="edge").reshape(-1, length)
         axis = np.exp(1j * poses[runs[:, length // 2], 2])
@@ -85,10 +105,10 @@ def colliding_poses(space: FreeSpace, body: Body, poses: Floats, clearance: floa
     return candidates[~collision_free(space, body, poses[candidates], clearance)]
 
 
-def tunnelling_poses(space: FreeSpace, body: Body, poses: Floats) -> Ints:
+def tunnelling_poses(space: FreeSpace, body: AnyBody, poses: Floats) -> Ints:
     """The indices of the poses from which the body jumps across an obstacle to the next pose."""
-    centres = poses[:, :2]
-    jumps = np.flatnonzero(np.hypot(*np.diff(centres, axis=0).T) > min(body.length, body.width))
+    centres, diameter = inner_points(body, poses), 2 * inscribed_disc(body).radius
+    jumps = np.flatnonzero(np.hypot(*np.diff(centres, axis=0).T) > diameter)
     lines = shapely.linestrings(np.stack([centres[jumps], centres[jumps + 1]], axis=1))
     return jumps[~shapely.covers(space.shape, lines)]
 

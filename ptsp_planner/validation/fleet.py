@@ -6,15 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ptsp_planner.core.spelling import place_label
 from ptsp_planner.mission.fleet import Fleet, member_label, mission_of, pair_label
 from ptsp_planner.mission.mission import task_label, tasks_of
 from ptsp_planner.mission.plan import FINISHED, FleetPlan
 from ptsp_planner.validation.exact_collision import too_close
+from ptsp_planner.validation.goals import reaches
 from ptsp_planner.validation.single import (
     INSTANTS_PER_STEP,
     TOTALS_TOLERANCE,
     find_fault,
-    reaches,
     swept_poses,
 )
 from ptsp_planner.vehicles.compiled import CompiledVehicle
@@ -60,7 +61,10 @@ def _missed_task(fleet: Fleet, models: Sequence[CompiledVehicle], result: FleetP
 
 
 def _collision(fleet: Fleet, models: Sequence[CompiledVehicle], result: FleetPlan) -> str | None:
-    poses = [swept_poses(model, plan) for model, plan in zip(models, result.plans, strict=True)]
+    poses = [
+        swept_poses(model, plan.states, plan.controls, plan.dt)
+        for model, plan in zip(models, result.plans, strict=True)
+    ]
     instants = np.arange(max(map(len, poses)))
     poses = [its[instants.clip(max=len(its) - 1)] for its in poses]
     for one, other in itertools.combinations(range(len(models)), 2):
@@ -71,7 +75,9 @@ def _collision(fleet: Fleet, models: Sequence[CompiledVehicle], result: FleetPla
             time = close.argmax() * result.plans[0].dt / INSTANTS_PER_STEP
             x, y, _ = poses[one][close.argmax(), 0]
             what = "come nearer than the clearance" if fleet.clearance else "collide"
-            return f"{pair_label(fleet, one, other)} {what} at {time:.2f} s near ({x:.4g}, {y:.4g})"
+            return (
+                f"{pair_label(fleet, one, other)} {what} at {time:.2f} s near {place_label(x, y)}"
+            )
     return None
 
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from ptsp_planner.bullet.physics import SHORTEST_STEP, Physics
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.spelling import place_label
 from ptsp_planner.mission.mission import Mission, start_state
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.validation import single
 from ptsp_planner.validation.single import FaultError, require, require_all
 from ptsp_planner.vehicles.compiled import CompiledVehicle
-from ptsp_planner.vehicles.physics_vehicle import ATTITUDE, TURN, as_builtin, command_size
+from ptsp_planner.vehicles.physics_vehicle import ATTITUDE, as_builtin, command_size
 from ptsp_planner.vehicles.vehicle import SPEED, Limit
 from ptsp_planner.world.space import FreeSpace
 
@@ -55,7 +56,7 @@ def replay(
             if physics.fault:
                 x, y = physics.state[:2]
                 raise FaultError(
-                    f"the vehicle {physics.fault} in step {step}, near ({x:.4g}, {y:.4g})"
+                    f"the vehicle {physics.fault} in step {step}, near {place_label(x, y)}"
                 )
             yield
     _check_states(mission, model, space, plan, np.array(rows))
@@ -89,5 +90,6 @@ def _check_states(
 def _check_accelerations(model: CompiledVehicle, states: Floats, dt: float) -> None:
     """Check the controls of the vehicle's equations, averaged over a window."""
     steps = math.ceil(_WINDOW / dt)
-    rates = (states[steps:] - states[:-steps])[:, [SPEED, TURN]] / (steps * dt)
+    driven = states[:, SPEED : SPEED + len(model.control_limits)]
+    rates = (driven[steps:] - driven[:-steps]) / (steps * dt)
     single.check_limits("the motion from state", rates / _ACCEL_OVERSHOOT, model.control_limits)

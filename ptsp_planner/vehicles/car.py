@@ -11,7 +11,8 @@ from pydantic import Field, model_validator
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.schema import Count, FieldError, NonNegative, Positive
-from ptsp_planner.vehicles.vehicle import HEADING, SPEED, Aim, Body, Dynamics, Limit, X, Y
+from ptsp_planner.vehicles.bodies import AnyBody, Body, Footprint
+from ptsp_planner.vehicles.vehicle import HEADING, SPEED, Aim, Dynamics, Limit, X, Y
 from ptsp_planner.vehicles.wheeled import Steepness, Wheeled
 
 _STEER, _FIRST_TRAILER = 4, 5
@@ -34,8 +35,8 @@ class Car(Wheeled):
 
     model = "car"
 
-    length: Positive
-    width: Positive
+    length: Positive | None = None
+    width: Positive | None = None
     wheelbase: Positive
     rear_overhang: NonNegative | None = None
     max_steer: Positive
@@ -48,6 +49,10 @@ class Car(Wheeled):
 
     @model_validator(mode="after")
     def _is_buildable(self) -> "Car":
+        if self.footprint is None and None in (self.length, self.width):
+            raise FieldError("length" if self.length is None else "width", "is missing")
+        if self.trailers and self.width is None:
+            raise FieldError("width", "is missing, and trailers need it")
         if self.max_steer >= math.pi / 2:
             raise FieldError("max_steer", "should be below 1.57; angles are in radians")
         if self.trailers and self.hitch is None:
@@ -60,8 +65,6 @@ class Car(Wheeled):
 
     def dynamics(self) -> Dynamics:
         hitch, max_angle = self.hitch or 0.0, min(self.max_hitch_angle, math.pi)
-        overhang = self.rear_overhang
-        ahead = self.wheelbase / 2 if overhang is None else self.length / 2 - overhang
         trailers = range(_FIRST_TRAILER, _FIRST_TRAILER + self.trailers)
         hitches = zip(trailers, [HEADING, *trailers], strict=False)
         # In a steady turn each axle runs inside the one before, and the last hitch folds most.
@@ -73,8 +76,7 @@ class Car(Wheeled):
             steer=_steer,
             place=_place,
             parameters=(self.wheelbase, hitch, self.max_steer),
-            bodies=[Body(self.length, self.width, ahead)]
-            + [Body(hitch, self.width, hitch / 2)] * self.trailers,
+            bodies=[self._body()] + [Body(hitch, self.width or 0.0, hitch / 2)] * self.trailers,
             state_size=trailers.stop,
             headings=trailers,
             control_limits=[Limit("max_steer_rate", 1, -self.max_steer_rate, self.max_steer_rate)],
@@ -88,6 +90,15 @@ class Car(Wheeled):
             ),
             response_time=self.max_steer / self.max_steer_rate,
         )
+
+    def _body(self) -> AnyBody:
+        if self.footprint is not None:
+            return Footprint(self.footprint)
+        assert self.length is not None
+        assert self.width is not None
+        overhang = self.rear_overhang
+        ahead = self.wheelbase / 2 if overhang is None else self.length / 2 - overhang
+        return Body(self.length, self.width, ahead)
 
 
 def _rates(state: Floats, control: Floats, p: Floats, out: Floats) -> None:

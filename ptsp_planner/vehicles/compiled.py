@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.jit import callback, kernel
+from ptsp_planner.core.lazy import lazy
+from ptsp_planner.vehicles.bodies import Footprint, polygon_fault, span_of
 from ptsp_planner.vehicles.rest import at_rest, speeds_along
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, Aim, Dynamics, Limit, Vehicle, X, Y
 
@@ -44,7 +46,9 @@ class CompiledVehicle:
         state, control = self.standing_state((0, 0), 0), np.zeros(len(self.control_limits))
         p, poses = self.parameters, np.zeros((len(self.bodies), 3))
         self.rates = self._compile(dynamics.rates, _RATES, state, control, p, state.copy())
-        self.steer = self._compile(dynamics.steer, _STEER, state, Aim(0.5, 1, 1, 0.1), p, control)
+        self.steer = self._compile(
+            dynamics.steer, _STEER, state, Aim(0.5, 1.0, 1.0, 0.1), p, control
+        )
         self.place = self._compile(dynamics.place or _rigid, _PLACE, state, p, poses)
 
     def _compile(self, function: Callable[..., None], signature: Any, *trial: Any) -> Any:
@@ -59,7 +63,7 @@ class CompiledVehicle:
     @property
     def width(self) -> float:
         """The width of the widest link [m]."""
-        return max(body.width for body in self.bodies)
+        return max(map(span_of, self.bodies))
 
     def standing_state(self, position: tuple[float, float], heading: float) -> Floats:
         """The state of the vehicle standing straight."""
@@ -100,6 +104,20 @@ class CompiledVehicle:
         own = np.array(np.asarray(states)[:, : self.dynamics.state_size], float, order="C")
         return speeds_along(self.rates, self.parameters, len(self.control_limits), own)
 
+    def twists_of(self, states: Floats, controls: Floats) -> Floats:
+        """For each state and control: the speeds ahead and to the left [m/s], and the turn rate."""
+        rates = self.rates_of(states, controls)
+        velocities = (rates[:, X] + 1j * rates[:, Y]) * np.exp(-1j * states[:, HEADING])
+        return np.column_stack([velocities.real, velocities.imag, rates[:, HEADING]])
+
+    @lazy
+    def rate_entries(self) -> list[int]:
+        """The entries of a state that drive, turn or slide the vehicle, and so are 0 at rest."""
+        standing = self.standing_state((0, 0), 0)
+        perturbed = standing + 0.1 * np.eye(len(standing))
+        excess = self.speeds_of(perturbed) - self.speeds_of([standing])
+        return np.flatnonzero(excess.max(axis=1) > 1e-9).tolist()
+
     def is_at_rest(self, state: ArrayLike) -> bool:
         return at_rest(*self.speeds_of(np.asarray(state)[None])[0])
 
@@ -126,14 +144,13 @@ def _fault_in(dynamics: Dynamics) -> str | None:
     limits, controls = dynamics.state_limits, dynamics.control_limits
     entries = [SPEED, *dynamics.headings, *(limit.entry for limit in limits)]
     entries += [limit.relative_to for limit in limits if limit.relative_to is not None]
+    entries += [] if dynamics.side_speed is None else [dynamics.side_speed]
     if not all(0 <= entry < dynamics.state_size for entry in entries):
         return f"state_size {dynamics.state_size} does not cover the entries {sorted(set(entries))}"
     if sorted(limit.entry for limit in controls) != list(range(1, len(controls) + 1)):
         return "control_limits needs one limit for each entry from 1 on"
-    if not dynamics.bodies or not all(min(b.length, b.width) > 0 for b in dynamics.bodies):
-        return "bodies needs at least one body, each with a length and a width above 0"
-    if len(dynamics.bodies) > 1 and dynamics.place is None:
-        return "several bodies need a place function"
+    if fault := _fault_in_bodies(dynamics):
+        return fault
     for limit in limits:
         turns = [
             entry in (HEADING, *dynamics.headings) for entry in (limit.entry, limit.relative_to)
@@ -144,6 +161,17 @@ def _fault_in(dynamics: Dynamics) -> str | None:
             return f"{limit.name} excludes 0, at which its entry starts"
     if not (dynamics.turning_radius >= 0 and dynamics.response_time > 0):
         return "turning_radius must be at least 0, and response_time above 0"
+    return None
+
+
+def _fault_in_bodies(dynamics: Dynamics) -> str | None:
+    for body in dynamics.bodies:
+        if isinstance(body, Footprint) and (fault := polygon_fault(body.corners)):
+            return f"a Footprint {fault}"
+    if not dynamics.bodies or not all(min(b.length, b.width) > 0 for b in dynamics.bodies):
+        return "bodies needs at least one body, each with a length and a width above 0"
+    if len(dynamics.bodies) > 1 and dynamics.place is None:
+        return "several bodies need a place function"
     return None
 
 

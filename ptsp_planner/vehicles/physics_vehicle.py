@@ -1,10 +1,11 @@
-"""`model: bullet`: a car or a differential-drive robot whose dynamics are PyBullet's."""
+"""`model: bullet`: a built-in vehicle whose dynamics are PyBullet's."""
 
 from typing import Any
 
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.vehicles.car import Car
 from ptsp_planner.vehicles.diff_drive import DiffDrive
+from ptsp_planner.vehicles.omni import Omni
 from ptsp_planner.vehicles.vehicle import Vehicle
 from ptsp_planner.vehicles.wheeled import Wheeled
 
@@ -12,15 +13,17 @@ BULLET = "bullet"
 
 # Entries of a state in PyBullet, after x, y, heading and speed.
 TURN = 4  # The steering angle [rad], or the turn rate [rad/s].
+SIDE_SPEED = 5  # Of an omnidirectional robot [m/s].
 FIRST_TRAILER = 5  # Its heading [rad]. The others' follow.
 HEIGHT, ROLL, PITCH = -3, -2, -1  # Of the axle [m], left side up and nose down [rad].
 ATTITUDE = 3  # The number of those last entries, which the vehicle's equations lack.
 
-BuiltinVehicle = Car | DiffDrive
+BuiltinVehicle = Car | DiffDrive | Omni
 
-_EQUATIONS = (Car.dynamics, DiffDrive.dynamics)  # A subclass may have others.
+_EQUATIONS = (Car.dynamics, DiffDrive.dynamics, Omni.dynamics)  # A subclass may have others.
 _STEERING_LIMITS = ("max_steer", "max_steer_rate", "max_hitch_angle")
-_SPEED_LIMITS = ("max_speed", "max_reverse_speed", "max_accel", "max_turn_rate", "max_turn_accel")
+_SPEED_LIMITS = ("max_speed", "max_reverse_speed", "max_side_speed", "max_accel")
+_TURN_LIMITS = ("max_turn_rate", "max_turn_accel")
 
 
 class PhysicsVehicle(Wheeled):
@@ -35,32 +38,47 @@ class BulletDiffDrive(DiffDrive, PhysicsVehicle):
     pass
 
 
+class BulletOmni(Omni, PhysicsVehicle):
+    pass
+
+
 def physics_vehicle_class(fields: dict[str, Any]) -> type[PhysicsVehicle]:
     """The kind of vehicle that a mission's fields describe."""
     keys = {str(key).lower() for key in fields}
+    if "max_side_speed" in keys:
+        return BulletOmni
     turns = keys & {"max_turn_rate", "max_turn_accel", "radius"}
     return BulletDiffDrive if turns and "wheelbase" not in keys else BulletCar
 
 
 def as_builtin(vehicle: Vehicle) -> BuiltinVehicle:
     """The vehicle itself, if PyBullet can simulate it."""
-    if not isinstance(vehicle, Car | DiffDrive) or type(vehicle).dynamics not in _EQUATIONS:
+    if not isinstance(vehicle, BuiltinVehicle) or type(vehicle).dynamics not in _EQUATIONS:
         raise InputError(
-            f"PyBullet takes the models car, diff_drive and bullet, not {type(vehicle).__name__}"
+            f"PyBullet takes the models car, diff_drive, omni and bullet, "
+            f"not {type(vehicle).__name__}"
         )
     return vehicle
 
 
 def command_size(vehicle: BuiltinVehicle) -> int:
     """How many numbers command it in PyBullet."""
-    return 3 if isinstance(vehicle, Car) else 2
+    return 2 if isinstance(vehicle, DiffDrive) else 3
 
 
-def derated(vehicle: BuiltinVehicle, steering_factor: float, speed_factor: float) -> BuiltinVehicle:
-    """The vehicle as an ODE model, with its steering and speed limits scaled by the factors."""
-    kind: type[BuiltinVehicle] = Car if isinstance(vehicle, Car) else DiffDrive
+def derated(vehicle: Vehicle, steering_factor: float, speed_factor: float) -> Vehicle:
+    """The vehicle as an ODE model, with its steering and speed limits scaled by the factors.
+
+    Of a user's model, only the limits that every vehicle has are known.
+    """
     factors = dict.fromkeys(_STEERING_LIMITS, steering_factor)
-    factors |= dict.fromkeys(_SPEED_LIMITS, speed_factor)
+    factors |= dict.fromkeys(_SPEED_LIMITS + _TURN_LIMITS, speed_factor)
+    kinds: tuple[type[Vehicle], ...] = (Car, DiffDrive, Omni)
+    kind = next((kind for kind in kinds if type(vehicle).dynamics is kind.dynamics), None)
+    if kind is None:
+        return vehicle.model_copy(
+            update={n: speed_factor * getattr(vehicle, n) for n in Vehicle.model_fields}
+        )
     fields = {name: getattr(vehicle, name) for name in kind.model_fields}
     return kind.model_construct(
         **fields | {n: factors[n] * fields[n] for n in fields.keys() & factors}

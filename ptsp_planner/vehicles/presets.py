@@ -13,6 +13,7 @@ from ptsp_planner.vehicles.physics_vehicle import (
     BULLET,
     BulletCar,
     BulletDiffDrive,
+    BulletOmni,
     physics_vehicle_class,
 )
 from ptsp_planner.vehicles.vehicle import MODELS, Vehicle
@@ -50,7 +51,7 @@ def as_vehicle(description: Any, context: Any = None) -> Vehicle:
 
 def model_name(vehicle: Vehicle) -> str | None:
     """The name under which files find the vehicle's class, or None if it has none of its own."""
-    if type(vehicle) in (BulletCar, BulletDiffDrive):
+    if type(vehicle) in (BulletCar, BulletDiffDrive, BulletOmni):
         return BULLET
     return vars(type(vehicle)).get("model")
 

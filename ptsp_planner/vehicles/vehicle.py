@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.schema import NonNegative, Positive, Schema
+from ptsp_planner.vehicles.bodies import AnyBody
 
 X, Y, HEADING, SPEED = range(4)
 
@@ -42,18 +43,6 @@ class Limit(NamedTuple):
     relative_to: int | None = None
 
 
-class Body(NamedTuple):
-    """A box of `length` by `width` [m] whose centre is `ahead` [m] of its link's pose.
-
-    If `round`, it is a disc whose diameter is `width`.
-    """
-
-    length: float
-    width: float
-    ahead: float = 0.0
-    round: bool = False
-
-
 @dataclass(frozen=True, kw_only=True)
 class Dynamics:
     """All that the planner and the verifier need to know of a model.
@@ -67,7 +56,7 @@ class Dynamics:
         steer: `steer(state, aim, p, out)` gives a control that pursues an `Aim`. The planner
             clips it to the limits.
         parameters: Numbers for the functions.
-        bodies: The outline, one body for each link.
+        bodies: The outline: a `Body` or a `Footprint` for each link.
         state_size: The number of entries in a state. Further entries start at 0.
         control_limits: One for each entry of a control after the first.
         state_limits: Any limits on entries of the state after the fourth.
@@ -76,12 +65,14 @@ class Dynamics:
         headings: Further entries of the state that are headings. They start as the heading.
         place: `place(state, p, out)` gives each link's x, y and heading as a row of `out`.
             Only vehicles with several links need it.
+        side_speed: The entry of the state that is the speed to the left [m/s], for a vehicle that
+            can drive sideways.
     """
 
     rates: Callable[[Floats, Floats, Floats, Floats], None]
     steer: Callable[[Floats, Aim, Floats, Floats], None]
     parameters: Sequence[float] = ()
-    bodies: Sequence[Body]
+    bodies: Sequence[AnyBody]
     state_size: int
     control_limits: Sequence[Limit]
     state_limits: Sequence[Limit] = ()
@@ -89,6 +80,7 @@ class Dynamics:
     response_time: float
     headings: Sequence[int] = ()
     place: Callable[[Floats, Floats, Floats], None] | None = None
+    side_speed: int | None = None
 
 
 MODELS: dict[str, type["Vehicle"]] = {}

@@ -4,11 +4,13 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from ptsp_planner.core.schema import ExistingFile, Positive, Schema
+from ptsp_planner.core.schema import ExistingFile, Point, Positive, Schema
+from ptsp_planner.vehicles.bodies import polygon_fault
 from ptsp_planner.vehicles.vehicle import Vehicle
 
 _STEEPEST = 0.8  # [rad]
 _STEP_PER_WIDTH = 1 / 15
+_MAX_CORNERS = 256
 
 
 def _in_radians(slope: float) -> float:
@@ -17,7 +19,16 @@ def _in_radians(slope: float) -> float:
     return slope
 
 
+def _simple_polygon(corners: tuple[Point, ...]) -> tuple[Point, ...]:
+    if len(corners) > _MAX_CORNERS:
+        raise ValueError(f"{len(corners):,} corners are over the limit of {_MAX_CORNERS}")
+    if fault := polygon_fault(corners):
+        raise ValueError(fault)
+    return corners
+
+
 Steepness = Annotated[Positive, AfterValidator(_in_radians)]
+Outline = Annotated[tuple[Point, ...], AfterValidator(_simple_polygon)]
 
 
 class Urdf(Schema):
@@ -39,6 +50,8 @@ class Wheeled(Vehicle):
     """A vehicle that can cross terrain, and that PyBullet can simulate.
 
     Attributes:
+        footprint: The corners of its leading body [m], with x ahead of the vehicle's (x, y). It
+            takes the place of any other size of that body.
         max_slope: The steepest ground that it takes, in any direction [rad].
         max_step: The highest step [m]; by default a fifteenth of its width.
         mass: With any trailers [kg].
@@ -47,6 +60,7 @@ class Wheeled(Vehicle):
         urdf: A description to simulate, instead of the generated one.
     """
 
+    footprint: Outline | None = None
     max_slope: Steepness
     max_step: Positive | None = None
     mass: Positive | None = None

@@ -111,30 +111,7 @@ def segment_hits_box(
 
 
 @no_alloc_kernel
-def box_clearance(
-    walls: EdgeIndex,
-    x: float,
-    y: float,
-    heading: float,
-    half_length: float,
-    half_width: float,
-    limit: float,
-) -> float:
-    """The distance [m], up to `limit`, to the nearest wall from a box that none crosses."""
-    grid, starts, edges = walls
-    cos, sin, reach = math.cos(heading), math.sin(heading), norm(half_length, half_width) + limit
-    left, bottom = cell_at(grid, x - reach, y - reach)
-    right, top = cell_at(grid, x + reach, y + reach)
-    for row in range(bottom * grid.columns, (top + 1) * grid.columns, grid.columns):
-        for i in range(starts[row + left], starts[row + right + 1]):
-            ax, ay, bx, by = to_body_frame(edges[i], x, y, cos, sin)
-            if segment_hits_box(ax, ay, bx, by, half_length + limit, half_width + limit):
-                limit = min(limit, _gap_to_box(ax, ay, bx, by, half_length, half_width))
-    return limit
-
-
-@no_alloc_kernel
-def _gap_to_box(ax: float, ay: float, bx: float, by: float, half_x: float, half_y: float) -> float:
+def gap_to_box(ax: float, ay: float, bx: float, by: float, half_x: float, half_y: float) -> float:
     """The distance [m] from a segment to a box about the origin. It is attained at a corner."""
     least = math.inf
     for x, y in ((ax, ay), (bx, by)):

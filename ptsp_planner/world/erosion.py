@@ -18,12 +18,16 @@ _MANY_CORNERS = 2000
 
 def eroded(space: FreeSpace, radius: float) -> NDArray[np.object_]:
     """The connected components in which the centre of a disc of `radius` [m] can move."""
-    grid = space.grid
-    jagged = shapely.get_num_coordinates(space.shape) > _MANY_CORNERS
-    if grid is not None and jagged and radius >= 2 * grid.resolution:
-        return _eroded_on_grid(space, grid, radius)
+    if space.grid is not None and erosion_error(space, radius):
+        return _eroded_on_grid(space, space.grid, radius)
     components = shapely.get_parts(space.shape.buffer(-radius, quad_segs=6))
     return components[~shapely.is_empty(components)]
+
+
+def erosion_error(space: FreeSpace, radius: float) -> float:
+    """By how much [m] `eroded` may overrate the radius: 0, unless it works on a map's grid."""
+    grid, jagged = space.grid, shapely.get_num_coordinates(space.shape) > _MANY_CORNERS
+    return grid.resolution / 4 if grid and jagged and radius >= 2 * grid.resolution else 0.0
 
 
 def _eroded_on_grid(space: FreeSpace, grid: OccupancyMap, radius: float) -> NDArray[np.object_]:

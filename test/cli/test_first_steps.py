@@ -108,9 +108,10 @@ def test_bad_options_get_one_line(line, message):
     assert message in said
 
 
-def test_a_start_within_the_clearance_says_how_to_change_that():
-    said = ptsp(f"plan {PARTS} --vehicle turtlebot3 --start 0.85,0,0", 1).stderr
-    assert "than the clearance of 0.1 m (--clearance sets the margin)" in said
+def test_a_clearance_that_closes_the_way_says_how_to_change_that():
+    said = ptsp(f"plan {PARTS} --vehicle turtlebot3 --start 0.85,0,0 --clearance 5", 1).stderr
+    assert "with a clearance of 5 m" in said
+    assert "(--clearance sets the margin)" in said
 
 
 def test_examples_are_copied_but_never_over_the_users_own(folder):

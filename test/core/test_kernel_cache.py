@@ -106,17 +106,28 @@ def test_damaged_files_are_rebuilt(tmp_path, suffix):
     assert python(tmp_path, RUN) == "4.0 loaded"
 
 
+def test_a_function_is_cached_both_as_a_kernel_and_as_a_callback(tmp_path):
+    code = """
+from ptsp_planner import preset
+from ptsp_planner.core.jit import has_compiled
+from ptsp_planner.vehicles.compiled import CompiledVehicle
+models = [CompiledVehicle(preset(name)) for name in ("mecanum", "amr")]
+print(has_compiled(), [model.steer.cache_hits for model in models])
+"""
+    assert [python(tmp_path, code) for _ in range(2)] == ["True [0, 0]", "False [1, 1]"]
+
+
 DIGESTS = """
 import importlib, os, sys
 import ptsp_planner
 from numba.core.dispatcher import Dispatcher
 from ptsp_planner.core.kernel_digest import kernel_digest
-from ptsp_planner.vehicles import car, diff_drive
+from ptsp_planner.vehicles import car, diff_drive, omni
 
 assert ptsp_planner.__file__.startswith(os.getcwd())
 for package in ("planning.api", "dubins", "ship", "symbolic"):
     importlib.import_module(f"ptsp_planner.{package}")
-functions = [car._rates, car._steer, car._place, diff_drive._rates, diff_drive._steer]
+functions = [car._rates, car._steer, car._place, diff_drive._rates, omni._rates, omni._steer]
 for name, module in sorted(sys.modules.items()):
     if name.startswith("ptsp_planner."):
         functions += [x.py_func for x in vars(module).values() if isinstance(x, Dispatcher)]

@@ -135,3 +135,11 @@ def test_a_fleet_gets_a_chart_for_each_kind_of_steering(show):
         page.locator(f"#{name} polyline").count() for name in ("speed", "steering", "turn_rate")
     ]
     assert (lines, page.locator(".body").count()) == ([2, 1, 1], 2)
+
+
+def test_a_footprint_has_its_shape_and_a_thin_outline(show):
+    vehicle = {"preset": "amr", "footprint": [(2, 0), (0, 0.5), (0, -0.5)]}
+    body = show(field([], vehicle=vehicle), None).locator(".body polygon")
+    box = body.bounding_box()
+    assert box["width"] / box["height"] == pytest.approx(2, rel=0.1)
+    assert body.evaluate("e => getComputedStyle(e).vectorEffect") == "non-scaling-stroke"

@@ -35,11 +35,21 @@ def assert_clean(drive, goals, error=0.1):
     assert drive.states[-1, 3] == 0
 
 
-@pytest.mark.parametrize(("seed", "vehicle"), [*enumerate(["car", "amr", "tugger", "turtlebot3"])])
+@pytest.mark.parametrize(
+    ("seed", "vehicle"), [*enumerate(["car", "amr", "tugger", "turtlebot3", "mecanum"])]
+)
 def test_plans_with_goals_of_every_kind_are_tracked(seed, vehicle):
     mission, _ = scattered(seed, vehicle, clearance=0.1)
     result, _ = improved(mission, seed)
     assert_clean(simulate(mission, result, mass_factor=1.2, friction_factor=0.8), 5)
+
+
+@pytest.mark.parametrize(
+    "name", ["parallel-slot", "forklift-approach", "omni-sidestep", "straddle", "dock-at-end"]
+)
+def test_a_manoeuvre_is_driven_with_no_contact(name):
+    mission = load_mission(ROOT / f"benchmarks/data/manoeuvres/{name}.yaml")
+    assert_clean(simulate(mission, improved(mission, iterations=1500)[0]), len(mission.goals))
 
 
 @pytest.mark.parametrize("vehicle", ["car", "amr", {"preset": "snake", "trailers": 1}])

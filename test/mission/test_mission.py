@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from builders import CART, EXAMPLES, ROOT, discs, field, in_bullet, scattered, write_yaml
+from builders import CART, EXAMPLES, ROOT, field, in_bullet, scattered, write_yaml
 from ptsp_planner import Car, Goal, InputError, Mission, Region, load_mission, preset
 
 VEHICLES = ["turtlebot3", "snake", in_bullet("amr"), in_bullet(urdf=CART)]
@@ -58,15 +58,34 @@ def test_saving_refuses_what_would_be_lost(tmp_path):
 @pytest.mark.parametrize(
     "end", [Goal(at=(9, 9), heading=0), {"at": (9, 9), "radius": 1, "Heading": 1.5}]
 )
-def test_a_heading_on_the_end_is_refused(end):
-    with pytest.raises(InputError, match=r"end\.heading: is not supported"):
-        field(discs((5, 5)), end=end)
+def test_the_end_takes_a_heading(end):
+    assert field([], end=end).end.heading is not None
 
 
-def test_a_heading_on_the_end_is_traced_to_its_line(tmp_path):
-    fields = field([]).model_dump(mode="json") | {"end": {"at": [9, 9], "heading": 1, "radius": 1}}
-    with pytest.raises(InputError, match=r"m\.yaml:\d+: end\.heading"):
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"end": {"at": [9, 9], "approach": 1}}, "end.approach: goes only with heading"),
+        ({"end": {"at": [9, 9], "heading": 0, "approach": -1}}, "end.approach: is in reverse, but"),
+        ({"goals": [{"at": [9, 9], "trailer_headings": [0, 0, 0]}]}, "trailer_headings: lists 3"),
+        ({"reverse_cost": 0.5}, "reverse_cost: should be greater than or equal to 1"),
+        ({"vehicle": {"preset": "amr", "footprint": [[0, 0], [1, 1], [1, 0], [0, 1]]}}, "crosses"),
+        ({"vehicle": {"preset": "amr", "footprint": [[0, 0], [1, 1], [2, 2]]}}, "encloses no area"),
+    ],
+)
+def test_a_wrong_pose_or_footprint_is_traced_to_its_line(tmp_path, changes, message):
+    fields = field([], vehicle="tugger").model_dump(mode="json") | changes
+    with pytest.raises(InputError, match=rf"m\.yaml:\d+: .*{message}"):
         load_mission(write_yaml(tmp_path / "m.yaml", fields))
+
+
+@pytest.mark.parametrize("name", ["dock-at-end", "two-trailer-bay", "straddle", "omni-sidestep"])
+def test_poses_and_footprints_are_saved_whole(tmp_path, name):
+    mission = load_mission(ROOT / f"benchmarks/data/manoeuvres/{name}.yaml")
+    mission.save(tmp_path / "m.yaml")
+    back = load_mission(tmp_path / "m.yaml")
+    assert (back.goals, back.end) == (mission.goals, mission.end)
+    assert back.vehicle.dynamics() == mission.vehicle.dynamics()
 
 
 def test_a_goal_without_a_heading_serves_as_the_end():

@@ -49,7 +49,8 @@ def test_times_keep_their_microseconds(seconds):
 def test_every_kind_of_goal_arrives_whole():
     ring = [(0, 0), (9, 0), (9, 9), (0, 9)]
     holed = ptsp.Goal(polygon=ring, holes=[[(1, 1), (2, 1), (2, 2)]], name="cour é")
-    for goal in (*scattered(0, "car")[0].goals, holed):
+    bay = ptsp.Goal(at=(1, 1), heading=1, heading_tolerance=0.1, trailer_headings=[2], approach=-1)
+    for goal in (*scattered(0, "car")[0].goals, holed, bay):
         back = convert.goal_from(sent(convert.goal_to(goal)), "map", "")
         assert back.model_dump(exclude={"heading"}) == goal.model_dump(exclude={"heading"})
         assert (back.heading is None) == (goal.heading is None)

@@ -17,7 +17,7 @@ from builders import ROOT, write_yaml
 from graph import PATIENCE, PLANNERS, refused, wait_for
 from ptsp_planner.ros.convert import pose_from, pose_to, seconds_of
 from ptsp_planner.ros.interface_builder import compile_interfaces
-from ptsp_planner.validation.single import first_visits
+from ptsp_planner.validation.goals import first_visits
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 
 pytestmark = pytest.mark.slow
@@ -141,12 +141,20 @@ def test_a_remapped_robot_is_cancelled_shoved_lost_and_driven(graph, hall):
     wait_for(lambda: states_in(odometry[-1:])[0, 1] > 7.5)
     graph.wait_for_log("vehicle", "stands at", times=3)
     wait_for(lambda: client.plan([(9, 5)], first=True).plan.states[1] > 7.5)
-    assert "this plan keeps no more" in graph.log("motion")
     shove.pose.pose.position.y = 7.69
     place(shove)
     wait_for(lambda: states_in(odometry[-9:])[0, 1] > 7.65)
-    with refused("START_OCCUPIED", "nearer to a wall than the clearance"):
-        client.plan([(9, 5)], drive=True)
+    result = client.plan([(9, 5)], drive=True, time_limit=1)
+    assert (list(result.reached), result.driven_clearance > 0) == ([0], True)
+
+
+def test_an_omnidirectional_robot_is_driven_sideways(graph):
+    mission = ROOT / "benchmarks/data/manoeuvres/omni-sidestep.yaml"
+    graph.start(*PLANNERS, "vehicle", mission=mission, patience=PATIENCE, odom_timeout=2)
+    commands = graph.observer().listen(Twist, "cmd_vel", 10_000)
+    result = graph.client().plan(drive=True, iterations=1000)
+    assert (sorted(result.reached), result.driven_clearance > 0) == ([0, 1], True)
+    assert min(command.linear.y for command in commands) < -0.3
 
 
 # A robot whose odometry is in a frame of its own, which a localiser places on the map.

@@ -4,6 +4,7 @@ import math
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -86,8 +87,13 @@ def test_a_mission_goes_through_all_four_nodes_and_is_verified(graph):
     )
     assert ptsp.verify(rest, plan_from(answer.plan)).fault is None
 
-    with refused("INVALID_REQUEST", "heading.* is not supported on the end"):
-        client.plan([(9, 2.5)], end={"at": mission.start.at, "heading": 1.0})
+    dock = ptsp.Goal(at=(2.5, 3), heading=1.5, approach=-1)
+    docking = ptsp.Mission(**dict(mission) | {"goals": [], "return_to_start": False, "end": dock})
+    answer = client.plan([(2, 6)], end=dock, reverse_cost=2, first=True)
+    assert answer.plan.states[-7] < 0  # The speed in the last state but one.
+    assert ptsp.verify(docking, replace(plan_from(answer.plan), order=(), visits=())).fault is None
+    with refused("INVALID_REQUEST", "reverse_cost: should be greater than or equal to 1"):
+        client.plan([(2, 6)], reverse_cost=0.5)
 
     partial = client.plan([(14, 6), (9, 2.5)], skip_unreachable=True, first=True).plan
     assert (partial.status, list(partial.order), list(partial.missed)) == ("partial", [1], [0])

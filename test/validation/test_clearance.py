@@ -16,7 +16,7 @@ WALL = {"box": (9, 0, 10, 6)}
 
 def measured_clearance(mission, result):
     model, outline = CompiledVehicle(mission.vehicle), free_space(mission.world).outline
-    poses = swept_poses(model, result)
+    poses = swept_poses(model, result.states, result.controls, result.dt)
     return min(
         shapely.distance(
             outline, shapely.convex_hull(shapely.multipoints(body_vertices(body, poses[:, link])))
@@ -79,7 +79,7 @@ def test_what_the_clearance_rules_out_is_named():
     gap = [{"box": (9, 0, 10, 5.5)}, {"box": (9, 6.5, 10, 12)}]
     with pytest.raises(UnreachableError, match=r"narrower than .* with a clearance of 0.25 m"):
         solved(field(discs((16, 6)), *gap, clearance=0.25))
-    with pytest.raises(UnreachableError, match=r"nearer to a wall than the clearance of 1\.9 m"):
-        solved(field(discs((16, 6)), clearance=1.9))
+    with pytest.raises(UnreachableError, match=r"too close to a wall .* clearance of 1\.9 m"):
+        solved(field(discs((16, 1)), clearance=1.9))
     with pytest.raises(InputError, match="clearance: should be greater than or equal to 0"):
         field([], clearance=-0.1)

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from builders import discs, field, solved
-from ptsp_planner import Plan, preset, verify
+from builders import discs, driven_straight, field, solved
+from ptsp_planner import preset, verify
 
 GOALS = discs((8, 2), (14, 6))
 MISSION = field(GOALS)
@@ -15,21 +15,6 @@ MISSION = field(GOALS)
 @pytest.fixture(scope="module")
 def good():
     return solved(MISSION)
-
-
-def driven_straight(accelerations, dt=0.1, trailers=0):
-    """The exact plan of a car that leaves (2, 2) eastwards with its wheels straight."""
-    controls = np.column_stack([accelerations, np.zeros(len(accelerations))])
-    states = np.zeros((len(controls) + 1, 5 + trailers))
-    speeds = states[:, 3] = np.append(0, dt * np.cumsum(accelerations))
-    steps = dt * (speeds[1:] + speeds[:-1]) / 2
-    states[:, 0], states[:, 1] = 2 + np.append(0, steps.cumsum()), 2
-    return Plan(
-        **{"status": "solved", "dt": dt, "states": states, "controls": controls},
-        **{"length": np.abs(steps).sum(), "duration": dt * len(controls)},
-        **dict.fromkeys(["order", "visits", "missed"], ()),
-        **dict.fromkeys(["planning_time", "first_plan_time", "seed", "iterations"], 0),
-    )
 
 
 def test_a_plan_made_by_hand_is_valid_and_its_cusps_are_counted():

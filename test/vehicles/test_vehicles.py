@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from builders import ROOT, code_blocks, discs, field, solved
+from own_models import documented_boat
 from ptsp_planner import Body, Car, DiffDrive, InputError, Limit, plan, preset
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 
@@ -15,10 +16,7 @@ PRESETS = sorted(path.stem for path in ROOT.glob("config/vehicles/*.yaml"))
 
 @pytest.fixture(scope="module")
 def boat():
-    """The user's model in the docs."""
-    names = {"__name__": "boat"}
-    exec(code_blocks("docs/vehicles.md", "python")[0], names)
-    return names["Boat"](max_speed=2, max_accel=1)
+    return documented_boat()
 
 
 def altered(vehicle, **changes):

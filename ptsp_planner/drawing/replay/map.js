@@ -56,9 +56,10 @@ class MapView {
     return [shape, pin];
   }
 
-  addBody({ colour }, { length, width, round }) {
+  addBody({ colour }, { length, width, round, corners }) {
     const body = add(this.world, "g", { class: "body", fill: colour, "fill-opacity": 0.45, stroke: "#1c1f24" });
     if (round) add(body, "circle", { r: width / 2 });
+    else if (corners) add(body, "polygon", { points: corners.join(" ") });
     else add(body, "rect", { x: -length / 2, y: -width / 2, width: length, height: width });
     add(body, "line", { x2: (round ? width : length) / 2 });
     return body;

@@ -19,6 +19,7 @@ from ptsp_planner.drawing import colours, layers
 from ptsp_planner.drawing.plot_data import Mark, PlotData
 from ptsp_planner.formats.signals import signals_of
 from ptsp_planner.mission.fleet import Fleet, member_label
+from ptsp_planner.vehicles.bodies import AnyBody, Footprint, outline_of
 from ptsp_planner.world.occupancy import OccupancyMap
 from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.terrain_surface import TraversableSpace
@@ -116,6 +117,14 @@ def _mark(mark: Mark, encoder: _Encoder) -> Item:
     }
 
 
+def _body(body: AnyBody) -> Item:
+    """A box or disc, and for a footprint also the `corners` about the centre of its box [m]."""
+    box = {"length": body.length, "width": body.width, "round": body.round}
+    if isinstance(body, Footprint):
+        return box | {"corners": np.array(outline_of(body).exterior.coords).round(6).tolist()}
+    return box
+
+
 def _vehicle(plot_data: PlotData, index: int, encoder: _Encoder) -> Item:
     mission = plot_data.mission
     model = plot_data.environments[index].model
@@ -130,7 +139,7 @@ def _vehicle(plot_data: PlotData, index: int, encoder: _Encoder) -> Item:
         "dt": plot_data.plans[index].dt if plot_data.plans else 1.0,
         "path": encoder.points(states[:, :2]).tolist(),
         "bodies": [
-            body._asdict() | {"poses": poses[:, link].tolist()}
+            _body(body) | {"poses": poses[:, link].tolist()}
             for link, body in enumerate(model.bodies)
         ],
         "signals": {name: signals[name].round(4).tolist() for name in shown if name in signals},

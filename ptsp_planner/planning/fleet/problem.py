@@ -54,7 +54,10 @@ class FleetProblem:
             tasks: dict[int, list[Goal]] = {}
             for goal in self.pending:
                 tasks.setdefault(self.tasks[goal], []).append(self.fleet.goals[goal])
-            bound = min(self.environments, key=lambda environment: environment.inset).length_bound
+            narrowest = min(self.environments, key=lambda environment: environment.inset)
+            if any(problem.starts_too_near for problem in self.alone):
+                narrowest = narrowest.with_less_clearance(0.0)
+            bound = narrowest.length_bound
             starts = [member.start.at for member in self.fleet.vehicles]
             self._lower_bound = bound.shared_length(starts, list(tasks.values()), budget)
         return self._lower_bound

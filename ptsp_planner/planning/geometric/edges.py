@@ -8,7 +8,6 @@ from ptsp_planner.core.arrays import Complexes, Floats
 from ptsp_planner.core.geometry import nearest_on_segment, norm
 from ptsp_planner.core.jit import inlined_kernel, no_alloc_kernel
 from ptsp_planner.environment.environment import Environment
-from ptsp_planner.environment.scales import GEAR_CHANGE_COST, REVERSE_COST
 from ptsp_planner.paths.curves import (
     LEFT,
     NO_WORD,
@@ -21,11 +20,13 @@ from ptsp_planner.paths.curves import (
 )
 from ptsp_planner.paths.dubins_words import csc_word
 from ptsp_planner.planning.geometric.poses import COS, SIDE, SIN, TURNS_IN, TURNS_OUT
+from ptsp_planner.planning.guide.objective import Objective, reverse_factor
 from ptsp_planner.vehicles.vehicle import HEADING, X, Y
 from ptsp_planner.world.edge_index import EdgeIndex, strip_collides
 
 _FAILURE_PENALTY = 6.0  # In vehicle sizes.
 _SPOT_RADIUS = 1e-8  # In vehicle sizes.
+_MIN_CUSP_COST = 0.1  # In vehicle sizes.
 
 
 class EdgeParams(NamedTuple):
@@ -59,16 +60,15 @@ class DubinsEdge(NamedTuple):
 _NO_EDGE = DubinsEdge(math.inf, NO_WORD)
 
 
-def edge_params_of(environment: Environment, timed: bool) -> EdgeParams:
+def edge_params_of(environment: Environment, objective: Objective) -> EdgeParams:
     scales, radius = environment.scales, environment.scales.turning_radius
     lag = scales.top_speed * scales.response_time  # Driven while the steering responds.
-    time_weight = 1.0 if timed else 0.1
+    time_weight = 1.0 if objective.timed else 0.1
     per_radian = radius + (0.3 * time_weight * lag if radius else 0.02 * scales.size)
     sharpness = 0.0 if radius else 0.6 * time_weight * lag
     backs_up = scales.reverse_speed > 0 and len(environment.vehicle_arrays.bodies) == 1
-    reversing, cusp = REVERSE_COST, GEAR_CHANGE_COST * scales.size / 2
-    if timed and backs_up:
-        reversing = scales.top_speed / scales.reverse_speed
+    cusp = max(objective.gear_change / 2, _MIN_CUSP_COST) * scales.size
+    if objective.timed:
         cusp = scales.top_speed**2 / (2 * scales.braking)
     half_width = scales.half_width + 0.01 * scales.size
     return EdgeParams(
@@ -77,7 +77,7 @@ def edge_params_of(environment: Environment, timed: bool) -> EdgeParams:
         scales.size,
         per_radian,
         sharpness,
-        reversing if backs_up else math.inf,
+        reverse_factor(objective, scales) if backs_up else math.inf,
         cusp,
     )
 

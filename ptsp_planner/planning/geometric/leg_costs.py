@@ -64,7 +64,7 @@ class LegCosts:
         environment, active = problem.environment, problem.active
         self._environment = environment
         self._navmesh = cost_to_go.navmesh
-        self.params = edge_params_of(environment, problem.timed)
+        self.params = edge_params_of(environment, problem.objective)
         self._corners = corners_in(environment, cost_to_go.navmesh, budget)
         self.pose_sets: list[PoseSet] = []
         for number, (goal, target) in enumerate(zip(active.goals, active.targets, strict=True)):

@@ -12,8 +12,7 @@ from ptsp_planner.mission.errors import UnreachableError
 from ptsp_planner.mission.mission import Goal, label_of
 from ptsp_planner.paths.dijkstra import Dijkstra
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
-from ptsp_planner.planning.guide.reachability import Reachability, Target
-from ptsp_planner.planning.guide.targets import inner_goal
+from ptsp_planner.planning.guide.reachability import Reachability, Target, inner_goal
 
 _MAX_BYTES = 256_000_000
 
@@ -67,7 +66,7 @@ class DistanceMatrix:
 
     def __init__(self, cache: ShortestPathCache, goals: Sequence[Goal], budget: Budget) -> None:
         environment = cache.environment
-        reachability = Reachability(environment, goals)
+        reachability = Reachability(environment, None, goals)
         found = [reachability.target_in(inner_goal(goal, environment.clearance)) for goal in goals]
         faults = {
             i: f"{label_of(i, goals[i].name)} {why}"

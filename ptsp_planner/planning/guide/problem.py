@@ -5,12 +5,15 @@ from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.goal_regions import GoalChecker
+from ptsp_planner.environment.lower_bound import LengthBound
 from ptsp_planner.environment.navmesh import NavMesh
 from ptsp_planner.mission.errors import UnreachableError
 from ptsp_planner.mission.mission import Goal, Mission, start_state
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
-from ptsp_planner.planning.guide.reachability import Reachability
+from ptsp_planner.planning.guide.objective import objective_of
+from ptsp_planner.planning.guide.reachability import reachability_for
 from ptsp_planner.planning.guide.targets import active_goals_of
+from ptsp_planner.validation.clearance import start_gap
 
 
 class PlanningProblem:
@@ -19,7 +22,7 @@ class PlanningProblem:
     Attributes:
         start: The first state.
         active: The goals to drive to.
-        timed: Whether the objective is time.
+        environment: The given one, or `inscribed` if only that admits some goal.
 
     Raises:
         UnreachableError: The map rules out the start or, unless they are skipped, goals.
@@ -28,13 +31,28 @@ class PlanningProblem:
     def __init__(
         self, mission: Mission, environment: Environment, skip_unreachable: bool = False
     ) -> None:
-        self.mission, self.environment, self.scales = mission, environment, environment.scales
+        self.mission, self.objective = mission, objective_of(mission)
         self.start = start_state(environment.model, mission.start)
-        self.timed = mission.objective == "time"
-        reachability = Reachability(environment, mission.start)
+        reachability = reachability_for(mission, environment)
+        self.environment, self.scales = reachability.environment, reachability.environment.scales
         self.active = active_goals_of(mission, environment.model, reachability, skip_unreachable)
         self._component = reachability.index
         self._lower_bound: float | None = None
+
+    @lazy
+    def starts_too_near(self) -> bool:
+        """Whether the start is nearer to a wall than the clearance."""
+        environment, model = self.environment, self.environment.model
+        poses = model.body_poses(self.start[None])
+        return start_gap(environment.space, model.bodies, poses, environment.clearance) is not None
+
+    @lazy
+    def length_bound(self) -> LengthBound:
+        """That of the environment, unless a plan may have less than its clearance."""
+        environment = self.environment
+        return (
+            environment.with_less_clearance(0.0) if self.starts_too_near else environment
+        ).length_bound
 
     @lazy
     def goals(self) -> GoalChecker:
@@ -66,7 +84,7 @@ class PlanningProblem:
             for task, goal in zip(active.tasks, active.goals, strict=False):
                 tasks.setdefault(task, []).append(goal)
             final_goal = None if active.final is None else active.goals[active.final]
-            self._lower_bound = self.environment.length_bound.length(
+            self._lower_bound = self.length_bound.length(
                 self.mission.start.at, list(tasks.values()), final_goal, budget
             )
         return self._lower_bound

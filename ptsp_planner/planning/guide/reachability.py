@@ -7,18 +7,25 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.geometry import as_points
 from ptsp_planner.core.lazy import lazy
+from ptsp_planner.core.spelling import place_label
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.errors import UnreachableError
-from ptsp_planner.mission.mission import Goal, Start, start_state
-from ptsp_planner.validation.exact_collision import TOLERANCE, collision_free, corners_of
-from ptsp_planner.vehicles.vehicle import Body
-from ptsp_planner.world.region import shape_of
+from ptsp_planner.mission.mission import Goal, Mission, Start, depth_of, start_state, unsuitable_key
+from ptsp_planner.planning.guide.pose_fit import fitting_poses, may_fit
+from ptsp_planner.validation.clearance import start_gap
+from ptsp_planner.validation.exact_collision import (
+    TOLERANCE,
+    collision_free,
+    inner_points,
+    placed_corners,
+)
+from ptsp_planner.vehicles.bodies import AnyBody, Footprint, inscribed_disc
+from ptsp_planner.world.erosion import erosion_error
+from ptsp_planner.world.region import inner_part, shape_of
 from ptsp_planner.world.terrain_surface import TraversableSpace
-
-_POSES_TRIED = 3000
 
 
 class Target(NamedTuple):
@@ -30,7 +37,7 @@ class Target(NamedTuple):
 
 
 class Reachability:
-    """Where a disc as wide as the vehicle can get to from a start, or from among goals.
+    """Where a disc as wide as the vehicle can get to from a `start`, or else from among `goals`.
 
     Attributes:
         component: That area; empty if the vehicle is wedged in.
@@ -40,7 +47,10 @@ class Reachability:
         UnreachableError: The vehicle does not fit at the start.
     """
 
-    def __init__(self, environment: Environment, origin: Start | Sequence[Goal]) -> None:
+    def __init__(
+        self, environment: Environment, start: Start | None, goals: Sequence[Goal] = ()
+    ) -> None:
+        self.environment, self._targets = environment, dict[Goal, Target | str]()
         self._space, self._model = space, model = environment.space, environment.model
         self._steep = space.steep if isinstance(space, TraversableSpace) else shapely.Polygon()
         self._components, self._clearance = environment.cspace.components, environment.clearance
@@ -49,28 +59,57 @@ class Reachability:
         )
         self._vehicle_label = f"the vehicle ({model.width:g} m wide{margin})"
         self.index = (
-            self._component_at(origin)
-            if isinstance(origin, Start)
-            else self._component_of_goals(origin)
+            self._component_of_goals(goals) if start is None else self._component_at(start, goals)
         )
         self.component = shapely.Polygon() if self.index is None else self._components[self.index]
         shapely.prepare(self.component)
-        radius, lead = model.width / 2, model.bodies[0]
-        # With its front or back at a wall, the vehicle's (x, y) is this far outside the component.
-        self._overhang = max(abs(lead.ahead) + radius - lead.length / 2, radius - lead.width / 2, 0)
+        radius = environment.scales.half_width - environment.clearance
+        self._overhang = _overhang_of(model.bodies[0], radius) + erosion_error(
+            space, environment.scales.half_width
+        )
 
-    def _component_at(self, start: Start) -> int | None:
+    def _component_at(self, start: Start, goals: Sequence[Goal]) -> int | None:
         """Take a start as the origin, and return the index of its component."""
         model, self._start, self._origin = self._model, shapely.Point(start.at), "the start"
-        self._start_label = f"the start ({start.at[0]:g}, {start.at[1]:g})"
+        self._start_label = f"the start ({start.at[0]:.12g}, {start.at[1]:.12g})"
         poses = model.body_poses(start_state(model, start)[None])
         for link, body in enumerate(model.bodies):
-            if not collision_free(self._space, body, poses[:, link], self._clearance)[0]:
+            if not collision_free(self._space, body, poses[:, link], 0.0)[0]:
                 cause = self._misplacement(self._start) or self._overlap(body, poses[:, link])
                 raise UnreachableError(f"{self._start_label} {cause}")
-        distances = shapely.distance(self._components, shapely.Point(poses[0, 0, :2]))
+        centre = shapely.Point(inner_points(model.bodies[0], poses[:, 0])[0])
+        distances = shapely.distance(self._components, centre)
+        if (
+            len(distances)
+            and start_gap(self._space, model.bodies, poses, self._clearance) is not None
+        ):
+            return self._component_near(centre, distances, goals)
         near = distances.min(initial=math.inf) <= model.width / 2
         return int(distances.argmin()) if near else None
+
+    def _component_near(
+        self, point: shapely.Point, distances: Floats, goals: Sequence[Goal]
+    ) -> int | None:
+        """The component to drive into from a point that lacks the clearance.
+
+        Of the nearest ones in sight, it is that with the most goals. Else it is any that is joined.
+        """
+        lines = shapely.shortest_line(self._components, point)
+        usable = (distances == 0) | shapely.covers(self._space.shape, lines)
+        if not usable.any():
+            usable = shapely.intersects(self._components, self._connected)
+        usable &= (
+            distances <= distances[usable].min(initial=math.inf) + self.environment.scales.size
+        )
+        order = np.lexsort((distances, -self._goal_counts(goals)))
+        return next((int(index) for index in order if usable[index]), None)
+
+    def _goal_counts(self, goals: Sequence[Goal]) -> Ints:
+        """How many goals reach into each component."""
+        tree = shapely.STRtree([shape_of(goal) for goal in goals])
+        return np.bincount(
+            tree.query(self._components, "intersects")[0], minlength=len(self._components)
+        )
 
     def _component_of_goals(self, goals: Sequence[Goal]) -> int | None:
         """Take the component that holds the most goals as the origin, and return its index."""
@@ -78,16 +117,20 @@ class Reachability:
         if len(self._components) == 0:
             self._start = shape_of(goals[0]).centroid
             return None
-        shapes = [shape_of(goal) for goal in goals]
-        components, _ = shapely.STRtree(shapes).query(self._components, "intersects")
-        counts = np.bincount(components, minlength=len(self._components))
-        index = int(np.lexsort((shapely.area(self._components), counts))[-1])
+        index = int(np.lexsort((shapely.area(self._components), self._goal_counts(goals)))[-1])
         self._start = self._components[index].point_on_surface()
         return index
 
     def target_in(self, goal: Goal) -> Target | str:
         """Where to aim for a goal, or why it cannot be reached."""
+        if goal not in self._targets:
+            self._targets[goal] = self._target_in(goal)
+        return self._targets[goal]
+
+    def _target_in(self, goal: Goal) -> Target | str:
         shape = shape_of(goal)
+        if fault := unsuitable_key(goal, self._model.vehicle):
+            return f"does not suit the vehicle: its {fault[0]} {fault[1]}"
         if not shapely.dwithin(self.component, shape, self._overhang):
             return self._obstruction(shape)
         if shapely.contains_properly(self.component, shape):
@@ -102,6 +145,10 @@ class Reachability:
             target = _middle_of(usable)
         return target if goal.heading is None else self._fit_heading(goal, shape, target)
 
+    def is_out_of_any_reach(self, goal: Goal) -> bool:
+        """Whether not even a vehicle of no width could get to a goal."""
+        return not self._connected.intersects(shape_of(goal))
+
     def confinement(self, goals: Sequence[Goal]) -> str | None:
         """Why the start is enclosed, if some of the goals lie in a larger component."""
         wanted = shapely.union_all([shape_of(goal) for goal in goals])
@@ -115,7 +162,7 @@ class Reachability:
 
     def _usable_part(self, shape: shapely.Geometry) -> shapely.Geometry:
         nearby = self.component.intersection(
-            shape.envelope.buffer(self._model.width, join_style="mitre")
+            shape.envelope.buffer(max(self._model.width, 2 * self._overhang), join_style="mitre")
         )
         usable = shape.intersection(nearby)
         return usable if usable.area > 0 else shape.intersection(nearby.buffer(self._overhang))
@@ -123,27 +170,15 @@ class Reachability:
     def _fit_heading(self, goal: Goal, shape: shapely.Geometry, target: Target) -> Target | str:
         """Move the target, within the goal, to where the leading body fits at the heading."""
         assert goal.heading is not None
-        lead = self._model.bodies[0]
-        samples = np.random.default_rng(0).random((_POSES_TRIED, 3))
-        left, bottom, right, top = shape.bounds
-        low = np.array([left, bottom, goal.heading - goal.heading_tolerance])
-        poses = low + samples * (right - left, top - bottom, 2 * goal.heading_tolerance)
-        poses = poses[shapely.contains_xy(shape, poses[:, :2])]
-        for tried in (np.array([[target.x, target.y, goal.heading]]), poses):
-            centres = tried.copy()
-            centres[:, :2] += lead.ahead * np.column_stack(
-                [np.cos(tried[:, 2]), np.sin(tried[:, 2])]
-            )
-            good = tried[collision_free(self._space, lead, centres, self._clearance), :2]
-            good = good[
-                shapely.dwithin(self.component, shapely.points(good), self._model.width / 2)
-            ]
-            if len(good):
-                x, y = good[np.hypot(*(good - good.mean(axis=0)).T).argmin()]
-                return Target(
-                    x, y, min(target.tolerance, shape.boundary.distance(shapely.Point(x, y)))
-                )
-        return "has no room for the vehicle at its heading"
+        environment, pose = self.environment, np.array([[target.x, target.y, goal.heading]])
+        if not may_fit(environment, self.component, pose, 0.0)[0]:
+            tolerance = goal.heading_tolerance
+            poses = fitting_poses(environment, self.component, shape, goal.heading, tolerance)
+            if poses is None:
+                return "has no room for the vehicle at its heading"
+            pose = poses if len(poses) else pose
+        x, y = pose[np.hypot(*(pose - pose.mean(axis=0))[:, :2].T).argmin(), :2]
+        return Target(x, y, min(target.tolerance, shape.boundary.distance(shapely.Point(x, y))))
 
     def _misplacement(self, shape: shapely.Geometry) -> str | None:
         if not self._space.extent.intersects(shape):
@@ -158,12 +193,9 @@ class Reachability:
             return "is in a keep-out zone"
         return "is in a wall or in unknown space"
 
-    def _overlap(self, body: Body, pose: Floats) -> str:
+    def _overlap(self, body: AnyBody, pose: Floats) -> str:
         """Say where a body meets a wall, which may be a single occupied cell of a map."""
-        if collision_free(self._space, body, pose, 0.0)[0]:
-            nearest = self._obstacle_at(shapely.Point(pose[0, :2]))
-            return f"is nearer to {nearest} than the clearance of {self._clearance:g} m"
-        box = shapely.Polygon(as_points(corners_of(body, pose)[0]))
+        box = shapely.Polygon(as_points(placed_corners(body, pose)[0]))
         blocked = box.difference(self._space.shape)
         x, y = shapely.shortest_line(blocked, shapely.Point(pose[0, :2])).coords[0]
         met = self._obstacle_at(shapely.Point(x, y))
@@ -187,7 +219,7 @@ class Reachability:
         if gap.is_empty:
             return message
         point = gap.point_on_surface()
-        return f"{message}, beside {self._obstacle_at(point)} near ({point.x:.4g}, {point.y:.4g})"
+        return f"{message}, beside {self._obstacle_at(point)} near {place_label(point.x, point.y)}"
 
     def _surroundings(self, component: shapely.Polygon) -> shapely.Polygon:
         """A component, and the free space that joins it within the vehicle's width."""
@@ -213,6 +245,39 @@ class Reachability:
         """Where a vehicle of no width could get to from the start."""
         parts = shapely.get_parts(self._space.shape)
         return parts[shapely.distance(parts, self._start).argmin()]
+
+
+def reachability_for(mission: Mission, environment: Environment) -> Reachability:
+    """The reachability with which no goal of a mission is ruled out without a proof.
+
+    A disc as wide as the vehicle guides the search best. But a short or concave body may pass where
+    that disc cannot, so only a disc that fits into the body proves a goal unreachable.
+    """
+    goals = [*mission.goals, *([mission.end] if mission.end else [])]
+    usual = Reachability(environment, mission.start, goals)
+    if environment.inscribed is environment:
+        return usual
+    inner = (inner_goal(goal, mission.clearance) for goal in goals)
+    ruled_out = [goal for goal in inner if isinstance(usual.target_in(goal), str)]
+    doubtful = [goal for goal in ruled_out if not usual.is_out_of_any_reach(goal)]
+    if not doubtful:
+        return usual
+    wider = Reachability(environment.inscribed, mission.start, goals)
+    return wider if any(isinstance(wider.target_in(goal), Target) for goal in doubtful) else usual
+
+
+def inner_goal(goal: Goal, clearance: float) -> Goal:
+    """The part of a goal that is deep enough inside it."""
+    depth = depth_of(goal, clearance)
+    return goal.model_copy(update=inner_part(goal, depth)) if depth else goal
+
+
+def _overhang_of(body: AnyBody, radius: float) -> float:
+    """How far the vehicle's (x, y) may be outside the space for a disc of `radius` [m]."""
+    if isinstance(body, Footprint):
+        centre, inradius = inscribed_disc(body)
+        return abs(centre + body.ahead) + max(radius - inradius, 0)
+    return max(abs(body.ahead) + radius - body.length / 2, radius - body.width / 2, 0)
 
 
 def _middle_of(area: shapely.Geometry) -> Target:

@@ -7,16 +7,14 @@ from ptsp_planner.mission.errors import UnreachableError
 from ptsp_planner.mission.mission import (
     Goal,
     Mission,
-    depth_of,
     final_goal_of,
     goal_label,
     start_state,
     tasks_of,
 )
-from ptsp_planner.planning.guide.reachability import Reachability, Target
-from ptsp_planner.validation.single import reaches
+from ptsp_planner.planning.guide.reachability import Reachability, Target, inner_goal
+from ptsp_planner.validation.goals import reaches
 from ptsp_planner.vehicles.compiled import CompiledVehicle
-from ptsp_planner.world.region import inner_part
 
 _log = logging.getLogger(__name__)
 
@@ -48,6 +46,11 @@ class ActiveGoals:
         """The other targets that do the same task."""
         task = self.tasks[target]
         return [other for other, its in enumerate(self.tasks) if its == task and other != target]
+
+    @property
+    def needs_manoeuvres(self) -> bool:
+        """Whether a goal has an approach or trailer headings, which pure pursuit cannot meet."""
+        return any(goal.approach or goal.trailer_headings for goal in self.goals)
 
     @property
     def all_tasks(self) -> int:
@@ -96,12 +99,6 @@ def warn_of_unreachable(faults: dict[int, str], skipped: list[int]) -> None:
     """Log the unreachable goals that planning goes on without."""
     for goal, fault in faults.items():
         _log.warning("%s; %s", fault, "skipped" if goal in skipped else "its group has another")
-
-
-def inner_goal(goal: Goal, clearance: float) -> Goal:
-    """The part of a goal that is deep enough inside it."""
-    depth = depth_of(goal, clearance)
-    return goal.model_copy(update=inner_part(goal, depth)) if depth else goal
 
 
 def _final_target(mission: Mission, final: Goal, reachability: Reachability) -> Target:

@@ -1,7 +1,7 @@
 """The LNS operators, each of which makes a replacement for one segment of a trajectory."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ from ptsp_planner.planning.geometric.initial_guess import initial_guess
 from ptsp_planner.planning.geometric.leg_costs import FailedPose, LegCosts, PoseSet
 from ptsp_planner.planning.geometric.pose_ordering import GeometricPath, OrderOptimiser
 from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.lattice.lattice import Lattice
+from ptsp_planner.planning.lattice.replacement import ReplacementSearch
 from ptsp_planner.planning.lns.segments import Segment, restart_index
 from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
 from ptsp_planner.planning.trajopt.sliding_window import TrajectoryOptimiser
@@ -46,6 +48,7 @@ class Operators:
         self,
         problem: PlanningProblem,
         leg_costs: LegCosts,
+        lattice: Callable[[], Lattice],
         base: Trajectory,
         failures: Sequence[FailedPose],
         seed: int,
@@ -54,10 +57,10 @@ class Operators:
         self._problem, self._leg_costs, self._base, self._budget = problem, leg_costs, base, budget
         environment = problem.environment
         self.optimiser = TrajectoryOptimiser(
-            environment, cost_weights_of(environment, problem.timed), problem.goals, budget
+            environment, cost_weights_of(environment, problem.objective), problem.goals, budget
         )
         self._rng, self._headings = np.random.default_rng(seed), environment.model.headings
-        self.failures, self._proposals = list(failures), 0
+        self.failures, self._proposals, self._lattice = list(failures), 0, lattice
 
     @property
     def iterations(self) -> int:
@@ -93,6 +96,22 @@ class Operators:
         return self._optimise_along(
             self.ordering(start, targets, segment, proposals, self.failures).path(), segment
         )
+
+    def manoeuvred(self, segment: Segment) -> Replacement:
+        """A new path by hybrid A* through the segment's targets."""
+        search = ReplacementSearch(self._lattice(), self._rng, self._budget)
+        start, merge = self._base.states[segment.first], self._base.part(segment.join, segment.last)
+        targets = self.targets_in(segment)
+        trajectory = search.trajectory(start, targets, None if segment.stops else merge)
+        self._proposals += search.iterations
+        return Replacement(segment, trajectory, has_path=trajectory is not None)
+
+    def refined(self, segment: Segment) -> Replacement:
+        """Like `reoptimised`, with the penalty schedule for tight space."""
+        search = ReplacementSearch(self._lattice(), self._rng, self._budget)
+        trajectory = search.optimised(self._base.part(segment.first, segment.last), segment.stops)
+        self._proposals += search.iterations
+        return Replacement(segment, trajectory)
 
     def targets_in(self, segment: Segment) -> list[int]:
         """The targets that a path for the segment must visit, other than the final goal."""

@@ -4,17 +4,19 @@ Plan and mission are matched by geometry alone, so the indices of the goals may 
 """
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.environment.validity import first_violation
+from ptsp_planner.environment.validity import first_violation, has_its_approaches
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.geometric.leg_costs import LegCosts
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.lattice.lattice import Lattice
 from ptsp_planner.planning.lns.operators import Operators
 from ptsp_planner.planning.lns.segments import segment_around
 from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
@@ -28,6 +30,7 @@ def repair_plan(
     problem: PlanningProblem,
     cost_to_go: CostToGo,
     leg_costs: LegCosts,
+    lattice: Callable[[], Lattice],
     earlier: Plan,
     seed: int,
     budget: Budget,
@@ -36,7 +39,7 @@ def repair_plan(
     environment = problem.environment
     if earlier.dt != environment.scales.dt or len(earlier.controls) == 0:
         return None
-    weights = cost_weights_of(environment, problem.timed)
+    weights = cost_weights_of(environment, problem.objective)
     now = _nearest(earlier.states, problem.start, environment.model.headings, weights.state_scales)
     rest, dropped = _rest_of(problem, earlier, now)
     optimiser = TrajectoryOptimiser(environment, weights, problem.goals, budget)
@@ -46,7 +49,7 @@ def repair_plan(
         changes.setdefault(0, [])
     rest = followed or rest
     for first, last, added in reversed(_runs(changes)):
-        operators = Operators(problem, leg_costs, rest, [], seed, budget)
+        operators = Operators(problem, leg_costs, lattice, rest, [], seed, budget)
         segment = segment_around(rest, first - 1, last)
         present = operators.targets_in(segment)
         before = np.count_nonzero(rest.visits[:first] > segment.first)
@@ -59,7 +62,8 @@ def repair_plan(
         if repaired is None:
             return None
         rest = repaired
-    return rest if first_violation(environment, problem.goals, rest) is None else None
+    is_valid = first_violation(environment, problem.goals, rest) is None
+    return rest if is_valid and has_its_approaches(problem.goals, rest) else None
 
 
 def _nearest(states: Floats, state: Floats, headings: list[int], scales: Floats) -> int:

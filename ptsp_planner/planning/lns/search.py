@@ -15,6 +15,7 @@ from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.geometric.leg_costs import FailedPose, LegCosts
 from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.lattice.lattice import Lattice
 from ptsp_planner.planning.lns.operators import Operators, Replacement
 from ptsp_planner.planning.lns.segments import (
     Segment,
@@ -33,6 +34,7 @@ _FIRST_PROPOSALS, _ROUND_PROPOSALS = 12, 40  # Of orders, for the whole tour.
 _ORDERS_A_ROUND, _ORDERS_KEPT, _FAILURES_KEPT = 3, 200, 200
 _ORDER_SLACK = 3.0  # An order is tried if its estimate is within this many sizes of the best.
 _MIN_IMPROVEMENT, _STALLED_ROUNDS = 0.001, 2
+_FEW_TARGETS, _POSES_A_ROUND = 3, 4
 _MANY_TARGETS = 60  # With more, a whole new tour takes too long to be the first result.
 
 
@@ -42,6 +44,7 @@ class LnsSearch:
     Attributes:
         current: That trajectory.
         iterations: The iterations of the optimiser, plus the orders proposed.
+        rounds: How often it has tried all its kinds of move.
         has_path: Whether a geometric path of the whole tour has been optimised successfully.
     """
 
@@ -49,13 +52,14 @@ class LnsSearch:
         self,
         problem: PlanningProblem,
         leg_costs: LegCosts,
+        lattice: Callable[[], Lattice],
         first: Trajectory,
         seed: int,
         budget: Budget,
         pool: WorkerPool,
     ) -> None:
         self._problem, self._leg_costs, self._budget, self._pool = problem, leg_costs, budget, pool
-        self._weights = cost_weights_of(problem.environment, problem.timed)
+        self._weights = cost_weights_of(problem.environment, problem.objective)
         self._rng = np.random.default_rng(seed)
         self._optimiser = TrajectoryOptimiser(
             problem.environment, self._weights, problem.goals, budget
@@ -64,7 +68,7 @@ class LnsSearch:
         self._failures: list[FailedPose] = []
         self._order_costs: OrderCosts = {}
         self._tried: set[Order] = set()
-        self._stalled = 0
+        self.rounds, self._stalled, self._lattice = 0, 0, lattice
 
     @property
     def converged(self) -> bool:
@@ -88,14 +92,43 @@ class LnsSearch:
                 for segment in self._segments()
             ]
             yield from self._round([self._propose_orders(), *self._reorderings(), *segments])
+            for operator in (Operators.refined, Operators.manoeuvred, Operators.refined):
+                yield from self._round(
+                    [partial(operator, segment=segment) for segment in self._tight_segments()]
+                )
             improved = total_cost(self.current, self._weights) < (1 - _MIN_IMPROVEMENT) * before
             self._stalled = 0 if improved else self._stalled + 1
+            self.rounds += 1
             yield
 
     def _segments(self) -> list[Segment]:
         return random_segments(
             self.current, round(0.8 * self._optimiser.window / self._problem.scales.dt), self._rng
         )
+
+    def _tight_segments(self) -> list[Segment]:
+        """The segments in which hybrid A* may do better than a geometric path.
+
+        That is round each goal with a heading. It is everywhere if there are few goals, if the
+        vehicle can drive sideways, or if the tour has no geometric path.
+        """
+        current, goals = self.current, self._problem.active.goals
+        slides = self._problem.environment.model.dynamics.side_speed is not None
+        if len(current.targets) <= _FEW_TARGETS:
+            segments = [segment_between(current, 0, current.steps)]
+        else:
+            segments = self._segments() if slides or not self.has_path else []
+        if len(current.targets) > 1:
+            posed = [
+                i
+                for i, target in enumerate(current.targets)
+                if goals[target].heading is not None or goals[target].trailer_headings
+            ]
+            segments += [
+                segment_around(current, i, i)
+                for i in self._rng.permutation(posed)[:_POSES_A_ROUND].tolist()
+            ]
+        return segments
 
     def _order(self) -> list[int]:
         return [
@@ -153,7 +186,7 @@ class LnsSearch:
             move, seed = seeded
             self._budget.check()
             operators = Operators(
-                self._problem, self._leg_costs, base, failures, seed, self._budget
+                self._problem, self._leg_costs, self._lattice, base, failures, seed, self._budget
             )
             return operators, move(operators)
 
@@ -181,6 +214,11 @@ class LnsSearch:
         if trajectory is None:
             return
         self.has_path |= has_path and first == 0 and stops
+        if first == 0 and stops:  # A whole trajectory may also replace this round's gains.
+            whole = self._optimiser.splice(base, first, last, trajectory)
+            if whole and total_cost(whole, self._weights) < total_cost(self.current, self._weights):
+                self.current, accepted[:] = whole, [(replacement.segment, 0)]
+            return
         if any(replacement.segment.overlaps(other) for other, _ in accepted):
             return
         shift = sum(growth for other, growth in accepted if other.last <= first)

@@ -1,5 +1,6 @@
 """Constraint tightening: margins that absorb the tracking error of a real vehicle."""
 
+import math
 from typing import Any
 
 from ptsp_planner.environment.environment import Environment
@@ -7,7 +8,7 @@ from ptsp_planner.mission.errors import UnreachableError
 from ptsp_planner.mission.mission import Goal, Mission, Start, depth_of, final_goal_of, start_state
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.vehicles.compiled import CompiledVehicle
-from ptsp_planner.vehicles.physics_vehicle import as_builtin, derated
+from ptsp_planner.vehicles.physics_vehicle import derated
 from ptsp_planner.vehicles.vehicle import SPEED
 from ptsp_planner.world.region import inner_part
 
@@ -30,9 +31,7 @@ def tightened(
     """
     mission, environment = problem.mission, problem.environment
     level = min(level, _MAX_LEVEL)
-    vehicle = derated(
-        as_builtin(mission.vehicle), _LIMIT_FRACTION, _LIMIT_FRACTION * _SPEED_DECAY**level
-    )
+    vehicle = derated(mission.vehicle, _LIMIT_FRACTION, _LIMIT_FRACTION * _SPEED_DECAY**level)
     model = CompiledVehicle(vehicle)
     widest = margin_scale * _MARGIN * _MARGIN_GROWTH**level * environment.scales.size
     for fraction in _MARGIN_FRACTIONS:
@@ -42,7 +41,8 @@ def tightened(
             candidate = PlanningProblem(stricter, tight_environment, skip_unreachable=True)
         except UnreachableError:
             continue
-        if candidate.active.skipped == problem.active.skipped:
+        keeps_start = candidate.starts_too_near == problem.starts_too_near
+        if keeps_start and candidate.active.skipped == problem.active.skipped:
             return candidate
     raise UnreachableError("the vehicle has no room to spare for following a plan")
 
@@ -77,6 +77,7 @@ def _shrunk(goal: Goal, margin: float) -> Goal:
     changes = inner_part(goal, _shrink_distance(goal, margin))
     changes["heading_tolerance"] = _TOLERANCE_FRACTION * goal.heading_tolerance
     changes["max_speed"] = goal.max_speed and _TOLERANCE_FRACTION * goal.max_speed
+    changes["approach"] = goal.approach and goal.approach + math.copysign(margin, goal.approach)
     return goal.model_copy(update=changes)
 
 

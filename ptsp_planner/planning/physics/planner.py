@@ -26,12 +26,14 @@ from ptsp_planner.environment.clearance import least_clearance_at
 from ptsp_planner.mission.errors import UnreachableError
 from ptsp_planner.mission.mission import start_state, tasks_of
 from ptsp_planner.mission.plan import Plan, path_length
+from ptsp_planner.planning.first_trajectory import OnTree
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.physics.margins import tightened
 from ptsp_planner.planning.physics.propagator import STEPS_AT_ONCE, BulletPropagator
-from ptsp_planner.planning.single import OnTree, SingleVehiclePlanner
+from ptsp_planner.planning.single import SingleVehiclePlanner
+from ptsp_planner.validation.goals import first_visits
 from ptsp_planner.validation.physics import loosened_limits, replay
-from ptsp_planner.validation.single import FaultError, first_visits
+from ptsp_planner.validation.single import FaultError
 from ptsp_planner.vehicles.physics_vehicle import as_builtin
 
 _T = TypeVar("_T")
@@ -88,9 +90,11 @@ class PhysicsPlanner:
 
     def steps(self) -> Resumable[None]:
         yield
+        problem = self._tightened
+        tree_can = not (problem.active.needs_manoeuvres or problem.starts_too_near)
         with closing(self._search_by_ode()) as by_ode:
             with closing(self._search_by_tree()) as by_tree:
-                for _ in by_tree:
+                for _ in by_tree if tree_can else ():
                     yield
                     if self._stalled:
                         yield from itertools.islice(by_ode, _ODE_STEPS_PER_TREE_STEP)

@@ -10,15 +10,7 @@ from typing import Any
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats
-from ptsp_planner.core.geometry import wrapped
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
-from ptsp_planner.environment.goal_regions import (
-    GOAL_HEADING,
-    GOAL_RADIUS,
-    GOAL_TOLERANCE,
-    GoalArrays,
-    signed_distance,
-)
 from ptsp_planner.environment.vehicle_arrays import (
     ENTRY,
     HIGH,
@@ -34,7 +26,7 @@ from ptsp_planner.planning.trajopt.obstacle_cost import (
     obstacle_penalty,
 )
 from ptsp_planner.planning.trajopt.problem import QuadraticModel, Window
-from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
+from ptsp_planner.vehicles.vehicle import SPEED, X, Y
 from ptsp_planner.world.edge_index import EdgeIndex
 
 EPSILON = 1e-6  # Of an entry's scale, for finite differences.
@@ -58,9 +50,10 @@ def running_cost(
     for k in range(len(inputs)):
         dx, dy = states[k + 1, X] - states[k, X], states[k + 1, Y] - states[k, Y]
         length = math.sqrt(dx * dx + dy * dy + (0.02 * weights.size) ** 2)
-        per_metre = weights.per_metre * window.length_factors[k]
-        duration = inputs[k, -1]
-        per_second = weights.per_second
+        per_metre, per_second, duration = weights.per_metre, weights.per_second, inputs[k, -1]
+        if window.reverses[k]:
+            per_metre *= weights.objective.reverse_length
+            per_second *= weights.objective.reverse_time
         evenness = _EVEN_STEP_WEIGHT * weights.reference_speed / weights.coarse_dt
         for i in range(len(weights.effort)):
             per_second += weights.effort[i] * inputs[k, i] ** 2
@@ -105,23 +98,23 @@ def limit_cost(
     total, scales, weight = 0.0, weights.state_scales, window.penalty_weight * weights.size
     braked = weights.control_scales[0] * weights.size  # About the squared speed lost in one size.
     for k in range(1, len(states)):
-        excess = _excess(states[k, SPEED], -window.speed_limits[k], window.speed_limits[k])
-        total += _quadratic_penalty(
+        excess = excess_over(states[k, SPEED], -window.speed_limits[k], window.speed_limits[k])
+        total += quadratic_penalty(
             quadratic, with_derivatives, k, SPEED, -1, excess, 5 * weight / braked
         )
         for row in range(_SPEED_LIMIT_ROWS, len(limits)):
             low = (1 - _LIMIT_MARGIN) * limits[row, LOW]
             high = (1 - _LIMIT_MARGIN) * limits[row, HIGH]
             entry, other = int(limits[row, ENTRY]), int(limits[row, OTHER])
-            excess = _excess(limited_value(limits, row, states[k]), low, high)
-            total += _quadratic_penalty(
+            excess = excess_over(limited_value(limits, row, states[k]), low, high)
+            total += quadratic_penalty(
                 quadratic, with_derivatives, k, entry, other, excess, weight / scales[entry] ** 2
             )
     for k in window.stop_indices:
         for i in range(len(scales)):
             if window.rate_mask[i]:
                 rate = states[k, i] or 1e-300  # Even a perfect stop is held in place.
-                total += _quadratic_penalty(
+                total += quadratic_penalty(
                     quadratic, with_derivatives, k, i, -1, rate, 5 * weight / scales[i] ** 2
                 )
     last = len(states) - 1
@@ -130,7 +123,7 @@ def limit_cost(
             continue
         # Never exactly 0, so that the Hessian holds even a perfect end in place.
         error = states[last, i] - window.terminal_state[i] or 1e-300
-        total += _quadratic_penalty(
+        total += quadratic_penalty(
             quadratic,
             with_derivatives,
             last,
@@ -143,12 +136,12 @@ def limit_cost(
 
 
 @no_alloc_kernel
-def _excess(value: float, low: float, high: float) -> float:
+def excess_over(value: float, low: float, high: float) -> float:
     return value - min(max(value, low), high)
 
 
 @no_alloc_kernel
-def _quadratic_penalty(
+def quadratic_penalty(
     quadratic: QuadraticModel,
     with_derivatives: bool,
     k: int,
@@ -170,44 +163,6 @@ def _quadratic_penalty(
     return 0.5 * weight * residual * residual
 
 
-@no_alloc_kernel
-def goal_cost(
-    weights: CostWeights,
-    window: Window,
-    goals: GoalArrays,
-    states: Floats,
-    with_derivatives: bool,
-    quadratic: QuadraticModel,
-) -> float:
-    """The penalties for missing the region or the heading of a goal [m]."""
-    total, weight = 0.0, 2 * window.penalty_weight / weights.size
-    for visit in range(len(window.visits)):
-        k, goal = window.visits[visit], goals.rows[window.targets[visit]]
-        error, allowed = wrapped(states[k, HEADING] - goal[GOAL_HEADING]), goal[GOAL_TOLERANCE]
-        allowed -= min(0.01, 0.3 * allowed)
-        excess = _excess(error, -allowed, allowed)
-        total += _quadratic_penalty(
-            quadratic, with_derivatives, k, HEADING, -1, excess, weight * weights.size**2
-        )
-
-        gap, out_x, out_y = signed_distance(
-            goals, window.targets[visit], states[k, X], states[k, Y]
-        )
-        depth = gap + min(0.6 * weights.margin, 0.15 * min(goal[2] - goal[0], goal[3] - goal[1]))
-        if depth <= 0:
-            continue
-        total += 0.5 * weight * depth * depth
-        if with_derivatives:
-            bend = depth / (goal[GOAL_RADIUS] + gap) if goal[GOAL_RADIUS] > 0 else 0.0
-            for i, out_i in enumerate((out_x, out_y)):
-                quadratic.state_gradients[k, i] += weight * depth * out_i
-                for j, out_j in enumerate((out_x, out_y)):
-                    quadratic.state_hessians[k, i, j] += weight * (
-                        (1 - bend) * out_i * out_j + (bend if i == j else 0.0)
-                    )
-    return total
-
-
 @kernel
 def obstacle_cost(
     place: Any,
@@ -223,7 +178,7 @@ def obstacle_cost(
     p, bodies, size = vehicle.parameters, vehicle.bodies, states.shape[1]
     poses, terms = np.zeros((2, len(bodies), 3)), new_obstacle_terms()
     perturbed, by_state = np.zeros(size), np.zeros((2, size, len(bodies), 3))
-    by_step = np.zeros((6, jacobians.shape[2]))
+    by_step, nominal = np.zeros((6, jacobians.shape[2])), np.zeros((len(bodies), 3))
     total, worst, weight = 0.0, 0.0, window.penalty_weight / weights.size
     place(states[0], p, poses[0])
     for k in range(len(states) - 1):
@@ -243,8 +198,8 @@ def obstacle_cost(
             if cost == 0 or len(jacobians) == 0:
                 continue
             if not has_jacobians:
-                _pose_jacobians(place, p, weights, states[k], before, perturbed, by_state[0])
-                _pose_jacobians(place, p, weights, states[k + 1], after, perturbed, by_state[1])
+                _pose_jacobians(place, p, weights, states[k], nominal, perturbed, by_state[0])
+                _pose_jacobians(place, p, weights, states[k + 1], nominal, perturbed, by_state[1])
                 has_jacobians = True
             _chain_rule(by_state, link, jacobians[k], by_step)
             _add_obstacle_terms(
@@ -267,13 +222,18 @@ def _pose_jacobians(
     perturbed: Floats,
     out: Floats,
 ) -> None:
-    """The derivatives of the links' `poses`, as [entry of the state, link, x or y or heading]."""
+    """The derivatives of the links' poses, as [entry of the state, link, x or y or heading].
+
+    They are the same everywhere, so they are taken at the origin, where rounding errs least.
+    """
+    for i in range(len(state)):
+        perturbed[i] = 0.0 if i in (X, Y) else state[i]
+    place(perturbed, p, poses)
     for entry in range(len(state)):
-        for i in range(len(state)):
-            perturbed[i] = state[i]
-        epsilon = EPSILON * weights.state_scales[entry]
+        epsilon, original = EPSILON * weights.state_scales[entry], perturbed[entry]
         perturbed[entry] += epsilon
         place(perturbed, p, out[entry])
+        perturbed[entry] = original
         for link in range(len(poses)):
             for i in range(3):
                 out[entry, link, i] = (out[entry, link, i] - poses[link, i]) / epsilon

@@ -31,10 +31,12 @@ def backward_pass(
     inputs: Floats,
     bounds: HardLimits,
     policy: FeedbackPolicy,
+    defects: Floats,
 ) -> float:
     """The Riccati recursion: write to `policy` the minimiser of the quadratic model.
 
-    `regularisation` is added to the diagonal of each step's Hessian. Returns the expected decrease
+    `regularisation` is added to the diagonal of each step's Hessian. `defects` is empty, or has
+    for each step by how much its result differs from the next state. Returns the expected decrease
     in cost.
     """
     steps, size, variables = jacobians.shape
@@ -52,6 +54,10 @@ def backward_pass(
             for j in range(variables):
                 q_hessian[i, j] = quadratic.step_hessians[k, i, j]
             q_hessian[i, i] += regularisation[i]
+        if len(defects):
+            for i in range(size):
+                for j in range(size):
+                    gradient[i] += hessian[i, j] * defects[k, j]
         _add_next_value(jacobians[k], gradient, hessian, product, q_gradient, q_hessian)
         change, gains = policy.feedforward[k], policy.gains[k]
         _find_ranges(bounds, k, inputs[k], states[k + 1], ranges)

@@ -1,7 +1,7 @@
 """The obstacle penalty of one body during one step, with its derivatives.
 
-A box and a wall first meet at a corner of one or the other. So each corner of a wall is kept
-from the box, and each corner of the box from its nearest wall. Both terms are smooth until the
+A body and a wall first meet at a corner of one or the other. So each corner of a wall is kept
+from the body, and each corner of the body from its nearest wall. Both terms are smooth until the
 margin is used up.
 """
 
@@ -13,8 +13,17 @@ import numpy as np
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.geometry import nearest_on_segment, norm
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
+from ptsp_planner.environment.body_geometry import (
+    AHEAD,
+    FIRST_SIDE,
+    HALF_LENGTH,
+    HALF_WIDTH,
+    RADIUS,
+    SIDE_SIZE,
+    SIDES,
+    signed_distance_to_polygon,
+)
 from ptsp_planner.environment.collision import corner_distance
-from ptsp_planner.environment.vehicle_arrays import AHEAD, HALF_LENGTH, HALF_WIDTH, RADIUS
 from ptsp_planner.vehicles.vehicle import HEADING, X, Y
 from ptsp_planner.world.edge_index import EdgeIndex, segment_hits_box, to_body_frame
 from ptsp_planner.world.spatial_grid import cell_at
@@ -91,12 +100,28 @@ def obstacle_penalty(
                 total += _wall_corner_penalty(ax, ay, body, radius, now, terms)
         if close == 0:
             continue
-        corners = 4 if body[HALF_WIDTH] > 0 else 1  # A disc has only its centre.
-        for corner in range(corners):
-            x = body[HALF_LENGTH] * (1 if corner < 2 else -1)
-            y = body[HALF_WIDTH] * (1 if corner % 2 else -1)
-            total += _body_corner_penalty(x, y, close, radius, now, terms)
+        for corner in range(_corner_count(body)):
+            point, inside = _corner(body, corner)
+            total += _body_corner_penalty(point, inside, close, radius, now, terms)
     return total / collision_samples
+
+
+@no_alloc_kernel
+def _corner_count(body: Floats) -> int:
+    """A disc has only its centre."""
+    if body[SIDES] > 0:
+        return int(body[SIDES])
+    return 4 if body[HALF_WIDTH] > 0 else 1
+
+
+@no_alloc_kernel
+def _corner(body: Floats, corner: int) -> tuple[complex, complex]:
+    """A corner of a body [m], and a point inside the body that sees it."""
+    if body[SIDES] > 0:
+        side = body[FIRST_SIDE + SIDE_SIZE * corner :]
+        return complex(side[0], side[1]), complex(side[4], side[5])
+    x = body[HALF_LENGTH] * (1 if corner < 2 else -1)
+    return complex(x, body[HALF_WIDTH] * (1 if corner % 2 else -1)), 0j
 
 
 @no_alloc_kernel
@@ -144,6 +169,9 @@ def _wall_corner_penalty(
     x: float, y: float, body: Floats, radius: float, now: _Instant, terms: ObstacleTerms
 ) -> float:
     """The term for a corner of a wall, at (x, y) [m] in the body's frame."""
+    if body[SIDES] > 0:
+        gap, along, across = signed_distance_to_polygon(body, x, y)
+        return _add_penetration(radius - gap, x, y, along, across, now, terms)
     beyond_x, beyond_y = abs(x) - body[HALF_LENGTH], abs(y) - body[HALF_WIDTH]
     if beyond_x > 0 and beyond_y > 0:
         gap = norm(beyond_x, beyond_y)
@@ -159,13 +187,15 @@ def _wall_corner_penalty(
 
 @no_alloc_kernel
 def _body_corner_penalty(
-    x: float, y: float, edges: int, radius: float, now: _Instant, terms: ObstacleTerms
+    corner: complex, inside: complex, edges: int, radius: float, now: _Instant, terms: ObstacleTerms
 ) -> float:
-    """The term for the body's corner (x, y) [m], which may lie beyond a wall that faces it."""
+    """The term for a `corner` of the body [m], which may lie beyond a wall that faces `inside`."""
+    x, y = corner.real - inside.real, corner.imag - inside.imag
     sign, gap, to_x, to_y = 1.0, math.inf, 0.0, 0.0
     for i in range(edges):
         edge = terms.body_edges[i]
-        ax, ay, bx, by = edge[0], edge[1], edge[2], edge[3]
+        ax, ay = edge[0] - inside.real, edge[1] - inside.imag
+        bx, by = edge[2] - inside.real, edge[3] - inside.imag
         if ax * by < ay * bx:
             continue
         px, py = nearest_on_segment(ax - x, ay - y, bx - x, by - y)
@@ -175,7 +205,13 @@ def _body_corner_penalty(
         if behind and ax * y >= ay * x and x * by >= y * bx:
             sign = -1.0
     return _add_penetration(
-        radius - sign * gap, x, y, sign * to_x / gap, sign * to_y / gap, now, terms
+        radius - sign * gap,
+        corner.real,
+        corner.imag,
+        sign * to_x / gap,
+        sign * to_y / gap,
+        now,
+        terms,
     )
 
 

@@ -34,10 +34,12 @@ class Window(NamedTuple):
 
     Attributes:
         targets, visits: Each target, and the index of the state that must meet it.
+        approaches: For each visit, the state at which its approach begins, or the visit itself.
+        approach_ends: For each visit, where its approach ends, measured along that [m].
         speed_limits: For each state, its speed limit [m/s], or inf.
         stop_indices: The states that must be at rest, other than the final stop.
         rate_mask: Marks the entries of a state, other than the speed, that are 0 at rest.
-        length_factors: The factor on the length of each step.
+        reverses: Marks the steps that count as reversing.
         terminal_state: The state to end near.
         terminal_mask: Marks the entries of it that count.
         terminal_weight: The weight of the terminal cost.
@@ -47,10 +49,12 @@ class Window(NamedTuple):
 
     targets: Ints
     visits: Ints
+    approaches: Ints
+    approach_ends: Floats
     speed_limits: Floats
     stop_indices: Ints
     rate_mask: Bools
-    length_factors: Floats
+    reverses: Bools
     terminal_state: Floats
     terminal_mask: Bools
     terminal_weight: float
@@ -81,36 +85,8 @@ def new_quadratic_model(steps: int, states: int, inputs: int) -> QuadraticModel:
     return QuadraticModel(*map(np.zeros, shapes))
 
 
-def input_map(environment: Environment) -> tuple[Ints, Floats, Floats]:
-    """For each input: the limited state entry that it drives or -1, its gain, and that limit."""
-    model, limits = environment.model, environment.vehicle_arrays.state_limits
-    count = len(model.control_limits)
-    states = np.tile(model.standing_state((0, 0), 0), (count + 1, 1))
-    rates = model.rates_of(states, np.eye(count + 1, count))
-    effects = rates[:-1] - rates[-1]
-    driven = np.full(count + 1, -1)
-    input_gain = np.ones(count + 1)
-    ranges = np.zeros((count + 1, 2))
-    for entry, other, low, high in limits.tolist():
-        causes = np.flatnonzero(effects[:, int(entry)])
-        if (
-            other < 0
-            and len(causes) == 1
-            and driven[causes[0]] < 0
-            and effects[causes[0], int(entry)] > 0
-        ):
-            driven[causes] = entry
-            input_gain[causes] = effects[causes, int(entry)]
-            ranges[causes] = (low, high)
-    return driven, input_gain, ranges
-
-
 def rate_mask_of(environment: Environment) -> Bools:
-    """The entries of the state, beside the speed, that turn or slide a standing vehicle."""
+    """Marks the entries of the state, beside the speed, that turn or slide a standing vehicle."""
     model = environment.model
-    standing = model.standing_state((0, 0), 0)
-    perturbed = standing + 0.1 * np.eye(len(standing))
-    excess = model.speeds_of(perturbed) - model.speeds_of([standing])
-    moves = excess.max(axis=1) > 1e-9
-    moves[SPEED] = False
-    return moves
+    entries = np.arange(model.dynamics.state_size)
+    return np.isin(entries, model.rate_entries) & (entries != SPEED)

@@ -12,21 +12,24 @@ from ptsp_planner.environment.goal_regions import GoalArrays
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.trajopt import cost_terms
 from ptsp_planner.planning.trajopt.cost_function import CostWeights
+from ptsp_planner.planning.trajopt.goal_cost import goal_cost
 from ptsp_planner.planning.trajopt.ilqr import FeedbackPolicy, backward_pass, forward_pass
 from ptsp_planner.planning.trajopt.problem import HardLimits, Window, new_quadratic_model
+from ptsp_planner.validation.single import rk4_step
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
 
 _STEP_SIZES = (1.0, 0.5, 0.2, 0.07, 0.02)  # Of the line search, in order.
 _REGULARISATION_FACTORS = (0.4, 0.8, 1.5, 3, 5)  # After a success with each of those step sizes.
 _MIN_REGULARISATION, _MAX_REGULARISATION = 1e-3, 1e3
 _MAX_PENETRATION = 0.7  # The penetration that a step may cause, in half widths of the vehicle.
-_NO_JACOBIANS = np.zeros((0, 0, 0))
+_NO_JACOBIANS, _NO_DEFECTS = np.zeros((0, 0, 0)), np.zeros((0, 0))
 
 
 class IlqrSolver:
     """Optimises one trajectory, whose number of steps and first state stay as they are.
 
     It first tracks the initial guess with feedback, so that it obeys the dynamics and the bounds.
+    If the guess `has_gaps`, at which its states jump, the feedback sees them coming.
 
     Attributes:
         motion: The trajectory so far.
@@ -39,6 +42,7 @@ class IlqrSolver:
         goals: GoalArrays,
         guess: Trajectory,
         bounds: HardLimits,
+        has_gaps: bool = False,
     ) -> None:
         self._environment = environment
         self._weights = weights
@@ -53,17 +57,22 @@ class IlqrSolver:
             [weights.state_scales, weights.control_scales, [weights.coarse_dt]]
         )
         self._regularisation = 0.1
-        self._track()
+        self._track(has_gaps)
 
-    def _track(self) -> None:
+    def _track(self, has_gaps: bool) -> None:
         self._linearise()
         weights = 1 / self._scales**2
         weights[[X, Y]] *= 200
         weights[HEADING] *= 10
         weights[SPEED] *= 10
         weights[-1] *= 1000
-        size = self.motion.states.shape[1]
+        size, defects = self.motion.states.shape[1], _NO_DEFECTS
         self._quadratic.state_hessians[-1] = np.diag(weights[:size])
+        if has_gaps:
+            model, states, inputs = self._environment.model, self.motion.states, self.motion.inputs
+            defects = rk4_step(model, states[:-1], inputs[:, :-1], inputs[:, -1:]) - states[1:]
+            weights[model.headings[1:]] *= 10
+            self._quadratic.state_hessians[-1] = 1000 * np.diag(weights[:size])
         # Compute the gains without bounds, since an input at its bound can still move off it.
         bounds, trajectory = self._bounds, self.motion
         loose = bounds._replace(
@@ -77,8 +86,9 @@ class IlqrSolver:
             trajectory.inputs,
             loose,
             self._policy,
+            defects,
         )
-        self.motion = self._rolled_out(0.0)
+        self.motion = self._rolled_out(1.0 if has_gaps else 0.0)
 
     def solve(self, window: Window, max_iterations: int, tolerance: float, budget: Budget) -> int:
         """Iterate until two in a row lower the cost by less than `tolerance` [m].
@@ -111,6 +121,7 @@ class IlqrSolver:
             inputs,
             self._bounds,
             self._policy,
+            _NO_DEFECTS,
         )
         for attempt, step_size in enumerate(_STEP_SIZES):
             trial = self._rolled_out(step_size)
@@ -167,9 +178,7 @@ class IlqrSolver:
         cost += cost_terms.limit_cost(
             weights, window, vehicle.state_limits, states, with_derivatives, quadratic
         )
-        cost += cost_terms.goal_cost(
-            weights, window, self._goals, states, with_derivatives, quadratic
-        )
+        cost += goal_cost(weights, window, self._goals, states, with_derivatives, quadratic)
         return cost, penetration
 
     def _rolled_out(self, step_size: float) -> Trajectory:

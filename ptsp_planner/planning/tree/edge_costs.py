@@ -5,22 +5,24 @@ import numpy as np
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.geometry import norm
 from ptsp_planner.core.jit import kernel
-from ptsp_planner.environment.scales import GEAR_CHANGE_COST, REVERSE_COST, VehicleScales
+from ptsp_planner.environment.scales import VehicleScales
+from ptsp_planner.planning.guide.objective import Objective
 from ptsp_planner.vehicles.vehicle import SPEED, X, Y
 
 
 @kernel
-def running_cost(states: Floats, scales: VehicleScales, timed: bool) -> Floats:
-    """The cost up to each state [m]: distance, or if `timed` the distance at top speed."""
+def running_cost(states: Floats, scales: VehicleScales, objective: Objective) -> Floats:
+    """The cost up to each state [m]: distance, or for time the distance at top speed."""
     costs = np.zeros(len(states))
     for i in range(1, len(states)):
         step = norm(states[i, X] - states[i - 1, X], states[i, Y] - states[i - 1, Y])
-        if timed:
-            step = scales.top_speed * scales.dt
-        elif states[i, SPEED] < -scales.rest_speed:
-            step *= REVERSE_COST
+        reverses = states[i, SPEED] < -scales.rest_speed
+        if objective.timed:
+            step = scales.top_speed * scales.dt * (objective.reverse_time if reverses else 1.0)
+        elif reverses:
+            step *= objective.reverse_length
             if states[i - 1, SPEED] >= -scales.rest_speed:
-                step += GEAR_CHANGE_COST * scales.size
+                step += objective.gear_change * scales.size
         costs[i] = costs[i - 1] + step
     return costs
 

@@ -10,9 +10,9 @@ import shapely
 from ptsp_planner.control.path_command import PathCommand
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.geometry import as_points
-from ptsp_planner.environment.scales import REVERSE_COST
 from ptsp_planner.mission.plan import path_length
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
+from ptsp_planner.planning.guide.objective import reverse_factor
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.tree.approach import approach_paths
 from ptsp_planner.planning.tree.smoothing import is_clear, path_from, smoothed
@@ -29,7 +29,7 @@ class ExpansionSampler:
     def __init__(self, problem: PlanningProblem, cost_to_go: CostToGo, rng: Random) -> None:
         scales, active = problem.scales, problem.active
         self._cost_to_go, self._active, self._walls = cost_to_go, active, problem.environment.walls
-        self._scales, self._timed, self._rng = scales, problem.timed, rng
+        self._scales, self._objective, self._rng = scales, problem.objective, rng
         braking_distance = scales.top_speed**2 / (2 * scales.braking)
         self._horizon = max(6 * cost_to_go.cell_size, min(3 * braking_distance, 40 * scales.size))
         self._interiors = {
@@ -139,7 +139,7 @@ class ExpansionSampler:
         if scales.reverse_speed == 0 or abs(state[SPEED]) > 2 * scales.rest_speed:
             return False
         behind = (_position(state) - complex(*points[-1])) * cmath.rect(1, -state[HEADING])
-        cost_factor = scales.top_speed / scales.reverse_speed if self._timed else REVERSE_COST
+        cost_factor = reverse_factor(self._objective, scales)
         extra = (cost_factor - 1) * path_length(points)
         return abs(behind.imag) < behind.real and extra < math.pi * scales.turning_radius
 

@@ -35,13 +35,14 @@ class MotionTree:
     def __init__(
         self,
         problem: PlanningProblem,
+        start: Floats,
         heuristic: TourHeuristic,
         propagator: Propagator,
         rng: Random,
     ) -> None:
         self._problem, self._heuristic, self._propagator = problem, heuristic, propagator
         self._cost_to_go, self._rng = heuristic.cost_to_go, rng
-        root, remaining = propagator.root(problem.start), problem.active.all_tasks
+        root, remaining = propagator.root(start), problem.active.all_tasks
         cell = self._cost_to_go.cell_at(root.states[0, X], root.states[0, Y])
         goal_order = heuristic.first(cell, remaining, rng.getrandbits(32))
         self.furthest = Vertex(None, root, 0, cell, remaining, goal_order, 0.0)
@@ -129,7 +130,7 @@ class MotionTree:
                 (i for target, i in visits if problem.active.tasks[target] == next_task), end
             )
         indices = edge_costs.vertex_indices(states, end, 0.4 * self._cost_to_go.cell_size)
-        costs = edge_costs.running_cost(states, problem.scales, problem.timed)
+        costs = edge_costs.running_cost(states, problem.scales, problem.objective)
         vertex, remaining, goal_order, visited = start, start.remaining, start.goal_order, 0
         for index in sorted({*indices, *(i for _, i in visits if i <= end)}):
             cell = self._cost_to_go.cell_at(states[index, X], states[index, Y])

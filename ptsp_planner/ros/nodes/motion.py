@@ -147,7 +147,7 @@ class MotionNode:
     ) -> None:
         options = search_options_from(request, self._parameters.workers, handle.stopped)
         scene = self._scenes.get(handle.stopped)
-        mission, environment = self._start_poses.resolve(request, scene, handle)
+        mission, environment = self._start_poses.resolve(request, scene, handle), scene.environment
         handle.send_feedback(PlanMotion.Feedback(stage="preparing", total=task_count(mission)))
         self._display.clear(scene)
         self._display.mission(mission)
@@ -187,6 +187,8 @@ class MotionNode:
         """The first stage, from the paths and tour nodes."""
         if isinstance(problem.mission.vehicle, PhysicsVehicle):
             return None  # Its margins are wider, so it needs meshes of its own.
+        if problem.environment is not scene.environment:
+            return None  # It needs the meshes for a smaller disc.
         timeout = self._parameters.answer_timeout
         solvers = NodeSolvers(self._get_routes, self._solve_tour, timeout, scene, options)
         return remote_guide(problem, solvers, Budget(stop=options.stop))

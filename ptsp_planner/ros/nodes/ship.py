@@ -20,7 +20,7 @@ from ptsp_planner.ros.servers import RequestServer
 from ptsp_planner.ship import Game, State, load_board, load_route, play
 from ptsp_planner.ship.game import headline
 from ptsp_planner.ship.physics import RADIUS, REACH
-from ptsp_planner.vehicles.vehicle import Body
+from ptsp_planner.vehicles.bodies import Body
 from ptsp_planner.world.occupancy import OccupancyMap
 
 _EXAMPLE = "ship/blocks.map"

@@ -20,15 +20,22 @@ from ptsp_planner.core.schema import Number, Positive, numbers
 from ptsp_planner.execution.twist_plant import Twist, apply_twist, twist_of
 from ptsp_planner.mission.mission import Start, start_state
 from ptsp_planner.msg import Triangulation
-from ptsp_planner.ros.convert import pose_from, pose_to, require_frame, time_to
+from ptsp_planner.ros.convert import (
+    pose_from,
+    pose_to,
+    require_frame,
+    time_to,
+    twist_from,
+    twist_to,
+)
 from ptsp_planner.ros.endpoints import TRIANGULATION
 from ptsp_planner.ros.node_runner import LATCHED, NodeRunner
 from ptsp_planner.ros.parameters import UNSET_IF_EMPTY, NodeParameters
 from ptsp_planner.ros.scene import Scene, SceneClient
 from ptsp_planner.ros.servers import log_and_ignore, logging_errors
 from ptsp_planner.ros.transforms import Broadcaster
-from ptsp_planner.vehicles.physics_vehicle import TURN, BuiltinVehicle, as_builtin
-from ptsp_planner.vehicles.vehicle import SPEED
+from ptsp_planner.vehicles.compiled import CompiledVehicle
+from ptsp_planner.vehicles.physics_vehicle import as_builtin
 
 _DT = 0.025  # [s]
 _OVERDUE = 0.04  # [s]. While a command is this late, a fast simulation keeps to real time.
@@ -80,8 +87,7 @@ class VehicleNode:
         runner.on_close.callback(self._changed.set)
 
     def _on_command(self, message: Any) -> None:
-        twist = getattr(message, "twist", message)
-        command = Twist(twist.linear.x, twist.angular.z)
+        command = twist_from(getattr(message, "twist", message))
         self._command = command if math.isfinite(sum(command)) else Twist()
         self._commanded_at = self._steps * _DT
 
@@ -110,19 +116,19 @@ class VehicleNode:
                 )
             due = time.monotonic()
             while not self._changed.wait(due - time.monotonic()):
-                factor = self._step(physics, vehicle, scene.frame)
+                factor = self._step(physics, environment.model, scene.frame)
                 # On a slow machine simulated time falls behind, and does not race to catch up.
                 due = max(due + _DT / factor, time.monotonic())
             self._last = Start(at=(physics.state[0], physics.state[1]), heading=physics.state[2])
 
-    def _step(self, physics: Physics, vehicle: BuiltinVehicle, frame: str) -> float:
+    def _step(self, physics: Physics, model: CompiledVehicle, frame: str) -> float:
         """Simulate and publish one step. Returns the real-time factor to go on with."""
         age, factor = self._steps * _DT - self._commanded_at, self._parameters.real_time_factor
         is_stale, fault = age > self._parameters.command_timeout, physics.fault
-        apply_twist(physics, vehicle, Twist() if is_stale else self._command)
+        apply_twist(physics, model, Twist() if is_stale else self._command)
         self._steps += 1
         x, y, heading = physics.state[:3]
-        twist = twist_of(vehicle, physics.state[SPEED], physics.state[TURN])
+        twist = twist_of(model, physics.state)
         self._publish(frame, pose_to(x, y, heading), twist)
         if physics.fault not in (None, fault):
             _log.warning("the vehicle %s near (%.4g, %.4g)", physics.fault, x, y)
@@ -141,7 +147,7 @@ class VehicleNode:
         header = Header(stamp=time_to(self._steps * _DT), frame_id=frame)
         odometry = Odometry(header=header, child_frame_id=self._parameters.base_frame)
         odometry.pose.pose = pose
-        odometry.twist.twist.linear.x, odometry.twist.twist.angular.z = map(float, twist)
+        odometry.twist.twist = twist_to(twist)
         self._odometry.publish(odometry)
         self._clock.publish(Clock(clock=header.stamp))
         self._transforms.send(header, pose)

@@ -10,6 +10,7 @@ from ptsp_planner.control.propagator import OdePropagator
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.site import Site, environment_of
+from ptsp_planner.planning import first_trajectory
 from ptsp_planner.planning.guide import goal_ordering
 from ptsp_planner.planning.guide.goal_ordering import TourHeuristic
 from ptsp_planner.planning.guide.problem import PlanningProblem
@@ -81,7 +82,8 @@ def test_an_inherited_tour_is_repaired_where_it_has_gone_stale():
 def test_the_penalty_moves_selection_on_from_the_best_group():
     mission = field(discs((18, 2)))
     problem, heuristic = problem_of(mission), heuristic_of(mission)
-    tree = MotionTree(problem, heuristic, OdePropagator.of(problem.environment), Random(0))
+    propagator = OdePropagator.of(problem.environment)
+    tree = MotionTree(problem, problem.start, heuristic, propagator, Random(0))
     root = tree.furthest
     tree.grow()
     groups = GroupSelector(root, heuristic, problem.scales, Random(0))
@@ -91,11 +93,22 @@ def test_the_penalty_moves_selection_on_from_the_best_group():
     assert root.cell in chosen
 
 
+@pytest.fixture
+def tree_alone(monkeypatch):
+    monkeypatch.setattr(first_trajectory, "_STALLED", math.inf)
+
+
+def test_hybrid_a_star_leaves_the_tree_time_for_a_detour():
+    assert solved(DETOUR, iterations=1500).states[:, 1].max() > 28
+
+
+@pytest.mark.usefixtures("tree_alone")
 @pytest.mark.parametrize("seed", range(3))
 def test_a_passage_where_expansion_keeps_failing_is_given_up(seed):
     assert solved(DETOUR, seed, iterations=600).states[:, 1].max() > 28
 
 
+@pytest.mark.usefixtures("tree_alone")
 def test_without_penalties_the_search_stays_in_that_passage(monkeypatch):
     monkeypatch.setattr(failure_penalties, "_FAILURES_BEFORE_PENALTY", math.inf)
     with pytest.raises(UnfinishedError):

@@ -127,7 +127,7 @@ def test_what_fails_its_replay_is_never_returned(monkeypatch):
         plan(mission, iterations=8)
 
 
-@pytest.mark.parametrize(("seed", "preset"), [*enumerate(["car", "amr", "tugger"])])
+@pytest.mark.parametrize(("seed", "preset"), [*enumerate(["car", "amr", "tugger", "mecanum"])])
 def test_goals_of_every_kind_are_met(seed, preset):
     mission, _ = scattered(seed, in_bullet(preset), clearance=0.1 * seed)
     assert len(solved(mission, seed).order) == 5

@@ -95,7 +95,9 @@ class RandomLqr:
         )
         policy = FeedbackPolicy(np.zeros((steps, M + 1)), np.zeros((steps, M + 1, N)))
         damping = np.append(np.zeros(N + M), 1.0)
-        expected = backward_pass(jacobians, quadratic, damping, states, inputs, bounds, policy)
+        expected = backward_pass(
+            jacobians, quadratic, damping, states, inputs, bounds, policy, states[:0]
+        )
         _, inputs = forward_pass(self.model.rates, vehicle, states, inputs, policy, 1.0, bounds)
         return inputs[:, :-1], policy[1][:, :-1], expected
 

@@ -13,6 +13,7 @@ from ptsp_planner.environment.validity import first_violation
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.geometric.edges import best_edge, edge_params_of, edge_points
 from ptsp_planner.planning.geometric.poses import free_poses
+from ptsp_planner.planning.guide.objective import Objective
 from ptsp_planner.planning.lns.segments import segment_around
 from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
 from ptsp_planner.planning.trajopt.obstacle_cost import new_obstacle_terms, obstacle_penalty
@@ -45,7 +46,7 @@ def test_a_trajectory_cut_and_joined_is_itself(trajectory, share):
 
 def test_a_replacement_that_fits_only_closely_is_spliced_in_exactly(trajectory):
     optimiser = TrajectoryOptimiser(
-        ENVIRONMENT, cost_weights_of(ENVIRONMENT, False), GOALS, Budget()
+        ENVIRONMENT, cost_weights_of(ENVIRONMENT, Objective()), GOALS, Budget()
     )
     whole, _ = optimiser.optimise(trajectory, stops=True)
     replacement = whole.part(10, 40)
@@ -93,7 +94,7 @@ def test_the_gradient_of_the_wall_penalty_is_that_of_its_value(seed):
 
 @given(st.floats(6, 20), angles, angles, angles)
 def test_an_edge_joins_its_poses_within_the_turning_circle(distance, bearing, leaving, arriving):
-    params, end = edge_params_of(OPEN, False), cmath.rect(distance, bearing)
+    params, end = edge_params_of(OPEN, Objective()), cmath.rect(distance, bearing)
     p, q = free_poses(OPEN, np.array([0j, end]), np.array([leaving, arriving]))
     edge = best_edge(params, OPEN.walls, np.zeros((0, 3)), p, q)
     points = edge_points(params, p, edge)
@@ -104,7 +105,7 @@ def test_an_edge_joins_its_poses_within_the_turning_circle(distance, bearing, le
 
 
 def test_an_edge_does_not_cross_a_wall_and_is_penalised_near_a_failure():
-    params, effort = edge_params_of(ENVIRONMENT, False), np.zeros((0, 3))
+    params, effort = edge_params_of(ENVIRONMENT, Objective()), np.zeros((0, 3))
     west, near, east = free_poses(ENVIRONMENT, np.array([2 + 2j, 7 + 2j, 15 + 2j]), np.zeros(3))
     assert best_edge(params, ENVIRONMENT.walls, effort, west, east).cost == np.inf
     assert best_edge(params, ENVIRONMENT.walls, effort, west, near).cost == pytest.approx(5)

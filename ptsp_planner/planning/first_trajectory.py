@@ -1,0 +1,128 @@
+"""The second stage: the search for a first trajectory, by the motion tree and by hybrid A*."""
+
+from collections.abc import Callable, Generator, Iterator
+from random import Random
+
+from ptsp_planner.control.path_command import Propagator
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.budget import Budget
+from ptsp_planner.mission.trajectory import Trajectory
+from ptsp_planner.planning.guide.goal_ordering import TourHeuristic
+from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.lattice.first_plan import FirstPlanSearch
+from ptsp_planner.planning.lattice.lattice import Lattice
+from ptsp_planner.planning.tree.motion_tree import MotionTree
+from ptsp_planner.planning.tree.vertex import Vertex, trajectory_to
+
+OnTree = Callable[[MotionTree], object]
+
+_FIRST_PATIENCE = 2000  # Iterations without progress, after which a tree is given up.
+# After so many for each task, hybrid A* takes turns with the tree. It has to plan all legs anew, so
+# on a long tour it pays to wait for the tree.
+_STALLED, _MOST_TASKS = 25, 40
+_TREE_SHARE = 0.25  # The tree's iterations for each of hybrid A*, while they take turns.
+
+
+class FirstTrajectorySearch:
+    """Grows motion trees from a `start`. While one makes no progress, hybrid A* searches too.
+
+    Args:
+        lattice: Gives that of hybrid A*. With None, only trees are grown.
+
+    Attributes:
+        iterations: The work done.
+        tree: The latest tree.
+        furthest: The vertex of any tree that has the fewest tasks left.
+        hybrid: The search by hybrid A*, once it has begun.
+    """
+
+    def __init__(
+        self,
+        problem: PlanningProblem,
+        start: Floats,
+        heuristic: TourHeuristic,
+        propagator: Propagator,
+        lattice: Callable[[], Lattice] | None,
+        rng: Random,
+        budget: Budget,
+        on_tree: OnTree | None,
+    ) -> None:
+        self._problem = problem
+        self._start = start
+        self._heuristic = heuristic
+        self._propagator = propagator
+        self._lattice, self._rng, self._budget, self._on_tree = lattice, rng, budget, on_tree
+        self._patience, self._tree_iterations, self._owed = _FIRST_PATIENCE, 0, 0.0
+        self.tree: MotionTree | None = None
+        self.furthest: Vertex | None = None
+        self.hybrid: FirstPlanSearch | None = None
+        self._hybrid_steps: Iterator[Trajectory | None] = iter(())
+
+    @property
+    def iterations(self) -> int:
+        return self._tree_iterations + (self.hybrid.iterations if self.hybrid else 0)
+
+    def search(self) -> Generator[None, None, Trajectory]:
+        """Search until there is a trajectory, and yield often. Another call finds another."""
+        found = None
+        while found is None:
+            if self._problem.active.needs_manoeuvres and self._lattice is not None:
+                yield
+                found = self._hybrid_step()
+            else:
+                found = yield from self._grow()
+        return found
+
+    def trajectory_to(self, end: Vertex, final_goal: int | None = None) -> Trajectory:
+        states, controls, visits = trajectory_to(end)
+        arrival = [] if final_goal is None else [(final_goal, len(controls))]
+        return Trajectory.of(
+            states, controls, self._problem.scales.dt, [*visits.tolist(), *arrival]
+        )
+
+    def _grow(self) -> Generator[None, None, Trajectory | None]:
+        """Grow one tree, until there is a solution or the tree stops making progress."""
+        self.tree = tree = MotionTree(
+            self._problem, self._start, self._heuristic, self._propagator, self._rng
+        )
+        if self._on_tree is not None:
+            self._on_tree(tree)
+        stalled = _STALLED * min(max(self._problem.active.all_tasks.bit_count(), 1), _MOST_TASKS)
+        while tree.idle < self._patience:
+            if (
+                self.furthest is None
+                or tree.furthest.remaining.bit_count() <= self.furthest.remaining.bit_count()
+            ):
+                self.furthest = tree.furthest
+            yield
+            if tree.idle >= stalled and self._lattice is not None and self._owed <= 0:
+                if found := self._hybrid_step():
+                    return found
+                continue
+            tree.grow()
+            self._tree_iterations, self._owed = self._tree_iterations + 1, max(self._owed - 1, -1)
+            if tree.solution is not None:
+                return self.trajectory_to(tree.solution, self._problem.active.final)
+        self._patience *= 2
+        return None
+
+    def _hybrid_step(self) -> Trajectory | None:
+        if self.hybrid is None:
+            assert self._lattice is not None
+            seed = self._rng.getrandbits(32)
+            self.hybrid = FirstPlanSearch(
+                self._lattice(), self._start, self._first_order(seed), None, seed, self._budget
+            )
+            self._hybrid_steps = self.hybrid.trajectories()
+        before, found = self.hybrid.iterations, next(self._hybrid_steps)
+        self._owed += _TREE_SHARE * (self.hybrid.iterations - before)
+        return found
+
+    def _first_order(self, seed: int) -> list[int]:
+        """The tour heuristic's order, without the final goal."""
+        active, cell = self._problem.active, self._heuristic.cost_to_go.cell_at(*self._start[:2])
+        if self.tree is not None:
+            order = list(self.tree.furthest.ancestry())[-1].goal_order.order
+        else:
+            order = self._heuristic.first(cell, active.all_tasks, seed).order
+        return [target for target in order.tolist() if target != active.final]

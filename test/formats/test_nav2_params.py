@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from builders import ROOT, write_yaml
-from ptsp_planner import Car, DiffDrive, InputError, load_nav2_vehicle, preset
+from ptsp_planner import Car, DiffDrive, InputError, Omni, load_nav2_vehicle, preset
 from samples import PARAMS
 
 BOX = "[[0.3, 0.2], [0.3, -0.2], [-0.3, -0.2], [-0.3, 0.2]]"
@@ -301,9 +301,9 @@ LOPSIDED = "[[0.5, 0.2], [0.5, -0.2], [-0.1, -0.2], [-0.1, 0.2]]"
         ({"controller": {"plugin": "own::Own"}}, "plugin: the controller own::Own is not known"),
         ({"controller": SHIM | {"primary_controller": "a::B"}}, "controller a::B is not known"),
         ({"controller": MPPI | {"motion_model": "Legs"}}, "the model Legs is not known"),
-        ({"controller": MPPI | {"motion_model": "Omni"}}, "the model is omnidirectional"),
-        ({"controller": MPPI | OMNI}, "the model is omnidirectional"),
-        ({"controller": DWB | {"max_vel_y": 0.2}}, "max_vel_y: the robot is omnidirectional"),
+        ({"controller": MPPI | {"motion_model": "Omni"}}, "smoother's limit on y is 0"),
+        ({"controller": MPPI | OMNI}, "motion_model: this is omnidirectional, but"),
+        ({"controller": DWB | {"max_vel_y": 0.2}}, "max_vel_y: this is omnidirectional"),
         ({"controller": DWB | {"min_vel_x": 0.1}}, "min_vel_x: a minimum speed is not applied"),
         ({"controller": DWB | {"min_speed_xy": 0.1}}, "a minimum speed is not applied"),
         ({"controller": DWB | {"max_speed_xy": 0}}, "0 cannot be the vehicle's max_speed"),
@@ -321,8 +321,10 @@ LOPSIDED = "[[0.5, 0.2], [0.5, -0.2], [-0.1, -0.2], [-0.1, 0.2]]"
         ({"costmap": {"filters": ["k"], "k": KEEPOUT}}, "filters: the costmap filter k is not"),
         ({"costmap": {"plugins": ["k"], "k": KEEPOUT}}, "may cross its keepout zones"),
         ({"costmap": {"filters": ["k"], "k.enabled": "ZONE_ENABLED"}}, "filter k is not applied"),
-        ({"costmap": {"footprint": LOPSIDED}}, "enlarged by up to 0.4 m, to a box of 1.02 by 0.42"),
-        ({"global_costmap/global_costmap": {"robot_radius": 0.5}}, "to a disc of radius 0.51 m"),
+        (
+            {"global_costmap/global_costmap": {"robot_radius": 0.5}},
+            "to hold that of the other costmap",
+        ),
         ({"collision_monitor": {"polygons": ["p"], "p.action_type": "limit"}}, "monitor's zone"),
         ({"velocity_smoother": {"deadband_velocity": [0.1, 0, 0]}}, "deadband_velocity: this is"),
         ({"controller": MPPI | {"vx_max": 1}, "velocity_smoother": None}, "no velocity_smoother"),
@@ -340,6 +342,7 @@ def test_what_is_not_applied_gets_one_warning(robot, caplog, parts, warning):
     [
         {"costmap": {"filters": ["k"], "k": KEEPOUT | {"enabled": False}}},
         {"costmap": {"k": KEEPOUT}},
+        {"costmap": {"footprint": LOPSIDED}},
         {"costmap": {"footprint": "[]", "robot_radius": 2}},
         {"costmap": {"footprint": LOPSIDED}, "controller": ACKERMANN},
         {"controller": MPPI | {"vy_max": 0.5}},
@@ -400,3 +403,21 @@ def test_a_footprint_in_the_wrong_namespace_is_read_with_a_warning(blocks, caplo
 def test_wildcards_for_two_robots_are_refused(blocks):
     with pytest.raises(InputError, match=r":4: /r2/\*\*.* set twice"):
         blocks(("/r1/**", {"robot_radius": 0.2}), ("/r2/**", {"robot_radius": 0.3}))
+
+
+@pytest.mark.parametrize("controller", [MPPI, ACKERMANN])
+def test_a_footprint_keeps_its_true_outline(robot, controller):
+    corners = [[0.6, 0.0], [-0.2, 0.3], [0.0, 0.0], [-0.2, -0.4]]
+    vehicle = robot(controller, costmap={"footprint": str(corners), "footprint_padding": 0})
+    assert sorted(map(list, vehicle.footprint)) == sorted(corners)
+    assert robot(controller).footprint is None
+
+
+@pytest.mark.parametrize(
+    ("controller", "side_speed"),
+    [(MPPI | OMNI, 0.4), (MPPI | OMNI | {"vy_max": 0.3}, 0.3), (DWB | {"max_vel_y": 0.2}, 0.2)],
+)
+def test_an_omnidirectional_controller_makes_an_omni_robot(robot, controller, side_speed):
+    smoother = {"max_velocity": [9.0, 0.4, 9.0], "min_velocity": [-9.0, -0.5, -9.0]}
+    vehicle = robot(controller, velocity_smoother=smoother)
+    assert (type(vehicle), vehicle.max_side_speed) == (Omni, side_speed)

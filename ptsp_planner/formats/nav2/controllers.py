@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ptsp_planner.formats.nav2.limits import (
     ACCEL,
     REVERSE,
-    SIDEWAYS,
+    SIDE_SPEED,
     SPEED,
     TURN_ACCEL,
     TURN_RATE,
@@ -29,6 +29,7 @@ _MPPI = (
 )
 _MPPI_TURNING_RADIUS = 0.2  # The default for its Ackermann model [m].
 # All of DWB's defaults are 0, which is a usable limit only for reversing.
+_MPPI_SIDEWAYS = [LimitKey(SIDE_SPEED, "vy_max", 0.5), LimitKey(ACCEL, "ay_max", 3.0)]
 _DWB = (
     LimitKey(SPEED, "max_vel_x"),
     LimitKey(REVERSE, "min_vel_x", 0.0, is_minimum=True),
@@ -100,7 +101,8 @@ def _motion_of(controller: Section, key: str, server: Section) -> Motion:
 
 def _mppi(controller: Section) -> Motion:
     motion = _motion_model(controller)
-    return Motion(read_limits(controller, _MPPI), motion.drive or "differential", motion.turning)
+    motion.limits, motion.drive = read_limits(controller, _MPPI), motion.drive or "differential"
+    return _with_side_speed(controller, motion) if motion.sideways else motion
 
 
 def _motion_model(controller: Section) -> Motion:
@@ -115,8 +117,8 @@ def _motion_model(controller: Section) -> Motion:
         turning = turning_radius(constraints, "min_turning_r", _MPPI_TURNING_RADIUS)
         return Motion(drive="ackermann", turning=turning)
     if kind == "omni":
-        controller.warn("motion_model", f"the model is omnidirectional, but {SIDEWAYS}")
-    elif kind != "diffdrive":
+        return Motion(drive="differential", sideways=controller.where_is("motion_model"))
+    if kind != "diffdrive":
         unknown = (model.text("plugin") or name)[:100]
         controller.warn("motion_model", f"the model {unknown} is not known, so check the vehicle")
         if turning := turning_radius(model, "min_turning_r"):
@@ -125,10 +127,10 @@ def _motion_model(controller: Section) -> Motion:
 
 
 def _dwb(controller: Section) -> Motion:
-    _warn_if_sideways(controller)
     if (controller.lenient().number("min_speed_xy") or 0) > 0:
         controller.warn("min_speed_xy", "a minimum speed is not applied; a plan may be slower")
-    return Motion(_within_speed_xy(controller, read_limits(controller, _DWB)), "differential")
+    limits = _within_speed_xy(controller, read_limits(controller, _DWB))
+    return _with_side_speed(controller, Motion(limits, "differential"))
 
 
 def _within_speed_xy(controller: Section, limits: dict[str, float]) -> dict[str, float]:
@@ -141,13 +143,13 @@ def _within_speed_xy(controller: Section, limits: dict[str, float]) -> dict[str,
 
 
 def _teb(controller: Section) -> Motion:
-    _warn_if_sideways(controller)
     if controller.has("footprint_model.type"):
         controller.warn("footprint_model.type", "this is not read; the costmaps give the body")
     turning = turning_radius(controller, "min_turning_radius")
-    return Motion(
+    motion = Motion(
         read_limits(controller, _TEB), "ackermann" if turning else "differential", turning
     )
+    return _with_side_speed(controller, motion)
 
 
 def _graceful(controller: Section) -> Motion:
@@ -181,7 +183,6 @@ def _pure_pursuit(controller: Section, after_humble: bool) -> Motion:
 
 def _unknown(controller: Section) -> Motion:
     """The limits that are given under any known name, without defaults."""
-    _warn_if_sideways(controller)
     limits = read_limits(controller, _ANY)
     flags = [key for key in ("allow_reversing", "allow_backward") if controller.has(key)]
     if flags:
@@ -191,7 +192,8 @@ def _unknown(controller: Section) -> Motion:
     motion = _motion_model(controller)
     if turning := turning_radius(controller, "min_turning_radius"):
         motion = Motion(drive="ackermann", turning=turning)
-    return Motion(_within_speed_xy(controller, limits), motion.drive, motion.turning)
+    motion.limits = _within_speed_xy(controller, limits)
+    return _with_side_speed(controller, motion)
 
 
 def _with_reversing(limits: dict[str, float], reverses: bool) -> dict[str, float]:
@@ -201,9 +203,23 @@ def _with_reversing(limits: dict[str, float], reverses: bool) -> dict[str, float
     return strictest(limits, {REVERSE: limits[SPEED]}) if SPEED in limits else limits
 
 
-def _warn_if_sideways(controller: Section) -> None:
-    if keys := [key for key in ("max_vel_y", "min_vel_y") if controller.lenient().number(key)]:
-        controller.warn(keys[0], f"the robot is omnidirectional, but {SIDEWAYS}")
+def _with_side_speed(controller: Section, motion: Motion) -> Motion:
+    """A controller's motion, with the limits along y if it is omnidirectional."""
+    controller = controller.lenient()
+    speeds = [key for key in ("max_vel_y", "min_vel_y") if controller.number(key)]
+    if motion.sideways:
+        keys = _MPPI_SIDEWAYS
+    elif speeds and motion.drive != "ackermann":
+        accels = [key for key in ("acc_lim_y", "decel_lim_y") if controller.number(key)]
+        keys = [LimitKey(SIDE_SPEED, key) for key in speeds] + [
+            LimitKey(ACCEL, key) for key in accels
+        ]
+    else:
+        return motion
+    limits = strictest(motion.limits, read_limits(controller, keys))
+    return Motion(
+        limits, motion.drive, motion.turning, motion.sideways or controller.where_is(speeds[0])
+    )
 
 
 _READERS: dict[str, Callable[[Section], Motion]] = {

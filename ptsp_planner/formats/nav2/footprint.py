@@ -1,4 +1,4 @@
-"""The footprints in Nav2's costmaps, and the disc or box that holds them."""
+"""The footprints in Nav2's costmaps, and the body that holds them."""
 
 import math
 import re
@@ -11,13 +11,13 @@ from ptsp_planner.formats.nav2.nodes import COSTMAPS, Nav2Nodes
 from ptsp_planner.formats.nav2.ros_params import Section
 
 _USUAL_PADDING = 0.01  # Nav2's [m].
-_TOLERANCE = 0.005  # A body may reach this far beyond a footprint without a warning [m].
-_ARC_SEGMENTS = 64  # In a quarter of a circle.
+_TOLERANCE = 0.005  # A disc or box that reaches further beyond the outline [m] is not that outline.
+_ARC_SEGMENTS = 8  # In a quarter of a circle.
 _CORNER = r"\[([^\[\]]*)\]"
 
 
 @dataclass(frozen=True)
-class Footprint:
+class CostmapFootprint:
     """A costmap's footprint with its padding, in the frame of the robot's base [m].
 
     Attributes:
@@ -30,12 +30,14 @@ class Footprint:
     where: str
 
     def shape(self) -> shapely.Geometry:
+        """A polygon that holds it. One that crosses itself gives way to its convex hull."""
         if self.is_disc:
-            return _disc(abs(self.corners[0]))
-        return shapely.Polygon([(corner.real, corner.imag) for corner in self.corners])
+            return _disc(abs(self.corners[0]) / math.cos(math.pi / (4 * _ARC_SEGMENTS)))
+        polygon = shapely.Polygon([(corner.real, corner.imag) for corner in self.corners])
+        return polygon if polygon.is_valid else polygon.convex_hull
 
 
-def read_footprints(nodes: Nav2Nodes) -> list[Footprint]:
+def read_footprints(nodes: Nav2Nodes) -> list[CostmapFootprint]:
     """Those of the costmaps that have one, or else one under `**` in another namespace."""
     found = [one for name in COSTMAPS if (one := _footprint(nodes.section(name)))]
     if not found and (misplaced := _footprint(nodes.wildcards())):
@@ -45,7 +47,7 @@ def read_footprints(nodes: Nav2Nodes) -> list[Footprint]:
     return found
 
 
-def diff_drive_body(footprints: list[Footprint]) -> dict[str, float | None]:
+def diff_drive_body(footprints: list[CostmapFootprint]) -> dict[str, float | None]:
     """The smaller of the disc and the box about the base's centre that hold the footprints [m]."""
     corners = [corner for footprint in footprints for corner in footprint.corners]
     radius = max(map(abs, corners))
@@ -55,7 +57,7 @@ def diff_drive_body(footprints: list[Footprint]) -> dict[str, float | None]:
     return {"radius": None, "length": round(length, 6), "width": round(width, 6)}
 
 
-def car_body(footprints: list[Footprint]) -> dict[str, float]:
+def car_body(footprints: list[CostmapFootprint]) -> dict[str, float]:
     """The box that holds the footprints [m]. Nav2 turns about the origin, so the axle is there."""
     corners = [corner for footprint in footprints for corner in footprint.corners]
     back, front = min(0, *(c.real for c in corners)), max(c.real for c in corners)
@@ -64,49 +66,68 @@ def car_body(footprints: list[Footprint]) -> dict[str, float]:
     return {name: round(value, 6) for name, value in body.items()}
 
 
-def enlargement_warnings(footprints: list[Footprint], is_car: bool) -> list[str]:
+def true_outline(footprints: list[CostmapFootprint], is_car: bool) -> list[list[float]] | None:
+    """The corners [m] of the union of the footprints, or None if the disc or box is as good."""
+    union = _union(footprints)
+    if union.area == 0 or _excess(_body_shape(footprints, is_car), union) <= _TOLERANCE:
+        return None
+    corners: list[list[float]] = np.array(union.exterior.coords[:-1]).round(6).tolist()
+    return corners
+
+
+def enlargement_warnings(footprints: list[CostmapFootprint]) -> list[str]:
     """One warning if the body reaches beyond a footprint, about the one that grew most."""
-    if not footprints:
-        return []
-    body, words = _body_shape(footprints, is_car)
-    along = shapely.line_interpolate_point(body.exterior, np.linspace(0, 1, 200), normalized=True)
-    outline = [*along, *shapely.points(body.exterior.coords)]
+    union = _union(footprints)
     excess, where = max(
-        (float(shapely.distance(outline, one.shape()).max()), one.where) for one in footprints
+        ((_excess(union, one.shape()), one.where) for one in footprints if union.area),
+        default=(0.0, ""),
     )
     if not excess > _TOLERANCE:
         return []
     return [
-        f"{where}: the footprint is enlarged by up to {excess:.2g} m, to {words}; "
-        "a narrow passage that Nav2 takes may be closed"
+        f"{where}: the footprint is enlarged by up to {excess:.2g} m, to hold that of the other "
+        "costmap; a narrow passage that Nav2 takes may be closed"
     ]
 
 
-def _body_shape(footprints: list[Footprint], is_car: bool) -> tuple[shapely.Polygon, str]:
-    """The body's outline [m], and a description of it."""
+def _union(footprints: list[CostmapFootprint]) -> shapely.Geometry:
+    """One polygon without holes that holds the footprints [m]."""
+    union = shapely.union_all([one.shape() for one in footprints]).simplify(1e-6)
+    return (
+        shapely.Polygon(union.exterior) if isinstance(union, shapely.Polygon) else union.convex_hull
+    )
+
+
+def _excess(outer: shapely.Polygon, inner: shapely.Geometry) -> float:
+    """How far a polygon's edge reaches beyond another shape [m]."""
+    along = shapely.line_interpolate_point(outer.exterior, np.linspace(0, 1, 200), normalized=True)
+    return float(shapely.distance([*along, *shapely.points(outer.exterior.coords)], inner).max())
+
+
+def _body_shape(footprints: list[CostmapFootprint], is_car: bool) -> shapely.Polygon:
+    """The disc or box that holds the footprints [m]."""
     body = car_body(footprints) if is_car else diff_drive_body(footprints)
     if radius := body.get("radius"):
-        return _disc(radius), f"a disc of radius {radius:g} m"
+        return _disc(radius)
     length, width = body["length"] or 0.0, body["width"] or 0.0
     behind = (body["rear_overhang"] or 0.0) if is_car else length / 2
-    box = shapely.box(-behind, -width / 2, length - behind, width / 2)
-    return box, f"a box of {length:g} by {width:g} m"
+    return shapely.box(-behind, -width / 2, length - behind, width / 2)
 
 
 def _disc(radius: float) -> shapely.Polygon:
     return shapely.Point(0, 0).buffer(radius, quad_segs=_ARC_SEGMENTS)
 
 
-def _footprint(costmap: Section) -> Footprint | None:
+def _footprint(costmap: Section) -> CostmapFootprint | None:
     """As in Nav2, a polygon comes before `robot_radius`."""
     padding = costmap.number("footprint_padding")
     padding = _USUAL_PADDING if padding is None else padding
     if polygon := _polygon(costmap):
         corners = [complex(_padded(x, padding), _padded(y, padding)) for x, y in polygon]
-        return Footprint(corners, False, costmap.where_is("footprint"))
+        return CostmapFootprint(corners, False, costmap.where_is("footprint"))
     if radius := costmap.number("robot_radius"):
         corners = [(radius + padding) * side for side in (1, 1j, -1, -1j)]
-        return Footprint(corners, True, costmap.where_is("robot_radius"))
+        return CostmapFootprint(corners, True, costmap.where_is("robot_radius"))
     return None
 
 

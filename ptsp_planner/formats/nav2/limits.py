@@ -9,10 +9,10 @@ from ptsp_planner.formats.nav2.ros_params import Section
 # The fields of a vehicle, in [m/s], [m/s], [m/s²], [rad/s] and [rad/s²].
 SPEED, REVERSE, ACCEL = "max_speed", "max_reverse_speed", "max_accel"
 TURN_RATE, TURN_ACCEL = "max_turn_rate", "max_turn_accel"
-LIMITS = (SPEED, REVERSE, ACCEL, TURN_RATE, TURN_ACCEL)
+SIDE_SPEED = "max_side_speed"  # [m/s]
+LIMITS = (SPEED, REVERSE, ACCEL, TURN_RATE, TURN_ACCEL, SIDE_SPEED)
 
 SMOOTHER_SPEED = 0.5  # The velocity smoother's default [m/s].
-SIDEWAYS = "sideways motion is not planned; the vehicle drives only along its heading"
 
 
 class LimitKey(NamedTuple):
@@ -46,11 +46,13 @@ class Motion:
     Attributes:
         limits: Values for some of `LIMITS`.
         drive: Whether it steers like a car or turns on the spot, if it tells.
+        sideways: The place in the file that makes it omnidirectional, if any does.
     """
 
     limits: dict[str, float] = field(default_factory=dict)
     drive: Literal["ackermann", "differential"] | None = None
     turning: TurningRadius | None = None
+    sideways: str | None = None
 
 
 # The lists are of x, y and yaw, or of all six axes.
@@ -71,6 +73,18 @@ def smoother_limits(smoother: Section, is_named: bool) -> dict[str, float]:
     if any(smoother.lenient().number("deadband_velocity", axis) for axis in (0, -1)):
         smoother.warn("deadband_velocity", "this is not applied; a plan may have lower speeds")
     return read_limits(smoother, _SMOOTHER if is_named else without_defaults(_SMOOTHER))
+
+
+def smoother_side_limits(smoother: Section, is_named: bool) -> dict[str, float]:
+    """Its limits along y. By default it allows no side speed at all."""
+    speeds = [smoother.number(key, 1) for key in ("max_velocity", "min_velocity")]
+    given = [abs(speed or 0.0) for speed in speeds if speed is not None or is_named]
+    if not given:
+        return {}
+    if min(given) == 0:
+        return {SIDE_SPEED: 0.0}
+    accels = [LimitKey(ACCEL, key, None, 1) for key in ("max_accel", "max_decel")]
+    return read_limits(smoother, accels) | {SIDE_SPEED: min(given)}
 
 
 def read_limits(section: Section, keys: Iterable[LimitKey]) -> dict[str, float]:

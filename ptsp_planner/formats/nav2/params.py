@@ -13,14 +13,16 @@ from ptsp_planner.core.schema import as_input_error
 from ptsp_planner.core.spelling import listed
 from ptsp_planner.formats.nav2.controllers import controller_motion
 from ptsp_planner.formats.nav2.footprint import (
-    Footprint,
+    CostmapFootprint,
     car_body,
     diff_drive_body,
     enlargement_warnings,
     read_footprints,
+    true_outline,
 )
 from ptsp_planner.formats.nav2.limits import (
     LIMITS,
+    SIDE_SPEED,
     SMOOTHER_SPEED,
     SPEED,
     TURN_ACCEL,
@@ -28,6 +30,7 @@ from ptsp_planner.formats.nav2.limits import (
     Motion,
     TurningRadius,
     smoother_limits,
+    smoother_side_limits,
     strictest,
 )
 from ptsp_planner.formats.nav2.nodes import Nav2Nodes
@@ -35,6 +38,7 @@ from ptsp_planner.formats.nav2.planners import planner_motion
 from ptsp_planner.formats.nav2.zones import warn_of_zones
 from ptsp_planner.vehicles.car import Car
 from ptsp_planner.vehicles.diff_drive import DiffDrive
+from ptsp_planner.vehicles.omni import Omni
 from ptsp_planner.vehicles.presets import preset
 from ptsp_planner.vehicles.vehicle import Vehicle
 
@@ -50,23 +54,25 @@ def load_nav2_vehicle(path: PathLike, base: Vehicle | None = None) -> Vehicle:
 
     Args:
         path: The file. `docs/vehicles.md` lists what is read.
-        base: A `Car` or `DiffDrive` that gives the model and all that the file lacks. By default
-            the preset `amr`, or `car` where the file describes Ackermann steering.
+        base: A `Car`, `DiffDrive` or `Omni` that gives the model and all that the file lacks. By
+            default the preset `amr`; or `car` or `mecanum`, if the file describes one.
 
     Raises:
         InputError: The file cannot be read. The message names the place and the cause.
     """
-    require_kind("base", base, Car, DiffDrive, type(None))
+    require_kind("base", base, Car, DiffDrive, Omni, type(None))
     nodes = Nav2Nodes(read_yaml(Path(path), repeats=True))
     footprints, motion = read_footprints(nodes), _motion_of(nodes, Path(path))
     if not footprints and (base is None or not (motion.limits or motion.turning)):
         raise InputError(f"{path}: no costmap's ros__parameters have a footprint or a robot_radius")
-    usual = "car" if motion.drive == "ackermann" else "amr"
+    usual = "mecanum" if motion.limits.get(SIDE_SPEED) else "amr"
+    usual = "car" if motion.drive == "ackermann" else usual
     with as_input_error(f"{path}: its vehicle's "):
         vehicle = _fitted(base or preset(usual), footprints, motion, is_given=base is not None)
     warn_of_zones(nodes)
-    warnings = nodes.warnings + enlargement_warnings(footprints, isinstance(vehicle, Car))
+    warnings = nodes.warnings + enlargement_warnings(footprints)
     warnings += _turning_warnings(path, vehicle, motion)
+    warnings += _sideways_warnings(vehicle, motion)
     lacking = [name for name in _limits_of(vehicle) if name not in motion.limits]
     if base is None and lacking:
         warnings.append(f"{path}: it has no {listed(lacking)}; the preset {usual} fills in")
@@ -86,11 +92,16 @@ def _motion_of(nodes: Nav2Nodes, path: Path) -> Motion:
             f"{path}: it has no velocity_smoother; if that node runs, as with Nav2's launch "
             f"files, its defaults limit the speed to {SMOOTHER_SPEED} m/s"
         )
+    if SIDE_SPEED in controller.limits:
+        smoother = strictest(
+            smoother, smoother_side_limits(nodes.section("velocity_smoother"), has_smoother)
+        )
     radii = [part.turning for part in (controller, planner) if part.turning]
     return Motion(
         strictest(controller.limits, planner.limits, smoother),
         controller.drive or planner.drive,
         max(radii, default=None),
+        controller.sideways or planner.sideways,
     )
 
 
@@ -98,7 +109,9 @@ def _limits_of(vehicle: Vehicle) -> list[str]:
     return [name for name in LIMITS if name in type(vehicle).model_fields]
 
 
-def _fitted(base: Vehicle, footprints: list[Footprint], motion: Motion, is_given: bool) -> Vehicle:
+def _fitted(
+    base: Vehicle, footprints: list[CostmapFootprint], motion: Motion, is_given: bool
+) -> Vehicle:
     """`base` with the file's body and limits. `is_given` tells the user's base from a preset."""
     fields = {name: getattr(base, name) for name in base.model_fields_set}
     fields |= {name: motion.limits[name] for name in _limits_of(base) if name in motion.limits}
@@ -106,11 +119,13 @@ def _fitted(base: Vehicle, footprints: list[Footprint], motion: Motion, is_given
         fields |= _car_fields(base, footprints, motion.turning, is_given)
     elif footprints:
         fields |= diff_drive_body(footprints)
+    if footprints:
+        fields["footprint"] = true_outline(footprints, isinstance(base, Car))
     return type(base).model_validate({k: value for k, value in fields.items() if value is not None})
 
 
 def _car_fields(
-    base: Car, footprints: list[Footprint], turning: TurningRadius | None, is_given: bool
+    base: Car, footprints: list[CostmapFootprint], turning: TurningRadius | None, is_given: bool
 ) -> dict[str, Any]:
     """The body and the wheelbase [m], and the steering angle [rad] for the turning radius."""
     fields = car_body(footprints) if footprints else {}
@@ -123,6 +138,20 @@ def _car_fields(
         keeps_base = is_given and turning.is_default
         fields["max_steer"] = min(steer, base.max_steer) if keeps_base else steer
     return fields
+
+
+def _sideways_warnings(vehicle: Vehicle, motion: Motion) -> list[str]:
+    if motion.sideways is None or isinstance(vehicle, Omni):
+        return []
+    causes = {
+        None: "the controller has no side speed",
+        0.0: "the velocity smoother's limit on y is 0",
+    }
+    cause = causes.get(motion.limits.get(SIDE_SPEED), "the vehicle is not of the model omni")
+    return [
+        f"{motion.sideways}: this is omnidirectional, but {cause}, "
+        "so the vehicle drives only along its heading"
+    ]
 
 
 def _turning_warnings(path: PathLike, vehicle: Vehicle, motion: Motion) -> list[str]:

@@ -9,7 +9,6 @@ from ptsp_planner.core.file_paths import find_file
 from ptsp_planner.core.io.json_file import read_json
 from ptsp_planner.formats.nav2.limits import (
     REVERSE,
-    SIDEWAYS,
     Motion,
     TurningRadius,
     turning_radius,
@@ -55,10 +54,10 @@ def _lattice(planner: Section, folder: Path) -> Motion:
         planner.warn(key, "this lattice cannot be read, so its turning radius is not applied")
         return Motion(limits)
     model, radius = lattice
-    if model == "omni":
-        planner.warn(key, f"the lattice is omnidirectional, but {SIDEWAYS}")
     if model != "ackermann":  # The others have turns on the spot.
-        return Motion(limits, "differential")
+        return Motion(
+            limits, "differential", sideways=planner.where_is(key) if model == "omni" else None
+        )
     return Motion(limits, "ackermann", TurningRadius(radius, planner.where_is(key), not name))
 
 

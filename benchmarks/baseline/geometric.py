@@ -10,11 +10,12 @@ from itertools import cycle
 
 import numpy as np
 from ompl import base, geometric
+from ompl.util import RNG
 
-from baseline.legs import Leg, chain, length_of, window
+from baseline.legs import Leg, bounds_of, chain, length_of, window
 from baseline.order import Stop, stops_in_order
 from baseline.physics import Physics
-from ptsp_planner import Car, Goal
+from ptsp_planner import Car, Goal, Mission
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
 
@@ -43,11 +44,28 @@ def geometric_tours(physics: Physics, budget: Budget, seed: int) -> Iterator[lis
             yield legs
 
 
+def first_path_times(mission: Mission, seeds: range, limit: float) -> list[float]:
+    """How long [s] RRTConnect takes to the pose of a mission's one goal, where it succeeds.
+
+    It searches the whole world once, and does not simplify its path.
+    """
+    physics, (goal,), times = Physics(mission), mission.goals, []
+    for seed in seeds:
+        RNG.setSeed(seed + 1)  # OMPL refuses 0.
+        space = _space_for(physics)
+        space.setBounds(bounds_of(*physics.bounds))
+        start, end = ((*pose.at, pose.heading) for pose in (mission.start, goal))
+        setup, budget = _setup(physics, space, start, [end]), Budget()
+        setup.solve(limit)
+        times += [budget.elapsed] * setup.haveExactSolutionPath()
+    return times
+
+
 class _Planner:
     def __init__(self, physics: Physics, seed: int) -> None:
         self._physics, self._rng = physics, np.random.default_rng(seed)
         self.stops: list[Stop] = stops_in_order(physics)
-        self._ruler = self._new_space()
+        self._ruler = _space_for(physics)
 
     def leg(
         self, index: int, start: Floats, seconds: float, onward: Floats | None = None
@@ -64,24 +82,14 @@ class _Planner:
 
     def between(self, index: int, start: Floats, ends: list[Floats], seconds: float) -> Leg | None:
         """A simplified path from one pose to any of some others."""
-        space, fits = self._new_space(), self._physics.fits
+        space = _space_for(self._physics)
         space.setBounds(window(self._physics, self.stops[index], start))
-        setup = geometric.SimpleSetup(space)
-        setup.setStateValidityChecker(lambda state: fits(*_pose(state)))
-        information = setup.getSpaceInformation()
-        spacing = _RESOLUTION * self._physics.model.width
-        information.setStateValidityCheckingResolution(spacing / space.getMaximumExtent())
-        goal = base.GoalStates(information)
-        for pose in ends:
-            goal.addState(_state(space, pose))
-        setup.setStartState(_state(space, start))
-        setup.setGoal(goal)
-        setup.setPlanner(geometric.RRTConnect(information))
+        setup = _setup(self._physics, space, start, ends)
         setup.solve(seconds)
         if not setup.haveExactSolutionPath():
             return None
         path = setup.getSolutionPath()
-        simplifier = geometric.PathSimplifier(information)
+        simplifier = geometric.PathSimplifier(setup.getSpaceInformation())
         simplifier.partialShortcutPath(path)  # `simplify` leaves this out for Dubins curves.
         simplifier.simplify(path, seconds)
         if not path.check():
@@ -97,16 +105,32 @@ class _Planner:
         poses = np.c_[goal.at[0] + offsets.real, goal.at[1] + offsets.imag, headings]
         return [pose for pose in poses if self._physics.fits(*pose)]
 
-    def _new_space(self) -> base.SE2StateSpace:
-        vehicle, body = self._physics.mission.vehicle, self._physics.model.bodies[0]
-        if isinstance(vehicle, Car):
-            curves = (
-                base.ReedsSheppStateSpace if vehicle.max_reverse_speed else base.DubinsStateSpace
-            )
-            return curves(vehicle.wheelbase / math.tan(vehicle.max_steer))
-        space = base.SE2StateSpace()
-        space.setSubspaceWeight(1, 1e-6 if body.round else body.length / 2)
-        return space
+
+def _space_for(physics: Physics) -> base.SE2StateSpace:
+    vehicle, body = physics.mission.vehicle, physics.model.bodies[0]
+    if isinstance(vehicle, Car):
+        curves = base.ReedsSheppStateSpace if vehicle.max_reverse_speed else base.DubinsStateSpace
+        return curves(vehicle.wheelbase / math.tan(vehicle.max_steer))
+    space = base.SE2StateSpace()
+    space.setSubspaceWeight(1, 1e-6 if body.round else body.length / 2)
+    return space
+
+
+def _setup(
+    physics: Physics, space: base.SE2StateSpace, start: Floats, ends: list[Floats]
+) -> geometric.SimpleSetup:
+    """RRTConnect from one pose to any of some others."""
+    setup, fits = geometric.SimpleSetup(space), physics.fits
+    setup.setStateValidityChecker(lambda state: fits(*_pose(state)))
+    information, spacing = setup.getSpaceInformation(), _RESOLUTION * physics.model.width
+    information.setStateValidityCheckingResolution(spacing / space.getMaximumExtent())
+    goal = base.GoalStates(information)
+    for pose in ends:
+        goal.addState(_state(space, pose))
+    setup.setStartState(_state(space, start))
+    setup.setGoal(goal)
+    setup.setPlanner(geometric.RRTConnect(information))
+    return setup
 
 
 def _state(space: base.SE2StateSpace, pose: Floats) -> base.State:

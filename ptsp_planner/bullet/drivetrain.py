@@ -10,8 +10,8 @@ import numpy as np
 from ptsp_planner.bullet.loaded_robot import Joint, LoadedRobot
 from ptsp_planner.vehicles.car import Car
 from ptsp_planner.vehicles.diff_drive import DiffDrive
-from ptsp_planner.vehicles.omni import Omni
-from ptsp_planner.vehicles.physics_vehicle import PITCH, SIDE_SPEED, TURN, BuiltinVehicle
+from ptsp_planner.vehicles.omni import SIDE_SPEED, Omni
+from ptsp_planner.vehicles.physics_vehicle import PITCH, TURN, BuiltinVehicle
 from ptsp_planner.vehicles.vehicle import SPEED, Limit
 
 GRAVITY = 9.81  # [m/s²]
@@ -21,7 +21,7 @@ _WHEEL_SPEED_MARGIN = 1.5  # A wheel in the air spins up to this many times the 
 _STOP_THRESHOLD = 1e-6  # A speed or turn rate that means: stop.
 
 Numbers = Sequence[float]
-Twist = tuple[float, float, float]
+BodyVelocity = tuple[float, float, float]  # Ahead and to the left [m/s], and turning [rad/s].
 MotorTargets = tuple[list[float], list[float]]
 
 
@@ -35,7 +35,7 @@ class JointStates(NamedTuple):
 class BodyMotion(NamedTuple):
     """The body's speeds ahead and to the left [m/s] and its turn rate; the steered joints [rad]."""
 
-    twist: Twist
+    twist: BodyVelocity
     steering: Numbers = ()
 
 
@@ -64,7 +64,7 @@ class Drivetrain(ABC):
         self.motors = [joint.number for joint in (*robot.driven, *robot.steered)]
 
     @abstractmethod
-    def driven_entries(self, twist: Twist, joints: JointStates) -> tuple[float, ...]:
+    def driven_entries(self, twist: BodyVelocity, joints: JointStates) -> tuple[float, ...]:
         """The entries of the state that the controls drive, from the body's twist."""
 
     @abstractmethod
@@ -112,7 +112,7 @@ class _Steered(Drivetrain):
             Limit("brake_force", 2, 0, self._brake_force),
         ]
 
-    def driven_entries(self, twist: Twist, joints: JointStates) -> tuple[float, ...]:
+    def driven_entries(self, twist: BodyVelocity, joints: JointStates) -> tuple[float, ...]:
         steer = self._steer(joints)
         return twist[0] / math.cos(steer), steer
 
@@ -206,7 +206,7 @@ class _Differential(_SpeedControlled):
             for side in range(2)
         ]
 
-    def driven_entries(self, twist: Twist, joints: JointStates) -> tuple[float, ...]:
+    def driven_entries(self, twist: BodyVelocity, joints: JointStates) -> tuple[float, ...]:
         return twist[0], twist[2]
 
     def body_motion(self, state: Numbers) -> BodyMotion:
@@ -250,7 +250,7 @@ class _Omnidirectional(_SpeedControlled):
         ]
         self._from_rims = np.linalg.pinv(by_command)
 
-    def driven_entries(self, twist: Twist, joints: JointStates) -> tuple[float, ...]:
+    def driven_entries(self, twist: BodyVelocity, joints: JointStates) -> tuple[float, ...]:
         return twist[0], twist[2], twist[1]
 
     def body_motion(self, state: Numbers) -> BodyMotion:
@@ -274,7 +274,7 @@ class _Omnidirectional(_SpeedControlled):
         return rolling_speed(wheel, (speed, side_speed, turn_rate))
 
 
-def rolling_speed(wheel: Joint, twist: Twist) -> float:
+def rolling_speed(wheel: Joint, twist: BodyVelocity) -> float:
     """How fast [m/s] a wheel that is not steered rolls, when the body has a twist."""
     speed, side_speed, turn_rate = twist
     ahead, left = speed - turn_rate * wheel.left, side_speed + turn_rate * wheel.ahead

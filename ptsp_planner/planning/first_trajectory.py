@@ -27,7 +27,7 @@ class FirstTrajectorySearch:
     """Grows motion trees from a `start`. While one makes no progress, hybrid A* searches too.
 
     Args:
-        lattice: Gives that of hybrid A*. With None, only trees are grown.
+        lattice: Returns the lattice for hybrid A*. With None, only trees are grown.
 
     Attributes:
         iterations: The work done.
@@ -52,7 +52,7 @@ class FirstTrajectorySearch:
         self._heuristic = heuristic
         self._propagator = propagator
         self._lattice, self._rng, self._budget, self._on_tree = lattice, rng, budget, on_tree
-        self._patience, self._tree_iterations, self._owed = _FIRST_PATIENCE, 0, 0.0
+        self._patience, self._tree_iterations, self._tree_turns = _FIRST_PATIENCE, 0, 0.0
         self.tree: MotionTree | None = None
         self.furthest: Vertex | None = None
         self.hybrid: FirstPlanSearch | None = None
@@ -95,12 +95,15 @@ class FirstTrajectorySearch:
             ):
                 self.furthest = tree.furthest
             yield
-            if tree.idle >= stalled and self._lattice is not None and self._owed <= 0:
+            if tree.idle >= stalled and self._lattice is not None and self._tree_turns <= 0:
                 if found := self._hybrid_step():
                     return found
                 continue
             tree.grow()
-            self._tree_iterations, self._owed = self._tree_iterations + 1, max(self._owed - 1, -1)
+            self._tree_iterations, self._tree_turns = (
+                self._tree_iterations + 1,
+                max(self._tree_turns - 1, -1),
+            )
             if tree.solution is not None:
                 return self.trajectory_to(tree.solution, self._problem.active.final)
         self._patience *= 2
@@ -115,7 +118,7 @@ class FirstTrajectorySearch:
             )
             self._hybrid_steps = self.hybrid.trajectories()
         before, found = self.hybrid.iterations, next(self._hybrid_steps)
-        self._owed += _TREE_SHARE * (self.hybrid.iterations - before)
+        self._tree_turns += _TREE_SHARE * (self.hybrid.iterations - before)
         return found
 
     def _first_order(self, seed: int) -> list[int]:

@@ -75,7 +75,8 @@ class SingleVehiclePlanner:
         root = self._propagator.root(problem.start)
         self._at_start = Trajectory.of(root.states, root.controls, problem.scales.dt)
         self._has_equations, self._headings = propagator is None, problem.environment.model.headings
-        self._fixed = self._lead_in = self._at_start  # The way clear of a wall, and on to rest.
+        # From a start near a wall: the part that lacks the clearance, and the rest of that escape.
+        self._fixed = self._lead_in = self._at_start
         self._first: FirstTrajectorySearch | None = None
         self.best: Trajectory | None = None
         self.iterations, self.found_at, self.converged, self.improved = 0, 0, False, False
@@ -104,8 +105,12 @@ class SingleVehiclePlanner:
         """The goal that the furthest attempt could not reach, or could not leave."""
         furthest, frontier = self._furthest, self._frontier
         if furthest is None:
-            is_goal = frontier and frontier.target not in (None, self._active.final)
-            return self._active.indices[frontier.target or 0] if frontier and is_goal else None
+            target = frontier.target if frontier else None
+            return (
+                None
+                if target is None or target == self._active.final
+                else self._active.indices[target]
+            )
         if furthest.remaining:
             return self._active.indices[furthest.goal_order.order[0]]
         return next(reversed(self._goals_on(self._furthest_trajectory())), None)
@@ -115,16 +120,17 @@ class SingleVehiclePlanner:
         if not self._active.targets and problem.environment.model.is_at_rest(problem.start):
             self.best, self.converged = self._at_start, True
             return
-        first, lead_in = None, self._at_start
+        first = None
         if problem.starts_too_near and self._has_equations:
-            lead_in = yield from self._escape()
+            escape = Escape(problem, self._seed, self._budget)
+            self._fixed, self._lead_in = yield from self._counted(escape, escape.search())
         elif self._earlier:
-            common = self._heuristic.cost_to_go, self._leg_costs, lambda: self._lattice
+            common = self._heuristic.cost_to_go, self._leg_costs
             first = repair_plan(problem, *common, self._earlier, self._seed, self._budget)
         lattice = (lambda: self._lattice) if self._has_equations else None
         self._first = FirstTrajectorySearch(
             problem,
-            lead_in.states[-1],
+            self._lead_in.states[-1],
             self._heuristic,
             self._propagator,
             lattice,
@@ -132,9 +138,8 @@ class SingleVehiclePlanner:
             self._budget,
             self._on_tree,
         )
-        self._lead_in = lead_in
         while True:
-            first = first or lead_in.then(
+            first = first or self._lead_in.then(
                 (yield from self._counted(self._first, self._first.search())), self._headings
             )
             self._consider(first)
@@ -207,12 +212,6 @@ class SingleVehiclePlanner:
         return Lattice(
             self._problem, self._problem.environment, self._problem.navmesh(self._budget)
         )
-
-    def _escape(self) -> Generator[None, None, Trajectory]:
-        """Drive clear of the walls. Returns the part with the clearance, which may be improved."""
-        escape = Escape(self._problem, self._seed, self._budget)
-        self._fixed, lead_in = yield from self._counted(escape, escape.search())
-        return lead_in
 
     def _counted(
         self, search: Escape | FirstTrajectorySearch, steps: Generator[None, None, _T]

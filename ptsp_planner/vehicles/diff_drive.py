@@ -22,7 +22,7 @@ class DiffDrive(SpotTurning):
     model = "diff_drive"
 
     def dynamics(self) -> Dynamics:
-        return self._driving_straight(_rates, steer_by_turning)
+        return self._dynamics_without_side_speed(_rates, steer_by_turning)
 
 
 def _rates(state: Floats, control: Floats, p: Floats, out: Floats) -> None:

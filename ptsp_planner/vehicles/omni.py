@@ -14,7 +14,7 @@ from ptsp_planner.core.schema import FieldError, Positive
 from ptsp_planner.vehicles.spot_turning import TURN_RATE, SpotTurning, steer_by_turning
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, Aim, Dynamics, Limit, X, Y
 
-_SIDE_SPEED = 5
+SIDE_SPEED = 5
 
 
 class Omni(SpotTurning):
@@ -37,30 +37,30 @@ class Omni(SpotTurning):
         return self
 
     def dynamics(self) -> Dynamics:
-        straight = self._driving_straight(_rates, _steer)
+        base = self._dynamics_without_side_speed(_rates, _steer)
         side = self.max_side_speed
         accel = self.max_accel
         return dataclasses.replace(
-            straight,
+            base,
             state_size=6,
-            control_limits=[*straight.control_limits, Limit("max_accel", 2, -accel, accel)],
+            control_limits=[*base.control_limits, Limit("max_accel", 2, -accel, accel)],
             state_limits=[
-                *straight.state_limits,
-                Limit("max_side_speed", _SIDE_SPEED, -side, side),
+                *base.state_limits,
+                Limit("max_side_speed", SIDE_SPEED, -side, side),
             ],
-            side_speed=_SIDE_SPEED,
+            side_speed=SIDE_SPEED,
         )
 
 
 def _rates(state: Floats, control: Floats, p: Floats, out: Floats) -> None:
     cos, sin = math.cos(state[HEADING]), math.sin(state[HEADING])
-    out[X] = state[SPEED] * cos - state[_SIDE_SPEED] * sin
-    out[Y] = state[SPEED] * sin + state[_SIDE_SPEED] * cos
+    out[X] = state[SPEED] * cos - state[SIDE_SPEED] * sin
+    out[Y] = state[SPEED] * sin + state[SIDE_SPEED] * cos
     out[HEADING] = state[TURN_RATE]
-    out[SPEED], out[TURN_RATE], out[_SIDE_SPEED] = control[0], control[1], control[2]
+    out[SPEED], out[TURN_RATE], out[SIDE_SPEED] = control[0], control[1], control[2]
 
 
 def _steer(state: Floats, aim: Aim, p: Floats, out: Floats) -> None:
     """Steer like a differential drive. Sideways motion comes from hybrid A* and the optimiser."""
     steer_by_turning(state, aim, p, out)
-    out[2] = -state[_SIDE_SPEED] / aim.dt
+    out[2] = -state[SIDE_SPEED] / aim.dt

@@ -13,7 +13,6 @@ BULLET = "bullet"
 
 # Entries of a state in PyBullet, after x, y, heading and speed.
 TURN = 4  # The steering angle [rad], or the turn rate [rad/s].
-SIDE_SPEED = 5  # Of an omnidirectional robot [m/s].
 FIRST_TRAILER = 5  # Its heading [rad]. The others' follow.
 HEIGHT, ROLL, PITCH = -3, -2, -1  # Of the axle [m], left side up and nose down [rad].
 ATTITUDE = 3  # The number of those last entries, which the vehicle's equations lack.
@@ -22,8 +21,14 @@ BuiltinVehicle = Car | DiffDrive | Omni
 
 _EQUATIONS = (Car.dynamics, DiffDrive.dynamics, Omni.dynamics)  # A subclass may have others.
 _STEERING_LIMITS = ("max_steer", "max_steer_rate", "max_hitch_angle")
-_SPEED_LIMITS = ("max_speed", "max_reverse_speed", "max_side_speed", "max_accel")
-_TURN_LIMITS = ("max_turn_rate", "max_turn_accel")
+_SPEED_LIMITS = (
+    "max_speed",
+    "max_reverse_speed",
+    "max_side_speed",
+    "max_accel",
+    "max_turn_rate",
+    "max_turn_accel",
+)
 
 
 class PhysicsVehicle(Wheeled):
@@ -72,7 +77,7 @@ def derated(vehicle: Vehicle, steering_factor: float, speed_factor: float) -> Ve
     Of a user's model, only the limits that every vehicle has are known.
     """
     factors = dict.fromkeys(_STEERING_LIMITS, steering_factor)
-    factors |= dict.fromkeys(_SPEED_LIMITS + _TURN_LIMITS, speed_factor)
+    factors |= dict.fromkeys(_SPEED_LIMITS, speed_factor)
     kinds: tuple[type[Vehicle], ...] = (Car, DiffDrive, Omni)
     kind = next((kind for kind in kinds if type(vehicle).dynamics is kind.dynamics), None)
     if kind is None:

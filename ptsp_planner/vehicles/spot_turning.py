@@ -34,7 +34,9 @@ class SpotTurning(Wheeled):
             raise FieldError("urdf", "a differential drive has no steered joints")
         return self
 
-    def _driving_straight(self, rates: Callable[..., None], steer: Callable[..., None]) -> Dynamics:
+    def _dynamics_without_side_speed(
+        self, rates: Callable[..., None], steer: Callable[..., None]
+    ) -> Dynamics:
         """The dynamics without any sideways motion."""
         rate, accel = self.max_turn_rate, self.max_turn_accel
         return Dynamics(

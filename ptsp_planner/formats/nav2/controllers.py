@@ -28,8 +28,8 @@ _MPPI = (
     LimitKey(TURN_ACCEL, "az_max", 3.5),
 )
 _MPPI_TURNING_RADIUS = 0.2  # The default for its Ackermann model [m].
-# All of DWB's defaults are 0, which is a usable limit only for reversing.
 _MPPI_SIDEWAYS = [LimitKey(SIDE_SPEED, "vy_max", 0.5), LimitKey(ACCEL, "ay_max", 3.0)]
+# All of DWB's defaults are 0, which is a usable limit only for reversing.
 _DWB = (
     LimitKey(SPEED, "max_vel_x"),
     LimitKey(REVERSE, "min_vel_x", 0.0, is_minimum=True),

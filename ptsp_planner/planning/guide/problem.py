@@ -13,7 +13,6 @@ from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.guide.objective import objective_of
 from ptsp_planner.planning.guide.reachability import reachability_for
 from ptsp_planner.planning.guide.targets import active_goals_of
-from ptsp_planner.validation.clearance import start_gap
 
 
 class PlanningProblem:
@@ -21,6 +20,7 @@ class PlanningProblem:
 
     Attributes:
         start: The first state.
+        starts_too_near: Whether that is nearer to a wall than the clearance.
         active: The goals to drive to.
         environment: The given one, or `inscribed` if only that admits some goal.
 
@@ -36,15 +36,8 @@ class PlanningProblem:
         reachability = reachability_for(mission, environment)
         self.environment, self.scales = reachability.environment, reachability.environment.scales
         self.active = active_goals_of(mission, environment.model, reachability, skip_unreachable)
-        self._component = reachability.index
+        self._component, self.starts_too_near = reachability.index, reachability.starts_too_near
         self._lower_bound: float | None = None
-
-    @lazy
-    def starts_too_near(self) -> bool:
-        """Whether the start is nearer to a wall than the clearance."""
-        environment, model = self.environment, self.environment.model
-        poses = model.body_poses(self.start[None])
-        return start_gap(environment.space, model.bodies, poses, environment.clearance) is not None
 
     @lazy
     def length_bound(self) -> LengthBound:

@@ -42,6 +42,7 @@ class Reachability:
     Attributes:
         component: That area; empty if the vehicle is wedged in.
         index: Its index among the components of the configuration space, or None.
+        starts_too_near: Whether the start is nearer to a wall than the clearance.
 
     Raises:
         UnreachableError: The vehicle does not fit at the start.
@@ -58,6 +59,7 @@ class Reachability:
             f", with a clearance of {environment.clearance:g} m" if environment.clearance else ""
         )
         self._vehicle_label = f"the vehicle ({model.width:g} m wide{margin})"
+        self.starts_too_near = False
         self.index = (
             self._component_of_goals(goals) if start is None else self._component_at(start, goals)
         )
@@ -79,10 +81,9 @@ class Reachability:
                 raise UnreachableError(f"{self._start_label} {cause}")
         centre = shapely.Point(inner_points(model.bodies[0], poses[:, 0])[0])
         distances = shapely.distance(self._components, centre)
-        if (
-            len(distances)
-            and start_gap(self._space, model.bodies, poses, self._clearance) is not None
-        ):
+        gap = start_gap(self._space, model.bodies, poses, self._clearance)
+        self.starts_too_near = gap is not None
+        if len(distances) and self.starts_too_near:
             return self._component_near(centre, distances, goals)
         near = distances.min(initial=math.inf) <= model.width / 2
         return int(distances.argmin()) if near else None

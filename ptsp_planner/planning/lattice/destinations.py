@@ -30,7 +30,7 @@ class Destination(NamedTuple):
         states: Configurations in it that are free. There may be none.
         x, y, radius, heading, tolerance: About where it is [m], and which way it faces [rad].
         approach: The straight before it [m]; negative in reverse.
-        binds: Whether the trailers' headings matter.
+        fixes_trailers: Whether the trailers' headings matter.
     """
 
     target: int | None
@@ -41,7 +41,7 @@ class Destination(NamedTuple):
     heading: float
     tolerance: float
     approach: float = 0.0
-    binds: bool = False
+    fixes_trailers: bool = False
 
 
 def destination_at(states: Floats) -> Destination:
@@ -55,7 +55,7 @@ def destination_at(states: Floats) -> Destination:
         float(spread[:2].max()) / 2,
         heading,
         float(spread[HEADING]),
-        binds=len(states) == 1,
+        fixes_trailers=len(states) == 1,
     )
 
 
@@ -86,8 +86,8 @@ def destination_in(
             states = np.vstack([states, others])[: _ENOUGH if len(states) else MAX_ROOTS]
     approach = goal.approach or 0.0
     approach += float(np.sign(approach)) * _APPROACH_SPARE * environment.scales.size
-    (x, y, radius), binds = map(float, target), bool(goal.trailer_headings)
-    return Destination(number, states, x, y, radius, heading, tolerance, approach, binds)
+    (x, y, radius), fixes_trailers = map(float, target), bool(goal.trailer_headings)
+    return Destination(number, states, x, y, radius, heading, tolerance, approach, fixes_trailers)
 
 
 def sampled_states(environment: Environment, goal: Goal, target: Target) -> Floats:

@@ -40,8 +40,8 @@ def _lack_ahead(lattice: Lattice, state: Floats, onward: Floats, distance: float
     environment, here = lattice.environment, complex(*state[:2])
     lead, direction = environment.model.bodies[0], np.exp(1j * np.angle(complex(*onward) - here))
     lacks = []
+    aside, headings = (grid.ravel() for grid in np.meshgrid(_ASIDE * lead.width, _HEADINGS))
     for share in _ONWARD:
-        aside, headings = (grid.ravel() for grid in np.meshgrid(_ASIDE * lead.width, _HEADINGS))
         points = here + direction * (
             min(share * max(lead.length, lead.width), distance) + 1j * aside
         )

@@ -55,7 +55,7 @@ class Escape:
                 self._lattice,
                 self._problem.start,
                 [],
-                destination_at(places)._replace(binds=False),
+                destination_at(places)._replace(fixes_trailers=False),
                 seed,
                 self._budget,
             )
@@ -106,9 +106,11 @@ class Escape:
         )
         if first_too_near(environment.space, model.bodies, poses, environment.clearance):
             return None
-        for first in np.flatnonzero(
+        clear = np.flatnonzero(
             are_free(environment, trajectory.states, 0.02 * environment.scales.size)
-        )[:1]:
-            if valid_steps(environment, trajectory.part(first)) == trajectory.steps - first:
-                return int(first)
+        )
+        if len(clear):
+            rest = trajectory.part(clear[0])
+            if valid_steps(environment, rest) == rest.steps:
+                return int(clear[0])
         return trajectory.steps

@@ -37,6 +37,7 @@ from ptsp_planner.planning.lattice.nodes import (
 )
 from ptsp_planner.planning.lattice.primitives import (
     AHEAD,
+    NO_MOTION,
     Motion,
     change_cost,
     extent,
@@ -62,6 +63,7 @@ _BISECTIONS = 4
 _SHORTEST = 0.01  # Of a motion, as a share of the longest primitive.
 _GOAL_SAMPLES = 8  # Along a motion.
 _GOAL_DEPTH, _TOLERANCE_USED = 0.03, 0.9  # As shares of a goal's size and heading tolerance.
+_COST_DISCOUNT = 0.4  # The factor on the cost so far, for each level of resolution.
 _SHOT_RANGE = 12  # In longest primitives. From further away, shots are tried less often.
 
 
@@ -71,19 +73,17 @@ class LegRules(NamedTuple):
     Attributes:
         wanted: The goals at which the tree from the start ends.
         target: The goal from which the other tree grows, or `NONE` if that is only a pose.
-        binds: Whether that binds the trailers' headings.
+        fixes_trailers: Whether that goal prescribes the trailers' headings.
         mismatch: By how much those may differ at a junction [rad].
         weight: The factor on the heuristic.
-        greed: The factor on the cost so far, for each level.
         bound: Paths that cost this much [m] are of no use.
     """
 
     wanted: Ints
     target: int
-    binds: bool
+    fixes_trailers: bool
     mismatch: float
     weight: float
-    greed: float
     bound: float
 
 
@@ -179,7 +179,7 @@ def _open(
 def _push(nodes: Nodes, leg: LegRules, tree: Tree, level: int, node: int) -> None:
     """The finer the level, the greedier the search: there it is looking for any way on."""
     values = nodes.values[node]
-    values[PRIORITY] = values[COST] * leg.greed**level + leg.weight * values[HEURISTIC]
+    values[PRIORITY] = values[COST] * _COST_DISCOUNT**level + leg.weight * values[HEURISTIC]
     push(nodes, tree.heaps, level, node)
 
 
@@ -310,9 +310,11 @@ def _try_shot(
     if other == NONE:
         return NONE
     first, second = (other, node) if tree.backwards else (node, other)
-    end = joined(rates, place, shooter, nodes, first, second, leg.mismatch, leg.binds, leg.bound)
+    end = joined(
+        rates, place, shooter, nodes, first, second, leg.mismatch, leg.fixes_trailers, leg.bound
+    )
     if end == NONE:
         return NONE
-    end = add_node(nodes, end, nodes.states[end], (0.0, 0.0, 0.0), nodes.values[end, COST], FREE)
+    end = add_node(nodes, end, nodes.states[end], NO_MOTION, nodes.values[end, COST], FREE)
     nodes.links[end, TARGET] = leg.target
     return end

@@ -57,8 +57,8 @@ class FirstPlanSearch:
             budget,
             tight_schedule(1000.0, timed=False),
         )
-        self._timer = lattice.timer()
-        self._braking = self._timer.braking(start)
+        self._parameteriser = lattice.parameteriser()
+        self._braking = self._parameteriser.braking(start)
         self._pops = 0
         self._search: HybridAStar | None = None
         self._frontiers: list[Frontier] = []
@@ -126,10 +126,10 @@ class FirstPlanSearch:
         """The path driven by feedback, with or without shortcuts, or else by the optimiser."""
         guesses = []
         for with_shortcuts in (True, False):
-            timed = self._timer.trajectory(search.path(with_shortcuts))
+            timed = self._parameteriser.trajectory(search.path(with_shortcuts))
             guesses.append(self._braking.then(timed, self._environment.model.headings))
             if self._is_valid(
-                driven := self._optimiser.track(guesses[-1], stops=True, has_gaps=True)
+                driven := self._optimiser.track(guesses[-1], stops=True, has_defects=True)
             ):
                 return driven
         optimised, violation = self._optimiser.optimise(guesses[0], stops=True)

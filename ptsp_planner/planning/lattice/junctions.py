@@ -20,13 +20,12 @@ from ptsp_planner.planning.lattice.nodes import (
     add_node,
     motion_of,
 )
-from ptsp_planner.planning.lattice.primitives import AHEAD
+from ptsp_planner.planning.lattice.primitives import AHEAD, NO_MOTION, Motion
 from ptsp_planner.planning.lattice.shots import Shooter, cost_after, extended, shoot
 from ptsp_planner.vehicles.vehicle import HEADING
 
 SHORTCUT_NODES = 100  # `shortened` adds at most this many for each node of its path.
 
-_NO_MOTION = (0.0, 0.0, 0.0)
 _LONGEST_SHORTCUT = 64  # In nodes.
 _SHORTCUT_MISMATCH = 0.02  # [rad]
 
@@ -40,12 +39,12 @@ def joined(
     node: int,
     other: int,
     mismatch: float,
-    binds: bool,
+    fixes_trailers: bool,
     bound: float,
 ) -> int:
     """Extend a node to `other`, of a tree from a goal, and along that to its root.
 
-    Returns the last node, or `NONE`. If the goal `binds` the trailers' headings, they must get to
+    Returns the last node, or `NONE`. If the goal `fixes_trailers`, their headings must get to
     within `mismatch` [rad] of that tree's. The cost of the last node is below `bound` [m].
     """
     before, trailers = nodes.used[0], shooter.kinematics.trailers
@@ -54,19 +53,19 @@ def joined(
     agrees = len(trailers) == 0
     while node != NONE and nodes.used[0] + 2 < len(nodes.links):
         motion, parent = motion_of(nodes, other), nodes.links[other, PARENT]
-        must_agree = binds or motion[AHEAD] < 0
+        must_agree = fixes_trailers or motion[AHEAD] < 0
         if (
             must_agree
             and not agrees
             and _mismatch(trailers, nodes.states[node], nodes.states[other]) <= mismatch
         ):
-            node, agrees = _like(shooter, nodes, node, other, _NO_MOTION), True
+            node, agrees = _child_like(shooter, nodes, node, other, NO_MOTION), True
         if parent == NONE:
-            if agrees or not binds:
+            if agrees or not fixes_trailers:
                 return node
             break
         if agrees:
-            node = _like(shooter, nodes, node, parent, motion)
+            node = _child_like(shooter, nodes, node, parent, motion)
         else:
             node = extended(rates, place, shooter, nodes, node, motion)
         if node != NONE:
@@ -87,13 +86,13 @@ def shortened(
     best[0], last_goal, trailers = path[0], 0, shooter.kinematics.trailers
     for j in range(1, len(path)):
         node, back = path[j], 2
-        best[j] = _like(shooter, nodes, best[j - 1], node, motion_of(nodes, node))
+        best[j] = _child_like(shooter, nodes, best[j - 1], node, motion_of(nodes, node))
         while (
             nodes.links[node, KIND] != APPROACH and back <= _LONGEST_SHORTCUT and j - 1 > last_goal
         ):
             first, cost = max(j - back, last_goal), nodes.values[best[j], COST] * (1 - 1e-9)
             end = shoot(
-                rates, place, shooter, nodes, best[first], nodes.states[node], _NO_MOTION, cost
+                rates, place, shooter, nodes, best[first], nodes.states[node], NO_MOTION, cost
             )
             if (
                 end not in (NONE, best[first])
@@ -108,9 +107,7 @@ def shortened(
 
 
 @no_alloc_kernel
-def _like(
-    shooter: Shooter, nodes: Nodes, parent: int, model: int, motion: tuple[float, float, float]
-) -> int:
+def _child_like(shooter: Shooter, nodes: Nodes, parent: int, model: int, motion: Motion) -> int:
     """A new child after a motion, in the configuration of the node `model` but for whole turns."""
     cost = cost_after(shooter.costs, nodes, parent, motion)
     node = add_node(nodes, parent, nodes.states[model], motion, cost, nodes.links[model, KIND])

@@ -64,7 +64,7 @@ def kinematics_of(
     motions = np.array(
         [(1, 0, 0), (1, 0, 0.5 / primitives.radius), (1, primitives.slides, 0)], float
     )
-    trim, _ = trims.solve(motions / trims.durations(motions)[:, None])
+    trim, _ = trims.solve(motions)
     states, controls = trims.split(trim.at_rest + trim.change)
     twists = model.twists_of(states, controls)
     twists[2] *= primitives.slides

@@ -21,7 +21,7 @@ from ptsp_planner.planning.lattice.primitives import (
 )
 from ptsp_planner.planning.lattice.search import HybridAStar, Settings
 from ptsp_planner.planning.lattice.shots import new_shooter
-from ptsp_planner.planning.lattice.timing import Timer
+from ptsp_planner.planning.lattice.timing import TimeParameteriser
 from ptsp_planner.planning.lattice.trims import TrimSolver
 from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
 
@@ -49,8 +49,10 @@ class Lattice:
         self.costs = motion_costs_of(environment, self.weights, self._trims, self.primitives)
         self._kinematics = kinematics_of(environment, self._trims, self.primitives)
 
-    def timer(self) -> Timer:
-        return Timer(self.environment, self._trims, with_margin(self._kinematics, 0.0, math.inf))
+    def parameteriser(self) -> TimeParameteriser:
+        return TimeParameteriser(
+            self.environment, self._trims, with_margin(self._kinematics, 0.0, math.inf)
+        )
 
     def search(
         self,

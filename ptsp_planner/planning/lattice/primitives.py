@@ -17,6 +17,7 @@ from ptsp_planner.planning.trajopt.cost_function import CostWeights
 
 Motion = tuple[float, float, float]
 AHEAD, LEFTWARDS, TURN = range(3)
+NO_MOTION = (0.0, 0.0, 0.0)
 
 _STEP, _MAX_TURN = 0.45, 0.45  # Of a primitive: in vehicle sizes, and [rad].
 _TOWING_SHARE = 0.7  # Of each curvature, with trailers in reverse. Feedback needs the rest.
@@ -115,7 +116,7 @@ def _tightest_curvature(trims: TrimSolver, radius: float) -> float:
     for _ in range(3):
         curvatures = np.geomspace(low, high, 12)
         motions = np.column_stack([np.ones(12), np.zeros(12), curvatures])
-        _, feasible = trims.solve(motions / trims.durations(motions)[:, None])
+        _, feasible = trims.solve(motions)
         last = max(int(np.cumprod(feasible).sum()) - 1, 0)
         low, high = curvatures[last], curvatures[min(last + 1, 11)]
     return float(low)
@@ -125,7 +126,7 @@ def _top_time(trims: TrimSolver, motion: Motion) -> float:
     """How long a motion takes at the highest speed [s]."""
     motions = np.array([motion], float)
     durations = trims.durations(motions)
-    trim, _ = trims.solve(motions / durations[:, None])
+    trim, _ = trims.solve(motions)
     return float(durations[0] / max(trims.top_factors(trim)[0], 1e-6))
 
 

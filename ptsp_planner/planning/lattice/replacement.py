@@ -38,9 +38,11 @@ class ReplacementSearch:
         self, start: Floats, targets: list[int], merge: Trajectory | None
     ) -> Trajectory | None:
         """From a state through some targets, and then along `merge` or to the mission's end."""
-        lattice, rng, timer = self._lattice, self._rng, self._lattice.timer()
-        headings, braking = lattice.environment.model.headings, timer.braking(start)
-        tail = None if merge is None else timer.run_up(merge.states[0]).then(merge, headings)
+        lattice, rng, parameteriser = self._lattice, self._rng, self._lattice.parameteriser()
+        headings, braking = lattice.environment.model.headings, parameteriser.braking(start)
+        tail = (
+            None if merge is None else parameteriser.run_up(merge.states[0]).then(merge, headings)
+        )
         ends = np.array([braking.states[-1], *([] if tail is None else tail.states[:1])])
         if not are_free(lattice.environment, ends, 0.0).all():
             return None
@@ -54,7 +56,7 @@ class ReplacementSearch:
         if not self._run(search):
             return None
         guess = braking.then(
-            timer.trajectory(search.path(True), None if tail is None else ends[1]), headings
+            parameteriser.trajectory(search.path(True), None if tail is None else ends[1]), headings
         )
         return self.optimised(guess if tail is None else guess.then(tail, headings), tail is None)
 

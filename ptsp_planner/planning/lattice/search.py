@@ -33,18 +33,16 @@ from ptsp_planner.planning.lattice.nodes import (
     add_node,
     ancestry,
 )
-from ptsp_planner.planning.lattice.primitives import motion_cost
+from ptsp_planner.planning.lattice.primitives import NO_MOTION, motion_cost
 from ptsp_planner.planning.lattice.shots import Shooter
-from ptsp_planner.planning.lattice.trees import NEAREST, Bearing, Tree, new_tree
+from ptsp_planner.planning.lattice.trees import NEAREST, HeuristicGoal, Tree, new_tree
 
 _SLICE = 200  # The nodes taken from each tree in one step.
 _PATIENCE = 1500  # The nodes after which a stage counts as if it had one more task to do.
 _LEVEL_PENALTY = 0.4  # The same for each level of resolution that a stage has come to need.
 _CELL = (0.25, 0.15)  # The coarsest, along and across, in vehicle sizes.
-_PROGRESS = 4  # The least that counts, in cells.
-_GREED = 0.4
-_JUNCTION_NODES = 20_000
-_NO_MOTION = (0.0, 0.0, 0.0)
+_PROGRESS = 4  # A search has made progress if its heuristic has fallen by so many cells.
+_JUNCTION_NODES = 20_000  # The room that is kept for copying a path of the backward tree.
 
 
 class Path(NamedTuple):
@@ -111,7 +109,7 @@ class HybridAStar:
 
     Args:
         tasks: In the order to try, the goals of each. It heads for the first, but takes any.
-        destination_of: Gives that of a goal.
+        destination_of: Returns the destination for a goal.
 
     Attributes:
         best: The last node of the cheapest path so far, or `NONE`.
@@ -146,9 +144,7 @@ class HybridAStar:
         self.best, self.pops, self.idle, self._bound = NONE, 0, 0, math.inf
         self._least_left = (len(tasks) + 1, math.inf)
         self._make_room()
-        self._enter(
-            (1 << len(tasks)) - 1, add_node(self._nodes, NONE, start, _NO_MOTION, 0.0, FREE)
-        )
+        self._enter((1 << len(tasks)) - 1, add_node(self._nodes, NONE, start, NO_MOTION, 0.0, FREE))
 
     @property
     def size(self) -> int:
@@ -196,9 +192,9 @@ class HybridAStar:
         stage = min(self._stages.values(), key=lambda stage: stage.remaining.bit_count())
         nearest = stage.forward.counts[NEAREST]
         node = stage.forward.roots[0] if nearest == NONE else nearest
-        state, bearing = self._nodes.states[node].copy(), stage.forward.bearing
-        hop = bearing.paths.next_cell[self._navmesh.cell_at(*state[:2])]
-        onward = np.array(bearing[:2]) if hop == NO_NODE else self._navmesh.centres[hop]
+        state, goal = self._nodes.states[node].copy(), stage.forward.goal
+        hop = goal.paths.next_cell[self._navmesh.cell_at(*state[:2])]
+        onward = np.array(goal[:2]) if hop == NO_NODE else self._navmesh.centres[hop]
         left = stage.remaining.bit_count(), self._nodes.values.item(node, HEURISTIC)
         served = self._nodes.links[ancestry(self._nodes, node), TARGET]
         served = served[served != NONE]
@@ -221,7 +217,7 @@ class HybridAStar:
         """Carry on from a node that has ended a leg."""
         cost, links = self._nodes.values.item(node, COST), self._nodes.links
         if remaining:
-            root = add_node(self._nodes, node, self._nodes.states[node], _NO_MOTION, cost, FREE)
+            root = add_node(self._nodes, node, self._nodes.states[node], NO_MOTION, cost, FREE)
             self._enter(remaining ^ self._task_of[links.item(node, TARGET)], root)
         elif cost < self._bound:
             self.best, self._bound = node, cost
@@ -242,13 +238,13 @@ class HybridAStar:
         tasks = [task for bit, task in enumerate(self._tasks) if remaining >> bit & 1]
         destination = self._destination_of(tasks[0][0]) if tasks else self._last
         assert destination is not None
-        target, _, x, y, radius, heading, tolerance, _, binds = destination
+        target, _, x, y, radius, heading, tolerance, _, fixes_trailers = destination
         own = [] if target is None else [target]
         wanted = np.array([*itertools.chain(*tasks)] or own, np.int64)
         wanted = wanted[self._goals.rows[wanted, GOAL_APPROACH] == 0]
         weight, mismatch, _ = self._settings
         leg = LegRules(
-            wanted, NONE if target is None else target, binds, mismatch, weight, _GREED, math.inf
+            wanted, NONE if target is None else target, fixes_trailers, mismatch, weight, math.inf
         )
         number, (here_x, here_y, facing) = 2 * len(self._stages), start[:3].tolist()
         forward = self._tree(number, False, (x, y, heading, radius, tolerance))
@@ -262,11 +258,11 @@ class HybridAStar:
         self, number: int, backwards: bool, towards: tuple[float, float, float, float, float]
     ) -> Tree:
         paths = self._navmesh.shortest_paths_to(*towards[:2], self._dijkstra)
-        return new_tree(number, backwards, Bearing(*towards, paths), self._navmesh)
+        return new_tree(number, backwards, HeuristicGoal(*towards, paths), self._navmesh)
 
     def _root_at(self, state: Floats, approach: float) -> int:
         """A node in a goal or at the beginning of its `approach` [m]; `NONE` if that is blocked."""
-        root, shooter = add_node(self._nodes, NONE, state, _NO_MOTION, 0.0, FREE), self._shooter
+        root, shooter = add_node(self._nodes, NONE, state, NO_MOTION, 0.0, FREE), self._shooter
         if approach == 0:
             return root
         motion = (approach, 0.0, 0.0)

@@ -1,4 +1,4 @@
-"""Timing: turns a path into a trajectory that stops between its motions, and steers at rest.
+"""Time parameterisation: drives a path with a stop between its motions, and steers at rest.
 
 That is slow, but follows the path exactly. So a free path gives a valid trajectory at once, and
 the optimiser can start from it.
@@ -31,7 +31,7 @@ class _Run(NamedTuple):
     targets: list[int]
 
 
-class Timer:
+class TimeParameteriser:
     """Makes trajectories in the plan's steps. It serves one thread."""
 
     def __init__(self, environment: Environment, trims: TrimSolver, kinematics: Kinematics) -> None:
@@ -83,7 +83,7 @@ class Timer:
             return []
         motions = np.array([run.motion for run in runs])
         durations = self._trims.durations(motions)
-        trims, _ = self._trims.solve(motions / durations[:, None])
+        trims, _ = self._trims.solve(motions)
         return list(zip(durations.tolist(), map(Trim, *trims), strict=True))
 
     def _steering(

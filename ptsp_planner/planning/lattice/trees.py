@@ -24,7 +24,7 @@ ROOTS, EXPANDED, NEAREST = range(3)  # A tree's counts, and its node with the le
 _SAMPLES, _DRAWN = 256, 16  # The expanded nodes that a tree remembers, and those drawn for a shot.
 
 
-class Bearing(NamedTuple):
+class HeuristicGoal(NamedTuple):
     """What a tree grows towards: a pose [m, rad] with tolerances, and the shortest paths to it."""
 
     x: float
@@ -52,12 +52,12 @@ class Tree(NamedTuple):
     roots: Ints
     samples: Ints
     counts: Ints
-    bearing: Bearing
+    goal: HeuristicGoal
     mesh: Mesh
     centres: Floats
 
 
-def new_tree(number: int, backwards: bool, bearing: Bearing, navmesh: NavMesh) -> Tree:
+def new_tree(number: int, backwards: bool, goal: HeuristicGoal, navmesh: NavMesh) -> Tree:
     lists = (
         np.full(LEVELS, NONE),
         np.zeros(LEVELS, int),
@@ -65,7 +65,7 @@ def new_tree(number: int, backwards: bool, bearing: Bearing, navmesh: NavMesh) -
         np.zeros(_SAMPLES, int),
     )
     return Tree(
-        number, backwards, *lists, np.array([0, 0, NONE]), bearing, navmesh.mesh, navmesh.centres
+        number, backwards, *lists, np.array([0, 0, NONE]), goal, navmesh.mesh, navmesh.centres
     )
 
 
@@ -75,7 +75,7 @@ def heuristic(tree: Tree, costs: MotionCosts, state: Floats, otherwise: float) -
 
     Off the navigation mesh, it is `otherwise`.
     """
-    x, y, heading, radius, tolerance, paths = tree.bearing
+    x, y, heading, radius, tolerance, paths = tree.goal
     cell = locate(tree.mesh, state[X], state[Y])
     if cell == NO_TRIANGLE:
         return otherwise

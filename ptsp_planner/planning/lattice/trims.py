@@ -72,8 +72,12 @@ class TrimSolver:
             0.5 * self._scales.corner_speed
         )
 
-    def solve(self, twists: Floats) -> tuple[Trim, Bools]:
-        """The trims for some twists, and whether each is exact and within the limits when slow."""
+    def solve(self, motions: Floats) -> tuple[Trim, Bools]:
+        """The trims that drive some motions in their `durations`, and whether each is feasible.
+
+        A feasible trim has the twist that is asked for, and keeps to the limits when it is slow.
+        """
+        twists = motions / self.durations(motions)[:, None]
         rows, errors = self._steady(np.vstack([twists, twists / 2]))
         full, half = np.split(rows, 2)
         at_rest = 2 * half - full

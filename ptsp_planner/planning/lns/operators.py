@@ -1,7 +1,7 @@
 """The LNS operators, each of which makes a replacement for one segment of a trajectory."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +48,6 @@ class Operators:
         self,
         problem: PlanningProblem,
         leg_costs: LegCosts,
-        lattice: Callable[[], Lattice],
         base: Trajectory,
         failures: Sequence[FailedPose],
         seed: int,
@@ -60,7 +59,7 @@ class Operators:
             environment, cost_weights_of(environment, problem.objective), problem.goals, budget
         )
         self._rng, self._headings = np.random.default_rng(seed), environment.model.headings
-        self.failures, self._proposals, self._lattice = list(failures), 0, lattice
+        self.failures, self._proposals = list(failures), 0
 
     @property
     def iterations(self) -> int:
@@ -97,18 +96,18 @@ class Operators:
             self.ordering(start, targets, segment, proposals, self.failures).path(), segment
         )
 
-    def manoeuvred(self, segment: Segment) -> Replacement:
+    def manoeuvred(self, segment: Segment, lattice: Lattice) -> Replacement:
         """A new path by hybrid A* through the segment's targets."""
-        search = ReplacementSearch(self._lattice(), self._rng, self._budget)
+        search = ReplacementSearch(lattice, self._rng, self._budget)
         start, merge = self._base.states[segment.first], self._base.part(segment.join, segment.last)
         targets = self.targets_in(segment)
         trajectory = search.trajectory(start, targets, None if segment.stops else merge)
         self._proposals += search.iterations
         return Replacement(segment, trajectory, has_path=trajectory is not None)
 
-    def refined(self, segment: Segment) -> Replacement:
+    def refined(self, segment: Segment, lattice: Lattice) -> Replacement:
         """Like `reoptimised`, with the penalty schedule for tight space."""
-        search = ReplacementSearch(self._lattice(), self._rng, self._budget)
+        search = ReplacementSearch(lattice, self._rng, self._budget)
         trajectory = search.optimised(self._base.part(segment.first, segment.last), segment.stops)
         self._proposals += search.iterations
         return Replacement(segment, trajectory)

@@ -4,7 +4,6 @@ Plan and mission are matched by geometry alone, so the indices of the goals may 
 """
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 
@@ -16,7 +15,6 @@ from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.geometric.leg_costs import LegCosts
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.guide.problem import PlanningProblem
-from ptsp_planner.planning.lattice.lattice import Lattice
 from ptsp_planner.planning.lns.operators import Operators
 from ptsp_planner.planning.lns.segments import segment_around
 from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
@@ -30,7 +28,6 @@ def repair_plan(
     problem: PlanningProblem,
     cost_to_go: CostToGo,
     leg_costs: LegCosts,
-    lattice: Callable[[], Lattice],
     earlier: Plan,
     seed: int,
     budget: Budget,
@@ -49,7 +46,7 @@ def repair_plan(
         changes.setdefault(0, [])
     rest = followed or rest
     for first, last, added in reversed(_runs(changes)):
-        operators = Operators(problem, leg_costs, lattice, rest, [], seed, budget)
+        operators = Operators(problem, leg_costs, rest, [], seed, budget)
         segment = segment_around(rest, first - 1, last)
         present = operators.targets_in(segment)
         before = np.count_nonzero(rest.visits[:first] > segment.first)

@@ -94,7 +94,10 @@ class LnsSearch:
             yield from self._round([self._propose_orders(), *self._reorderings(), *segments])
             for operator in (Operators.refined, Operators.manoeuvred, Operators.refined):
                 yield from self._round(
-                    [partial(operator, segment=segment) for segment in self._tight_segments()]
+                    [
+                        partial(operator, segment=segment, lattice=self._lattice())
+                        for segment in self._tight_segments()
+                    ]
                 )
             improved = total_cost(self.current, self._weights) < (1 - _MIN_IMPROVEMENT) * before
             self._stalled = 0 if improved else self._stalled + 1
@@ -186,7 +189,7 @@ class LnsSearch:
             move, seed = seeded
             self._budget.check()
             operators = Operators(
-                self._problem, self._leg_costs, self._lattice, base, failures, seed, self._budget
+                self._problem, self._leg_costs, base, failures, seed, self._budget
             )
             return operators, move(operators)
 

@@ -91,10 +91,10 @@ class PhysicsPlanner:
     def steps(self) -> Resumable[None]:
         yield
         problem = self._tightened
-        tree_can = not (problem.active.needs_manoeuvres or problem.starts_too_near)
+        tree_applies = not (problem.active.needs_manoeuvres or problem.starts_too_near)
         with closing(self._search_by_ode()) as by_ode:
             with closing(self._search_by_tree()) as by_tree:
-                for _ in by_tree if tree_can else ():
+                for _ in by_tree if tree_applies else ():
                     yield
                     if self._stalled:
                         yield from itertools.islice(by_ode, _ODE_STEPS_PER_TREE_STEP)

@@ -21,13 +21,13 @@ class Schedule(NamedTuple):
         coarse: Those of the coarse pass, in order.
         fine: Tried until the result is valid: a share of extra time, and the weights for it.
         passes: The most coarse passes. A guess that is far too slow needs several.
-        has_gaps: As in `IlqrSolver`.
+        has_defects: As in `IlqrSolver`.
     """
 
     coarse: tuple[float, ...]
     fine: tuple[tuple[float, tuple[float, ...]], ...]
     passes: int = 1
-    has_gaps: bool = False
+    has_defects: bool = False
 
 
 def open_schedule(timed: bool) -> Schedule:
@@ -47,7 +47,7 @@ def tight_schedule(weight: float, timed: bool) -> Schedule:
         (0.1, (last, 6 * last, 30 * last)),
     )
     hurried = ((-0.015, (last / 2, 4 * last)),) if timed else ()
-    return Schedule(tuple(coarse), (*hurried, *fine), passes=4, has_gaps=True)
+    return Schedule(tuple(coarse), (*hurried, *fine), passes=4, has_defects=True)
 
 
 def tight_weights(weights: CostWeights, dt: float, margin_share: float) -> CostWeights:

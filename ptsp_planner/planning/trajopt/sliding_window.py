@@ -122,10 +122,10 @@ class TrajectoryOptimiser:
                 return joined if has_stopped and has_its_approaches(self._goals, joined) else None
             tail *= 3
 
-    def track(self, guess: Trajectory, stops: bool, has_gaps: bool = False) -> Trajectory:
+    def track(self, guess: Trajectory, stops: bool, has_defects: bool = False) -> Trajectory:
         """The rollout that tracks a guess in the plan's steps, within the vehicle's limits."""
         bounds = self._constraints.fine_bounds(guess, stops, (0.0, 0.0))
-        return self._solver(guess, bounds, has_gaps).motion
+        return self._solver(guess, bounds, has_defects).motion
 
     def _coarse_pass(self, guess: Trajectory, stops: bool, loose: bool) -> Trajectory:
         """Solve a window in coarse steps. If it is `loose`, its end may move further."""
@@ -144,7 +144,7 @@ class TrajectoryOptimiser:
         window = self._constraints.window(coarse, stops)
         bounds = self._constraints.bounds(coarse, _COARSE_RESERVE)
         bounds.inputs[-1] = np.multiply((_SHORTEST_STEP, _LONGEST_STEP), self._weights.coarse_dt)
-        solver = self._solver(coarse, bounds, self._schedule.has_gaps)
+        solver = self._solver(coarse, bounds, self._schedule.has_defects)
         for penalty_weight in penalty_weights:
             terminal_weight = penalty_weight * (_LOOSE_TERMINAL if loose else _FIRM_TERMINAL)
             weighted = window._replace(
@@ -159,7 +159,7 @@ class TrajectoryOptimiser:
             fine = self._in_fine_steps(coarse, slack)
             window = self._constraints.window(fine, stops)
             bounds = self._constraints.fine_bounds(fine, stops, _FINE_RESERVE)
-            solver = self._solver(fine, bounds, self._schedule.has_gaps)
+            solver = self._solver(fine, bounds, self._schedule.has_defects)
             for penalty_weight in penalty_weights:
                 terminal_weight = (
                     _OVERLAP_TERMINAL if overlap_steps else _FIRM_TERMINAL * penalty_weight
@@ -173,9 +173,9 @@ class TrajectoryOptimiser:
                     return outcome
         return outcome
 
-    def _solver(self, guess: Trajectory, bounds: HardLimits, has_gaps: bool) -> IlqrSolver:
+    def _solver(self, guess: Trajectory, bounds: HardLimits, has_defects: bool) -> IlqrSolver:
         return IlqrSolver(
-            self._environment, self._weights, self._goals.arrays, guess, bounds, has_gaps
+            self._environment, self._weights, self._goals.arrays, guess, bounds, has_defects
         )
 
     def _iterate(self, solver: IlqrSolver, window: Window) -> None:

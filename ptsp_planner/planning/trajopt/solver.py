@@ -29,7 +29,7 @@ class IlqrSolver:
     """Optimises one trajectory, whose number of steps and first state stay as they are.
 
     It first tracks the initial guess with feedback, so that it obeys the dynamics and the bounds.
-    If the guess `has_gaps`, at which its states jump, the feedback sees them coming.
+    If the guess `has_defects`, steps at which its states jump, the feedback anticipates them.
 
     Attributes:
         motion: The trajectory so far.
@@ -42,7 +42,7 @@ class IlqrSolver:
         goals: GoalArrays,
         guess: Trajectory,
         bounds: HardLimits,
-        has_gaps: bool = False,
+        has_defects: bool = False,
     ) -> None:
         self._environment = environment
         self._weights = weights
@@ -57,9 +57,9 @@ class IlqrSolver:
             [weights.state_scales, weights.control_scales, [weights.coarse_dt]]
         )
         self._regularisation = 0.1
-        self._track(has_gaps)
+        self._track(has_defects)
 
-    def _track(self, has_gaps: bool) -> None:
+    def _track(self, has_defects: bool) -> None:
         self._linearise()
         weights = 1 / self._scales**2
         weights[[X, Y]] *= 200
@@ -68,7 +68,7 @@ class IlqrSolver:
         weights[-1] *= 1000
         size, defects = self.motion.states.shape[1], _NO_DEFECTS
         self._quadratic.state_hessians[-1] = np.diag(weights[:size])
-        if has_gaps:
+        if has_defects:
             model, states, inputs = self._environment.model, self.motion.states, self.motion.inputs
             defects = rk4_step(model, states[:-1], inputs[:, :-1], inputs[:, -1:]) - states[1:]
             weights[model.headings[1:]] *= 10
@@ -88,7 +88,7 @@ class IlqrSolver:
             self._policy,
             defects,
         )
-        self.motion = self._rolled_out(1.0 if has_gaps else 0.0)
+        self.motion = self._rolled_out(1.0 if has_defects else 0.0)
 
     def solve(self, window: Window, max_iterations: int, tolerance: float, budget: Budget) -> int:
         """Iterate until two in a row lower the cost by less than `tolerance` [m].

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from ptsp_planner.vehicles.presets import preset
     from ptsp_planner.vehicles.vehicle import Aim, Dynamics, Limit, Vehicle
     from ptsp_planner.world.region import Region
+    from ptsp_planner.world.rules import SpeedMask, Zone
     from ptsp_planner.world.space import World
     from ptsp_planner.world.terrain import Terrain
 
@@ -65,6 +66,7 @@ __all__ = [
     "Region",
     "Simulation",
     "Site",
+    "SpeedMask",
     "Start",
     "Terrain",
     "Tour",
@@ -74,6 +76,7 @@ __all__ = [
     "Vehicle",
     "Verdict",
     "World",
+    "Zone",
     "draw",
     "draw_bounds",
     "draw_controller",
@@ -126,6 +129,7 @@ _HOMES = {
     "vehicles.omni": ["Omni"],
     "vehicles.vehicle": ["Aim", "Dynamics", "Limit", "Vehicle"],
     "world.region": ["Region"],
+    "world.rules": ["SpeedMask", "Zone"],
     "world.space": ["World"],
     "world.terrain": ["Terrain"],
 }

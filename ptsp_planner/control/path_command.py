@@ -45,5 +45,14 @@ class Propagator(Protocol):
     def root(self, start: Floats) -> Rollout:
         """The rollout of no steps from which a tree grows, for a vehicle in the state `start`."""
 
-    def propagate(self, state: Floats, command: PathCommand, snapshot: Any = None) -> Rollout:
-        """Follow `command` from `state` and its `snapshot`, to its end or the last valid state."""
+    def propagate(
+        self,
+        state: Floats,
+        command: PathCommand,
+        snapshot: Any = None,
+        previous: Floats | None = None,
+    ) -> Rollout:
+        """Follow `command` from `state` and its `snapshot`, to its end or the last valid state.
+
+        `previous` is the control that led to that state, as in a `Trajectory`.
+        """

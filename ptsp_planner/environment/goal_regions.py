@@ -7,17 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats, Ints
-from ptsp_planner.core.geometry import norm, signed_distance_to_edges, wrapped
+from ptsp_planner.core.geometry import wrapped
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
+from ptsp_planner.environment.regions import (
+    REGION_RADIUS,
+    RegionArrays,
+    region_arrays,
+    region_distance,
+)
 from ptsp_planner.mission.mission import Goal
 from ptsp_planner.validation.goals import approached, reaches
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.rest import REST_SPEED, at_rest
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
-from ptsp_planner.world.region import shape_of
-from ptsp_planner.world.space import edges_of
 
-GOAL_RADIUS, GOAL_TOLERANCE, GOAL_SPEED, GOAL_APPROACH = range(4, 8)
+GOAL_RADIUS, GOAL_TOLERANCE, GOAL_SPEED, GOAL_APPROACH = range(REGION_RADIUS, REGION_RADIUS + 4)
 _NOT_MET = -1
 SPEED_ROUNDING = 1e-8  # [m/s]. It is added to every speed limit.
 
@@ -26,10 +30,9 @@ class GoalArrays(NamedTuple):
     """Goal regions, in the form that kernels take.
 
     Attributes:
-        rows: Each goal's bounding box, radius (0 unless a disc), heading tolerance, speed limit and
-            approach (0 for none).
+        rows, starts, edges: As in `RegionArrays`. The values are the heading tolerance, the speed
+            limit and the approach (0 for none).
         headings: [goal, entry of the state]: the heading to have [rad], or NaN for any.
-        starts, edges: Goal g has the numbers from `starts[g]` up to `starts[g + 1]`, four an edge.
     """
 
     rows: Floats
@@ -39,27 +42,17 @@ class GoalArrays(NamedTuple):
 
 
 def _goal_arrays(model: CompiledVehicle, goals: Sequence[Goal]) -> GoalArrays:
-    shapes = [shape_of(goal) for goal in goals]
-    edges = [
-        edges_of(shape).ravel() if goal.radius is None else np.zeros(0)
-        for goal, shape in zip(goals, shapes, strict=True)
-    ]
-    rows = [
-        (
-            *shape.bounds,
-            goal.radius or 0.0,
-            goal.heading_tolerance,
-            math.inf if goal.max_speed is None else goal.max_speed + SPEED_ROUNDING,
-            goal.approach or 0.0,
-        )
-        for goal, shape in zip(goals, shapes, strict=True)
-    ]
-    starts = np.cumsum([0, *map(len, edges)])
+    rows, starts, edges = region_arrays(
+        goals,
+        [goal.heading_tolerance for goal in goals],
+        [math.inf if goal.max_speed is None else goal.max_speed + SPEED_ROUNDING for goal in goals],
+        [goal.approach or 0.0 for goal in goals],
+    )
     headings = np.full((len(goals), max(model.headings) + 1), np.nan)
     for row, goal in zip(headings, goals, strict=True):
         wanted = np.array([goal.heading, *goal.trailer_headings], float)[: len(model.headings)]
         row[model.headings[: len(wanted)]] = wanted
-    return GoalArrays(np.reshape(rows, (-1, 8)), headings, starts, np.concatenate([[], *edges]))
+    return GoalArrays(rows, headings, starts, edges)
 
 
 class GoalChecker:
@@ -163,9 +156,4 @@ def heading_error(goals: GoalArrays, goal: int, state: Floats) -> float:
 @no_alloc_kernel
 def signed_distance(goals: GoalArrays, goal: int, x: float, y: float) -> tuple[float, float, float]:
     """How far a point is outside a goal [m], negative within it, and the direction outwards."""
-    rows, _, starts, edges = goals
-    if rows[goal, GOAL_RADIUS] > 0:
-        dx, dy = x - (rows[goal, 0] + rows[goal, 2]) / 2, y - (rows[goal, 1] + rows[goal, 3]) / 2
-        distance = max(norm(dx, dy), 1e-300)
-        return distance - rows[goal, GOAL_RADIUS], dx / distance, dy / distance
-    return signed_distance_to_edges(edges[starts[goal] : starts[goal + 1]], 4, x, y)
+    return region_distance(RegionArrays(goals.rows, goals.starts, goals.edges), goal, x, y)

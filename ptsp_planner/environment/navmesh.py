@@ -1,5 +1,6 @@
 """The navigation mesh of one component, and shortest paths on it."""
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -10,9 +11,12 @@ from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.geometry import norm
 from ptsp_planner.core.jit import kernel
+from ptsp_planner.core.lazy import lazy
 from ptsp_planner.environment.navmesh_edges import visible_cell_pairs
+from ptsp_planner.environment.path_cost import UNIFORM, CostDensity, segment_cost, undirected_cost
+from ptsp_planner.environment.regions import FIRST_VALUE
 from ptsp_planner.environment.scales import VehicleScales
-from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra, undirected_graph
+from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra, Graph, undirected_graph
 from ptsp_planner.world.edge_index import EdgeIndex, wall_distance
 from ptsp_planner.world.mesh import build_mesh, locate, locate_all, triangles_in
 
@@ -23,7 +27,7 @@ _NARROWNESS_PENALTY = 1.0
 
 
 class ShortestPathTree(NamedTuple):
-    """For each cell, the next cell on its shortest path to one point, and that length [m]."""
+    """For each cell, the next cell on its shortest path to one point, and that cost [m]."""
 
     next_cell: Ints
     lengths: Floats
@@ -47,7 +51,9 @@ class NavMesh:
         mesh: Its triangles are the cells.
         cell_size: The side of a cell in open space [m].
         centres: The centroid of each cell [m].
-        graph: Joins the cells that see each other.
+        graph: Joins the cells that see each other. Searches run from the end of a path, so an arc
+            has the weight of driving from its head to its tail.
+        density: The cost of paths. By default it is their length.
     """
 
     def __init__(
@@ -68,6 +74,37 @@ class NavMesh:
         budget.check()
         weights = _edge_weights(walls, self.centres, pairs, half_width)
         self.graph = undirected_graph(len(self.centres), pairs, weights)
+        self.density, self._by_length = UNIFORM, self.graph
+
+    @property
+    def is_directed(self) -> bool:
+        """Whether a path may cost more in one direction than in the other."""
+        return len(self.density.lanes.rows) > 0
+
+    def reconciled(self, costs: Floats) -> Floats:
+        """Costs [m] as [from, to] between places, with one estimate for each true cost.
+
+        Without lanes the two ways cost the same, and their estimates differ only by the mesh and
+        by failure penalties. The greater is kept. With lanes, each way keeps its own.
+        """
+        return costs if self.is_directed else np.maximum(costs, costs.T)
+
+    def with_costs(self, density: CostDensity) -> "NavMesh":
+        """This mesh, with paths that have the least cost by a `density`."""
+        weighted, graph = copy.copy(self), self._by_length
+        weighted.density = density
+        vars(weighted).pop("in_reverse", None)
+        weighted.graph = graph._replace(weights=_arc_weights(graph, self.centres, density))
+        return weighted
+
+    @lazy
+    def in_reverse(self) -> "NavMesh":
+        """The mesh whose paths to a point are this one's paths from it."""
+        if not self.is_directed:
+            return copy.copy(self)
+        rows = self.density.lanes.rows.copy()
+        rows[:, FIRST_VALUE:] *= -1
+        return self.with_costs(self.density._replace(lanes=self.density.lanes._replace(rows=rows)))
 
     def cell_at(self, x: float, y: float) -> int:
         """The cell that holds a point [m], or the nearest one."""
@@ -86,13 +123,13 @@ class NavMesh:
     ) -> ShortestPathTree:
         """The shortest paths from all cells to a point [m].
 
-        Beyond `limit` [m] the next cell is `NOT_SEARCHED`, and the length is a low estimate.
+        Beyond `limit` [m] the next cell is `NOT_SEARCHED`, and the cost is a low estimate.
         """
         weights, next_cell = dijkstra.search(self.cell_at(x, y), limit)
         if limit < math.inf:
             next_cell[np.isinf(weights)] = NOT_SEARCHED
         lengths = np.empty(len(next_cell), np.float32)
-        _path_lengths(next_cell, self.centres, float(x), float(y), float(limit), lengths)
+        _path_costs(self.density, next_cell, self.centres, complex(x, y), float(limit), lengths)
         return ShortestPathTree(next_cell, lengths)
 
 
@@ -113,25 +150,43 @@ def _edge_weights(walls: EdgeIndex, centres: Floats, pairs: Ints, half_width: fl
 
 
 @kernel
-def _path_lengths(
-    next_cell: Ints, centres: Floats, x: float, y: float, limit: float, lengths: Floats
+def _arc_weights(graph: Graph, centres: Floats, density: CostDensity) -> Floats:
+    """The weights by length, with the cost of each arc in place of its length [m]."""
+    weights = graph.weights.copy()
+    for tail in range(len(centres)):
+        end = complex(centres[tail, 0], centres[tail, 1])
+        for arc in range(graph.starts[tail], graph.starts[tail + 1]):
+            start = complex(centres[graph.heads[arc], 0], centres[graph.heads[arc], 1])
+            weights[arc] += max(segment_cost(density, start, end) - abs(end - start), 0.0)
+    return weights
+
+
+@kernel
+def _path_costs(
+    density: CostDensity, next_cell: Ints, centres: Floats, end: complex, limit: float, out: Floats
 ) -> None:
-    """Set each cell's path length [m]. The last hop goes straight to the point (x, y)."""
-    lengths[:] = -1
+    """Set the cost of each cell's path [m].
+
+    The last hop goes straight to the `end`. It is not the graph's, so lanes do not count on it.
+    """
+    out[:] = -1
     pending = np.empty(len(next_cell), np.int64)
     for first in range(len(next_cell)):
         if next_cell[first] == NOT_SEARCHED:
-            lengths[first] = max(norm(x - centres[first, 0], y - centres[first, 1]), 0.8 * limit)
+            distance = norm(end.real - centres[first, 0], end.imag - centres[first, 1])
+            out[first] = max(distance, 0.8 * limit)
         count, cell = 0, first
-        while cell != NO_NODE and lengths[cell] < 0:
+        while cell != NO_NODE and out[cell] < 0:
             pending[count], cell = cell, next_cell[cell]
             count += 1
         for i in range(count - 1, -1, -1):
             cell = pending[i]
-            hop, here_x, here_y = next_cell[cell], centres[cell, 0], centres[cell, 1]
+            hop, here = next_cell[cell], complex(centres[cell, 0], centres[cell, 1])
             if hop == NO_NODE or next_cell[hop] == NO_NODE:
-                lengths[cell] = norm(x - here_x, y - here_y)
+                out[cell] = undirected_cost(density, here, end)
+                continue
+            there = complex(centres[hop, 0], centres[hop, 1])
+            if density.is_uniform:
+                out[cell] = out[hop] + norm(there.real - here.real, there.imag - here.imag)
             else:
-                lengths[cell] = lengths[hop] + norm(
-                    centres[hop, 0] - here_x, centres[hop, 1] - here_y
-                )
+                out[cell] = out[hop] + segment_cost(density, here, there)

@@ -3,6 +3,7 @@
 The planner takes every scale from here, so it behaves alike for vehicles of any size.
 """
 
+import math
 from typing import NamedTuple
 
 from ptsp_planner.vehicles.bodies import inscribed_disc
@@ -29,6 +30,7 @@ class VehicleScales(NamedTuple):
         top_speed, reverse_speed: The highest speeds that the search commands.
         rest_speed: The speed to brake to for a stop. A model need not be able to reach exactly 0.
         braking: The deceleration to plan with, a little below the limit.
+        braking_lag: How long it takes to build up that deceleration; 0 with no limit on jerk.
         dt: The step, short enough that no body, with its padding, moves more than half its size.
     """
 
@@ -42,6 +44,7 @@ class VehicleScales(NamedTuple):
     reverse_speed: float
     rest_speed: float
     braking: float
+    braking_lag: float
     dt: float
 
 
@@ -59,6 +62,7 @@ def scales_of(
     top_speed = min(vehicle.max_speed, _SPEED_RANGE * corner_speed)
     thinnest = min(2 * inscribed_disc(body).radius for body in model.bodies)
     thickness = max(thinnest, min(2 * top_speed * _MIN_STEP, min_size))
+    braking = min(0.85 * vehicle.max_accel, math.sqrt(0.5 * model.max_jerk * top_speed))
     scales = (
         size,
         half_width or model.width / 2 + clearance,
@@ -69,7 +73,8 @@ def scales_of(
         top_speed,
         min(vehicle.max_reverse_speed, corner_speed),
         min(REST_SPEED / 2, 1e-3 * corner_speed),
-        0.85 * vehicle.max_accel,
+        braking,
+        braking / model.max_jerk,
         dt or min(_MAX_STEP, 0.5 * thickness / top_speed),
     )
     return VehicleScales(*map(float, scales))

@@ -3,6 +3,7 @@
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.lazy import lazy
+from ptsp_planner.environment.cost_model import NO_WALL_RULES, WallRules, wall_rules_of
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.fleet import Fleet, agents_of
 from ptsp_planner.mission.mission import Mission
@@ -18,8 +19,8 @@ _MAX_ENVIRONMENTS = 4
 class Site:
     """Caches the work that `plan` and `draw` do on a `world`, for later calls with this site.
 
-    The map file is read on first use, and not again. Meshes are kept for the four combinations of
-    vehicle, clearance and terrain that were used last. Use a site from one thread at a time.
+    The map and the masks are read on first use, and not again. Meshes are kept for the last four
+    combinations of vehicle, clearances and terrain. Use a site from one thread at a time.
     """
 
     def __init__(self, world: World) -> None:
@@ -43,16 +44,20 @@ def site_for(world: World, site: Site | None) -> Site:
 
 
 def environment_of(
-    site: Site, vehicle: Vehicle, clearance: float, terrain: Terrain | None = None
+    site: Site,
+    vehicle: Vehicle,
+    clearance: float,
+    terrain: Terrain | None = None,
+    wall_rules: WallRules = NO_WALL_RULES,
 ) -> Environment:
     """The site's environment for a vehicle and a `clearance` [m], built on first use."""
-    key, cache = (vehicle, clearance, terrain), site._environments
+    key, cache = (vehicle, clearance, terrain, wall_rules), site._environments
     keys = [cached_key for cached_key, _ in cache]
     if key in keys:
         _, environment = cache.pop(keys.index(key))
     else:
         space = traversable(site._space, terrain, vehicle)
-        environment = Environment(CompiledVehicle(vehicle), space, clearance)
+        environment = Environment(CompiledVehicle(vehicle), space, clearance, wall_rules)
     cache.append((key, environment))
     del cache[:-_MAX_ENVIRONMENTS]
     return environment
@@ -63,5 +68,6 @@ def environments_of(site: Site, mission: Mission | Fleet) -> list[Environment]:
     terrain = mission.terrain if isinstance(mission, Mission) else None
     vehicles = [agent.vehicle for agent in agents_of(mission)]
     firsts = [vehicles.index(vehicle) for vehicle in vehicles]
-    built = {i: environment_of(site, vehicles[i], mission.clearance, terrain) for i in set(firsts)}
+    shared = mission.clearance, terrain, wall_rules_of(mission)
+    built = {i: environment_of(site, vehicles[i], *shared) for i in set(firsts)}
     return [built[first] for first in firsts]

@@ -7,6 +7,7 @@ from ptsp_planner.core.jit import kernel
 from ptsp_planner.environment.collision import step_clearance
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.goal_regions import GoalChecker
+from ptsp_planner.environment.rules import RuleArrays, breaks_a_rule, exceeds_jerk, new_probe
 from ptsp_planner.environment.vehicle_arrays import VehicleArrays, new_scratch, within_limits
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.world.edge_index import EdgeIndex
@@ -15,7 +16,7 @@ from ptsp_planner.world.edge_index import EdgeIndex
 def first_violation(
     environment: Environment, goals: GoalChecker, trajectory: Trajectory
 ) -> int | None:
-    """The index of the first state that breaks a limit, collides or misses its goal.
+    """The index of the first state that breaks a limit or a rule, collides or misses its goal.
 
     The trajectory may be a part of a longer one, so an approach may begin before it.
     """
@@ -39,16 +40,20 @@ def has_its_approaches(goals: GoalChecker, trajectory: Trajectory) -> bool:
 def valid_steps(
     environment: Environment, trajectory: Trajectory, limits: Floats | None = None
 ) -> int:
-    """How many steps come before the first that breaks a limit or collides.
+    """How many steps come before the first that breaks a limit or a rule, or collides.
 
     `limits` take the place of the vehicle's own limits on the state.
     """
     model, vehicle, walls = environment.model, environment.vehicle_arrays, environment.walls
     if limits is not None:
         vehicle = vehicle._replace(state_limits=limits)
-    return _valid_steps(
-        model.rates, model.place, vehicle, walls, trajectory.states, trajectory.inputs
-    )
+    states, inputs, rules = trajectory.states, trajectory.inputs, environment.rules
+    valid = _valid_steps(model.rates, model.place, vehicle, walls, states, inputs)
+    if not rules.binds:
+        return valid
+    previous = environment.control_before(states[0], trajectory.previous)
+    fixed = model.rates, model.place, model.parameters, rules
+    return _steps_within_rules(*fixed, previous, states, inputs[:valid])
 
 
 @kernel
@@ -61,5 +66,24 @@ def _valid_steps(
             return k
         step = (states[k], inputs[k, :-1], states[k + 1])
         if step_clearance(rates, place, vehicle, walls, step, inputs[k, -1], 0.0, scratch) < 0:
+            return k
+    return len(inputs)
+
+
+@kernel
+def _steps_within_rules(
+    rates: Any,
+    place: Any,
+    p: Floats,
+    rules: RuleArrays,
+    previous: Floats,
+    states: Floats,
+    inputs: Floats,
+) -> int:
+    probe = new_probe(rules, p, states.shape[1], len(previous))
+    for k in range(len(inputs)):
+        if exceeds_jerk(rules, inputs[k - 1] if k else previous, inputs[k], inputs[k, -1]):
+            return k
+        if breaks_a_rule(rates, place, rules, probe, states[k + 1]):
             return k
     return len(inputs)

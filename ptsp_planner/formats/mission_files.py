@@ -21,6 +21,7 @@ from ptsp_planner.vehicles.presets import AnyVehicle, preset
 from ptsp_planner.vehicles.vehicle import Vehicle
 from ptsp_planner.vehicles.wheeled import Wheeled
 from ptsp_planner.world.occupancy import files_of_map
+from ptsp_planner.world.space import mask_files_of
 
 
 def load_mission(path: PathLike) -> Mission | Any:
@@ -52,6 +53,8 @@ def _angles_of(mission: Mission | Fleet) -> Iterator[tuple[KeyPath, float | None
         whose = ("vehicles", index) if isinstance(mission, Fleet) else ()
         yield (*whose, "start", "heading"), agent.start.heading
         yield (*whose, "vehicle", "max_hitch_angle"), getattr(agent.vehicle, "max_hitch_angle", 0)
+    for index, zone in enumerate(mission.world.zones):
+        yield ("world", "zones", index, "direction"), zone.direction
     for index, goal in enumerate(mission.goals):
         yield ("goals", index, "heading"), goal.heading
         yield ("goals", index, "heading_tolerance"), goal.heading_tolerance
@@ -80,6 +83,7 @@ def load_vehicle(name: str) -> Vehicle:
 def files_of(mission: Mission | Fleet) -> list[Path]:
     """The other files that a mission names."""
     files = [] if mission.world.map is None else files_of_map(mission.world.map)
+    files += mask_files_of(mission.world)
     if isinstance(mission, Mission) and mission.terrain and mission.terrain.image:
         files.append(mission.terrain.image.file)
     for agent in agents_of(mission):

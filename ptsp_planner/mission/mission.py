@@ -105,6 +105,13 @@ class Goal(Region):
         return hash(region_of(self))
 
 
+class SlowNearObstacles(Schema):
+    """The `max_speed` [m/s] while a body is nearer to an obstacle than `within` [m]."""
+
+    within: Positive
+    max_speed: Positive
+
+
 class MissionBase(Versioned):
     """What a mission says however many vehicles it has."""
 
@@ -112,6 +119,8 @@ class MissionBase(Versioned):
     goals: tuple[Goal, ...]
     return_to_start: bool = False
     clearance: NonNegative = 0.0
+    preferred_clearance: NonNegative | None = None
+    slow_near_obstacles: SlowNearObstacles | None = None
     reverse_cost: Annotated[Number, Field(ge=1, le=_MAX_REVERSE_COST)] | None = None
 
     @model_validator(mode="before")
@@ -166,6 +175,10 @@ class Mission(Agent, MissionBase):
         objective: What to keep small.
         terrain: Uneven ground. What is too steep for the vehicle counts as an obstacle.
         clearance: How far to keep from obstacles, and how deep to enter goals [m].
+        preferred_clearance: How far to keep from obstacles where there is room [m]. In a
+            narrower passage the plan keeps to the middle.
+        slow_near_obstacles: A speed limit near obstacles, as a mapping of `within` [m] and
+            `max_speed` [m/s].
         reverse_cost: How many times reversing counts in the objective. By default the planner
             prefers to drive forwards only where that costs little.
     """

@@ -20,12 +20,14 @@ class Trajectory:
         inputs: For each step, the controls and then its duration [s].
         targets: The targets that it visits, in order.
         visits: For each of those, the index of its state; never 0.
+        previous: The control before its first state; None at the start of a plan.
     """
 
     states: Floats
     inputs: Floats
     targets: Ints
     visits: Ints
+    previous: Floats | None = None
 
     @classmethod
     def of(
@@ -61,6 +63,14 @@ class Trajectory:
     def speeds(self) -> Floats:
         return self.states[:, SPEED]
 
+    @property
+    def last_control(self) -> Floats | None:
+        return self.control_before(self.steps)
+
+    def control_before(self, index: int) -> Floats | None:
+        """The control that leads to a state; None at the start of a plan."""
+        return self.inputs[index - 1, :-1] if index > 0 else self.previous
+
     def index_at(self, time: float) -> int:
         """The first state that is not before `time` [s], or else the last."""
         return min(int(np.searchsorted(self.times, time)), self.steps)
@@ -70,7 +80,8 @@ class Trajectory:
         last = self.steps if last is None else min(last, self.steps)
         kept = (first < self.visits) & (self.visits <= last)
         states, inputs = self.states[first : last + 1], self.inputs[first:last]
-        return Trajectory(states, inputs, self.targets[kept], self.visits[kept] - first)
+        previous = self.control_before(min(first, self.steps))
+        return Trajectory(states, inputs, self.targets[kept], self.visits[kept] - first, previous)
 
     def then(self, other: "Trajectory", headings: Sequence[int]) -> "Trajectory":
         """This followed by `other`, whose `headings` are unwrapped to be continuous."""
@@ -82,6 +93,7 @@ class Trajectory:
             np.vstack([self.inputs, other.inputs]),
             np.append(self.targets, other.targets),
             np.append(self.visits, other.visits + self.steps),
+            self.previous,
         )
 
     def sampled(self, times: Floats, visits: Ints) -> "Trajectory":
@@ -93,6 +105,5 @@ class Trajectory:
         controls, durations = self.inputs[:, :-1], np.diff(times)
         sums = np.vstack([np.zeros(controls.shape[1]), (controls * self.inputs[:, -1:]).cumsum(0)])
         means = np.diff(at_times(sums), axis=0) / np.maximum(durations, 1e-12)[:, None]
-        return Trajectory(
-            at_times(self.states), np.column_stack([means, durations]), self.targets, visits
-        )
+        inputs = np.column_stack([means, durations])
+        return Trajectory(at_times(self.states), inputs, self.targets, visits, self.previous)

@@ -71,7 +71,7 @@ class SingleVehiclePlanner:
         self._solver, self._budget, self._pool = solver, budget, pool
         self._earlier, self._guide, self._on_tree = earlier, guide, on_tree
         self._seed, self._rng = seed, Random(seed)
-        self._propagator = propagator or OdePropagator.of(problem.environment)
+        self._propagator = propagator or OdePropagator(problem.environment)
         root = self._propagator.root(problem.start)
         self._at_start = Trajectory.of(root.states, root.controls, problem.scales.dt)
         self._has_equations, self._headings = propagator is None, problem.environment.model.headings
@@ -156,7 +156,7 @@ class SingleVehiclePlanner:
         )
 
     def cost_of(self, trajectory: Trajectory | Plan) -> tuple[float, float]:
-        return score_of(self._mission, trajectory.states)
+        return score_of(self._mission, self._problem.environment, trajectory.states)
 
     def fault_in(self, plan: Plan) -> str | None:
         environment = self._problem.environment

@@ -13,6 +13,7 @@ from ptsp_planner.core.spelling import place_label
 from ptsp_planner.mission.mission import Mission, start_state
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.validation import single
+from ptsp_planner.validation.rules import Overshoot
 from ptsp_planner.validation.single import FaultError, require, require_all
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.physics_vehicle import ATTITUDE, as_builtin, command_size
@@ -64,11 +65,15 @@ def replay(
 
 def loosened_limits(model: CompiledVehicle, share: float = 1.0) -> list[Limit]:
     """The limits on the state, with `share` of the overshoot that a replay is allowed."""
-    loosened, speed_slack = [], max(_OVERSHOOT * model.vehicle.max_speed, _MIN_SPEED_OVERSHOOT)
+    loosened, speed_slack = [], _speed_overshoot(model)
     for limit in model.state_limits:
         slack = share * (speed_slack if limit.entry == SPEED else _OVERSHOOT * limit.high)
         loosened.append(limit._replace(low=limit.low - slack, high=limit.high + slack))
     return loosened
+
+
+def _speed_overshoot(model: CompiledVehicle) -> float:
+    return max(_OVERSHOOT * model.vehicle.max_speed, _MIN_SPEED_OVERSHOOT)
 
 
 def _check_states(
@@ -78,7 +83,9 @@ def _check_states(
     require(agrees[0], "the first state is not the mission's start")
     require_all(agrees, "state {} is not where the replay in PyBullet leads")
     single.check_limits("state", states, loosened_limits(model))
-    _check_accelerations(model, states, plan.dt)
+    _check_accelerations(mission, model, states, plan.dt)
+    overshoot = Overshoot(_speed_overshoot(model), (_ACCEL_OVERSHOOT - 1) * model.max_lateral_accel)
+    single.check_rules(mission, model, space, states, overshoot)
     poses = model.body_poses(states[:, : model.dynamics.state_size])
     single.check_clearance(model, space, poses, 1, mission.clearance)
     replayed = dataclasses.replace(plan, states=states)
@@ -87,9 +94,14 @@ def _check_states(
     single.check_totals(plan)
 
 
-def _check_accelerations(model: CompiledVehicle, states: Floats, dt: float) -> None:
-    """Check the controls of the vehicle's equations, averaged over a window."""
+def _check_accelerations(
+    mission: Mission, model: CompiledVehicle, states: Floats, dt: float
+) -> None:
+    """Check the controls of the vehicle's equations and their jerk, averaged over a window."""
     steps = math.ceil(_WINDOW / dt)
     driven = states[:, SPEED : SPEED + len(model.control_limits)]
     rates = (driven[steps:] - driven[:-steps]) / (steps * dt)
     single.check_limits("the motion from state", rates / _ACCEL_OVERSHOOT, model.control_limits)
+    speeds = np.vstack([driven[:-1:steps], driven[-1]])[:, model.accel_controls]
+    accels = np.diff(speeds, axis=0) / (steps * dt)
+    single.check_jerk(mission, model, accels / _ACCEL_OVERSHOOT, steps * dt)

@@ -1,4 +1,4 @@
-"""The verifier for one vehicle: dynamics, limits, collisions, goals and totals."""
+"""The verifier for one vehicle: dynamics, limits, collisions, rules, goals and totals."""
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ptsp_planner.mission.plan import FINISHED, Plan, path_length
 from ptsp_planner.validation.clearance import first_too_near
 from ptsp_planner.validation.exact_collision import TOLERANCE
 from ptsp_planner.validation.goals import approached, reaches, reaches_last, wrapped_angles
+from ptsp_planner.validation.rules import Overshoot, broken_rule, jerks_of
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.rest import REST_SPEED, at_rest
 from ptsp_planner.vehicles.vehicle import SPEED, Limit
@@ -41,6 +42,9 @@ def find_fault(
         check_limits("control", plan.controls, model.control_limits)
         poses = swept_poses(model, plan.states, plan.controls, plan.dt)
         check_clearance(model, space, poses, INSTANTS_PER_STEP, mission.clearance)
+        check_rules(mission, model, space, plan.states, Overshoot())
+        accels = plan.controls.reshape(-1, len(model.control_limits))[:, model.accel_controls]
+        check_jerk(mission, model, accels, plan.dt)
         check_goals(mission, model, plan)
         check_ending(mission, model, plan)
         check_totals(plan)
@@ -128,6 +132,22 @@ def check_clearance(
             what = f"less than half the gap at the start ({due:.3g} m)"
         x, y, _ = poses[instant, 0]
         raise FaultError(f"{what} in step {instant // instants}, near {place_label(x, y)}")
+
+
+def check_rules(
+    mission: Mission, model: CompiledVehicle, space: FreeSpace, states: Floats, overshoot: Overshoot
+) -> None:
+    if broken := broken_rule(model, space, mission.slow_near_obstacles, states, overshoot):
+        raise FaultError("state {} {}".format(*broken))
+
+
+def check_jerk(mission: Mission, model: CompiledVehicle, accels: Floats, dt: float) -> None:
+    """Check rows of accelerations [m/s²], each of which holds for `dt` [s]."""
+    if model.max_jerk < np.inf:
+        jerks = jerks_of(accels, dt, model.is_at_rest(start_state(model, mission.start)))
+        require_all(
+            jerks <= model.max_jerk + TOLERANCE, "the change of control {} exceeds max_jerk"
+        )
 
 
 def check_goals(mission: Mission, model: CompiledVehicle, plan: Plan) -> None:

@@ -8,13 +8,23 @@ import numpy as np
 from numba import types
 from numpy.typing import ArrayLike
 
-from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.arrays import Complexes, Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.jit import callback, kernel
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.vehicles.bodies import Footprint, polygon_fault, span_of
 from ptsp_planner.vehicles.rest import at_rest, speeds_along
-from ptsp_planner.vehicles.vehicle import HEADING, SPEED, Aim, Dynamics, Limit, Vehicle, X, Y
+from ptsp_planner.vehicles.vehicle import (
+    HEADING,
+    SPEED,
+    Aim,
+    Dynamics,
+    Limit,
+    Vehicle,
+    X,
+    Y,
+    comfort_limits_of,
+)
 
 _VECTOR = types.float64[::1]
 _RATES = types.void(_VECTOR, _VECTOR, _VECTOR, _VECTOR)
@@ -23,7 +33,11 @@ _PLACE = types.void(_VECTOR, _VECTOR, types.float64[:, ::1])
 
 
 class CompiledVehicle:
-    """A vehicle's compiled functions and limits, and those functions over arrays of states."""
+    """A vehicle's compiled functions and limits, and those functions over arrays of states.
+
+    Attributes:
+        max_lateral_accel, max_jerk: The comfort limits [m/s², m/s³], or inf.
+    """
 
     def __init__(self, vehicle: Vehicle) -> None:
         self.vehicle = vehicle
@@ -43,6 +57,9 @@ class CompiledVehicle:
             Limit("max_accel", 0, -vehicle.max_accel, vehicle.max_accel),
             *sorted(dynamics.control_limits, key=lambda limit: limit.entry),
         ]
+        comfort = comfort_limits_of(vehicle)
+        self.max_lateral_accel = comfort.get("max_lateral_accel") or np.inf
+        self.max_jerk = comfort.get("max_jerk") or np.inf
         state, control = self.standing_state((0, 0), 0), np.zeros(len(self.control_limits))
         p, poses = self.parameters, np.zeros((len(self.bodies), 3))
         self.rates = self._compile(dynamics.rates, _RATES, state, control, p, state.copy())
@@ -109,6 +126,23 @@ class CompiledVehicle:
         rates = self.rates_of(states, controls)
         velocities = (rates[:, X] + 1j * rates[:, Y]) * np.exp(-1j * states[:, HEADING])
         return np.column_stack([velocities.real, velocities.imag, rates[:, HEADING]])
+
+    def velocities_of(self, states: Floats) -> tuple[Complexes, Floats]:
+        """The velocity of (x, y) as x + iy [m/s], and the lateral acceleration [m/s²]."""
+        own = states[:, : self.dynamics.state_size]
+        rates = self.rates_of(own, np.zeros((len(own), len(self.control_limits))))
+        velocities = rates[:, X] + 1j * rates[:, Y]
+        return velocities, np.abs(velocities) * rates[:, HEADING]
+
+    @lazy
+    def accel_controls(self) -> list[int]:
+        """The controls that `max_jerk` applies to: the acceleration ahead, and any to the side."""
+        if (side := self.dynamics.side_speed) is None:
+            return [0]
+        count = len(self.control_limits)
+        states = np.tile(self.standing_state((0, 0), 0), (count + 1, 1))
+        effects = self.rates_of(states, np.eye(count + 1, count))[:, side]
+        return sorted({0, *np.flatnonzero(effects[:-1] != effects[-1]).tolist()})
 
     @lazy
     def rate_entries(self) -> list[int]:

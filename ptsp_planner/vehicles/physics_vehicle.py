@@ -6,7 +6,7 @@ from ptsp_planner.core.errors import InputError
 from ptsp_planner.vehicles.car import Car
 from ptsp_planner.vehicles.diff_drive import DiffDrive
 from ptsp_planner.vehicles.omni import Omni
-from ptsp_planner.vehicles.vehicle import Vehicle
+from ptsp_planner.vehicles.vehicle import Vehicle, comfort_limits_of
 from ptsp_planner.vehicles.wheeled import Wheeled
 
 BULLET = "bullet"
@@ -72,7 +72,7 @@ def command_size(vehicle: BuiltinVehicle) -> int:
 
 
 def derated(vehicle: Vehicle, steering_factor: float, speed_factor: float) -> Vehicle:
-    """The vehicle as an ODE model, with its steering and speed limits scaled by the factors.
+    """The vehicle as an ODE model, with its steering limits and all others scaled by the factors.
 
     Of a user's model, only the limits that every vehicle has are known.
     """
@@ -80,11 +80,13 @@ def derated(vehicle: Vehicle, steering_factor: float, speed_factor: float) -> Ve
     factors |= dict.fromkeys(_SPEED_LIMITS, speed_factor)
     kinds: tuple[type[Vehicle], ...] = (Car, DiffDrive, Omni)
     kind = next((kind for kind in kinds if type(vehicle).dynamics is kind.dynamics), None)
+    comfort = {n: limit and speed_factor * limit for n, limit in comfort_limits_of(vehicle).items()}
     if kind is None:
+        common = factors.keys() & Vehicle.model_fields
         return vehicle.model_copy(
-            update={n: speed_factor * getattr(vehicle, n) for n in Vehicle.model_fields}
+            update=comfort | {n: speed_factor * getattr(vehicle, n) for n in common}
         )
-    fields = {name: getattr(vehicle, name) for name in kind.model_fields}
+    fields = {name: getattr(vehicle, name) for name in kind.model_fields} | comfort
     return kind.model_construct(
         **fields | {n: factors[n] * fields[n] for n in fields.keys() & factors}
     )

@@ -5,11 +5,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
+from pydantic import Field
+
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.schema import NonNegative, Positive, Schema
 from ptsp_planner.vehicles.bodies import AnyBody
 
 X, Y, HEADING, SPEED = range(4)
+COMFORT_LIMITS = ("max_lateral_accel", "max_jerk")
+
+_COMFORT = "A comfort limit, which the planner applies to any model."
 
 
 class Aim(NamedTuple):
@@ -95,6 +100,8 @@ class Vehicle(Schema):
         max_speed: [m/s].
         max_reverse_speed: [m/s]; 0 means forward only.
         max_accel: Also the limit on braking [m/s²].
+        max_lateral_accel: If given, the limit on the speed of (x, y) times the turn rate [m/s²].
+        max_jerk: If given, the limit on the rate at which the acceleration changes [m/s³].
     """
 
     model: ClassVar[str]
@@ -102,6 +109,8 @@ class Vehicle(Schema):
     max_speed: Positive
     max_reverse_speed: NonNegative = 0.0
     max_accel: Positive
+    max_lateral_accel: Positive | None = Field(None, description=_COMFORT)
+    max_jerk: Positive | None = Field(None, description=_COMFORT)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -111,3 +120,13 @@ class Vehicle(Schema):
     @abstractmethod
     def dynamics(self) -> Dynamics:
         """How this vehicle moves."""
+
+
+def comfort_limits_of(vehicle: Vehicle) -> dict[str, float | None]:
+    """A vehicle's comfort limits, by name.
+
+    A model that declares a field of such a name gives it a meaning of its own, so it is left out.
+    """
+    fields = type(vehicle).model_fields
+    inherited = (name for name in COMFORT_LIMITS if fields[name].description == _COMFORT)
+    return {name: getattr(vehicle, name) for name in inherited}

@@ -1,33 +1,45 @@
 """A world as the user describes it, and the free space that it leaves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import shapely
-from pydantic import field_validator, model_validator
+from pydantic import Field, model_validator
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.lazy import lazy
-from ptsp_planner.core.schema import ExistingFile, Schema
-from ptsp_planner.world.occupancy import OccupancyMap, read_map
+from ptsp_planner.core.limits import MAX_ZONES
+from ptsp_planner.core.schema import Schema
+from ptsp_planner.world.occupancy import (
+    FilterMask,
+    MapPath,
+    OccupancyMap,
+    files_of_map,
+    read_map,
+    read_mask,
+)
 from ptsp_planner.world.polygonize import polygonize_cells
 from ptsp_planner.world.region import Box, Region, shape_of
+from ptsp_planner.world.rules import AnySpeedMask, SiteRules, Zone, keepout_area
 
 
 class World(Schema):
-    """Either `bounds` [m] or the path of a ROS `map` file, less the `obstacles`."""
+    """Either `bounds` [m] or the path of a ROS `map` file, less the `obstacles`.
+
+    Attributes:
+        zones: Slow zones, one-way lanes and costly zones.
+        keepout_mask: Nav2's keep-out mask. A value of 100 is an obstacle, and a lower one a cost.
+        speed_mask: Nav2's speed mask, or only its path.
+    """
 
     bounds: Box | None = None
-    map: ExistingFile | None = None
+    map: MapPath | None = None
     obstacles: tuple[Region, ...] = ()
-
-    @field_validator("map")
-    @classmethod
-    def _is_no_image(cls, path: Path | None) -> Path | None:
-        if path is not None and path.suffix.lower() in (".pgm", ".png", ".bmp"):
-            raise ValueError("should name the map's YAML file, not its image")
-        return path
+    zones: Annotated[tuple[Zone, ...], Field(max_length=MAX_ZONES)] = ()
+    keepout_mask: MapPath | None = None
+    speed_mask: AnySpeedMask | None = None
 
     @model_validator(mode="after")
     def _has_one_extent(self) -> "World":
@@ -44,13 +56,15 @@ class FreeSpace:
         shape: The free area [m], prepared for repeated tests.
         extent: The bounds, or the outline of the map.
         grid: The map's cells, if there is a map.
-        obstacles: The area of the world's own obstacles.
+        obstacles: The area of the world's own obstacles, and of those of its keep-out mask.
+        rules: Its zones and masks.
     """
 
     shape: shapely.Geometry
     extent: shapely.Polygon
     grid: OccupancyMap | None
     obstacles: shapely.Geometry
+    rules: SiteRules
 
     @lazy
     def outline(self) -> shapely.Geometry:
@@ -72,12 +86,32 @@ def free_space(world: World, grid: OccupancyMap | None = None) -> FreeSpace:
         )
         extent = shapely.transform(shapely.box(0, 0, *grid.free.shape[::-1]), grid.to_world)
     shapely.prepare(shape)
-    space = FreeSpace(shape, extent, grid, shapely.Polygon())
-    return (
-        with_obstacles(space, [shape_of(obstacle) for obstacle in world.obstacles])
-        if world.obstacles
-        else space
-    )
+    rules = _rules_of(world)
+    space = FreeSpace(shape, extent, grid, shapely.Polygon(), rules)
+    blocked = [shape_of(obstacle) for obstacle in world.obstacles]
+    if rules.keepout is not None:
+        blocked.append(keepout_area(_without_walls(rules.keepout, grid)))
+    return with_obstacles(space, blocked) if blocked else space
+
+
+def _rules_of(world: World) -> SiteRules:
+    keepout = None if world.keepout_mask is None else read_mask(world.keepout_mask)
+    speed = None if world.speed_mask is None else read_mask(world.speed_mask.map)
+    return SiteRules(world.zones, keepout, speed, world.speed_mask)
+
+
+def _without_walls(mask: FilterMask, grid: OccupancyMap | None) -> FilterMask:
+    """A mask is usually painted on a copy of the map, whose walls are obstacles already."""
+    layout = mask.values.shape, mask.resolution, (*mask.origin, 0.0)
+    if grid is None or layout != (grid.free.shape, grid.resolution, grid.origin):
+        return mask
+    return replace(mask, values=mask.values * grid.free)
+
+
+def mask_files_of(world: World) -> list[Path]:
+    """The YAML files and the images of a world's masks."""
+    masks = world.keepout_mask, world.speed_mask and world.speed_mask.map
+    return [file for mask in masks if mask for file in files_of_map(mask)]
 
 
 def with_obstacles(space: FreeSpace, areas: list[shapely.Geometry]) -> FreeSpace:
@@ -85,7 +119,7 @@ def with_obstacles(space: FreeSpace, areas: list[shapely.Geometry]) -> FreeSpace
     blocked = shapely.union_all(areas)
     shape = space.shape.difference(blocked)
     shapely.prepare(shape)
-    return FreeSpace(shape, space.extent, space.grid, space.obstacles.union(blocked))
+    return FreeSpace(shape, space.extent, space.grid, space.obstacles.union(blocked), space.rules)
 
 
 def edges_of(shape: shapely.Geometry, longest: float | None = None) -> Floats:

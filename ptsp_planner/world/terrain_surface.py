@@ -140,7 +140,7 @@ def traversable_space(
     shape = space.shape.difference(steep)
     shapely.prepare(shape)
     return TraversableSpace(
-        shape, space.extent, space.grid, space.obstacles, surface, space.shape, steep
+        shape, space.extent, space.grid, space.obstacles, space.rules, surface, space.shape, steep
     )
 
 

@@ -33,8 +33,11 @@ class Corners(NamedTuple):
 _cache: WeakKeyDictionary[NavMesh, Corners] = WeakKeyDictionary()
 
 
-def corners_in(environment: Environment, navmesh: NavMesh, budget: Budget) -> Corners:
-    """The corner poses of a navigation mesh. They are cached for as long as the mesh lives."""
+def corners_in(environment: Environment, navmesh: NavMesh, gap: float, budget: Budget) -> Corners:
+    """The corner poses of a navigation mesh, which keep a `gap` [m] to the walls if they can.
+
+    They are cached for as long as the mesh lives.
+    """
     if navmesh not in _cache:
         budget.check()
         places, away = _convex_corners(
@@ -45,7 +48,7 @@ def corners_in(environment: Environment, navmesh: NavMesh, budget: Budget) -> Co
             budget.check()
             batch = slice(first, first + _CORNERS_AT_ONCE)
             for wide in (False, True):
-                poses = _corner_poses(environment, places[batch], away[batch], wide)
+                poses = _corner_poses(environment, places[batch], away[batch], gap, wide)
                 batches.append((poses, navmesh.cells_at(poses[:, :2]), np.full(len(poses), wide)))
         _cache[navmesh] = Corners(*map(np.concatenate, zip(*batches, strict=True)))
     return _cache[navmesh]
@@ -65,7 +68,7 @@ def _convex_corners(component: shapely.Polygon, tolerance: float) -> tuple[Compl
 
 
 def _corner_poses(
-    environment: Environment, corners: Complexes, away: Complexes, wide: bool
+    environment: Environment, corners: Complexes, away: Complexes, gap: float, wide: bool
 ) -> Floats:
     """Poses that round each corner, in both directions.
 
@@ -73,6 +76,8 @@ def _corner_poses(
     """
     scales, places = environment.scales, corners.copy()
     offset = _OFFSET * (scales.half_width + scales.padding)
+    if gap > 0:
+        offset = max(offset, environment.model.width / 2 + gap)
     if len(environment.vehicle_arrays.bodies) > 1:
         offset += _TOWING_OFFSET * scales.turning_radius
     if wide:

@@ -8,10 +8,12 @@ from ptsp_planner.core.arrays import Complexes, Floats
 from ptsp_planner.core.geometry import nearest_on_segment, norm
 from ptsp_planner.core.jit import inlined_kernel, no_alloc_kernel
 from ptsp_planner.environment.environment import Environment
+from ptsp_planner.environment.path_cost import CostDensity, arc_surcharge
 from ptsp_planner.paths.curves import (
     LEFT,
     NO_WORD,
     RIGHT,
+    STRAIGHT,
     DubinsWord,
     Heading,
     Pose,
@@ -26,6 +28,7 @@ from ptsp_planner.world.edge_index import EdgeIndex, strip_collides
 
 _FAILURE_PENALTY = 6.0  # In vehicle sizes.
 _SPOT_RADIUS = 1e-8  # In vehicle sizes.
+_CORNERING = 0.25  # A turn's sharpness, in radii of a turn at top speed.
 _MIN_CUSP_COST = 0.1  # In vehicle sizes.
 
 
@@ -66,6 +69,10 @@ def edge_params_of(environment: Environment, objective: Objective) -> EdgeParams
     time_weight = 1.0 if objective.timed else 0.1
     per_radian = radius + (0.3 * time_weight * lag if radius else 0.02 * scales.size)
     sharpness = 0.0 if radius else 0.6 * time_weight * lag
+    # To turn at its limit on lateral acceleration, the vehicle has to slow down or swing wide.
+    sharpness += (
+        _CORNERING * time_weight * scales.top_speed**2 / environment.model.max_lateral_accel
+    )
     backs_up = scales.reverse_speed > 0 and len(environment.vehicle_arrays.bodies) == 1
     cusp = max(objective.gear_change / 2, _MIN_CUSP_COST) * scales.size
     if objective.timed:
@@ -112,6 +119,24 @@ def best_edge(
             return DubinsEdge(edge.cost + penalty, word)
         blocked_cost = edge.cost
     return _NO_EDGE
+
+
+@no_alloc_kernel
+def edge_surcharge(
+    params: EdgeParams, density: CostDensity, p: Floats, word: DubinsWord, backwards: bool
+) -> float:
+    """What the cost model adds [m] to an edge from pose p, which may be driven `backwards`."""
+    unit, total, pose = _unit(params), 0.0, Pose(0j, _heading_of(p))
+    for piece in range(3):
+        side, length = word.sides[piece], word.pieces[piece]
+        end = advanced(pose, side, length)
+        first, sign = (end, -1.0) if backwards else (pose, 1.0)
+        if side == STRAIGHT or params.radius > 0:
+            start = complex(p[X], p[Y]) + unit * first.point
+            departure = sign * unit * length * first.heading.unit
+            total += arc_surcharge(density, start, departure, sign * side * length)
+        pose = end
+    return total
 
 
 @no_alloc_kernel

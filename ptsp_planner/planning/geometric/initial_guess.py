@@ -1,5 +1,6 @@
 """The initial guess: a rollout along a geometric path that ignores walls and state limits."""
 
+import dataclasses
 import itertools
 import math
 from typing import NamedTuple
@@ -12,7 +13,6 @@ from ptsp_planner.core.arrays import Complexes, Floats
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.geometry import as_points
 from ptsp_planner.environment.environment import Environment
-from ptsp_planner.environment.vehicle_arrays import HIGH, LOW
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.geometric.leg_costs import PathSegment
 from ptsp_planner.planning.geometric.pose_ordering import GeometricPath
@@ -35,15 +35,22 @@ class _Stage(NamedTuple):
 
 
 def initial_guess(
-    problem: PlanningProblem, path: GeometricPath, start: Floats, end_speed: float, budget: Budget
+    problem: PlanningProblem,
+    path: GeometricPath,
+    before: Trajectory,
+    end_speed: float,
+    budget: Budget,
 ) -> Trajectory:
-    """A trajectory along `path` from the state `start`, ending at `end_speed` [m/s] or less."""
+    """A trajectory along `path` after the one `before`, and ends at `end_speed` [m/s] or less."""
     environment, stages = problem.environment, _stages(problem.active, path, end_speed)
-    propagator = _unconstrained_propagator(environment)
-    states, controls, visits, steps = [start[None]], [], [], 0
+    propagator = OdePropagator(environment, is_checked=False)
+    states, visits, steps = [before.states[-1:]], [], 0
+    controls: list[Floats] = []
     for stage, following in itertools.zip_longest(stages, stages[1:]):
         budget.check()
-        rollout = propagator.propagate(states[-1][-1], _command(environment, stage, following))
+        command = _command(environment, stage, following)
+        previous = controls[-1][-1] if controls else before.last_control
+        rollout = propagator.propagate(states[-1][-1], command, None, previous)
         if len(rollout.controls) == 0:  # It is there already, but a visit needs a state of its own.
             rollout = Rollout(
                 rollout.states[[0, 0]], np.zeros((1, rollout.controls.shape[1])), False
@@ -53,20 +60,8 @@ def initial_guess(
         steps += len(rollout.controls)
         if stage.target is not None:
             visits.append((stage.target, steps))
-    return Trajectory.of(np.vstack(states), np.vstack(controls), environment.scales.dt, visits)
-
-
-def _unconstrained_propagator(environment: Environment) -> OdePropagator:
-    """A propagator that ignores walls, and the limits on the state."""
-    limits = environment.vehicle_arrays.state_limits.copy()
-    limits[:, [LOW, HIGH]] = -math.inf, math.inf
-    no_walls = environment.walls._replace(starts=np.zeros(len(environment.walls.starts), np.int32))
-    return OdePropagator(
-        environment.model,
-        environment.vehicle_arrays._replace(state_limits=limits),
-        environment.scales,
-        no_walls,
-    )
+    guess = Trajectory.of(np.vstack(states), np.vstack(controls), environment.scales.dt, visits)
+    return dataclasses.replace(guess, previous=before.last_control)
 
 
 def _stages(active: ActiveGoals, path: GeometricPath, end_speed: float) -> list[_Stage]:

@@ -10,11 +10,13 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Complexes, Floats, Ints
 from ptsp_planner.core.budget import Budget
+from ptsp_planner.environment.navmesh import ShortestPathTree
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra
 from ptsp_planner.planning.geometric.corners import corners_in
 from ptsp_planner.planning.geometric.edges import best_edge, edge_params_of, edge_points
 from ptsp_planner.planning.geometric.poses import free_poses, goal_poses
 from ptsp_planner.planning.geometric.shortest_paths import LegGraph, shortest_paths
+from ptsp_planner.planning.geometric.via_poses import via_poses
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
@@ -23,6 +25,7 @@ FailedPose = tuple[float, float, float]  # Where the optimiser could not follow 
 PoseIndices = slice | list[int]  # Some of a pose set's poses.
 
 _MAX_CORNERS = 240
+_COST_SLACK = 1.05
 _CACHED_LEGS = 10  # For each target.
 
 
@@ -33,17 +36,20 @@ class PoseSet:
     Attributes:
         target: The index of its target, or None if it stands for a single state.
         rests: Whether the vehicle is at rest there, or nearly.
-        cell: The cell of its middle.
+        middle, cell: Its middle [m], and the cell of that.
         spread: The distance from its middle to its furthest pose [m].
-        lengths: The length of the shortest path to it from each cell [m].
+        paths: The cheapest paths to it from each cell.
+        onward: The cost of the cheapest path from it to each cell [m].
     """
 
     target: int | None
     poses: Floats
     rests: bool
+    middle: complex
     cell: int
     spread: float
-    lengths: Floats
+    paths: ShortestPathTree
+    onward: Floats
 
 
 class PathSegment(NamedTuple):
@@ -58,21 +64,24 @@ class LegCosts:
 
     Attributes:
         pose_sets: One for each target.
+        navmesh: The mesh on which their paths lie.
     """
 
     def __init__(self, problem: PlanningProblem, cost_to_go: CostToGo, budget: Budget) -> None:
         environment, active = problem.environment, problem.active
         self._environment = environment
-        self._navmesh = cost_to_go.navmesh
+        self.navmesh = cost_to_go.navmesh
         self.params = edge_params_of(environment, problem.objective)
-        self._corners = corners_in(environment, cost_to_go.navmesh, budget)
+        gap = environment.cost_model.wanted_gap(problem.objective.timed)
+        self._corners = corners_in(environment, self.navmesh, gap, budget)
         self.pose_sets: list[PoseSet] = []
         for number, (goal, target) in enumerate(zip(active.goals, active.targets, strict=True)):
             budget.check()
             poses = goal_poses(environment, goal, target)
-            lengths = cost_to_go.lengths[number].copy()
+            tables = cost_to_go.next_cell[number], cost_to_go.lengths[number]
+            paths = ShortestPathTree(*map(np.copy, tables))
             rests = number == active.final or self._is_slow(goal.max_speed)
-            self.pose_sets.append(self._pose_set(number, poses, rests, target[:2], lengths))
+            self.pose_sets.append(self._pose_set(number, poses, rests, target[:2], paths))
         self._cache: dict[tuple[int | None, int | None, tuple[FailedPose, ...]], Floats] = {}
         self._cache_lock = threading.Lock()
 
@@ -81,8 +90,8 @@ class LegCosts:
         poses = free_poses(
             self._environment, np.array([complex(x, y)]), state[HEADING : HEADING + 1]
         )
-        _, lengths = self._navmesh.shortest_paths_to(x, y, Dijkstra(self._navmesh.graph))
-        return self._pose_set(None, poses, self._is_slow(state[SPEED]), (x, y), lengths)
+        paths = self.navmesh.shortest_paths_to(x, y, Dijkstra(self.navmesh.graph))
+        return self._pose_set(None, poses, self._is_slow(state[SPEED]), (x, y), paths)
 
     def costs(self, origin: PoseSet, destination: PoseSet, failures: list[FailedPose]) -> Floats:
         """The cost [m] as [pose of the origin, pose of the destination], or inf."""
@@ -140,10 +149,14 @@ class LegCosts:
         poses: Floats,
         rests: bool,
         middle: tuple[float, float],
-        lengths: Floats,
+        paths: ShortestPathTree,
     ) -> PoseSet:
         spread = np.hypot(*(poses[:, :2] - middle).T).max(initial=0)
-        return PoseSet(target, poses, rests, self._navmesh.cell_at(*middle), spread, lengths)
+        onward, cell = paths.lengths, self.navmesh.cell_at(*middle)
+        if self.navmesh.is_directed:
+            in_reverse = self.navmesh.in_reverse
+            _, onward = in_reverse.shortest_paths_to(*middle, Dijkstra(in_reverse.graph))
+        return PoseSet(target, poses, rests, complex(*middle), cell, spread, paths, onward)
 
     def _search(
         self,
@@ -162,18 +175,21 @@ class LegCosts:
                 break
         return graph, across, parents
 
-    def _max_length(self, origin: PoseSet, destination: PoseSet) -> float:
-        """The length [m] beyond which a path between two pose sets is not worth searching."""
-        tolerance = origin.spread + destination.spread + self._navmesh.cell_size
+    def _max_cost(self, origin: PoseSet, destination: PoseSet) -> float:
+        """The cost [m] beyond which a path between two pose sets is not worth searching."""
+        tolerance = origin.spread + destination.spread + self.navmesh.cell_size
         turning = math.tau * self.params.radius + self.params.size
-        return float(origin.lengths[destination.cell] + tolerance + turning)
+        cost = origin.onward[destination.cell]
+        if not self.navmesh.density.is_uniform:  # The mesh's costs are less exact then.
+            cost = _COST_SLACK * cost + tolerance
+        return float(cost + tolerance + turning)
 
     def _failures_near(
         self, origin: PoseSet, destination: PoseSet, failures: list[FailedPose]
     ) -> tuple[FailedPose, ...]:
-        cells = self._navmesh.cells_at(_as_rows(failures)[:, :2])
-        detours = origin.lengths[cells] + destination.lengths[cells]
-        near = detours <= self._max_length(origin, destination)
+        cells = self.navmesh.cells_at(_as_rows(failures)[:, :2])
+        detours = origin.onward[cells] + destination.paths.lengths[cells]
+        near = detours <= self._max_cost(origin, destination)
         return tuple(failure for failure, is_near in zip(failures, near, strict=True) if is_near)
 
     def _graph(
@@ -186,23 +202,32 @@ class LegCosts:
     ) -> LegGraph:
         """A graph of some poses of two pose sets, and the corners with the least detour."""
         corners = self._corners
-        before, after = origin.lengths[corners.cells], destination.lengths[corners.cells]
-        longest = self._max_length(origin, destination)
+        before, after = origin.onward[corners.cells], destination.paths.lengths[corners.cells]
+        longest = self._max_cost(origin, destination)
         near = np.flatnonzero((before + after <= longest) & (wide | ~corners.wide))
         max_corners = _MAX_CORNERS * (2 if wide else 1)
         near = near[np.argsort((before + after)[near], kind="stable")[:max_corners]]
         near = near[np.argsort((before - after)[near], kind="stable")]
         first, last = origin.poses[departures], destination.poses[arrivals]
         ends = (len(first), len(last))
-        poses = np.vstack([first, corners.poses[near], last])
+        vias = self._vias(origin, destination)
+        poses = np.vstack([first, corners.poses[near], vias, last])
+        padding = len(first), len(vias) + len(last)
         return LegGraph(
             poses,
-            np.pad(before[near], ends),
-            np.pad(after[near], ends),
+            np.pad(before[near], padding),
+            np.pad(after[near], padding),
             *ends,
             longest + origin.spread + destination.spread,
             (origin.rests, destination.rests),
+            self.navmesh.density,
         )
+
+    def _vias(self, origin: PoseSet, destination: PoseSet) -> Floats:
+        if self.navmesh.density.is_uniform:
+            return origin.poses[:0]
+        ends = origin.middle, destination.middle
+        return via_poses(self._environment, self.navmesh, destination.paths.next_cell, *ends)
 
 
 def _as_rows(failures: Sequence[FailedPose]) -> Floats:

@@ -56,14 +56,17 @@ class OrderOptimiser:
         self._groups = [number for number, group in enumerate(groups) for _ in group]
         self._end = len(self.pose_sets) - 1 if last else None
         cells = [pose_set.cell for pose_set in self.pose_sets]
-        distances = np.array([pose_set.lengths[cells] for pose_set in self.pose_sets], float)
-        self._distances = (distances + distances.T) / 2
+        distances = np.array([pose_set.onward[cells] for pose_set in self.pose_sets], float)
+        self._distances = (
+            distances if leg_costs.navmesh.is_directed else (distances + distances.T) / 2
+        )
         # By about how much poses and turns can change each distance [m].
         params = leg_costs.params
         spreads = np.array([pose_set.spread for pose_set in self.pose_sets])
         turning = 2 * params.per_radian + 3 * params.sharpness + 0.5 * params.size
         self._uncertainty = spreads[:, None] + spreads + turning
-        self._is_round_trip = bool(last) and self._distances[0, -1] < 4 * self._uncertainty[0, -1]
+        is_closed = bool(last) and self._distances[0, -1] < 4 * self._uncertainty[0, -1]
+        self._is_reversible = is_closed and not leg_costs.navmesh.is_directed
         self._costs: dict[tuple[int, int], Floats] = {}
         self.evaluated: dict[tuple[int, ...], float] = {}
         self._evaluate(tuple(self._groups.index(number) for number in range(len(groups))))
@@ -88,7 +91,7 @@ class OrderOptimiser:
             )
             self._budget.check()
             self._evaluate(tour.order)
-            if self._is_round_trip:
+            if self._is_reversible:
                 self._evaluate((0, *tour.order[-2:0:-1], tour.order[-1]))
 
     def tours(self) -> dict[tuple[int, ...], float]:

@@ -11,8 +11,9 @@ import numpy as np
 from ptsp_planner.core.arrays import Bools, Floats, Ints
 from ptsp_planner.core.geometry import norm
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
+from ptsp_planner.environment.path_cost import CostDensity
 from ptsp_planner.paths.dijkstra import NO_NODE
-from ptsp_planner.planning.geometric.edges import EdgeParams, best_edge
+from ptsp_planner.planning.geometric.edges import EdgeParams, best_edge, edge_surcharge
 from ptsp_planner.vehicles.vehicle import X, Y
 from ptsp_planner.world.edge_index import EdgeIndex
 
@@ -24,11 +25,12 @@ class LegGraph(NamedTuple):
     """The poses of one leg.
 
     Attributes:
-        poses: The departures, the corners in order of progress, and the arrivals.
-        before, after: For each pose, about the path length to it and from it [m].
+        poses: The departures, the corners in order of progress, any via poses, and the arrivals.
+        before, after: For each pose, about the cost of the path to it and from it [m].
         departures, arrivals: How many there are of those.
-        longest: Paths that must be longer than this [m] are left out.
+        longest: Paths that must cost more than this [m] are left out.
         rests: Whether the vehicle is at rest on departure and on arrival, so may change gear.
+        density: The cost of paths.
     """
 
     poses: Floats
@@ -38,6 +40,7 @@ class LegGraph(NamedTuple):
     arrivals: int
     longest: float
     rests: tuple[bool, bool]
+    density: CostDensity
 
 
 @kernel
@@ -49,7 +52,8 @@ def shortest_paths(
     nodes = count * (2 if params.reversing < math.inf else 1)
     costs = np.full((nodes, graph.departures), np.inf, np.float32)
     parents, changed = np.full(nodes, NO_NODE), np.zeros(nodes, np.bool_)
-    edges = np.full((count, count), np.nan, np.float32)
+    gears = nodes // count if len(graph.density.lanes.rows) else 1  # With costs of their own.
+    edges = np.full((gears, count, count), np.nan, np.float32)
     for departure in range(graph.departures):
         costs[departure, departure], changed[departure] = 0.0, True
     busy = True
@@ -84,6 +88,7 @@ def _expand(
         _relax(costs, tail, (tail + count) % len(costs), cusp, parents, changed)
     if arrives:
         return
+    gear = min(int(backwards), len(edges) - 1)
     for there in range(graph.departures, count):
         chord = norm(poses[there, X] - poses[here, X], poses[there, Y] - poses[here, Y])
         if there == here or graph.before[here] + chord + graph.after[there] > graph.longest:
@@ -91,10 +96,13 @@ def _expand(
         if backwards and chord > _LONGEST_REVERSAL * params.size:
             continue
         p, q = (there, here) if backwards else (here, there)
-        if math.isnan(edges[p, q]):
-            edges[p, q] = best_edge(params, walls, failures, poses[p], poses[q]).cost
-        if edges[p, q] < math.inf:
-            cost = edges[p, q] * (params.reversing if backwards else 1.0)
+        if math.isnan(edges[gear, p, q]):
+            cost, word = best_edge(params, walls, failures, poses[p], poses[q])
+            if cost < math.inf and not graph.density.is_uniform:
+                cost += edge_surcharge(params, graph.density, poses[p], word, backwards)
+            edges[gear, p, q] = cost
+        if edges[gear, p, q] < math.inf:
+            cost = edges[gear, p, q] * (params.reversing if backwards else 1.0)
             head = there + count if backwards else there
             _relax(costs, tail, head, cost, parents, changed)
 

@@ -11,6 +11,7 @@ from ptsp_planner.core.geometry import nearest_on_segment, norm
 from ptsp_planner.core.jit import kernel
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.navmesh import NOT_SEARCHED, NavMesh, ShortestPathTree
+from ptsp_planner.environment.path_cost import undirected_costs
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra
 from ptsp_planner.planning.guide.reachability import Target
 
@@ -20,7 +21,9 @@ _NEIGHBOURS = 14
 
 
 class CostToGo:
-    """Shortest paths to the targets. They minimise edge weight, but are reported by length.
+    """Shortest paths to the targets. They minimise edge weight, but are reported by their cost.
+
+    That is the length of a path, weighted by the cost model.
 
     Full searches for many targets would take quadratic time. So each target's search is at first
     only local, and is run in full when `ensure` finds that a path is missing.
@@ -28,10 +31,10 @@ class CostToGo:
     Attributes:
         cell_size, centres, cell_at: As in the navigation mesh.
         targets, points: The targets, and their x and y [m].
-        lengths: [target, cell]: the length of the path [m].
+        lengths: [target, cell]: the cost of the path [m].
         next_cell: [target, cell]: the next cell on the path, `NO_NODE` in the last, or
             `NOT_SEARCHED`.
-        between: [target, other target]: the length of the path [m].
+        between: [target, other target]: the cost of the path from the other [m].
         revision: Counts the changes to the paths.
     """
 
@@ -82,6 +85,18 @@ class CostToGo:
             cells.append(next_cell)
         return np.vstack([self.points[origin], self.centres[cells], self.points[target]])
 
+    def leg_costs(self, targets: Ints, cell: int | None = None) -> Floats:
+        """The costs [m] as [from, to] between some targets, and last any `cell` to start in.
+
+        No tour leads back to that cell, so those costs are only the ones from it.
+        """
+        count = len(targets)
+        costs = np.zeros((count + (cell is not None),) * 2)
+        costs[:count, :count] = self.navmesh.reconciled(self.between[np.ix_(targets, targets)].T)
+        if cell is not None:
+            costs[count, :count] = costs[:count, count] = self.lengths[targets, cell]
+        return costs
+
     def ensure(self, target: int, cell: int) -> bool:
         """Make sure of a path from a cell to a target. Returns whether it was missing."""
         missing = self.next_cell.item(target, cell) == NOT_SEARCHED
@@ -124,7 +139,7 @@ class CostToGo:
         direct = (hops == NO_NODE) | (self.next_cell[target, hops] == NO_NODE)
         via = np.where(direct[:, None], self.points[target], self.centres[hops])
         rest = np.where(direct, 0, self.lengths[target, hops])
-        self.between[target] = np.hypot(*(self.points - via).T) + rest
+        self.between[target] = undirected_costs(self.navmesh.density, self.points, via) + rest
 
 
 @kernel

@@ -59,11 +59,7 @@ def ordering_problem(
     tasks, final_goal = active.tasks, active.final
     pending = [target for target, task in enumerate(tasks) if task & remaining]
     targets = np.array(pending if final_goal is None else [*pending, final_goal])
-    here = len(targets)
-    costs = np.zeros((here + 1, here + 1))
-    between = cost_to_go.between[np.ix_(targets, targets)]
-    costs[:here, :here] = np.maximum(between, between.T)  # Penalties may have changed only one.
-    costs[here, :here] = costs[:here, here] = cost_to_go.lengths[targets, cell]
+    here, costs = len(targets), cost_to_go.leg_costs(targets, cell)
     groups = [tasks[target] for target in pending] + [0, -1][: here + 1 - len(pending)]
     return OrderingProblem(targets, costs, None if final_goal is None else here - 1, groups)
 

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.environment.cost_model import FACTOR, PROXIMITY
+from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.scales import VehicleScales
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.vehicles.rest import REST_SPEED
@@ -43,12 +45,16 @@ def reverse_factor(objective: Objective, scales: VehicleScales) -> float:
     return objective.reverse_time * slowness if objective.timed else objective.reverse_length
 
 
-def score_of(mission: Mission, states: Floats) -> tuple[float, float]:
+def score_of(mission: Mission, environment: Environment, states: Floats) -> tuple[float, float]:
     """The objective of a plan with these states, in [m] or steps, and the other as a tie-breaker.
 
-    Reversing counts more only if the mission has a `reverse_cost`.
+    It has the cost model's surcharges. Reversing counts more only with a `reverse_cost`.
     """
+    scales, surcharges = environment.scales, environment.cost_model.surcharges(states)
     factors = np.where(states[1:, SPEED] < -REST_SPEED, mission.reverse_cost or 1.0, 1.0)
+    factors *= surcharges[:, FACTOR]
     lengths = np.hypot(*np.diff(states[:, :2], axis=0).T)
-    length, instants = float((lengths * factors).sum()), 1 + float(factors.sum())
+    proximity = float(lengths @ surcharges[:, PROXIMITY])
+    length = float((lengths * factors).sum()) + proximity
+    instants = 1 + float(factors.sum()) + proximity / (scales.top_speed * scales.dt)
     return (instants, length) if mission.objective == "time" else (length, instants)

@@ -60,7 +60,7 @@ class PlanningProblem:
         return self._component
 
     def navmesh(self, budget: Budget) -> NavMesh:
-        return self.environment.cspace.navmesh(self.component, budget)
+        return self.environment.navmesh(self.component, self.objective.timed, budget)
 
     def cost_to_go(self, budget: Budget, pool: WorkerPool, in_full: bool = False) -> CostToGo:
         """New cost-to-go tables for the active goals. Raises `BudgetExhaustedError` if late."""

@@ -17,7 +17,7 @@ from ptsp_planner.planning.lattice.first_plan import FirstPlanSearch
 from ptsp_planner.planning.lattice.lattice import Lattice
 from ptsp_planner.planning.lattice.trees import MAX_ROOTS
 from ptsp_planner.validation.clearance import first_too_near
-from ptsp_planner.validation.single import swept_poses
+from ptsp_planner.validation.single import rk4_step, swept_poses
 from ptsp_planner.vehicles.vehicle import HEADING
 
 _GAP_KEPT = 0.52  # The share of the gap at the start. The verifier asks for half.
@@ -68,7 +68,20 @@ class Escape:
                 elif (clear := self._clear_from(trajectory)) is None:
                     break
                 else:
-                    return trajectory.part(0, clear), trajectory.part(clear)
+                    return trajectory.part(0, clear), self._with_pause(trajectory.part(clear))
+
+    def _with_pause(self, trajectory: Trajectory) -> Trajectory:
+        """With a limit on jerk, a step at rest is added, after which a search may start afresh."""
+        model, dt, last = (
+            self._environment.model,
+            self._environment.scales.dt,
+            trajectory.states[-1:],
+        )
+        if model.max_jerk == math.inf:
+            return trajectory
+        controls = np.zeros((1, len(model.control_limits)))
+        states = np.vstack([last, rk4_step(model, last, controls, dt)])
+        return trajectory.then(Trajectory.of(states, controls, dt), model.headings)
 
     def _clear_states(self, attempt: int) -> Floats:
         """Configurations with the clearance, the easiest first. Later attempts look further."""

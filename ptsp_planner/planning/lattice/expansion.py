@@ -4,6 +4,7 @@ A motion is checked for collisions only when its node is taken. If it is blocked
 shorter ones: up to the obstacle, where the vehicle can change gear, and half as far.
 """
 
+import math
 from typing import Any, NamedTuple
 
 from ptsp_planner.core.arrays import Floats, Ints
@@ -46,7 +47,7 @@ from ptsp_planner.planning.lattice.primitives import (
     scaled,
     varied,
 )
-from ptsp_planner.planning.lattice.shots import Shooter
+from ptsp_planner.planning.lattice.shots import Shooter, surcharge
 from ptsp_planner.planning.lattice.trees import (
     EXPANDED,
     MAX_ROOTS,
@@ -224,7 +225,10 @@ def _add_child(
     child = add_node(nodes, node, nodes.states[node], motion, cost, kind)
     in_time = scaled(motion, -1.0 if tree.backwards else 1.0)
     move(rates, shooter.kinematics, nodes.states[child], in_time, kind == UNCHECKED)
-    if not _open(shooter, nodes, cells, leg, tree, child, nodes.values[node, HEURISTIC]):
+    extra = surcharge(shooter, nodes.states[child if tree.backwards else node], motion)
+    nodes.values[child, COST] += extra
+    otherwise = nodes.values[node, HEURISTIC]
+    if extra == math.inf or not _open(shooter, nodes, cells, leg, tree, child, otherwise):
         nodes.used[0] -= 1
 
 

@@ -138,6 +138,6 @@ class FirstPlanSearch:
     def _is_valid(self, trajectory: Trajectory) -> bool:
         return (
             first_violation(self._environment, self._goals, trajectory) is None
-            and self._environment.has_stopped(trajectory.states[-1])
+            and self._environment.may_end(trajectory)
             and has_its_approaches(self._goals, trajectory)
         )

@@ -109,7 +109,7 @@ def shortened(
 @no_alloc_kernel
 def _child_like(shooter: Shooter, nodes: Nodes, parent: int, model: int, motion: Motion) -> int:
     """A new child after a motion, in the configuration of the node `model` but for whole turns."""
-    cost = cost_after(shooter.costs, nodes, parent, motion)
+    cost = cost_after(shooter, nodes, parent, motion)
     node = add_node(nodes, parent, nodes.states[model], motion, cost, nodes.links[model, KIND])
     state = nodes.states[node]
     turns = math.floor(

@@ -79,7 +79,9 @@ class Lattice:
         sagitta = max(0.6 * margin, _MIN_SAGITTA * size)
         kinematics = with_margin(self._kinematics, max(margin, 0.0), sagitta)
         primitives = self.primitives if settings.may_reverse else without_reversing(self.primitives)
-        shooter = new_shooter(kinematics, environment.walls, primitives, costs)
+        shooter = new_shooter(
+            kinematics, environment.walls, primitives, costs, self._navmesh.density
+        )
         destination_of = partial(self._destination, margin=max(margin, 0.0), rng=rng)
         if last is None and active.final is not None:
             last = destination_of(active.final)

@@ -1,8 +1,9 @@
 """A new trajectory for a segment by hybrid A*, with settings that differ at random each time."""
 
+import dataclasses
+
 import numpy as np
 
-from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.lattice.destinations import are_free, destination_at
@@ -35,11 +36,15 @@ class ReplacementSearch:
         self.iterations = 0
 
     def trajectory(
-        self, start: Floats, targets: list[int], merge: Trajectory | None
+        self, before: Trajectory, targets: list[int], merge: Trajectory | None
     ) -> Trajectory | None:
-        """From a state through some targets, and then along `merge` or to the mission's end."""
+        """From the end of `before` through targets, and then along `merge` or to the end."""
         lattice, rng, parameteriser = self._lattice, self._rng, self._lattice.parameteriser()
-        headings, braking = lattice.environment.model.headings, parameteriser.braking(start)
+        headings, braking = (
+            lattice.environment.model.headings,
+            parameteriser.braking(before.states[-1]),
+        )
+        braking = dataclasses.replace(braking, previous=before.last_control)
         tail = (
             None if merge is None else parameteriser.run_up(merge.states[0]).then(merge, headings)
         )

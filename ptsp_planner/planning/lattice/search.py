@@ -131,7 +131,7 @@ class HybridAStar:
         rng: np.random.Generator,
     ) -> None:
         self._model, self._navmesh, self._goals = environment.model, navmesh, goals
-        self._shooter, self._settings, self._dijkstra = shooter, settings, Dijkstra(navmesh.graph)
+        self._shooter, self._settings = shooter, settings
         self._tasks, self._destination_of, self._last = tasks, destination_of, last
         self._task_of = {goal: 1 << task for task, its in enumerate(tasks) for goal in its}
         scales = environment.scales
@@ -257,7 +257,8 @@ class HybridAStar:
     def _tree(
         self, number: int, backwards: bool, towards: tuple[float, float, float, float, float]
     ) -> Tree:
-        paths = self._navmesh.shortest_paths_to(*towards[:2], self._dijkstra)
+        navmesh = self._navmesh.in_reverse if backwards else self._navmesh
+        paths = navmesh.shortest_paths_to(*towards[:2], Dijkstra(navmesh.graph))
         return new_tree(number, backwards, HeuristicGoal(*towards, paths), self._navmesh)
 
     def _root_at(self, state: Floats, approach: float) -> int:

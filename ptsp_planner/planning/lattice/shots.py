@@ -11,7 +11,8 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.geometry import wrapped
-from ptsp_planner.core.jit import no_alloc_kernel
+from ptsp_planner.core.jit import inlined_kernel, no_alloc_kernel
+from ptsp_planner.environment.path_cost import CostDensity, arc_surcharge
 from ptsp_planner.paths.curves import LEFT, RIGHT, heading_at
 from ptsp_planner.paths.dubins_words import centre_to_centre, csc_word, three_arcs
 from ptsp_planner.paths.reeds_shepp import LENGTH, MAX_WORDS, PIECES, SIDE, reeds_shepp_words
@@ -39,6 +40,7 @@ class Shooter(NamedTuple):
     """All that is needed to make motions and to connect by them. It serves one thread.
 
     Attributes:
+        density: The cost model's cost of paths.
         words: Work array, as `reeds_shepp_words` fills it.
         shots: Work array of motions, indexed [shot, piece, part of the motion].
         shot_costs: Work array [m].
@@ -48,16 +50,21 @@ class Shooter(NamedTuple):
     walls: EdgeIndex
     primitives: Primitives
     costs: MotionCosts
+    density: CostDensity
     words: Floats
     shots: Floats
     shot_costs: Floats
 
 
 def new_shooter(
-    kinematics: Kinematics, walls: EdgeIndex, primitives: Primitives, costs: MotionCosts
+    kinematics: Kinematics,
+    walls: EdgeIndex,
+    primitives: Primitives,
+    costs: MotionCosts,
+    density: CostDensity,
 ) -> Shooter:
     work = np.zeros((MAX_WORDS, PIECES, 2)), np.zeros((_MAX_SHOTS, PIECES, 3)), np.zeros(_MAX_SHOTS)
-    return Shooter(kinematics, walls, primitives, costs, *work)
+    return Shooter(kinematics, walls, primitives, costs, density, *work)
 
 
 @no_alloc_kernel
@@ -92,7 +99,7 @@ def shoot(
             motion = motion_in(shooter.shots[best, piece])
             if last != NONE and extent(motion, 1.0) > 0:
                 last = extended(rates, place, shooter, nodes, last, motion)
-        if last != NONE:
+        if last != NONE and (shooter.density.is_uniform or nodes.values[last, COST] < bound):
             return last
         nodes.used[0] = before
     return NONE
@@ -103,14 +110,10 @@ def extended(
     rates: Any, place: Any, shooter: Shooter, nodes: Nodes, node: int, motion: Motion
 ) -> int:
     """The new child of a node after a motion, or `NONE` if that is blocked."""
-    child = add_node(
-        nodes,
-        node,
-        nodes.states[node],
-        motion,
-        cost_after(shooter.costs, nodes, node, motion),
-        FREE,
-    )
+    cost = cost_after(shooter, nodes, node, motion)
+    if cost == math.inf:
+        return NONE
+    child = add_node(nodes, node, nodes.states[node], motion, cost, FREE)
     state = nodes.states[child]
     is_free = (
         move_while_free(rates, place, shooter.kinematics, shooter.walls, state, motion, 0) == 1
@@ -119,10 +122,21 @@ def extended(
 
 
 @no_alloc_kernel
-def cost_after(costs: MotionCosts, nodes: Nodes, node: int, motion: Motion) -> float:
-    """The cost [m] from the start to a node and then along a motion."""
-    change = change_cost(costs, motion_of(nodes, node), motion)
-    return nodes.values[node, COST] + change + motion_cost(costs, motion)
+def cost_after(shooter: Shooter, nodes: Nodes, node: int, motion: Motion) -> float:
+    """The cost [m] from the start to a node and then along a motion. It may be inf."""
+    change = change_cost(shooter.costs, motion_of(nodes, node), motion)
+    cost = nodes.values[node, COST] + change + motion_cost(shooter.costs, motion)
+    return cost + surcharge(shooter, nodes.states[node], motion)
+
+
+@inlined_kernel
+def surcharge(shooter: Shooter, state: Floats, motion: Motion) -> float:
+    """What the cost model adds [m] to a motion from a configuration; inf for the wrong way."""
+    if shooter.density.is_uniform:
+        return 0.0
+    departure = complex(motion[0], motion[1]) * cmath.rect(1.0, state[HEADING])
+    start = complex(state[X], state[Y])
+    return shooter.costs.ahead * arc_surcharge(shooter.density, start, departure, motion[2])
 
 
 @no_alloc_kernel

@@ -11,15 +11,18 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.environment.environment import Environment
+from ptsp_planner.environment.rules import lowest_limit
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.lattice.kinematics import Kinematics, move_in_shares
 from ptsp_planner.planning.lattice.nodes import NONE
-from ptsp_planner.planning.lattice.primitives import AHEAD
+from ptsp_planner.planning.lattice.primitives import AHEAD, extent, motion_in
 from ptsp_planner.planning.lattice.search import Path
 from ptsp_planner.planning.lattice.trims import Trim, TrimSolver
 
 _NEGLIGIBLE = 1e-9
 _AGAINST_DRAG = 0.7  # The share of its top speed for a vehicle that needs a control to keep it up.
+_JERK_USED = 0.4  # Less than half, as speeding up may give way to braking at once.
+_RULE_USED, _RULE_MARGIN = 0.95, 0.08  # The share of a rule's speed, and a margin in vehicle sizes.
 
 
 class _Run(NamedTuple):
@@ -37,6 +40,7 @@ class TimeParameteriser:
     def __init__(self, environment: Environment, trims: TrimSolver, kinematics: Kinematics) -> None:
         self._model, self._dt = environment.model, environment.scales.dt
         self._trims, self._kinematics = trims, kinematics
+        self._rules, self._size = environment.rules, environment.scales.size
         self._entries, self._controls = slice(len(trims.inner)), slice(len(trims.inner), None)
 
     def trajectory(self, path: Path, then: Floats | None = None) -> Trajectory:
@@ -75,7 +79,34 @@ class TimeParameteriser:
         """The motion, trim and rising factors of the quickest way from rest to a state's twist."""
         trim, twist = self._trims.present(state)
         steps = math.ceil(1 / (self._top_rate(trim, 1.0) * self._dt)) if trim.change.any() else 0
-        return twist * steps * self._dt / 2, trim, np.linspace(0, 1, steps + 1)
+        factors = self._eased(trim, np.linspace(0, 1, steps + 1))
+        return twist * (len(factors) - 1) * self._dt / 2, trim, factors
+
+    def _eased(self, trim: Trim, factors: Floats) -> Floats:
+        """Factors on a trim, smoothed by a moving average until they keep to the limit on jerk."""
+        if self._model.max_jerk == math.inf or len(factors) < 2:
+            return factors
+        effort = np.abs(self._trims.response @ trim.change[self._entries])
+        accel = effort[self._model.accel_controls].max() * np.abs(np.diff(factors)).max() / self._dt
+        steps = max(math.ceil(accel / (_JERK_USED * self._model.max_jerk * self._dt)), 1)
+        return np.convolve(np.pad(factors, steps - 1, "edge"), np.ones(steps) / steps, "valid")
+
+    def _lawful_factor(self, run: _Run, trim: Trim) -> float:
+        """The greatest multiple of a trim's twist at which a whole run keeps to the rules."""
+        model, rules = self._model, self._rules
+        if not rules.binds:
+            return math.inf
+        state = self._trims.split((trim.at_rest + trim.change)[None])[0]
+        speed, lateral = model.speeds_of(state)[0, 0], abs(model.velocities_of(state)[1][0])
+        samples = 2 + int(extent(motion_in(run.motion), self._size) / (_RULE_MARGIN * self._size))
+        places = self._along_run(run, trim, np.ones(samples)).states
+        limit = lowest_limit(
+            model.place, rules, model.parameters, places, _RULE_MARGIN * self._size
+        )
+        by_speed = limit / max(speed, _NEGLIGIBLE)
+        return _RULE_USED * min(
+            by_speed, math.sqrt(model.max_lateral_accel / max(lateral, _NEGLIGIBLE))
+        )
 
     def _trims_of(self, runs: list[_Run]) -> list[tuple[float, Trim]]:
         """For each run, a trim, and how long [s] the run takes in that."""
@@ -104,6 +135,7 @@ class TimeParameteriser:
         """Drive a run from rest to rest at full speed. In its trim, it takes `duration` [s]."""
         has_drag = np.abs(trim.change[self._controls]).max() > 1e-6
         top = max(float(self._trims.top_factors(trim)), 0.01) * (_AGAINST_DRAG if has_drag else 1.0)
+        top = min(top, self._lawful_factor(run, trim))
         rate, dt = self._top_rate(trim, top), self._dt
         ramp = math.ceil(min(top / rate, math.sqrt(duration / rate)) / dt)
         cruise = max(math.ceil(duration / (min(top, rate * ramp * dt) * dt)) - ramp, 0)
@@ -111,6 +143,9 @@ class TimeParameteriser:
         factors = (
             (np.minimum(ticks, ticks[::-1]) / ramp).clip(max=1) * duration / ((ramp + cruise) * dt)
         )
+        return self._along_run(run, trim, self._eased(trim, factors))
+
+    def _along_run(self, run: _Run, trim: Trim, factors: Floats) -> Trajectory:
         from_end = bool(run.motion[AHEAD] < 0)  # Trailers are stable only in this direction.
         driven = self._along(
             run.last if from_end else run.first, run.motion, trim, factors, from_end

@@ -99,9 +99,9 @@ class Operators:
     def manoeuvred(self, segment: Segment, lattice: Lattice) -> Replacement:
         """A new path by hybrid A* through the segment's targets."""
         search = ReplacementSearch(lattice, self._rng, self._budget)
-        start, merge = self._base.states[segment.first], self._base.part(segment.join, segment.last)
-        targets = self.targets_in(segment)
-        trajectory = search.trajectory(start, targets, None if segment.stops else merge)
+        before, targets = self._base.part(0, segment.first), self.targets_in(segment)
+        merge = self._base.part(segment.join, segment.last)
+        trajectory = search.trajectory(before, targets, None if segment.stops else merge)
         self._proposals += search.iterations
         return Replacement(segment, trajectory, has_path=trajectory is not None)
 
@@ -176,7 +176,7 @@ class Operators:
         done, merge = base.part(segment.first, segment.first), base.part(segment.join, segment.last)
         end_speed, tries = 0.0 if segment.stops else abs(merge.speeds[0]), 0
         while path is not None and tries <= 1 + len(done.targets) / 4:
-            guess = initial_guess(self._problem, path, done.states[-1], end_speed, self._budget)
+            guess = initial_guess(self._problem, path, done, end_speed, self._budget)
             trajectory, violation = self.optimiser.optimise(
                 guess.then(merge, headings), segment.stops
             )

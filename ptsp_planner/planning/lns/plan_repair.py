@@ -81,7 +81,9 @@ def _rest_of(problem: PlanningProblem, earlier: Plan, now: int) -> tuple[Traject
     if active.final is not None and len(states) > 1 and goals.meets(active.final, states[-1]):
         met.append((active.final, len(states) - 1))
     old = Trajectory.of(states, earlier.controls[now:], earlier.dt, met)
-    start = dataclasses.replace(old.part(0, 0), states=problem.start[None])
+    is_driving = now > 0 and not problem.environment.model.is_at_rest(problem.start)
+    previous = earlier.controls[now - 1] if is_driving else None
+    start = dataclasses.replace(old.part(0, 0), states=problem.start[None], previous=previous)
     return start.then(old, problem.environment.model.headings), dropped
 
 
@@ -114,10 +116,11 @@ def _cheapest_leg(
     active = problem.active
     cells = [cost_to_go.cell_at(x, y) for x, y in rest.states[[0, *rest.visits], :2].tolist()]
     members = [target, *active.alternatives(target)]
-    to_stops = cost_to_go.lengths[np.ix_(members, cells)]
-    detours = to_stops[:, :-1] + to_stops[:, 1:] - cost_to_go.lengths[rest.targets, cells[:-1]]
+    from_stops = cost_to_go.lengths[np.ix_(members, cells)]
+    onward = cost_to_go.between[np.ix_(rest.targets, members)].T
+    detours = from_stops[:, :-1] + onward - cost_to_go.lengths[rest.targets, cells[:-1]]
     if active.final not in rest.targets.tolist():
-        detours = np.column_stack([detours, to_stops[:, -1]])
+        detours = np.column_stack([detours, from_stops[:, -1]])
     member, leg = np.unravel_index(detours.argmin(), detours.shape)
     return int(leg), members[member]
 

@@ -83,7 +83,7 @@ class LnsSearch:
             )
         yield from self._round([self._whole_tour(), self._propose_orders()])
         while True:
-            before = total_cost(self.current, self._weights)
+            before = self._cost(self.current)
             perturbs = self._stalled > 0 or self.has_path
             segments = [
                 partial(
@@ -99,10 +99,13 @@ class LnsSearch:
                         for segment in self._tight_segments()
                     ]
                 )
-            improved = total_cost(self.current, self._weights) < (1 - _MIN_IMPROVEMENT) * before
+            improved = self._cost(self.current) < (1 - _MIN_IMPROVEMENT) * before
             self._stalled = 0 if improved else self._stalled + 1
             self.rounds += 1
             yield
+
+    def _cost(self, trajectory: Trajectory) -> float:
+        return total_cost(trajectory, self._weights, self._problem.environment.cost_model)
 
     def _segments(self) -> list[Segment]:
         return random_segments(
@@ -219,18 +222,18 @@ class LnsSearch:
         self.has_path |= has_path and first == 0 and stops
         if first == 0 and stops:  # A whole trajectory may also replace this round's gains.
             whole = self._optimiser.splice(base, first, last, trajectory)
-            if whole and total_cost(whole, self._weights) < total_cost(self.current, self._weights):
+            if whole and self._cost(whole) < self._cost(self.current):
                 self.current, accepted[:] = whole, [(replacement.segment, 0)]
             return
         if any(replacement.segment.overlaps(other) for other, _ in accepted):
             return
         shift = sum(growth for other, growth in accepted if other.last <= first)
         replaced = base.part(first, last)
-        if total_cost(trajectory, self._weights) >= total_cost(replaced, self._weights):
+        if self._cost(trajectory) >= self._cost(replaced):
             return
         spliced = self._optimiser.splice(self.current, first + shift, last + shift, trajectory)
         if spliced is None:
             return
-        if total_cost(spliced, self._weights) < total_cost(self.current, self._weights):
+        if self._cost(spliced) < self._cost(self.current):
             self.current = spliced
             accepted.append((replacement.segment, trajectory.steps - (last - first)))

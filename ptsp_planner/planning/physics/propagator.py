@@ -1,5 +1,6 @@
 """The propagator that steps PyBullet for the motion tree."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,8 @@ class BulletPropagator:
         self._physics, self._budget, self._limits = physics, budget, limit_rows(limits)
         self._environment, model = environment, environment.model
         self._size, self._controls = model.dynamics.state_size, len(model.control_limits)
-        self._law = (model.rates, model.steer, environment.vehicle_arrays, environment.scales)
+        functions = model.rates, model.steer, model.place
+        self._law = (*functions, environment.vehicle_arrays, environment.scales, environment.rules)
         first = np.array([physics.state[: self._size]])
         self._root = Rollout(first, np.zeros((0, self._controls)), False, [physics.snapshot])
 
@@ -44,19 +46,26 @@ class BulletPropagator:
         """The vehicle as it has settled in PyBullet, which is only near `start`."""
         return self._root
 
-    def propagate(self, state: Floats, command: PathCommand, snapshot: Any = None) -> Rollout:
+    def propagate(
+        self,
+        state: Floats,
+        command: PathCommand,
+        snapshot: Any = None,
+        previous: Floats | None = None,
+    ) -> Rollout:
         physics, scales, size = self._physics, self._environment.scales, self._size
-        line = speed_profile(command, scales, self._environment.walls)
+        line = speed_profile(command, scales, self._environment.walls, self._environment.rules)
         progress = np.zeros(PROGRESS_SIZE)
         limit = max_steps(line, command, scales)
         states, controls = np.zeros((limit + 1, size)), np.zeros((limit, self._controls))
         states[0], snapshots = state, [snapshot]
         physics.restore(snapshot, state.item(HEADING))
+        previous = self._environment.control_before(state, previous)
         for step in range(limit):
             if step % STEPS_AT_ONCE == STEPS_AT_ONCE - 1:
                 self._budget.check()
-            control = controls[step]
-            if not next_control(*self._law, command, line, progress, states[step], control):
+            control, before = controls[step], controls[step - 1] if step else previous
+            if not next_control(*self._law, command, line, progress, states[step], before, control):
                 break
             physics.step(physics.command_for(control.tolist()))
             if physics.fault:
@@ -65,6 +74,7 @@ class BulletPropagator:
             snapshots.append(physics.snapshot)
         steps = len(snapshots) - 1
         driven = Trajectory.of(states[: steps + 1], controls[:steps], scales.dt)
+        driven = dataclasses.replace(driven, previous=previous)
         valid = valid_steps(self._environment, driven, self._limits)
         blocked = physics.fault is not None or valid < steps
         return Rollout(

@@ -20,6 +20,8 @@ from ptsp_planner.planning.trajopt.cost_function import CostWeights
 from ptsp_planner.planning.trajopt.problem import HardLimits, Window, rate_mask_of
 from ptsp_planner.vehicles.vehicle import HEADING
 
+_RULE_RESERVE, _JERK_USED = 0.01, 0.999
+
 
 class Constraints:
     """Makes the hard limits and the soft constraints for a guess."""
@@ -83,6 +85,16 @@ class Constraints:
             entries=bounds.entries.clip(-speed_limits[..., None], speed_limits[..., None])
         )
 
+    def tracking_bounds(self, guess: Trajectory, stops: bool) -> HardLimits:
+        """The vehicle's whole limits, with that on jerk, which is otherwise only a penalty."""
+        bounds, environment = self.fine_bounds(guess, stops, (0.0, 0.0)), self._environment
+        if len(controls := environment.rules.accel_controls) == 0:
+            return bounds
+        max_changes = np.full(len(bounds.inputs) - 1, math.inf)
+        max_changes[controls] = _JERK_USED * environment.model.max_jerk * self._scales.dt
+        previous = environment.control_before(guess.states[0], guess.previous)
+        return bounds._replace(max_changes=max_changes, previous=previous)
+
     def window(self, guess: Trajectory, stops: bool) -> Window:
         """The soft constraints, as yet without weights. If it `stops`, the window ends at rest."""
         speed_limits = self._speed_limits(guess, stops)
@@ -101,6 +113,9 @@ class Constraints:
             terminal_weight=0.0,
             penalty_weight=0.0,
             collision_samples=4,
+            rule_samples=1,
+            rule_reserve=_RULE_RESERVE,
+            next_control=guess.inputs[-1, :-1] * (0.0 if stops else 1.0),
         )
 
     def _approaches(self, guess: Trajectory) -> tuple[Ints, Floats]:

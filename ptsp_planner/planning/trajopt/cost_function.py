@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.environment.cost_model import FACTOR, PROXIMITY, CostModel
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.vehicle_arrays import ENTRY, HIGH, LOW, OTHER
 from ptsp_planner.mission.trajectory import Trajectory
@@ -79,15 +80,21 @@ def cost_weights_of(environment: Environment, objective: Objective) -> CostWeigh
     )
 
 
-def total_cost(trajectory: Trajectory, weights: CostWeights) -> float:
-    """The cost [m] by which trajectories are compared: distance, time, effort and reversing."""
+def total_cost(trajectory: Trajectory, weights: CostWeights, cost_model: CostModel) -> float:
+    """The cost [m] by which trajectories are compared.
+
+    It is that of distance, time, effort and reversing, with the cost model's surcharges.
+    """
     objective, durations = weights.objective, trajectory.inputs[:, -1]
     backwards = trajectory.speeds < -0.005 * weights.top_speed
-    length = trajectory.step_lengths @ np.where(backwards[1:], objective.reverse_length, 1.0)
-    time = durations @ np.where(backwards[1:], objective.reverse_time, 1.0)
+    surcharges, lengths = cost_model.surcharges(trajectory.states), trajectory.step_lengths
+    factors, proximity = surcharges[:, FACTOR], lengths @ surcharges[:, PROXIMITY]
+    length = lengths @ (factors * np.where(backwards[1:], objective.reverse_length, 1.0))
+    time = durations @ (factors * np.where(backwards[1:], objective.reverse_time, 1.0))
     effort = trajectory.inputs[:, :-1] ** 2 @ weights.effort @ durations
     gears = objective.gear_change * weights.size * np.count_nonzero(backwards[1:] & ~backwards[:-1])
-    return float(weights.per_metre * (length + gears) + weights.per_second * time + effort)
+    cost = weights.per_metre * (length + gears) + weights.per_second * time + effort
+    return float(cost + proximity)
 
 
 def _scales(limits: Floats) -> Floats:

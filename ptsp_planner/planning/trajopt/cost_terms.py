@@ -11,6 +11,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
+from ptsp_planner.environment.cost_model import FACTOR, PROXIMITY
 from ptsp_planner.environment.vehicle_arrays import (
     ENTRY,
     HIGH,
@@ -21,15 +22,18 @@ from ptsp_planner.environment.vehicle_arrays import (
 )
 from ptsp_planner.planning.trajopt.cost_function import CostWeights
 from ptsp_planner.planning.trajopt.obstacle_cost import (
-    ObstacleTerms,
     new_obstacle_terms,
     obstacle_penalty,
+)
+from ptsp_planner.planning.trajopt.pose_derivatives import (
+    add_pose_terms,
+    chain_rule,
+    pose_jacobians,
 )
 from ptsp_planner.planning.trajopt.problem import QuadraticModel, Window
 from ptsp_planner.vehicles.vehicle import SPEED, X, Y
 from ptsp_planner.world.edge_index import EdgeIndex
 
-EPSILON = 1e-6  # Of an entry's scale, for finite differences.
 _LIMIT_MARGIN = 0.003  # The fraction of each limit on the state that is left unused.
 _EVEN_STEP_WEIGHT = 0.02  # Keeps the steps about equally long.
 _SPEED_LIMIT_ROWS = 2  # The first rows of the state limits, for which a window has its own.
@@ -41,19 +45,19 @@ def running_cost(
     window: Window,
     states: Floats,
     inputs: Floats,
+    surcharges: Floats,
     jacobians: Floats,
     quadratic: QuadraticModel,
 ) -> float:
-    """The running cost of distance, time and control effort [m]."""
+    """The running cost of distance, time and control effort [m], with fixed `surcharges`."""
     total, size = 0.0, states.shape[1]
     along, across = np.zeros(size + inputs.shape[1]), np.zeros(size + inputs.shape[1])
     for k in range(len(inputs)):
         dx, dy = states[k + 1, X] - states[k, X], states[k + 1, Y] - states[k, Y]
-        length = math.sqrt(dx * dx + dy * dy + (0.02 * weights.size) ** 2)
-        per_metre, per_second, duration = weights.per_metre, weights.per_second, inputs[k, -1]
-        if window.reverses[k]:
-            per_metre *= weights.objective.reverse_length
-            per_second *= weights.objective.reverse_time
+        length = step_length(weights, states, k)
+        per_metre, per_second = step_weights(weights, window.reverses[k])
+        factor, duration = surcharges[k, FACTOR], inputs[k, -1]
+        per_metre, per_second = factor * per_metre + surcharges[k, PROXIMITY], factor * per_second
         evenness = _EVEN_STEP_WEIGHT * weights.reference_speed / weights.coarse_dt
         for i in range(len(weights.effort)):
             per_second += weights.effort[i] * inputs[k, i] ** 2
@@ -67,9 +71,10 @@ def running_cost(
             along[i], across[i] = (dx * by_x + dy * by_y) / length, (dx * by_y - dy * by_x) / length
             gradient[i] += per_metre * along[i]
         # Bending the path lengthens it, which costs both distance and time.
-        tension = per_metre + weights.per_second * abs(states[k, SPEED]) / weights.top_speed**2
-        _add_outer_product(hessian, across, tension / length)
-        _add_outer_product(hessian, along, per_metre * (0.02 * weights.size) ** 2 / length**3)
+        hurry = factor * weights.per_second * abs(states[k, SPEED]) / weights.top_speed**2
+        tension = per_metre + hurry
+        add_outer_product(hessian, across, tension / length)
+        add_outer_product(hessian, along, per_metre * (0.02 * weights.size) ** 2 / length**3)
         for i in range(len(weights.effort)):
             gradient[size + i] += 2 * weights.effort[i] * inputs[k, i] * duration
             hessian[size + i, size + i] += 2 * weights.effort[i] * duration
@@ -79,7 +84,23 @@ def running_cost(
 
 
 @no_alloc_kernel
-def _add_outer_product(hessian: Floats, row: Floats, weight: float) -> None:
+def step_length(weights: CostWeights, states: Floats, k: int) -> float:
+    """The length of step k [m], rounded off so that it has derivatives at rest too."""
+    dx, dy = states[k + 1, X] - states[k, X], states[k + 1, Y] - states[k, Y]
+    return math.sqrt(dx * dx + dy * dy + (0.02 * weights.size) ** 2)
+
+
+@no_alloc_kernel
+def step_weights(weights: CostWeights, reverses: bool) -> tuple[float, float]:
+    """The cost [m] of a metre and of a second."""
+    if not reverses:
+        return weights.per_metre, weights.per_second
+    objective = weights.objective
+    return weights.per_metre * objective.reverse_length, weights.per_second * objective.reverse_time
+
+
+@no_alloc_kernel
+def add_outer_product(hessian: Floats, row: Floats, weight: float) -> None:
     for i in range(len(row)):
         for j in range(len(row)):
             hessian[i, j] += weight * row[i] * row[j]
@@ -198,68 +219,15 @@ def obstacle_cost(
             if cost == 0 or len(jacobians) == 0:
                 continue
             if not has_jacobians:
-                _pose_jacobians(place, p, weights, states[k], nominal, perturbed, by_state[0])
-                _pose_jacobians(place, p, weights, states[k + 1], nominal, perturbed, by_state[1])
+                pose_jacobians(place, p, weights, states[k], nominal, perturbed, by_state[0])
+                pose_jacobians(place, p, weights, states[k + 1], nominal, perturbed, by_state[1])
                 has_jacobians = True
-            _chain_rule(by_state, link, jacobians[k], by_step)
-            _add_obstacle_terms(
-                terms,
+            chain_rule(by_state, link, jacobians[k], by_step)
+            add_pose_terms(
+                (terms.gradient, terms.hessian),
                 by_step,
                 weight / window.collision_samples,
                 quadratic.step_gradients[k],
                 quadratic.step_hessians[k],
             )
     return total, math.sqrt(2 * worst)
-
-
-@no_alloc_kernel
-def _pose_jacobians(
-    place: Any,
-    p: Floats,
-    weights: CostWeights,
-    state: Floats,
-    poses: Floats,
-    perturbed: Floats,
-    out: Floats,
-) -> None:
-    """The derivatives of the links' poses, as [entry of the state, link, x or y or heading].
-
-    They are the same everywhere, so they are taken at the origin, where rounding errs least.
-    """
-    for i in range(len(state)):
-        perturbed[i] = 0.0 if i in (X, Y) else state[i]
-    place(perturbed, p, poses)
-    for entry in range(len(state)):
-        epsilon, original = EPSILON * weights.state_scales[entry], perturbed[entry]
-        perturbed[entry] += epsilon
-        place(perturbed, p, out[entry])
-        perturbed[entry] = original
-        for link in range(len(poses)):
-            for i in range(3):
-                out[entry, link, i] = (out[entry, link, i] - poses[link, i]) / epsilon
-
-
-@no_alloc_kernel
-def _chain_rule(by_state: Floats, link: int, jacobian: Floats, by_step: Floats) -> None:
-    """The derivatives of a link's poses before and after a step, by its state and inputs."""
-    size, variables = jacobian.shape
-    for i in range(3):
-        for j in range(variables):
-            by_step[i, j] = by_state[0, j, link, i] if j < size else 0.0
-            by_step[3 + i, j] = 0.0
-            for entry in range(size):
-                by_step[3 + i, j] += by_state[1, entry, link, i] * jacobian[entry, j]
-
-
-@no_alloc_kernel
-def _add_obstacle_terms(
-    terms: ObstacleTerms, by_step: Floats, weight: float, gradient: Floats, hessian: Floats
-) -> None:
-    for i in range(len(gradient)):
-        for a in range(6):
-            gradient[i] += weight * terms.gradient[a] * by_step[a, i]
-            product = 0.0
-            for b in range(6):
-                product += weight * terms.hessian[a, b] * by_step[b, i]
-            for j in range(len(gradient)):
-                hessian[i, j] += product * by_step[a, j]

@@ -1,5 +1,6 @@
 """Control-limited iterative LQR (iLQR): the backward pass and the forward pass."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +17,14 @@ _FREE, _AT_INPUT_BOUND, _AT_STATE_BOUND = range(3)
 
 
 class FeedbackPolicy(NamedTuple):
-    """For each step, the feedforward change of its inputs, and the gains on its state error."""
+    """For each step, the feedforward change of its inputs, and the gains on its state error.
+
+    If the state is augmented by some inputs of the step before, `carried` lists those.
+    """
 
     feedforward: Floats
     gains: Floats
+    carried: Ints = np.zeros(0, np.int64)
 
 
 @kernel
@@ -229,6 +234,13 @@ def forward_pass(
             wanted = inputs[k, i] + step_size * policy.feedforward[k, i]
             for j in range(states.shape[1]):
                 wanted += policy.gains[k, i, j] * (reached[k, j] - states[k, j])
+            for j, carried in enumerate(policy.carried):
+                error = used[k - 1, carried] - inputs[k - 1, carried] if k else 0.0
+                wanted += policy.gains[k, i, states.shape[1] + j] * error
+            if i < len(bounds.max_changes):
+                before = used[k - 1, i] if k else bounds.previous[i]
+                if abs(wanted - before) > bounds.max_changes[i]:
+                    wanted = before + math.copysign(bounds.max_changes[i], wanted - before)
             used[k, i] = clamped(wanted, bounds.inputs[i, 0], bounds.inputs[i, 1])
         for _ in range(_SWEEPS):
             integrate(rates, p, reached[k], used[k, :-1], used[k, -1], scratch, reached[k + 1])

@@ -21,12 +21,17 @@ class HardLimits(NamedTuple):
         driven: For each input, the limited entry of the state whose rate it sets, or -1.
         input_gain: For each input, that rate for one unit of it.
         entries: [state, input, low or high]: the range of that entry.
+        max_changes: For each control, the most by which it may differ from that of the step before.
+            It is empty for no such limit.
+        previous: With that limit, the control before the first step, or NaN.
     """
 
     inputs: Floats
     driven: Ints
     input_gain: Floats
     entries: Floats
+    max_changes: Floats = np.zeros(0)
+    previous: Floats = np.zeros(0)
 
 
 class Window(NamedTuple):
@@ -45,6 +50,9 @@ class Window(NamedTuple):
         terminal_weight: The weight of the terminal cost.
         penalty_weight: The weight of all other penalties.
         collision_samples: At how many instants of each step the obstacle penalty is evaluated.
+        rule_samples: The same for the rules and the cost model.
+        rule_reserve: The share of each rule's limit that is left unused.
+        next_control: The control that follows the window, for the limit on jerk.
     """
 
     targets: Ints
@@ -60,6 +68,9 @@ class Window(NamedTuple):
     terminal_weight: float
     penalty_weight: float
     collision_samples: int
+    rule_samples: int
+    rule_reserve: float
+    next_control: Floats
 
 
 class QuadraticModel(NamedTuple):

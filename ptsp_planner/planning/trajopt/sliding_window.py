@@ -103,7 +103,7 @@ class TrajectoryOptimiser:
         headings = self._headings
         guess = whole.part(0, first).then(replacement, headings).then(whole.part(last), headings)
         if guess.steps == first:
-            return guess if self._environment.has_stopped(guess.states[-1]) else None
+            return guess if self._environment.may_end(guess) else None
         join, tail = first + replacement.steps, _FIRST_TAIL_STEPS
         while True:
             section = guess.part(first, join + tail)
@@ -118,13 +118,13 @@ class TrajectoryOptimiser:
             if len(rejoined) or stops:
                 joined = guess.part(0, first).then(driven, headings)
                 joined = joined.then(guess.part(first + driven.steps), headings)
-                has_stopped = self._environment.has_stopped(joined.states[-1])
+                has_stopped = self._environment.may_end(joined)
                 return joined if has_stopped and has_its_approaches(self._goals, joined) else None
             tail *= 3
 
     def track(self, guess: Trajectory, stops: bool, has_defects: bool = False) -> Trajectory:
         """The rollout that tracks a guess in the plan's steps, within the vehicle's limits."""
-        bounds = self._constraints.fine_bounds(guess, stops, (0.0, 0.0))
+        bounds = self._constraints.tracking_bounds(guess, stops)
         return self._solver(guess, bounds, has_defects).motion
 
     def _coarse_pass(self, guess: Trajectory, stops: bool, loose: bool) -> Trajectory:
@@ -150,7 +150,7 @@ class TrajectoryOptimiser:
             weighted = window._replace(
                 penalty_weight=penalty_weight, terminal_weight=terminal_weight
             )
-            self._iterate(solver, weighted._replace(collision_samples=3))
+            self._iterate(solver, weighted._replace(collision_samples=3, rule_samples=3))
         return solver.motion
 
     def _fine_pass(self, coarse: Trajectory, stops: bool, overlap_steps: int) -> OptimisationResult:
@@ -188,7 +188,7 @@ class TrajectoryOptimiser:
         violation = first_violation(
             self._environment, self._goals, driven.part(0, driven.steps - overlap_steps)
         )
-        if violation is None and stops and not self._environment.has_stopped(driven.states[-1]):
+        if violation is None and stops and not self._environment.may_end(driven):
             violation = driven.steps
         return OptimisationResult(driven, None if violation is None else driven.states[violation])
 

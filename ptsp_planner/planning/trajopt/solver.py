@@ -12,9 +12,13 @@ from ptsp_planner.environment.goal_regions import GoalArrays
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.trajopt import cost_terms
 from ptsp_planner.planning.trajopt.cost_function import CostWeights
+from ptsp_planner.planning.trajopt.field_cost import add_field_derivatives
 from ptsp_planner.planning.trajopt.goal_cost import goal_cost
 from ptsp_planner.planning.trajopt.ilqr import FeedbackPolicy, backward_pass, forward_pass
+from ptsp_planner.planning.trajopt.jerk import JerkModel
+from ptsp_planner.planning.trajopt.pose_derivatives import EPSILON
 from ptsp_planner.planning.trajopt.problem import HardLimits, Window, new_quadratic_model
+from ptsp_planner.planning.trajopt.rule_cost import rule_cost
 from ptsp_planner.validation.single import rk4_step
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
 
@@ -57,6 +61,7 @@ class IlqrSolver:
             [weights.state_scales, weights.control_scales, [weights.coarse_dt]]
         )
         self._regularisation = 0.1
+        self._jerk: JerkModel | None = None
         self._track(has_defects)
 
     def _track(self, has_defects: bool) -> None:
@@ -96,6 +101,10 @@ class IlqrSolver:
         Returns the number of iterations, which is at most `max_iterations`.
         """
         count, stalled = 0, 0
+        if self._jerk is None and self._environment.model.max_jerk < np.inf:
+            self._jerk = JerkModel(self._environment, self.motion)
+            gains = np.zeros((*self.motion.inputs.shape, self._jerk.jacobians.shape[1]))
+            self._policy = FeedbackPolicy(self._policy.feedforward, gains, self._jerk.carried)
         self._regularisation = min(self._regularisation, 1.0)
         while count < max_iterations and stalled < 2 and self._regularisation < _MAX_REGULARISATION:
             budget.check()
@@ -113,10 +122,11 @@ class IlqrSolver:
         regularisation = self._regularisation * self._weights.size / self._scales**2
         regularisation[[X, Y]] *= 0.1
         states, inputs = self.motion.states, self.motion.inputs
+        model = self._jacobians, self._quadratic, regularisation
+        if (jerk := self._jerk) is not None:
+            model = jerk.jacobians, jerk.quadratic, jerk.augmented(regularisation)
         expected_decrease = backward_pass(
-            self._jacobians,
-            self._quadratic,
-            regularisation,
+            *model,
             states,
             inputs,
             self._bounds,
@@ -136,7 +146,7 @@ class IlqrSolver:
 
     def _linearise(self) -> None:
         """Compute the Jacobians along the trajectory, and clear the quadratic model."""
-        epsilons, environment = cost_terms.EPSILON * self._scales, self._environment
+        epsilons, environment = EPSILON * self._scales, self._environment
         if not np.ptp(self._bounds.inputs[-1]) > 0:  # The duration of the steps is fixed.
             epsilons[-1] = 0.0
         trajectory = self.motion
@@ -172,14 +182,38 @@ class IlqrSolver:
             jacobians,
             quadratic,
         )
+        surcharges = environment.cost_model.surcharges(states, window.rule_samples)
         cost += cost_terms.running_cost(
-            weights, window, states, trajectory.inputs, jacobians, quadratic
+            weights, window, states, trajectory.inputs, surcharges, jacobians, quadratic
         )
         cost += cost_terms.limit_cost(
             weights, window, vehicle.state_limits, states, with_derivatives, quadratic
         )
         cost += goal_cost(weights, window, self._goals, states, with_derivatives, quadratic)
-        return cost, penetration
+        return cost + self._cost_of_rules(window, trajectory, jacobians), penetration
+
+    def _cost_of_rules(self, window: Window, trajectory: Trajectory, jacobians: Floats) -> float:
+        """The penalties of the rules [m]. With `jacobians`, this completes the quadratic model."""
+        environment, weights, quadratic = self._environment, self._weights, self._quadratic
+        model, cost_model, with_derivatives = (
+            environment.model,
+            environment.cost_model,
+            len(jacobians) > 0,
+        )
+        states, inputs, cost = trajectory.states, trajectory.inputs, 0.0
+        if with_derivatives and cost_model.has_soft_costs:
+            fixed = model.place, model.parameters, cost_model.field, weights
+            add_field_derivatives(*fixed, window, states, inputs, jacobians, quadratic)
+        if cost_model.rules.binds:
+            functions = model.rates, model.place, model.parameters
+            cost += rule_cost(
+                *functions, cost_model.rules, weights, window, states, jacobians, quadratic
+            )
+        if self._jerk is not None:
+            if with_derivatives:
+                self._jerk.augment(jacobians, quadratic)
+            cost += self._jerk.cost(window, inputs, with_derivatives)
+        return cost
 
     def _rolled_out(self, step_size: float) -> Trajectory:
         trajectory, environment = self.motion, self._environment

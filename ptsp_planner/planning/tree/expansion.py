@@ -10,17 +10,19 @@ import shapely
 from ptsp_planner.control.path_command import PathCommand
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.geometry import as_points
+from ptsp_planner.environment.path_cost import segment_cost
 from ptsp_planner.mission.plan import path_length
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.guide.objective import reverse_factor
 from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.guide.smoothing import is_clear, path_from, smoothed
 from ptsp_planner.planning.tree.approach import approach_paths
-from ptsp_planner.planning.tree.smoothing import is_clear, path_from, smoothed
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
 from ptsp_planner.world.region import shape_of
 
 _FRACTION_BEFORE_HORIZON = 0.55
 _APPROACHES_TRIED = 3
+_MAX_POINTS = 60  # Of a smoothed path.
 
 
 class ExpansionSampler:
@@ -29,8 +31,10 @@ class ExpansionSampler:
     def __init__(self, problem: PlanningProblem, cost_to_go: CostToGo, rng: Random) -> None:
         scales, active = problem.scales, problem.active
         self._cost_to_go, self._active, self._walls = cost_to_go, active, problem.environment.walls
+        self._density = cost_to_go.navmesh.density
         self._scales, self._objective, self._rng = scales, problem.objective, rng
         braking_distance = scales.top_speed**2 / (2 * scales.braking)
+        braking_distance += scales.top_speed * scales.braking_lag
         self._horizon = max(6 * cost_to_go.cell_size, min(3 * braking_distance, 40 * scales.size))
         self._interiors = {
             target: shape_of(goal).buffer(-0.5 * min(aim.tolerance, scales.size), quad_segs=2)
@@ -51,7 +55,8 @@ class ExpansionSampler:
             path, arrives = self._straight(_position(state), entry)
         else:
             path, arrives = self._path_to(_position(state), cell, target, end, clearance)
-        points = smoothed(self._walls, path, scales.half_width, clearance, 0.5 * scales.size)
+        widths = scales.half_width, clearance
+        points = smoothed(self._walls, self._density, path, *widths, 0.5 * scales.size, _MAX_POINTS)
         parks = arrives and self._active.goals[target].heading is not None
         if varied:
             speed = self._varied_speed(state, points, parks)
@@ -109,11 +114,7 @@ class ExpansionSampler:
         cost_to_go, distance = self._cost_to_go, abs(end - start)
         cost_to_go.ensure(target, cell)
         is_straight = cost_to_go.lengths.item(target, cell) < 1.05 * distance + cost_to_go.cell_size
-        if (
-            distance > self._horizon
-            and is_straight
-            and is_clear(self._walls, _line(start, end), clearance)
-        ):
+        if distance > self._horizon and is_straight and self._is_open(_line(start, end), clearance):
             return self._straight(start, end)
         next_cell = cost_to_go.next_cell[target]
         return path_from(cost_to_go.centres, next_cell, cell, start, end, self._horizon)
@@ -130,8 +131,14 @@ class ExpansionSampler:
         line = shapely.get_coordinates(
             shapely.shortest_line(shapely.Point(start.real, start.imag), interior)
         )
-        is_open = path_length(line) > 0 and is_clear(self._walls, line, clearance)
+        is_open = path_length(line) > 0 and self._is_open(line, clearance)
         return complex(*line[-1]) if is_open else None
+
+    def _is_open(self, line: Floats, clearance: float) -> bool:
+        """Whether a straight has a `clearance` [m], and costs hardly more than its length."""
+        start, end = complex(*line[0]), complex(*line[-1])
+        is_cheap = segment_cost(self._density, start, end) <= 1.05 * abs(end - start)
+        return is_cheap and is_clear(self._walls, line, clearance)
 
     def _is_reversing_cheaper(self, state: Floats, points: Floats) -> bool:
         """Whether a standing vehicle does better to reverse along a line than to turn round."""

@@ -117,7 +117,7 @@ class MotionTree:
     def _extend(self, start: Vertex, command: PathCommand) -> tuple[Vertex, Rollout]:
         """Propagate a command and add vertices along it. Returns the last, and the rollout."""
         problem = self._problem
-        rollout = self._propagator.propagate(start.state, command, start.snapshot)
+        rollout = self._propagator.propagate(start.state, command, start.snapshot, start.control)
         states = rollout.states
         visits = problem.goals.first_visits(problem.active.tasks, start.remaining, states)
         end = len(states) - 1
@@ -130,7 +130,8 @@ class MotionTree:
                 (i for target, i in visits if problem.active.tasks[target] == next_task), end
             )
         indices = edge_costs.vertex_indices(states, end, 0.4 * self._cost_to_go.cell_size)
-        costs = edge_costs.running_cost(states, problem.scales, problem.objective)
+        surcharges = problem.environment.cost_model.surcharges(states)
+        costs = edge_costs.running_cost(states, problem.scales, problem.objective, surcharges)
         vertex, remaining, goal_order, visited = start, start.remaining, start.goal_order, 0
         for index in sorted({*indices, *(i for _, i in visits if i <= end)}):
             cell = self._cost_to_go.cell_at(states[index, X], states[index, Y])
@@ -157,6 +158,8 @@ class MotionTree:
             if progress[0] < self._best_progress[0]:
                 self._penalties.progressed()
             self.furthest, self._best_progress, self.idle = vertex, progress, 0
-        finished = vertex.remaining == 0 and problem.environment.has_stopped(vertex.state)
+        finished = vertex.remaining == 0 and problem.environment.has_stopped(
+            vertex.state, vertex.control
+        )
         if finished and (final_goal is None or problem.goals.meets(final_goal, vertex.state)):
             self.solution = self.solution or vertex

@@ -41,6 +41,11 @@ class Vertex:
     def snapshot(self) -> object:
         return self.rollout.snapshots[self.index] if self.rollout.snapshots else None
 
+    @property
+    def control(self) -> Floats | None:
+        """The control that led to it; None for the root."""
+        return self.rollout.controls[self.index - 1] if self.index else None
+
     def ancestry(self) -> Iterator["Vertex"]:
         """This vertex and its ancestors, back to the root."""
         vertex: Vertex | None = self

@@ -82,7 +82,7 @@ def test_an_inherited_tour_is_repaired_where_it_has_gone_stale():
 def test_the_penalty_moves_selection_on_from_the_best_group():
     mission = field(discs((18, 2)))
     problem, heuristic = problem_of(mission), heuristic_of(mission)
-    propagator = OdePropagator.of(problem.environment)
+    propagator = OdePropagator(problem.environment)
     tree = MotionTree(problem, problem.start, heuristic, propagator, Random(0))
     root = tree.furthest
     tree.grow()

@@ -1,4 +1,4 @@
-"""Path smoothing: shortcutting, and an elastic band that keeps away from the walls."""
+"""Path smoothing: shortcutting, and an elastic band that keeps away from walls and costs."""
 
 import math
 
@@ -7,12 +7,14 @@ import numpy as np
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.geometry import clamped, norm
 from ptsp_planner.core.jit import kernel
+from ptsp_planner.environment.path_cost import CostDensity, segment_cost
 from ptsp_planner.paths.dijkstra import NO_NODE
 from ptsp_planner.world.edge_index import EdgeIndex, box_collides, side_distances
 
 _MAX_CORNERS = 400
-_MAX_POINTS = 60
 _RELAXATIONS, _SWEEPS = 3, 6
+_TOLERATED = 1.02  # A shortcut may cost this multiple of the way that it replaces.
+_TRIAL_SLIDE = 0.25  # How far a point of the band tries to move off costs, in spacings.
 
 
 @kernel
@@ -36,15 +38,21 @@ def path_from(
 
 @kernel
 def smoothed(
-    walls: EdgeIndex, path: Floats, half_width: float, clearance: float, spacing: float
+    walls: EdgeIndex,
+    density: CostDensity,
+    path: Floats,
+    half_width: float,
+    clearance: float,
+    spacing: float,
+    max_points: int,
 ) -> Floats:
     """A smooth line between the path's ends that keeps `clearance` [m] from walls where it can.
 
     Its points are about `spacing` [m] apart. In a narrower passage it keeps to the middle.
     """
-    line = _resampled(_shortcut(walls, path, half_width, clearance), spacing)
+    line = _resampled(shortcut(walls, density, path, half_width, clearance), spacing, max_points)
     for _ in range(_RELAXATIONS):
-        _relax(walls, line, clearance)
+        _relax(walls, density, line, clearance)
     return line
 
 
@@ -65,8 +73,10 @@ def _is_visible(walls: EdgeIndex, a: Floats, b: Floats, half_width: float) -> bo
 
 
 @kernel
-def _shortcut(walls: EdgeIndex, path: Floats, half_width: float, clearance: float) -> Floats:
-    """Shortcut each corner where the straight line has `clearance` [m] on both sides.
+def shortcut(
+    walls: EdgeIndex, density: CostDensity, path: Floats, half_width: float, clearance: float
+) -> Floats:
+    """Shortcut each corner where the straight line has `clearance` [m] on both sides, and is cheap.
 
     The centres of the two end cells may be a detour, so less clearance suffices to skip them.
     """
@@ -75,7 +85,11 @@ def _shortcut(walls: EdgeIndex, path: Floats, half_width: float, clearance: floa
     count = 1
     for i in range(1, len(path)):
         wide = 0.7 * half_width if i in (1, len(path) - 2) else clearance
-        if i + 1 < len(path) and _is_visible(walls, kept[count - 1], path[i + 1], wide):
+        if (
+            i + 1 < len(path)
+            and _is_visible(walls, kept[count - 1], path[i + 1], wide)
+            and _is_cheap_shortcut(density, kept[count - 1], path[i], path[i + 1])
+        ):
             continue
         kept[count, 0], kept[count, 1] = path[i, 0], path[i, 1]
         count += 1
@@ -83,11 +97,24 @@ def _shortcut(walls: EdgeIndex, path: Floats, half_width: float, clearance: floa
 
 
 @kernel
-def _resampled(path: Floats, spacing: float) -> Floats:
+def _is_cheap_shortcut(density: CostDensity, first: Floats, middle: Floats, last: Floats) -> bool:
+    if density.is_uniform:
+        return True
+    a, b, c = complex(first[0], first[1]), complex(middle[0], middle[1]), complex(last[0], last[1])
+    return segment_cost(density, a, c) <= _TOLERATED * _cost_by(density, a, b, c)
+
+
+@kernel
+def _cost_by(density: CostDensity, first: complex, middle: complex, last: complex) -> float:
+    return segment_cost(density, first, middle) + segment_cost(density, middle, last)
+
+
+@kernel
+def _resampled(path: Floats, spacing: float, max_points: int) -> Floats:
     along = np.zeros(len(path))
     for i in range(1, len(path)):
         along[i] = along[i - 1] + norm(path[i, 0] - path[i - 1, 0], path[i, 1] - path[i - 1, 1])
-    line = np.empty((min(int(along[-1] / spacing) + 2, _MAX_POINTS), 2))
+    line = np.empty((min(int(along[-1] / spacing) + 2, max_points), 2))
     edge = 1
     for i in range(len(line)):
         wanted = along[-1] * i / (len(line) - 1)
@@ -100,7 +127,7 @@ def _resampled(path: Floats, spacing: float) -> Floats:
 
 
 @kernel
-def _relax(walls: EdgeIndex, line: Floats, clearance: float) -> None:
+def _relax(walls: EdgeIndex, density: CostDensity, line: Floats, clearance: float) -> None:
     """Move each inner point sideways, within its free span, towards its neighbours' midpoint."""
     spans = np.empty((len(line), 6))  # A point, its normal, and the span along that normal.
     for i in range(1, len(line) - 1):
@@ -117,4 +144,28 @@ def _relax(walls: EdgeIndex, line: Floats, clearance: float) -> None:
             dx = (line[i - 1, 0] + line[i + 1, 0]) / 2 - x
             dy = (line[i - 1, 1] + line[i + 1, 1]) / 2 - y
             slide = clamped(dx * nx + dy * ny, spans[i, 4], spans[i, 5])
+            if not density.is_uniform:
+                slide = _cheapest_slide(density, line, i, spans[i], slide)
             line[i, 0], line[i, 1] = x + slide * nx, y + slide * ny
+
+
+@kernel
+def _cheapest_slide(
+    density: CostDensity, line: Floats, i: int, span: Floats, slide: float
+) -> float:
+    """The best of some places for point i along its span [m], of which one is at `slide`.
+
+    It stays outside the span only if every place in it would make the line go the wrong way.
+    """
+    origin, normal = complex(span[0], span[1]), complex(span[2], span[3])
+    before, after = complex(line[i - 1, 0], line[i - 1, 1]), complex(line[i + 1, 0], line[i + 1, 1])
+    present = (line[i, 0] - span[0]) * span[2] + (line[i, 1] - span[1]) * span[3]
+    best = present
+    least = _cost_by(density, before, origin + present * normal, after) + density.wrong_way / 2
+    step = _TRIAL_SLIDE * abs(after - before) / 2
+    for trial in (slide, (slide + present) / 2, present, present - step, present + step):
+        within = clamped(trial, span[4], span[5])
+        cost = _cost_by(density, before, origin + within * normal, after)
+        if cost < least:
+            best, least = within, cost
+    return best

@@ -16,6 +16,10 @@
     follow_map: false      # Follow the topic map even if a file is given.
     vehicle: ""            # A preset, or a YAML file with a key vehicle. Empty: the mission's, or turtlebot3.
     clearance: ""          # How far to keep from obstacles [m]. Empty: the mission's, or 0.1.
+    preferred_clearance: "" # The same where there is room [m]; 0 for none. Empty: the mission's, or by the vehicle.
+    nav2_params: ""        # Nav2's parameter file, for the vehicle and the inflation radius.
+    keepout_mask: ""       # The YAML file of Nav2's keep-out mask. Empty: the mission's.
+    speed_mask: ""         # The YAML file of Nav2's speed mask. Empty: the mission's.
     frame: map             # The frame of a map from a file.
     free_thresh: 0.25      # The cells of the topic map are free up to this occupancy.
 

@@ -10,7 +10,6 @@ from ptsp_planner.cli import common, mission_options
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.io.files import require_writable, write_atomically
 
-_VEHICLE = "turtlebot3"
 _EXAMPLE = {
     "world": {
         "bounds": (0, 0, 20, 12),
@@ -41,6 +40,7 @@ def command(file: Path, force: bool, as_json: bool, **options: Any) -> None:
     It takes what the options give. For the rest it has an example, or places on your map.
     """
     with common.reporting(as_json, {}):
+        from ptsp_planner.formats.site_defaults import USUAL_VEHICLE
         from ptsp_planner.formats.template import mission_text
 
         given = mission_options.MissionOptions.taken_from(options)
@@ -50,7 +50,7 @@ def command(file: Path, force: bool, as_json: bool, **options: Any) -> None:
         mission = mission_options.assembled(_completed(given))
         common.require_distinct([file], given.files, mission)
         is_preset = given.nav2_params is None and not Path(given.vehicle or "").suffix
-        preset = (given.vehicle or _VEHICLE).lower() if is_preset else None
+        preset = (given.vehicle or USUAL_VEHICLE).lower() if is_preset else None
         write_atomically(file, mission_text(mission, file.parent, preset).encode())
         onward = f"wrote {file}; next: ptsp plan {shlex.quote(str(file))} --plot plan.html"
         common.report_output(file, as_json, onward)
@@ -61,9 +61,11 @@ def _completed(given: mission_options.MissionOptions) -> dict[str, Any]:
 
     if given.map_file is None and (given.goals or given.start):
         raise InputError("--goals and --start go with --map")
+    if given.map_file is None and (given.keepout_mask or given.speed_mask):
+        raise InputError("--keepout-mask and --speed-mask go with --map")
     if given.goals is not None and given.start is None:
         raise InputError("--goals needs --start too")
-    parts: dict[str, Any] = {"vehicle": _VEHICLE, **_EXAMPLE, **given.parts()}
+    parts: dict[str, Any] = _EXAMPLE | given.parts()
     if given.goals is None and given.map_file is not None:
         without_goals = mission_options.assembled(parts)
         start = without_goals.start if given.start else None

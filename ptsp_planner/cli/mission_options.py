@@ -17,6 +17,8 @@ from ptsp_planner.core.number_parsing import is_number, plain
 
 _OPTIONS = [
     click.option("--map", "map_file", type=common.FILE, metavar="FILE", help="A ROS map's YAML."),
+    click.option("--keepout-mask", type=common.FILE, metavar="FILE", help="Nav2's mask, as YAML."),
+    click.option("--speed-mask", type=common.FILE, metavar="FILE", help="Nav2's mask, as YAML."),
     click.option(
         "--goals", type=common.FILE, metavar="FILE", help="CSV, YAML, JSON or Nav2's waypoints."
     ),
@@ -32,6 +34,12 @@ _OPTIONS = [
         "--radius", default=0.25, metavar="METRES", help="For goals with none.  [default: 0.25]"
     ),
     click.option("--clearance", default=0.1, metavar="METRES", help="From walls.  [default: 0.1]"),
+    click.option(
+        "--preferred-clearance",
+        type=float,
+        metavar="METRES",
+        help="Where there is room; 0 for none.  [default: by the vehicle]",
+    ),
     click.option("--return-to-start", is_flag=True, help="End where it began."),
     click.option(
         "--objective", default="distance", metavar="NAME", help="distance (the default) or time."
@@ -50,6 +58,8 @@ class MissionOptions:
     """The values of the `options`."""
 
     map_file: Path | None
+    keepout_mask: Path | None
+    speed_mask: Path | None
     goals: Path | None
     vehicle: str | None
     nav2_params: Path | None
@@ -57,6 +67,7 @@ class MissionOptions:
     headings: bool
     radius: float
     clearance: float
+    preferred_clearance: float | None
     return_to_start: bool
     objective: str
 
@@ -80,8 +91,9 @@ class MissionOptions:
         return [f"--{name}" for name, value in needed.items() if value is None]
 
     def parts(self) -> dict[str, Any]:
-        """Those of a mission's keys that the options give."""
+        """The keys of a mission that the options give, and the vehicle with its defaults."""
         from ptsp_planner.core.arguments import require_positive
+        from ptsp_planner.formats.robot_files import RobotFiles
 
         require_positive("--radius", self.radius)
         parts: dict[str, Any] = {
@@ -89,16 +101,15 @@ class MissionOptions:
         }
         if self.start is not None:
             parts["start"] = _start(self.start)
+        files = RobotFiles(self.vehicle, self.nav2_params, self.keepout_mask, self.speed_mask)
         if self.map_file is not None:
-            parts["world"] = _as_option(lambda: ptsp.World(map=self.map_file))
+            masks = files.masks
+            parts["world"] = _as_option(lambda: ptsp.World(map=self.map_file, **masks))
         if self.goals is not None:
             parts["goals"] = ptsp.load_goals(self.goals, radius=self.radius, headings=self.headings)
-        if self.vehicle is not None:
-            from ptsp_planner.formats.mission_files import load_vehicle
-
-            parts["vehicle"] = load_vehicle(self.vehicle)
-        if self.nav2_params is not None:
-            parts["vehicle"] = ptsp.load_nav2_vehicle(self.nav2_params, parts.get("vehicle"))
+        parts |= files.with_defaults()
+        if self.preferred_clearance is not None:
+            parts["preferred_clearance"] = self.preferred_clearance
         return parts
 
 
@@ -111,7 +122,9 @@ def _as_option(make: Callable[[], Any]) -> Any:
     try:
         return make()
     except InputError as error:
-        raise InputError(f"--{str(error).partition(': ')[2]}") from None
+        key, colon, cause = str(error).partition(": ")[2].partition(": ")
+        option = key.removesuffix(".map").replace("_", "-")
+        raise InputError(f"--{option}{colon}{cause}") from None
 
 
 def _start(text: str) -> dict[str, Any]:

@@ -45,6 +45,7 @@ class LqrTracker:
         self._reference, self._model = reference, environment.model
         self._slow_goals = {k: goal for k, goal in visits.items() if goal.max_speed is not None}
         self._gains = _riccati_gains(environment, reference)
+        self._speed_limits = environment.speed_limits(reference.states).tolist()
         self._max_position_error = _ERROR_SATURATION * _POSITION_ERROR * environment.scales.size
         self._inputs, self._turn_entry = input_map(self._model), turn_rate_entry(self._model)
         self._further_rates = [  # The controls that drive a turn rate or a side speed.
@@ -70,8 +71,8 @@ class LqrTracker:
         if distance > self._max_position_error:
             error[:2] *= self._max_position_error / distance
         control = (self._reference.inputs[step, :-1] - self._gains[step].dot(error)).tolist()
-        low = -_SPEED_HEADROOM * vehicle.max_reverse_speed
-        high = _SPEED_HEADROOM * vehicle.max_speed
+        low = -_SPEED_HEADROOM * min(vehicle.max_reverse_speed, self._speed_limits[step + 1])
+        high = _SPEED_HEADROOM * min(vehicle.max_speed, self._speed_limits[step + 1])
         if goal := self._slow_goals.get(step + 1):
             limit = _GOAL_SPEED_FRACTION * (goal.max_speed or 0.0)
             low, high = max(low, -limit), min(high, limit)

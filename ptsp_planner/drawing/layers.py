@@ -1,4 +1,4 @@
-"""The layers of a plan's picture: world, terrain, mesh, tree, path, vehicle and goals."""
+"""The layers of a plan's picture: world, terrain, rules, mesh, tree, path, vehicle and goals."""
 
 import math
 from typing import Any
@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba
 from matplotlib.image import AxesImage
-from matplotlib.patches import PathPatch
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from ptsp_planner.core.arrays import Floats
@@ -26,15 +26,16 @@ from ptsp_planner.drawing.colours import (
     dashes_of_vehicle,
     of_vehicle,
 )
-from ptsp_planner.drawing.figures import label
+from ptsp_planner.drawing.figures import MAX_LABELS, label
 from ptsp_planner.drawing.plot_data import Mark
+from ptsp_planner.drawing.site_marks import MaskMark, ZoneMark
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.validation.exact_collision import placed_corners
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.rest import REST_SPEED
 from ptsp_planner.vehicles.vehicle import SPEED
 from ptsp_planner.world.region import shape_of
-from ptsp_planner.world.space import FreeSpace, World
+from ptsp_planner.world.space import FreeSpace
 from ptsp_planner.world.terrain_surface import TraversableSpace
 
 EARTH = LinearSegmentedColormap.from_list("earth", [(0, "white"), (0.2, "#dde5d2"), (1, "#8fa98a")])
@@ -42,12 +43,44 @@ _TERRAIN_PIXELS = 700
 _MAX_OUTLINES = 60
 
 
-def draw_world(axes: Axes, world: World, space: FreeSpace) -> None:
+def draw_world(axes: Axes, space: FreeSpace) -> None:
     _fill(axes, space.extent, facecolor=WALL, edgecolor=WALL)
-    if space.grid is not None:
-        for zone in world.obstacles:
-            _fill(axes, shape_of(zone), facecolor=KEEP_OUT, edgecolor=ALARM, hatch="///", lw=0)
+    _fill(
+        axes, space.keep_out, facecolor=KEEP_OUT, edgecolor=ALARM, hatch="///", lw=0, gid="keep-out"
+    )
     _fill(axes, space.shape, facecolor="white", edgecolor=WALL, lw=0.3)
+
+
+def draw_zones(axes: Axes, zones: list[ZoneMark], space: FreeSpace) -> None:
+    """Tint the free part of each zone, with its label and the arrows of a lane."""
+    free = _outline(space.shape) if zones and not space.shape.is_empty else None
+    for zone in zones:
+        tint = PathPatch(
+            _outline(zone.area), fc=zone.colour + "2a", ec=zone.colour, lw=0.8, gid="zone"
+        )
+        arrows = LineCollection(
+            list(zone.arrows), colors=zone.colour, lw=1.1, zorder=1.5, gid="arrows"
+        )
+        for artist in (tint, arrows):
+            axes.add_artist(artist)
+            if free is not None:
+                artist.set_clip_path(free, axes.transData)
+        if len(zones) <= MAX_LABELS:
+            label(
+                axes, zone.label, *zone.label_at, (0, 5), ha="center", color=zone.colour, zorder=5
+            )
+
+
+def draw_mask(axes: Axes, mark: MaskMark, space: FreeSpace) -> Patch:
+    """Tint the free cells of a mask. Returns its entry for a legend."""
+    (left, bottom), (right, top) = mark.mask.to_world(
+        np.array([(0, 0), mark.mask.values.shape[::-1]])
+    )
+    extent = left, right, bottom, top
+    image = axes.imshow(mark.pixels(), extent=extent, origin="lower", zorder=1.1, gid="mask")
+    if not space.shape.is_empty:
+        image.set_clip_path(_outline(space.shape), axes.transData)
+    return Patch(color=mark.colour, alpha=mark.opacities.max(), label=mark.label)
 
 
 def draw_terrain(axes: Axes, space: TraversableSpace) -> AxesImage:

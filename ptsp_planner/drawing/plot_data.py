@@ -10,6 +10,7 @@ import shapely
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.drawing import colours
+from ptsp_planner.drawing.site_marks import mask_marks, zone_marks
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.site import Site, environments_of
 from ptsp_planner.mission.fleet import Fleet, agents_of
@@ -40,6 +41,7 @@ class PlotData:
 
     Attributes:
         environments, plans: One for each vehicle; there may be no plans.
+        zones, masks: The rules of the site. A speed mask is shown for the first vehicle.
         mesh: The corners of the guide's triangles [m], if they are asked for.
         tree: The paths of the motion tree [m], if they are asked for.
     """
@@ -57,7 +59,8 @@ class PlotData:
         self.plans = _fitting_plans(mission, plan, self.environments)
         if tree and not isinstance(plan, Plan):
             raise InputError("the tree belongs to a plan, and none was given")
-        self.title = self._title(plan)
+        self.title, self.zones = self._title(plan), zone_marks(self.space)
+        self.masks = mask_marks(self.space, agents_of(mission)[0].vehicle.max_speed)
         self.mesh = guide_mesh(self.environments[0], agents_of(mission)[0].start) if mesh else None
         self.tree: list[Floats] | None = None
         if tree and isinstance(mission, Mission):

@@ -41,9 +41,12 @@ def background(plot_data: PlotData, dots_per_inch: float) -> tuple[Figure, Axes]
     axes = figure.add_subplot(aspect="equal", xlabel="x [m]", ylabel="y [m]", title=plot_data.title)
     axes.set_xlim(left - _MARGIN * width, right + _MARGIN * width)
     axes.set_ylim(bottom - _MARGIN * height, top + _MARGIN * height)
-    layers.draw_world(axes, plot_data.mission.world, plot_data.space)
+    layers.draw_world(axes, plot_data.space)
     if isinstance(plot_data.space, TraversableSpace):
         figure.colorbar(layers.draw_terrain(axes, plot_data.space), label="height [m]", aspect=35)
+    layers.draw_zones(axes, plot_data.zones, plot_data.space)
+    if entries := [layers.draw_mask(axes, mark, plot_data.space) for mark in plot_data.masks]:
+        figure.legend(handles=entries, loc="outside upper center", ncols=2, frameon=False)
     if plot_data.mesh is not None:
         layers.draw_mesh(axes, plot_data.mesh)
     if plot_data.tree is not None:

@@ -1,4 +1,4 @@
-"""The least clearance of a trajectory, or of measured states."""
+"""The clearance of a trajectory, or of measured states."""
 
 import math
 from typing import Any
@@ -28,7 +28,12 @@ def least_clearance(environment: Environment, trajectory: Trajectory) -> float:
 
 
 def least_clearance_at(environment: Environment, states: ArrayLike) -> float:
-    """The least distance from a body to a wall [m] in some states; 0 if one is in an obstacle.
+    """The least of the `clearances_at` some states [m]."""
+    return float(clearances_at(environment, states).min())
+
+
+def clearances_at(environment: Environment, states: ArrayLike) -> Floats:
+    """For each state, the distance from the bodies to the walls [m]; 0 in an obstacle.
 
     The states may be measured ones: they need not follow each other, or keep to any limit.
     """
@@ -36,24 +41,28 @@ def least_clearance_at(environment: Environment, states: ArrayLike) -> float:
     own = np.array(np.asarray(states)[:, : model.dynamics.state_size], float, order="C")
     poses = model.body_poses(own)
     inside = [inner_points(body, poses[:, link]) for link, body in enumerate(model.bodies)]
-    if not shapely.contains_xy(space.shape, np.vstack(inside)).all():
-        return 0.0
-    left, bottom, right, top = space.extent.bounds
-    vehicle, diagonal = vehicle_arrays_of(model, 0.0), math.hypot(right - left, top - bottom)
-    return max(_least_in_states(model.place, vehicle, environment.walls, own, diagonal), 0.0)
+    is_free = np.all([shapely.contains_xy(space.shape, points) for points in inside], axis=0)
+    clearances, vehicle = np.zeros(len(own)), vehicle_arrays_of(model, 0.0)
+    clearances[is_free] = _clearances(model.place, vehicle, environment.walls, own[is_free])
+    return clearances.clip(0)
 
 
 @kernel
-def _least_in_states(
-    place: Any, vehicle: VehicleArrays, walls: EdgeIndex, states: Floats, least: float
-) -> float:
-    """The least clearance [m], up to `least`; negative after a collision."""
-    poses = np.zeros((len(vehicle.bodies), 3))
+def _clearances(place: Any, vehicle: VehicleArrays, walls: EdgeIndex, states: Floats) -> Floats:
+    """The clearance [m] of states within the walls; negative after a collision.
+
+    Each search begins a little beyond the clearance before, and widens until it meets a wall.
+    """
+    poses, clearances, least = np.zeros((len(vehicle.bodies), 3)), np.empty(len(states)), 0.0
     for k in range(len(states)):
         place(states[k], vehicle.parameters, poses)
-        for link in range(len(poses)):
-            least = body_clearance(walls, vehicle.bodies[link], poses[link], least)
-    return least
+        reach = least = max(least, 0.0)
+        while least == reach and reach < math.inf:
+            reach = least = 1.2 * reach + walls.grid.side
+            for link in range(len(poses)):
+                least = body_clearance(walls, vehicle.bodies[link], poses[link], least)
+        clearances[k] = least
+    return clearances
 
 
 @kernel

@@ -17,6 +17,7 @@ from ptsp_planner.environment.rules import RuleArrays, exceeds_jerk
 from ptsp_planner.environment.scales import scales_of
 from ptsp_planner.environment.vehicle_arrays import vehicle_arrays_of
 from ptsp_planner.mission.trajectory import Trajectory
+from ptsp_planner.validation.rules import lowest_speed_limits
 from ptsp_planner.vehicles.bodies import Footprint, inscribed_disc, outline_of
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.vehicle import SPEED
@@ -81,6 +82,10 @@ class Environment:
             return lead.width / 2 - abs(lead.ahead) + self.clearance
         inset = min(lead.width / 2, lead.length / 2 - abs(lead.ahead))
         return inset + self.clearance if inset >= 0 else inset
+
+    def speed_limits(self, states: Floats) -> Floats:
+        """The lowest limit that a rule sets in each state [m/s], or inf."""
+        return lowest_speed_limits(self.model, self.space, self.cost_model.wall_rules.slow, states)
 
     def has_stopped(self, state: Floats, control: Floats | None = None) -> bool:
         """Whether a plan may end in a state after a control: at rest, with its braking finished.

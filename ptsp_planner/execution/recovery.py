@@ -38,6 +38,8 @@ def back_off(plant: Plant, environment: Environment, direction: float) -> Iterat
         yield from _turn_around(plant, model, 0.5 / scales.response_time)
         direction = 1
     speed = 0.3 * (scales.corner_speed if direction > 0 else -scales.reverse_speed)
+    limit = environment.speed_limits(np.array([plant.state])).item()
+    speed = math.copysign(min(abs(speed), limit), speed)
     best = least_clearance_at(environment, [plant.state])
     steps = round(_MAX_BACK_OFF_TIME / dt) if speed else 0
     for _ in range(steps):

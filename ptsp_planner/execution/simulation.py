@@ -6,6 +6,7 @@ from dataclasses import replace
 from ptsp_planner.bullet.physics import ModelMismatch, Physics
 from ptsp_planner.core.arguments import require_kind, require_positive
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.environment.cost_model import wall_rules_of
 from ptsp_planner.environment.site import Site, environment_of, site_for
 from ptsp_planner.execution.executor import Executor
 from ptsp_planner.execution.reference import reference_of
@@ -57,7 +58,7 @@ def simulate(
         if not 1 / _MAX_FACTOR <= factor <= _MAX_FACTOR:
             raise InputError(f"{name} must be from {1 / _MAX_FACTOR} to {_MAX_FACTOR}")
     vehicle, site = as_builtin(mission.vehicle), site_for(mission.world, site)
-    environment = environment_of(site, vehicle, 0.0, mission.terrain)
+    environment = environment_of(site, vehicle, 0.0, mission.terrain, wall_rules_of(mission))
     if stray is not None:
         require_positive("the distance at which it strays", stray)
     reference = reference_of(mission, environment, plan)

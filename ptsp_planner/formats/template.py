@@ -13,7 +13,7 @@ from ptsp_planner.core.file_paths import relative_name
 from ptsp_planner.core.io.yaml_writer import FlowMapping, dump_yaml
 from ptsp_planner.mission.mission import DEFAULT_RADIUS, Mission, Start
 from ptsp_planner.vehicles.presets import description_of, preset_names
-from ptsp_planner.vehicles.vehicle import Vehicle
+from ptsp_planner.vehicles.vehicle import Vehicle, comfort_limits_of
 from ptsp_planner.world.erosion import eroded
 from ptsp_planner.world.space import World, free_space
 
@@ -29,9 +29,12 @@ version: 1
 
 # Either `bounds: [x_min, y_min, x_max, y_max]`, or `map: FILE` for a ROS map's YAML file.
 # `obstacles` are discs, boxes and polygons; on a map they are keep-out zones.
+# `zones` are such shapes with a `max_speed`, a one-way `direction`, or a `cost` above 1.
+# `keepout_mask` and `speed_mask` name the YAML files of Nav2's masks.
 {world}
 # A preset: {presets}.
-# To change one, write {{preset: amr, max_speed: 0.5}}.
+# Any of its fields can be changed, as with `max_speed: 0.5`.
+# `max_lateral_accel` and `max_jerk` keep the motion gentle. Remove them for no such limits.
 {vehicle}
 # Heading 0 faces along x, and 1.57 or 90deg along y.
 {start}
@@ -43,7 +46,12 @@ version: 1
 # What to keep small: distance or time.
 {objective}
 # How far to stay from walls: the error that your robot may make in following the plan.
-{clearance}"""
+{clearance}
+# How far to stay from walls where there is room. In a narrower place, plans keep to the middle.
+{preferred_clearance}
+# To slow down near walls and in doors, add this:
+# slow_near_obstacles: {{within: 0.3, max_speed: 0.15}}
+"""
 
 
 def sample_places(
@@ -100,18 +108,23 @@ def _points_in(area: shapely.Geometry) -> Complexes:
 def mission_text(mission: Mission, folder: Path, preset: str | None) -> str:
     """The text of a file in `folder`, which names the vehicle as `preset` if that is given."""
     world = mission.world.model_dump(mode="json", exclude_defaults=True)
-    if mission.world.map is not None:
-        world["map"] = relative_name(mission.world.map, folder)
+    for key in world.keys() & {"map", "keepout_mask"}:
+        world[key] = relative_name(getattr(mission.world, key), folder)
+    if (mask := mission.world.speed_mask) is not None:
+        world["speed_mask"] = FlowMapping(dict(mask) | {"map": relative_name(mask.map, folder)})
+    named = FlowMapping(preset=preset, **comfort_limits_of(mission.vehicle))
     goals = [goal.model_dump(mode="json", exclude_defaults=True) for goal in mission.goals]
     for goal in goals:
         if goal.get("radius") == DEFAULT_RADIUS:
             del goal["radius"]
     parts = {
         "world": world,
-        "vehicle": preset or description_of(mission.vehicle),
+        "vehicle": named if preset else description_of(mission.vehicle),
         "start": FlowMapping(at=list(mission.start.at), heading=mission.start.heading),
         "goals": list(map(FlowMapping, goals)),
-        **mission.model_dump(include={"return_to_start", "objective", "clearance"}),
+        **mission.model_dump(
+            include={"return_to_start", "objective", "clearance", "preferred_clearance"}
+        ),
     }
     if "obstacles" in world:
         world["obstacles"] = list(map(FlowMapping, world["obstacles"]))

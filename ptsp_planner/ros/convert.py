@@ -15,7 +15,7 @@ from std_msgs.msg import Header
 
 from ptsp_planner import msg
 from ptsp_planner.core.angles import yaw_of
-from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import as_input_error
 from ptsp_planner.execution.twist_plant import Twist
@@ -23,12 +23,11 @@ from ptsp_planner.mission.mission import Goal, label_of
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError, as_request_error
-from ptsp_planner.world.occupancy import OccupancyMap
+from ptsp_planner.world.occupancy import OCCUPIED, OccupancyMap
 
 Planar = tuple[float, float, float]  # x [m], y [m] and heading [rad].
 
 _PLAN_FIGURES = ("dt", "length", "duration", "lower_bound", "planning_time")
-_BLOCKED = 100
 
 
 def packed(code: str, numbers: ArrayLike) -> "array[Any]":
@@ -205,15 +204,20 @@ def plan_from(plan: msg.Plan) -> Plan:
 
 
 def grid_to(header: Header, grid: OccupancyMap) -> OccupancyGrid:
-    rows, columns = grid.free.shape
+    return cells_to(header, np.int8(OCCUPIED) * ~grid.free, grid.resolution, grid.origin)
+
+
+def cells_to(header: Header, values: Ints, resolution: float, origin: Planar) -> OccupancyGrid:
+    """A grid of `values` from 0 to 100, as [row, column], in cells of that side [m]."""
+    rows, columns = values.shape
     info = MapMetaData(
         map_load_time=header.stamp,
-        resolution=float(grid.resolution),
+        resolution=float(resolution),
         width=columns,
         height=rows,
-        origin=pose_to(*grid.origin),
+        origin=pose_to(*origin),
     )
-    return OccupancyGrid(header=header, info=info, data=packed("b", np.int8(_BLOCKED) * ~grid.free))
+    return OccupancyGrid(header=header, info=info, data=packed("b", values))
 
 
 def grid_from(grid: OccupancyGrid, free_thresh: float) -> OccupancyMap:
@@ -225,5 +229,5 @@ def grid_from(grid: OccupancyGrid, free_thresh: float) -> OccupancyMap:
         raise InputError(f"{label} has a resolution of {info.resolution:g}")
     cells = np.frombuffer(grid.data, np.int8).reshape(info.height, info.width)
     resolution = float(str(np.float32(info.resolution)))  # 0.05, and not 0.0500000007.
-    free = (cells >= 0) & (cells <= round(_BLOCKED * free_thresh))
+    free = (cells >= 0) & (cells <= round(OCCUPIED * free_thresh))
     return OccupancyMap(free, resolution, pose_from(info.origin, f"the origin of {label}"))

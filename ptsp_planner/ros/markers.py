@@ -9,6 +9,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.drawing.site_marks import ZoneMark
 from ptsp_planner.mission.mission import Goal
 from ptsp_planner.ros.convert import Planar, pose_to
 from ptsp_planner.vehicles.bodies import AnyBody, Footprint, triangles_of
@@ -67,6 +68,23 @@ def goal_markers(
         text.text, text.pose = label, pose_to((left + right) / 2, top + 7 * line_width)
         text.pose.position.z = 5 * _LAYER
         markers += [*_lines("outlines", index, segments, colour, line_width, 4), text]
+    return array_of(frame, markers)
+
+
+def zone_markers(frame: str, zones: Sequence[ZoneMark], line_width: float) -> MarkerArray:
+    """Each zone's outline, its label, and the arrows of a lane."""
+    markers = []
+    for index, zone in enumerate(zones):
+        red, green, blue = (byte / 255 for byte in bytes.fromhex(zone.colour[1:]))
+        colour = red, green, blue, 1.0
+        arrows = np.concatenate([zone.arrows[:, :-1], zone.arrows[:, 1:]], axis=2)
+        markers += _lines("zones", index, edges_of(zone.area), colour, line_width, 3)
+        markers += _lines("arrows", index, arrows, colour, line_width, 3)
+        if zone.label:
+            text = _marker("labels", index, Marker.TEXT_VIEW_FACING, colour, (0, 0, 9 * line_width))
+            text.text, text.pose = zone.label, pose_to(*zone.label_at)
+            text.pose.position.z = 5 * _LAYER
+            markers.append(text)
     return array_of(frame, markers)
 
 

@@ -33,12 +33,16 @@ class NodeSolvers:
     scene: Scene
     options: SearchOptions
 
-    def shortest_paths(self, component: int, points: Floats) -> Iterator[ShortestPathTree]:
+    def shortest_paths(
+        self, component: int, points: Floats, timed: bool
+    ) -> Iterator[ShortestPathTree]:
         cells = len(self.scene.environment.cspace.cells(component, Budget()))
         at_once = max(_MAX_ENTRIES // cells, 1)
         for first in range(0, len(points), at_once):
             some = packed("d", points[first : first + at_once])
-            request = GetRoutes.Request(map_id=self.scene.map_id, room=component, points=some)
+            request = GetRoutes.Request(
+                map_id=self.scene.map_id, room=component, points=some, timed=timed
+            )
             answer = self.get_routes(request, self.timeout, self.options.stop)
             tables = (np.reshape(table, (-1, cells)) for table in (answer.onward, answer.lengths))
             yield from map(ShortestPathTree, *tables)

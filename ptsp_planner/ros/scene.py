@@ -14,6 +14,7 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget, Stop
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.environment.configuration_space import ConfigurationSpace
+from ptsp_planner.environment.cost_model import wall_rules_of
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.scales import scales_of
 from ptsp_planner.mission.mission import Mission
@@ -27,7 +28,7 @@ from ptsp_planner.ros.parameters import NodeParameters
 from ptsp_planner.srv import GetScene
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.world.occupancy import OccupancyMap
-from ptsp_planner.world.space import free_space
+from ptsp_planner.world.space import free_space, mask_files_of
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class SceneSpec:
     """All that a scene is made from.
 
     Attributes:
-        mission: Gives the vehicle, the clearance, the obstacles and the terrain.
+        mission: Gives the vehicle, the clearances, the obstacles, the rules and the terrain.
         has_mission: Whether its start and goals are the user's too.
         grid: If given, it takes the place of the mission's bounds or map.
     """
@@ -54,7 +55,7 @@ class SceneSpec:
         cspace = ConfigurationSpace(
             space, scales_of(model, space, mission.clearance), components, cells
         )
-        return Environment(model, space, mission.clearance, cspace=cspace)
+        return Environment(model, space, mission.clearance, wall_rules_of(mission), cspace=cspace)
 
     def as_json(self) -> str:
         """The mission, with no need of its map file."""
@@ -71,6 +72,8 @@ class SceneSpec:
             digest.update(np.packbits(grid.free).tobytes())
         if self.mission.terrain and self.mission.terrain.image:
             digest.update(self.mission.terrain.image.file.read_bytes())
+        for file in mask_files_of(self.mission.world):
+            digest.update(file.read_bytes())
         return digest.hexdigest()[:12]
 
 

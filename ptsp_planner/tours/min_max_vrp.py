@@ -62,7 +62,7 @@ def solve_min_max_vrp(
     """The nodes of each vehicle, in order, for the least makespan and then the least total time.
 
     Args:
-        costs: [vehicle, from, to] in [s]; symmetric, and inf where it cannot reach a node.
+        costs: [vehicle, from, to] in [s]; inf where it cannot reach a node.
         starts, ends: [vehicle, node]: the times [s] from its start, and on to its finish.
             A vehicle that is given no node takes no time.
         groups: A label for each node. Exactly one node of each label is visited, and some

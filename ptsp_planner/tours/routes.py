@@ -89,9 +89,13 @@ def two_opt_sweep(legs: Floats, routes: VehicleRoutes, vehicle: int) -> None:
     """One sweep of 2-opt: reverse each segment of a route that is quicker that way."""
     stops, size, times = routes.stops[vehicle], routes.sizes[vehicle], legs[vehicle]
     for first in range(1, size - 2):
+        inside = 0.0  # What reversing adds to the legs within the segment.
         for last in range(first + 1, size - 1):
             before, after = stops[first - 1], stops[last + 1]
+            inside += times[stops[last], stops[last - 1]] - times[stops[last - 1], stops[last]]
             old = times[before, stops[first]] + times[stops[last], after]
-            if times[before, stops[last]] + times[stops[first], after] < old * (1 - _MIN_GAIN):
+            new = times[before, stops[last]] + times[stops[first], after] + inside
+            if new < old * (1 - _MIN_GAIN):
+                inside = -inside
                 for i in range((last - first + 1) // 2):
                     stops[first + i], stops[last - i] = stops[last - i], stops[first + i]

@@ -25,7 +25,7 @@ class Overshoot(NamedTuple):
     lateral: float = TOLERANCE
 
 
-def speed_limits_along(
+def _speed_limits(
     model: CompiledVehicle, space: FreeSpace, slow: SlowNearObstacles | None, states: Floats
 ) -> dict[str, Floats]:
     """For each rule that limits the speed, by its label: the limit in each state [m/s], or inf."""
@@ -36,6 +36,14 @@ def speed_limits_along(
         for link, body in enumerate(model.bodies):
             near[colliding_poses(space, body, poses[:, link], slow.within)] = slow.max_speed
     return limits
+
+
+def lowest_speed_limits(
+    model: CompiledVehicle, space: FreeSpace, slow: SlowNearObstacles | None, states: Floats
+) -> Floats:
+    """The lowest limit of any rule in each state [m/s], or inf."""
+    limits = _speed_limits(model, space, slow, states).values()
+    return np.min([np.full(len(states), np.inf), *limits], axis=0)
 
 
 def broken_rule(
@@ -65,14 +73,16 @@ def _breaches(
     overshoot: Overshoot,
 ) -> Iterator[tuple[Bools, str]]:
     """For each rule, the states that break it, and words for that."""
-    if limits := speed_limits_along(model, space, slow, states):
+    if limits := _speed_limits(model, space, slow, states):
         speeds = model.speeds_of(states)[:, 0]
         for label, limit in limits.items():
             yield speeds > limit + overshoot.speed, f"is too fast for {label}"
     if space.rules.lanes or model.max_lateral_accel < np.inf:
         velocities, lateral = model.velocities_of(states)
-        limit = model.max_lateral_accel + overshoot.lateral
-        yield np.abs(lateral) > limit, "exceeds max_lateral_accel"
+        yield (
+            np.abs(lateral) > model.max_lateral_accel + overshoot.lateral,
+            "exceeds max_lateral_accel",
+        )
         for index, lane in space.rules.lanes.items():
             along = (velocities * np.exp(-1j * np.array(lane.direction))).real
             wrong = in_zone(lane, states[:, :2]) & (along < -REST_SPEED - overshoot.speed)

@@ -86,7 +86,7 @@ def derated(vehicle: Vehicle, steering_factor: float, speed_factor: float) -> Ve
         return vehicle.model_copy(
             update=comfort | {n: speed_factor * getattr(vehicle, n) for n in common}
         )
-    fields = {name: getattr(vehicle, name) for name in kind.model_fields} | comfort
+    fields: dict[str, Any] = {name: getattr(vehicle, name) for name in kind.model_fields} | comfort
     return kind.model_construct(
         **fields | {n: factors[n] * fields[n] for n in fields.keys() & factors}
     )

@@ -1,6 +1,6 @@
 """The rules of a site: zones and Nav2's filter masks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -75,6 +75,17 @@ class SiteRules:
     def lanes(self) -> dict[int, Zone]:
         """The one-way zones, by their index among all zones."""
         return {i: zone for i, zone in enumerate(self.zones) if zone.direction is not None}
+
+    def slowed(self, factor: float) -> "SiteRules":
+        """These rules with their speed limits scaled, for a vehicle whose own are scaled too."""
+        zones = (
+            zone.model_copy(update={"max_speed": zone.max_speed and factor * zone.max_speed})
+            for zone in self.zones
+        )
+        if (scale := self.speed_scale) is not None and not scale.percent:
+            changes = {"base": factor * scale.base, "multiplier": factor * scale.multiplier}
+            scale = scale.model_copy(update=changes)
+        return replace(self, zones=tuple(zones), speed_scale=scale)
 
     def mask_speeds(self, max_speed: float) -> Floats:
         """The speed limit [m/s] for each value of the speed mask, or inf."""

@@ -73,6 +73,14 @@ class FreeSpace:
         shapely.prepare(outline)
         return outline
 
+    @lazy
+    def keep_out(self) -> shapely.Geometry:
+        """The `obstacles` that are no walls: on a map all, and else those of the keep-out mask."""
+        if self.grid is not None:
+            return self.obstacles
+        mask = self.rules.keepout
+        return shapely.Polygon() if mask is None else keepout_area(mask)
+
 
 def free_space(world: World, grid: OccupancyMap | None = None) -> FreeSpace:
     """A `grid` takes the place of the world's own bounds or map."""

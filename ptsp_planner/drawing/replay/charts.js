@@ -1,15 +1,18 @@
 const CAPTIONS = {
-  speed: "speed [m/s]",
+  speed: "speed, and its limit [m/s]",
+  clearance: "clearance [m]",
+  lateral_accel: "lateral acceleration [m/s\u00b2]",
   steering: "steering angle [rad]",
   turn_rate: "steering: turn rate [rad/s]",
 };
 
-/** One signal over time, for every vehicle that has it. Dragging in it calls `seek` with a time. */
+/** One signal over time, for every vehicle that has it, with its limits dashed. Dragging calls `seek`. */
 class Chart {
   constructor(parent, name, scene, seek) {
     this.name = name;
     this.vehicles = scene.vehicles.filter(({ signals }) => name in signals);
-    const values = this.vehicles.flatMap(({ signals }) => signals[name]);
+    const shown = ({ values, top = Infinity }) => values.map((value) => Math.min(value, top));
+    const values = this.vehicles.flatMap(({ signals }) => [shown(signals[name]), signals[name].limits].flat(2));
     const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b), 0));
     const [span, duration] = [high - low || 1, scene.duration || 1];
 
@@ -27,8 +30,12 @@ class Chart {
       add(plot, "line", { ...upright, x1: reached, x2: reached, stroke: "#e08a00", opacity: 0.4 });
     }
     for (const { signals, dt, colour } of this.vehicles) {
-      const points = signals[name].map((value, step) => `${step * dt},${-value}`).join(" ");
-      add(plot, "polyline", { points, fill: "none", stroke: colour, "stroke-width": 1.5 });
+      const pointsOf = (series) => series.map((value, step) => `${step * dt},${-value}`).join(" ");
+      for (const limit of signals[name].limits) {
+        const d = Array.isArray(limit) ? `M${pointsOf(limit)}` : `M0,${-limit}H${duration}`;
+        add(plot, "path", { d, class: "limit", stroke: this.vehicles.length > 1 ? colour : "#d1242f" });
+      }
+      add(plot, "polyline", { points: pointsOf(shown(signals[name])), fill: "none", stroke: colour, "stroke-width": 1.5 });
     }
     this.cursor = add(plot, "line", { ...upright, class: "cursor", stroke: "#1c1f24" });
 
@@ -41,7 +48,7 @@ class Chart {
   show(time) {
     this.cursor.setAttribute("transform", `translate(${time} 0)`);
     this.vehicles.forEach(({ signals, dt, name }, index) => {
-      const value = valueAt(signals[this.name], time / dt).toFixed(2).replace(/^-(0\.00)/, "$1");
+      const value = valueAt(signals[this.name].values, time / dt).toFixed(2).replace(/^-(0\.00)/, "$1");
       this.readings[index].textContent = name ? `${name}: ${value}` : value;
     });
   }

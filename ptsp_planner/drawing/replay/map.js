@@ -1,6 +1,9 @@
 "use strict";
 
+const ARROWHEADS_ACROSS = 8; // On a route as long as the map.
+
 const byId = (id) => document.getElementById(id);
+const paintIn = (colour) => ({ style: `color: ${colour}`, fill: "currentColor", stroke: "currentColor" });
 
 /** A new last child of `parent`, in its namespace. Text is never parsed. */
 function add(parent, tag, attributes = {}, text = "") {
@@ -27,6 +30,7 @@ class MapView {
     for (const layer of scene.layers) {
       add(this.world, layer.href ? "image" : "path", { "fill-rule": "evenodd", ...layer });
     }
+    scene.labels.forEach((label) => this.addLabel(label));
     this.trails = scene.vehicles.map((vehicle) => this.addPath(vehicle));
     scene.ends.forEach((mark) => this.addMark(mark));
     this.goals = scene.goals.map((mark) => this.addMark(mark));
@@ -36,23 +40,42 @@ class MapView {
     this.fit();
   }
 
+  /** The whole route, with arrowheads along it. Returns the trail, which shows what is driven. */
   addPath({ path, colour }) {
     const line = { fill: "none", stroke: colour, "stroke-linecap": "round" };
-    add(this.world, "polyline", { ...line, points: path.join(" "), opacity: 0.4 });
-    return add(this.world, "polyline", { ...line, class: "trail", "stroke-width": 3 });
+    add(this.world, "polyline", { ...line, class: "route", points: path.join(" "), "stroke-width": 2 });
+    const spacing = Math.max(...this.scene.size) / ARROWHEADS_ACROSS;
+    let toNext = spacing / 2;
+    path.slice(1).forEach((at, step) => {
+      const [dx, dy] = at.map((value, axis) => value - path[step][axis]);
+      if ((toNext -= Math.hypot(dx, dy)) > 0) return;
+      const transform = `rotate(${(-Math.atan2(dy, dx) * 180) / Math.PI})`;
+      add(this.addPin(at, colour, "arrowhead"), "path", { d: "M4 0l-8 -3.5v7z", transform });
+      toNext = spacing;
+    });
+    return add(this.world, "polyline", { ...line, class: "trail", "stroke-width": 7, opacity: 0.35 });
   }
 
-  /** A place: its shape, and a pin that keeps its size at any zoom. Returns both. */
+  /** A group at a point [m], which keeps its size at any zoom. */
+  addPin(at, colour, kind) {
+    const pin = add(this.svg, "g", { ...paintIn(colour), class: kind });
+    this.pins.push({ pin, at });
+    return pin;
+  }
+
+  addLabel({ at, colour, label }) {
+    add(this.addPin(at, colour, "label"), "text", { y: -6, "text-anchor": "middle" }, label);
+  }
+
+  /** A place: its shape, and a pin. Returns both. */
   addMark({ d, at, heading, colour, label }) {
-    const paint = { style: `color: ${colour}`, fill: "currentColor", stroke: "currentColor" };
-    const shape = add(this.world, "path", { ...paint, d, "fill-opacity": 0.3, "fill-rule": "evenodd" });
-    const pin = add(this.svg, "g", { ...paint, class: "pin" });
+    const shape = add(this.world, "path", { ...paintIn(colour), d, "fill-opacity": 0.3, "fill-rule": "evenodd" });
+    const pin = this.addPin(at, colour, "pin");
     add(pin, "circle", { r: 2.5 });
     if (heading !== null) {
       add(pin, "path", { d: "M0 0h22l-6 -3v6l6 -3", transform: `rotate(${(-heading * 180) / Math.PI})` });
     }
     add(pin, "text", { x: 6, y: -6 }, label);
-    this.pins.push({ pin, at });
     return [shape, pin];
   }
 

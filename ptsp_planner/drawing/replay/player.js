@@ -6,6 +6,7 @@ class Player {
   constructor(scene) {
     Object.assign(this, { scene, time: 0, frame: null });
     document.title = byId("title").textContent = scene.title;
+    for (const { colour, label } of scene.legend) add(byId("legend"), "span", { style: `border-color: ${colour}` }, label);
     const signals = new Set(scene.vehicles.flatMap((vehicle) => Object.keys(vehicle.signals)));
     document.body.classList.toggle("bare", signals.size === 0);
     const seek = (time) => this.seek(time);

@@ -17,7 +17,7 @@ from PIL import Image
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.drawing import colours, layers
 from ptsp_planner.drawing.plot_data import Mark, PlotData
-from ptsp_planner.formats.signals import signals_of
+from ptsp_planner.drawing.replay.charts import charts_of
 from ptsp_planner.mission.fleet import Fleet, member_label
 from ptsp_planner.vehicles.bodies import AnyBody, Footprint, outline_of
 from ptsp_planner.world.occupancy import OccupancyMap
@@ -37,6 +37,16 @@ def scene_of(plot_data: PlotData) -> Item:
         "origin": encoder.origin.tolist(),
         "size": encoder.size.tolist(),
         "layers": _layers(plot_data, encoder),
+        "labels": [
+            {
+                "at": encoder.points(np.array(zone.label_at)).tolist(),
+                "colour": zone.colour,
+                "label": zone.label,
+            }
+            for zone in plot_data.zones
+            if zone.label
+        ],
+        "legend": [{"colour": mark.colour, "label": mark.label} for mark in plot_data.masks],
         "ends": [_mark(mark, encoder) for mark in plot_data.ends()],
         "goals": [_mark(mark, encoder) for mark in plot_data.goals()],
         "vehicles": [
@@ -87,10 +97,15 @@ def _layers(plot_data: PlotData, encoder: _Encoder) -> list[Item]:
         floor.append(
             {"d": encoder.area(space.floor.difference(space.shape)), "fill": colours.STEEP}
         )
-    if space.grid is not None:
+    floor += _rule_layers(plot_data, encoder)
+    if space.grid is None:
+        floor.append(
+            {"d": encoder.area(space.obstacles.intersection(space.extent)), "fill": colours.WALL}
+        )
+    else:
         floor.append(_walls(space.grid, encoder))
-    fill = colours.WALL if space.grid is None else colours.KEEP_OUT
-    floor.append({"d": encoder.area(space.obstacles.intersection(space.extent)), "fill": fill})
+    keep_out = encoder.area(space.keep_out.intersection(space.extent))
+    floor.append({"d": keep_out, "fill": colours.KEEP_OUT, "class": "keep-out"})
     floor.append({"d": encoder.area(space.extent), "fill": "none", "stroke": colours.WALL})
     if plot_data.mesh is not None:
         floor.append(
@@ -99,6 +114,18 @@ def _layers(plot_data: PlotData, encoder: _Encoder) -> list[Item]:
     if plot_data.tree is not None:
         floor.append({"d": encoder.lines(plot_data.tree), "fill": "none", "stroke": colours.TREE})
     return floor
+
+
+def _rule_layers(plot_data: PlotData, encoder: _Encoder) -> list[Item]:
+    items = []
+    for mark in plot_data.masks:
+        place = np.array(mark.mask.origin), mark.mask.resolution
+        items.append(encoder.image(Image.fromarray(mark.pixels()), *place) | {"class": "mask"})
+    for area, colour, _, _, arrows in plot_data.zones:
+        items.append({"d": encoder.area(area), "fill": colour, "stroke": colour, "class": "zone"})
+        if len(arrows):
+            items.append({"d": encoder.lines(arrows), "stroke": colour, "class": "arrows"})
+    return items
 
 
 def _walls(grid: OccupancyMap, encoder: _Encoder) -> Item:
@@ -127,20 +154,18 @@ def _body(body: AnyBody) -> Item:
 
 def _vehicle(plot_data: PlotData, index: int, encoder: _Encoder) -> Item:
     mission = plot_data.mission
-    model = plot_data.environments[index].model
-    states = plot_data.states(index)
+    environment, plans = plot_data.environments[index], plot_data.plans
+    model, states = environment.model, plot_data.states(index)
     poses = model.body_poses(states)
     poses[..., :2], poses[..., 2] = encoder.points(poses[..., :2]), poses[..., 2].round(4)
-    signals = signals_of(model, plot_data.plans[index]) if plot_data.plans else {}
-    shown = ("speed", "steering" if "steering" in signals else "turn_rate")
     return {
         "name": member_label(mission, index) if isinstance(mission, Fleet) else "",
         "colour": colours.of_vehicle(index),
-        "dt": plot_data.plans[index].dt if plot_data.plans else 1.0,
+        "dt": plans[index].dt if plans else 1.0,
         "path": encoder.points(states[:, :2]).tolist(),
         "bodies": [
             _body(body) | {"poses": poses[:, link].tolist()}
             for link, body in enumerate(model.bodies)
         ],
-        "signals": {name: signals[name].round(4).tolist() for name in shown if name in signals},
+        "signals": charts_of(environment, plans[index]) if plans else {},
     }

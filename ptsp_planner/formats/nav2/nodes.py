@@ -52,6 +52,11 @@ class Nav2Nodes:
         blocks = [block for block in self._blocks if _last(block) == "**"]
         return Section(f"{self._path}: /**", self.warnings, merged(blocks))
 
+    def others(self) -> list[Section]:
+        """The parameters of each node that is not one of Nav2's usual ones."""
+        blocks = (block for block in self._blocks if _last(block) not in (*_NODES, *WILDCARDS))
+        return [Section(block.where, self.warnings, merged([block])) for block in blocks]
+
     def _misplaced(self, node: str, name: Name) -> Block | None:
         """The node's only block, if that has the wrong namespace. Two robots are an error."""
         own = [block for block in self._blocks if _last(block) == node]

@@ -2,8 +2,9 @@
 
 import logging
 import math
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.errors import InputError
@@ -35,6 +36,7 @@ from ptsp_planner.formats.nav2.limits import (
 )
 from ptsp_planner.formats.nav2.nodes import Nav2Nodes
 from ptsp_planner.formats.nav2.planners import planner_motion
+from ptsp_planner.formats.nav2.site import inflation_radius, speed_mask_scale
 from ptsp_planner.formats.nav2.zones import warn_of_zones
 from ptsp_planner.vehicles.car import Car
 from ptsp_planner.vehicles.diff_drive import DiffDrive
@@ -45,6 +47,14 @@ from ptsp_planner.vehicles.vehicle import Vehicle
 _WHEELBASE_SHARE = 2 / 3  # Of a car's length, since Nav2 does not know its wheelbase.
 
 _log = logging.getLogger(__name__)
+
+
+class Nav2Params(NamedTuple):
+    """A vehicle, any inflation radius [m], and any fields for the `SpeedMask` that was given."""
+
+    vehicle: Vehicle
+    inflation_radius: float | None
+    speed_mask_scale: dict[str, Any]
 
 
 def load_nav2_vehicle(path: PathLike, base: Vehicle | None = None) -> Vehicle:
@@ -60,16 +70,23 @@ def load_nav2_vehicle(path: PathLike, base: Vehicle | None = None) -> Vehicle:
     Raises:
         InputError: The file cannot be read. The message names the place and the cause.
     """
+    return read_nav2_params(Path(path), base).vehicle
+
+
+def read_nav2_params(path: Path, base: Vehicle | None, masks: Collection[str] = ()) -> Nav2Params:
+    """All that is used of a parameter file. `masks` is as for `warn_of_zones`."""
     require_kind("base", base, Car, DiffDrive, Omni, type(None))
-    nodes = Nav2Nodes(read_yaml(Path(path), repeats=True))
-    footprints, motion = read_footprints(nodes), _motion_of(nodes, Path(path))
+    nodes = Nav2Nodes(read_yaml(path, repeats=True))
+    footprints, motion = read_footprints(nodes), _motion_of(nodes, path)
     if not footprints and (base is None or not (motion.limits or motion.turning)):
         raise InputError(f"{path}: no costmap's ros__parameters have a footprint or a robot_radius")
     usual = "mecanum" if motion.limits.get(SIDE_SPEED) else "amr"
     usual = "car" if motion.drive == "ackermann" else usual
     with as_input_error(f"{path}: its vehicle's "):
         vehicle = _fitted(base or preset(usual), footprints, motion, is_given=base is not None)
-    warn_of_zones(nodes)
+    warn_of_zones(nodes, masks)
+    scale = speed_mask_scale(nodes) if "speed" in masks else {}
+    params = Nav2Params(vehicle, inflation_radius(nodes), scale)
     warnings = nodes.warnings + enlargement_warnings(footprints)
     warnings += _turning_warnings(path, vehicle, motion)
     warnings += _sideways_warnings(vehicle, motion)
@@ -78,7 +95,7 @@ def load_nav2_vehicle(path: PathLike, base: Vehicle | None = None) -> Vehicle:
         warnings.append(f"{path}: it has no {listed(lacking)}; the preset {usual} fills in")
     for warning in dict.fromkeys(warnings):
         _log.warning("%s", warning)
-    return vehicle
+    return params
 
 
 def _motion_of(nodes: Nav2Nodes, path: Path) -> Motion:

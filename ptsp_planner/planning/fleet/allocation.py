@@ -31,10 +31,11 @@ class TaskAllocation:
             if not targets:
                 continue
             cost_to_go = problem.cost_to_go(budget, pool, in_full=True)
-            lengths = np.zeros((len(targets) + 1, len(targets) + 1))
-            lengths[:-1, :-1] = cost_to_go.between[np.ix_(targets, targets)]
-            start_cell = cost_to_go.cell_at(*problem.mission.start.at)
-            lengths[-1, :-1] = lengths[:-1, -1] = cost_to_go.lengths[targets, start_cell]
+            lengths = cost_to_go.leg_costs(
+                np.array(targets), cost_to_go.cell_at(*problem.mission.start.at)
+            )
+            if self._problem.fleet.return_to_start and problem.active.final is not None:
+                lengths[:-1, -1] = cost_to_go.between[problem.active.final, targets]
             slows = np.array(
                 [problem.active.goals[t].max_speed is not None for t in targets] + [True]
             )
@@ -42,8 +43,8 @@ class TaskAllocation:
             delays = scales.response_time + braking_times
             nodes = [*(self._pending.index(indices[target]) for target in targets), -1]
             times[np.ix_(nodes, nodes)] = (
-                (lengths + lengths.T) / scales.top_speed + delays[:, None] + delays
-            ) / 2
+                lengths / scales.top_speed + (delays[:, None] + delays) / 2
+            )
 
     def allocate(self, rng: Random, noise: float, budget: Budget) -> list[list[int]]:
         """Each vehicle's goals. Its travel times are perturbed by the relative `noise`."""
@@ -54,7 +55,8 @@ class TaskAllocation:
             + self._penalties[..., None]
         )
         starts = times[:, -1, :-1].copy()
-        ends = starts if self._problem.fleet.return_to_start else np.zeros(starts.shape)
+        returns = self._problem.fleet.return_to_start
+        ends = times[:, :-1, -1].copy() if returns else np.zeros(starts.shape)
         groups = np.array([self._problem.tasks[goal] for goal in self._pending], int)
         routes = solve_min_max_vrp(
             times[:, :-1, :-1].copy(), starts, ends, groups, rng.getrandbits(32), budget

@@ -190,7 +190,7 @@ class FleetPlanner:
         real = self._environments[member]
         environment = (real.avoiding(avoided) if avoided else real).with_step(self._dt)
         mission = mission_of(self._fleet, member, [self._fleet.goals[goal] for goal in goals])
-        problem = PlanningProblem(mission, environment)
+        problem = PlanningProblem(mission, environment, in_fleet=True)
         planner = SingleVehiclePlanner(
             problem, self._solver, self._rng.getrandbits(32), self._budget, self._pool
         )

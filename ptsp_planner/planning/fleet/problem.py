@@ -65,7 +65,9 @@ class FleetProblem:
     def _alone(self, member: int) -> PlanningProblem:
         mission = mission_of(self.fleet, member, self.fleet.goals)
         try:
-            return PlanningProblem(mission, self.environments[member], skip_unreachable=True)
+            return PlanningProblem(
+                mission, self.environments[member], skip_unreachable=True, in_fleet=True
+            )
         except UnreachableError as error:
             raise UnreachableError(f"{member_label(self.fleet, member)}: {error}") from None
 

@@ -1,5 +1,8 @@
 """The planning problem: a mission in its environment, with the goals that are left to reach."""
 
+import numpy as np
+
+from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.workers import WorkerPool
@@ -13,10 +16,16 @@ from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.guide.objective import objective_of
 from ptsp_planner.planning.guide.reachability import reachability_for
 from ptsp_planner.planning.guide.targets import active_goals_of
+from ptsp_planner.validation.rules import Overshoot, broken_rule
+
+_LATERAL_SLACK = 0.5  # The share of its limit that steering may take off in one step.
 
 
 class PlanningProblem:
     """What every stage needs to know of one vehicle's mission. No stage changes it.
+
+    Args:
+        in_fleet: Other vehicles may take some of the goals.
 
     Attributes:
         start: The first state.
@@ -29,13 +38,20 @@ class PlanningProblem:
     """
 
     def __init__(
-        self, mission: Mission, environment: Environment, skip_unreachable: bool = False
+        self,
+        mission: Mission,
+        environment: Environment,
+        skip_unreachable: bool = False,
+        in_fleet: bool = False,
     ) -> None:
         self.mission, self.objective = mission, objective_of(mission)
         self.start = start_state(environment.model, mission.start)
+        _require_lawful_start(mission, environment, self.start)
         reachability = reachability_for(mission, environment)
         self.environment, self.scales = reachability.environment, reachability.environment.scales
-        self.active = active_goals_of(mission, environment.model, reachability, skip_unreachable)
+        self.active = active_goals_of(
+            mission, environment.model, reachability, skip_unreachable, in_fleet
+        )
         self._component, self.starts_too_near = reachability.index, reachability.starts_too_near
         self._lower_bound: float | None = None
 
@@ -81,3 +97,14 @@ class PlanningProblem:
                 self.mission.start.at, list(tasks.values()), final_goal, budget
             )
         return self._lower_bound
+
+
+def _require_lawful_start(mission: Mission, environment: Environment, start: Floats) -> None:
+    """Refuse a moving start that breaks a rule by more than one step can mend."""
+    model, dt = environment.model, environment.scales.dt
+    if not environment.rules.binds or model.is_at_rest(start):
+        return
+    slack = Overshoot(model.vehicle.max_accel * dt, _LATERAL_SLACK * model.max_lateral_accel)
+    states = np.array([start, start])
+    if broken := broken_rule(model, environment.space, mission.slow_near_obstacles, states, slack):
+        raise UnreachableError(f"the start {broken[1]}")

@@ -43,6 +43,7 @@ class Reachability:
         component: That area; empty if the vehicle is wedged in.
         index: Its index among the components of the configuration space, or None.
         starts_too_near: Whether the start is nearer to a wall than the clearance.
+        overhang: How far the vehicle's (x, y) may be outside the component [m].
 
     Raises:
         UnreachableError: The vehicle does not fit at the start.
@@ -66,7 +67,7 @@ class Reachability:
         self.component = shapely.Polygon() if self.index is None else self._components[self.index]
         shapely.prepare(self.component)
         radius = environment.scales.half_width - environment.clearance
-        self._overhang = _overhang_of(model.bodies[0], radius) + erosion_error(
+        self.overhang = _overhang_of(model.bodies[0], radius) + erosion_error(
             space, environment.scales.half_width
         )
 
@@ -132,7 +133,7 @@ class Reachability:
         shape = shape_of(goal)
         if fault := unsuitable_key(goal, self._model.vehicle):
             return f"does not suit the vehicle: its {fault[0]} {fault[1]}"
-        if not shapely.dwithin(self.component, shape, self._overhang):
+        if not shapely.dwithin(self.component, shape, self.overhang):
             return self._obstruction(shape)
         if shapely.contains_properly(self.component, shape):
             usable = shape
@@ -159,14 +160,14 @@ class Reachability:
             return None
         if self._connected.intersects(larger[0].point_on_surface()):
             return f"{self._start_label} {self._gap_before(larger[0])}"
-        return f"{self._start_label} is sealed in{self._by_terrain(larger[0])}"
+        return f"{self._start_label} is sealed in{self._sealed_by(larger[0])}"
 
     def _usable_part(self, shape: shapely.Geometry) -> shapely.Geometry:
         nearby = self.component.intersection(
-            shape.envelope.buffer(max(self._model.width, 2 * self._overhang), join_style="mitre")
+            shape.envelope.buffer(max(self._model.width, 2 * self.overhang), join_style="mitre")
         )
         usable = shape.intersection(nearby)
-        return usable if usable.area > 0 else shape.intersection(nearby.buffer(self._overhang))
+        return usable if usable.area > 0 else shape.intersection(nearby.buffer(self.overhang))
 
     def _fit_heading(self, goal: Goal, shape: shapely.Geometry, target: Target) -> Target | str:
         """Move the target, within the goal, to where the leading body fits at the heading."""
@@ -188,10 +189,10 @@ class Reachability:
             return None
         if self._steep.intersects(shape):
             return "is on ground that is too steep for the vehicle's max_slope and max_step"
+        if self._space.keep_out.intersects(shape):
+            return "is in a keep-out zone"
         if self._space.grid is None:
             return "is in a wall"
-        if self._space.obstacles.intersects(shape):
-            return "is in a keep-out zone"
         return "is in a wall or in unknown space"
 
     def _overlap(self, body: AnyBody, pose: Floats) -> str:
@@ -206,7 +207,7 @@ class Reachability:
         if cause := self._misplacement(shape):
             return cause
         if not self._connected.intersects(shape):
-            return f"is sealed off from {self._origin}{self._by_terrain(shape)}"
+            return f"is sealed off from {self._origin}{self._sealed_by(shape)}"
         if len(components := self._components[shapely.intersects(self._components, shape)]):
             return self._gap_before(components[0])
         return f"is too close to {self._obstacle_at(shape.centroid)} for {self._vehicle_label}"
@@ -230,16 +231,26 @@ class Reachability:
 
     def _obstacle_at(self, point: shapely.Point) -> str:
         """What the nearest thing in the vehicle's way is."""
-        is_terrain = self._steep.dwithin(point, self._space.outline.distance(point) + TOLERANCE)
-        return "a slope or step" if is_terrain else "a wall"
+        reach = self._space.outline.distance(point) + TOLERANCE
+        is_terrain, is_masked = (
+            a.dwithin(point, reach) for a in (self._steep, self._space.keep_out)
+        )
+        return "a slope or step" if is_terrain else "a keep-out zone" if is_masked else "a wall"
 
-    def _by_terrain(self, shape: shapely.Geometry) -> str:
-        """The end of a message, if the shape could be reached on level ground."""
-        if not isinstance(self._space, TraversableSpace):
-            return ""
-        parts = shapely.get_parts(self._space.floor)
-        joined = shapely.intersects(parts, shape) & shapely.intersects(parts, self._start)
-        return " by slopes or steps that the vehicle cannot take" if joined.any() else ""
+    def _sealed_by(self, shape: shapely.Geometry) -> str:
+        """The end of a message, if the shape could be reached but for terrain or a mask."""
+        space = self._space
+        if isinstance(space, TraversableSpace) and self._are_joined(space.floor, shape):
+            return " by slopes or steps that the vehicle cannot take"
+        if space.rules.keepout and self._are_joined(space.shape.union(space.keep_out), shape):
+            return " by a keep-out zone"
+        return ""
+
+    def _are_joined(self, area: shapely.Geometry, shape: shapely.Geometry) -> bool:
+        parts = shapely.get_parts(area)
+        return bool(
+            (shapely.intersects(parts, shape) & shapely.intersects(parts, self._start)).any()
+        )
 
     @lazy
     def _connected(self) -> shapely.Polygon:

@@ -12,6 +12,7 @@ from ptsp_planner.mission.mission import (
     start_state,
     tasks_of,
 )
+from ptsp_planner.planning.guide.one_way import OneWayCheck
 from ptsp_planner.planning.guide.reachability import Reachability, Target, inner_goal
 from ptsp_planner.validation.goals import reaches
 from ptsp_planner.vehicles.compiled import CompiledVehicle
@@ -64,9 +65,16 @@ class ActiveGoals:
 
 
 def active_goals_of(
-    mission: Mission, model: CompiledVehicle, reachability: Reachability, skip_unreachable: bool
+    mission: Mission,
+    model: CompiledVehicle,
+    reachability: Reachability,
+    skip_unreachable: bool,
+    in_fleet: bool = False,
 ) -> ActiveGoals:
-    """Classify a mission's goals. Unreachable ones raise an error, unless they may be skipped."""
+    """Classify a mission's goals. Unreachable ones raise an error, unless they may be skipped.
+
+    `in_fleet` says that the vehicle need not be able to visit them all in one tour.
+    """
     tasks, clearance = tasks_of(mission), mission.clearance
     state = start_state(model, mission.start)[None]
     met: dict[int, int] = {}
@@ -76,6 +84,9 @@ def active_goals_of(
     pending = [i for i, task in enumerate(tasks) if task not in met]
     inner_goals = {i: inner_goal(mission.goals[i], clearance) for i in pending}
     found = {i: reachability.target_in(inner) for i, inner in inner_goals.items()}
+    if reachability.environment.space.rules.lanes and reachability.index is not None:
+        free = {i: inner_goals[i] for i, target in found.items() if isinstance(target, Target)}
+        found |= _one_way_faults(mission, reachability, free, in_fleet)
     targets = {i: target for i, target in found.items() if isinstance(target, Target)}
     faults = {i: f"{goal_label(mission, i)} {why}" for i, why in found.items() if i not in targets}
     served = {tasks[i] for i in targets}
@@ -93,6 +104,18 @@ def active_goals_of(
         aims.append(_final_target(mission, goals[-1], reachability))
     masks = [1 << tasks[i] for i in targets]
     return ActiveGoals(goals, aims, list(targets), masks, list(met.values()), skipped, faults)
+
+
+def _one_way_faults(
+    mission: Mission, reachability: Reachability, goals: dict[int, Goal], in_fleet: bool
+) -> dict[int, str]:
+    """Why lanes rule out some goals, by their index. For the end, that is an error at once."""
+    check = OneWayCheck(mission, reachability)
+    if mission.end is not None and (fault := check.fault_of_end(mission.end)):
+        raise UnreachableError(f"the end {fault}")
+    faults = {i: fault for i, goal in goals.items() if (fault := check.fault_of(goal))}
+    required = {i: goal for i, goal in goals.items() if i not in faults and goal.group is None}
+    return faults if in_fleet else faults | check.conflicts(required)
 
 
 def warn_of_unreachable(faults: dict[int, str], skipped: list[int]) -> None:

@@ -117,7 +117,7 @@ def _cheapest_leg(
     cells = [cost_to_go.cell_at(x, y) for x, y in rest.states[[0, *rest.visits], :2].tolist()]
     members = [target, *active.alternatives(target)]
     from_stops = cost_to_go.lengths[np.ix_(members, cells)]
-    onward = cost_to_go.between[np.ix_(rest.targets, members)].T
+    onward = cost_to_go.between[rest.targets][:, members].T
     detours = from_stops[:, :-1] + onward - cost_to_go.lengths[rest.targets, cells[:-1]]
     if active.final not in rest.targets.tolist():
         detours = np.column_stack([detours, from_stops[:, -1]])

@@ -1,11 +1,21 @@
 """Constraint tightening: margins that absorb the tracking error of a real vehicle."""
 
+import dataclasses
 import math
 from typing import Any
 
+from ptsp_planner.environment.cost_model import wall_rules_of
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.errors import UnreachableError
-from ptsp_planner.mission.mission import Goal, Mission, Start, depth_of, final_goal_of, start_state
+from ptsp_planner.mission.mission import (
+    Goal,
+    Mission,
+    SlowNearObstacles,
+    Start,
+    depth_of,
+    final_goal_of,
+    start_state,
+)
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.physics_vehicle import derated
@@ -31,12 +41,21 @@ def tightened(
     """
     mission, environment = problem.mission, problem.environment
     level = min(level, _MAX_LEVEL)
-    vehicle = derated(mission.vehicle, _LIMIT_FRACTION, _LIMIT_FRACTION * _SPEED_DECAY**level)
-    model = CompiledVehicle(vehicle)
+    speed_factor = _LIMIT_FRACTION * _SPEED_DECAY**level
+    model = CompiledVehicle(derated(mission.vehicle, _LIMIT_FRACTION, speed_factor))
+    space = dataclasses.replace(
+        environment.space, rules=environment.space.rules.slowed(speed_factor)
+    )
     widest = margin_scale * _MARGIN * _MARGIN_GROWTH**level * environment.scales.size
     for fraction in _MARGIN_FRACTIONS:
         stricter = _tightened_mission(mission, model, fraction * widest)
-        tight_environment = Environment(model, environment.space, stricter.clearance, dt=dt)
+        if slow := mission.slow_near_obstacles:
+            within, speed = slow.within + fraction * widest, speed_factor * slow.max_speed
+            slower = SlowNearObstacles(within=within, max_speed=speed)
+            stricter = stricter.model_copy(update={"slow_near_obstacles": slower})
+        tight_environment = Environment(
+            model, space, stricter.clearance, wall_rules_of(stricter), dt=dt
+        )
         try:
             candidate = PlanningProblem(stricter, tight_environment, skip_unreachable=True)
         except UnreachableError:

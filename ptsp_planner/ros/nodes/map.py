@@ -3,7 +3,7 @@
 import logging
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid
@@ -13,7 +13,8 @@ from visualization_msgs.msg import MarkerArray
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import Fraction, NonNegative
-from ptsp_planner.formats.mission_files import load_single_mission, load_vehicle
+from ptsp_planner.formats.mission_files import load_single_mission
+from ptsp_planner.formats.robot_files import RobotFiles
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.msg import ErrorCode, Triangulation
 from ptsp_planner.ros.codes import RequestError
@@ -24,13 +25,15 @@ from ptsp_planner.ros.node_runner import LATCHED, NodeRunner
 from ptsp_planner.ros.parameters import UNSET_IF_EMPTY, NodeParameters, OptionalFile
 from ptsp_planner.ros.scene import Scene, SceneSpec, scene_to
 from ptsp_planner.ros.servers import RequestHandle, RequestServer
+from ptsp_planner.ros.site_display import SiteDisplay
 from ptsp_planner.srv import GetScene, LoadMap
 from ptsp_planner.world.occupancy import OccupancyMap, read_map
 from ptsp_planner.world.raster import rasterised
 from ptsp_planner.world.space import World
 
-_DEFAULTS = {"vehicle": "turtlebot3", "clearance": 0.1}
+_USUAL_CLEARANCE = 0.1  # [m]
 _PLACEHOLDERS = {"world": {"bounds": (0, 0, 1, 1)}, "start": {"at": (0, 0)}, "goals": ()}
+_OF_THE_ROBOT = ("vehicle", "clearance", "preferred_clearance", "slow_near_obstacles")
 _SCENES_KEPT = 4  # A request keeps to the map that it began with, while SLAM sends newer ones.
 
 _log = logging.getLogger(__name__)
@@ -46,6 +49,17 @@ class MapParameters(NodeParameters):
     clearance: Annotated[NonNegative | None, UNSET_IF_EMPTY] = Field(
         None, description="How far to keep from obstacles [m]. Empty: the mission's."
     )
+    preferred_clearance: Annotated[NonNegative | None, UNSET_IF_EMPTY] = Field(
+        None,
+        description="The same where there is room [m]. Empty: the mission's, or by the vehicle.",
+    )
+    nav2_params: OptionalFile = Field(
+        None, description="Nav2's parameters, for the vehicle and the inflation."
+    )
+    keepout_mask: OptionalFile = Field(
+        None, description="Nav2's keep-out mask. Empty: the mission's."
+    )
+    speed_mask: OptionalFile = Field(None, description="Nav2's speed mask. Empty: the mission's.")
     frame: str = Field("map", min_length=1, description="The frame of a map from a file.")
     free_thresh: Fraction = Field(
         0.25, description="The cells of the topic map are free up to this occupancy."
@@ -57,18 +71,22 @@ class MapNode:
 
     def __init__(self, runner: NodeRunner, parameters: MapParameters) -> None:
         self._runner, self._parameters, node = runner, parameters, runner.node
-        self._overrides: dict[str, object] = {}
-        if parameters.vehicle:
-            self._overrides["vehicle"] = load_vehicle(parameters.vehicle)
-        if parameters.clearance is not None:
-            self._overrides["clearance"] = parameters.clearance
-        bare = Mission(**_PLACEHOLDERS | _DEFAULTS | self._overrides)
+        masks = parameters.keepout_mask, parameters.speed_mask
+        self._files = files = RobotFiles(parameters.vehicle or None, parameters.nav2_params, *masks)
+        margins = parameters.model_dump(
+            include={"clearance", "preferred_clearance"}, exclude_none=True
+        )
+        self._overrides = margins | ({"vehicle": files.vehicle} if files.vehicle else {})
+        bare = self._with_masks(
+            _PLACEHOLDERS | {"clearance": _USUAL_CLEARANCE} | files.with_defaults() | margins
+        )
         self._spec = SceneSpec(parameters.frame, bare, False, None)
         self._scenes: dict[str, GetScene.Response] = {}
         self._arrived = OccupancyGrid()
         self._followed: tuple[str, OccupancyMap] | None = None
         self._grid = node.create_publisher(OccupancyGrid, "ptsp/map", LATCHED)
         self._mesh = node.create_publisher(MarkerArray, "ptsp/mesh", LATCHED)
+        self._site = SiteDisplay(runner)
         self._triangulation = node.create_publisher(Triangulation, TRIANGULATION, LATCHED)
         self._server = server = RequestServer(runner)
         has_file = parameters.mission or parameters.map
@@ -87,15 +105,21 @@ class MapNode:
 
     def _read(self, mission_file: Path | None, map_file: Path | None) -> SceneSpec:
         if mission_file is not None:
-            mission = Mission(**dict(load_single_mission(mission_file)) | self._overrides)
+            mission = self._with_masks(dict(load_single_mission(mission_file)) | self._overrides)
         else:
-            last = self._spec.mission
-            mission = Mission(**_PLACEHOLDERS, vehicle=last.vehicle, clearance=last.clearance)
+            kept = {key: getattr(self._spec.mission, key) for key in _OF_THE_ROBOT}
+            mission = self._with_masks(_PLACEHOLDERS | kept)
         if map_file is None and self._followed is not None:
             return SceneSpec(self._followed[0], mission, True, self._followed[1])
         map_file = mission.world.map if map_file is None else World(map=map_file).map
         grid = None if map_file is None else read_map(map_file)
         return SceneSpec(self._parameters.frame, mission, mission_file is not None, grid)
+
+    def _with_masks(self, keys: dict[str, Any]) -> Mission:
+        """The mission with these keys, and with the masks that the parameters name."""
+        world = keys["world"]
+        given = world.model_dump(exclude_unset=True) if isinstance(world, World) else world
+        return Mission(**keys | {"world": given | self._files.masks})
 
     def _load(self, request: LoadMap.Request, response: LoadMap.Response, _: RequestHandle) -> None:
         if not (request.mission or request.map):
@@ -138,6 +162,7 @@ class MapNode:
         space = scene.environment.space
         self._grid.publish(grid_to(self._runner.header(scene.frame), rasterised(space)))
         self._mesh.publish(mesh_markers(scene.frame, triangles, line_width_for(space.extent)))
+        self._site.show(scene)
         _log.info("map %s is ready, with %d triangles", scene.map_id, len(triangles))
 
     def _get_scene(

@@ -60,6 +60,8 @@ class PathsNode:
             np.isfinite(points).all() and request.room < len(cache.environment.cspace.components)
         ):
             raise InputError("the points or the room are not on the map")
-        trees = cache.shortest_paths(request.room, points, Budget(stop=handle.stopped))
+        trees = cache.shortest_paths(
+            request.room, points, Budget(stop=handle.stopped), request.timed
+        )
         response.onward = packed("i", [tree.next_cell for tree in trees])
         response.lengths = packed("f", [tree.lengths for tree in trees])

@@ -131,7 +131,7 @@ class CostModel:
         offsets = np.outer(spare, (-1, 0, 1) if spare.any() else (0,))
         return CostField(self._factors(), proximity, offsets + [[body.ahead] for body in bodies])
 
-    @property
+    @lazy
     def has_soft_costs(self) -> bool:
         return self.field.factors.values.size + self.field.proximity.values.size > 0
 
@@ -141,7 +141,9 @@ class CostModel:
         They are the means of so many `samples`.
         """
         if not self.has_soft_costs:
-            return np.tile([1.0, 0.0], (len(states) - 1, 1))
+            surcharges = np.zeros((len(states) - 1, 2))
+            surcharges[:, FACTOR] = 1.0
+            return surcharges
         own = np.ascontiguousarray(states[:, : self._model.dynamics.state_size])
         return _surcharges(self._model.place, self._model.parameters, self.field, own, samples)
 

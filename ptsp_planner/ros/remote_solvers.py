@@ -25,23 +25,25 @@ _MAX_ENTRIES = 250_000  # In one answer. DDS is slow to deliver far larger messa
 
 @dataclass(frozen=True)
 class NodeSolvers:
-    """The `RemoteSolvers` for one request. Each answer may take `timeout` [s]."""
+    """The `RemoteSolvers` for one request. Each answer may take `timeout` [s].
+
+    `timed` says that the objective is time.
+    """
 
     get_routes: ServiceCaller
     solve_tour: ActionCaller
     timeout: float
     scene: Scene
     options: SearchOptions
+    timed: bool
 
-    def shortest_paths(
-        self, component: int, points: Floats, timed: bool
-    ) -> Iterator[ShortestPathTree]:
+    def shortest_paths(self, component: int, points: Floats) -> Iterator[ShortestPathTree]:
         cells = len(self.scene.environment.cspace.cells(component, Budget()))
         at_once = max(_MAX_ENTRIES // cells, 1)
         for first in range(0, len(points), at_once):
             some = packed("d", points[first : first + at_once])
             request = GetRoutes.Request(
-                map_id=self.scene.map_id, room=component, points=some, timed=timed
+                map_id=self.scene.map_id, room=component, points=some, timed=self.timed
             )
             answer = self.get_routes(request, self.timeout, self.options.stop)
             tables = (np.reshape(table, (-1, cells)) for table in (answer.onward, answer.lengths))

@@ -12,10 +12,8 @@ from ptsp_planner.planning.guide.problem import PlanningProblem
 
 
 class RemoteSolvers(Protocol):
-    def shortest_paths(
-        self, component: int, points: Floats, timed: bool
-    ) -> Iterable[ShortestPathTree]:
-        """For each point [m], the shortest paths to it within a component, by time if `timed`."""
+    def shortest_paths(self, component: int, points: Floats) -> Iterable[ShortestPathTree]:
+        """For each point [m], the shortest paths to it within a component, by the objective."""
 
     def tour(self, problem: OrderingProblem) -> Sequence[int]:
         """The nodes of a good tour, in order."""
@@ -34,9 +32,7 @@ def remote_guide(problem: PlanningProblem, solvers: RemoteSolvers, budget: Budge
     if not active.targets:
         return None
     cost_to_go = CostToGo(problem.navmesh(budget), active.targets)
-    cost_to_go.fill(
-        solvers.shortest_paths(problem.component, cost_to_go.points, problem.objective.timed)
-    )
+    cost_to_go.fill(solvers.shortest_paths(problem.component, cost_to_go.points))
     if not active.tasks:
         return Guide(cost_to_go)
     cell = cost_to_go.cell_at(*problem.mission.start.at)

@@ -20,7 +20,9 @@ from ptsp_planner.planning.trajopt.cost_function import CostWeights
 from ptsp_planner.planning.trajopt.problem import HardLimits, Window, rate_mask_of
 from ptsp_planner.vehicles.vehicle import HEADING
 
-_RULE_RESERVE, _JERK_USED = 0.01, 0.999
+_RULE_RESERVE = 0.01
+_JERK_USED = 0.999  # By feedback.
+_MERGE_JERK = 0.2  # Where a window meets what follows, which may use all of the limit itself.
 
 
 class Constraints:
@@ -93,10 +95,17 @@ class Constraints:
         max_changes = np.full(len(bounds.inputs) - 1, math.inf)
         max_changes[controls] = _JERK_USED * environment.model.max_jerk * self._scales.dt
         previous = environment.control_before(guess.states[0], guess.previous)
-        return bounds._replace(max_changes=max_changes, previous=previous)
+        lows, highs = bounds.entries[..., 0].min(axis=0), bounds.entries[..., 1].max(axis=0)
+        extremes = np.column_stack([lows, highs])
+        return bounds._replace(max_changes=max_changes, extremes=extremes, previous=previous)
 
-    def window(self, guess: Trajectory, stops: bool) -> Window:
-        """The soft constraints, as yet without weights. If it `stops`, the window ends at rest."""
+    def window(self, guess: Trajectory, stops: bool, last_control: Floats | None = None) -> Window:
+        """The soft constraints, as yet without weights. If it `stops`, the window ends at rest.
+
+        Otherwise it ends like the guess, or with the `last_control` if that is given.
+        """
+        if stops or last_control is None:
+            last_control = np.zeros(guess.inputs.shape[1] - 1) if stops else guess.inputs[-1, :-1]
         speed_limits = self._speed_limits(guess, stops)
         approaches, approach_ends = self._approaches(guess)
         return Window(
@@ -115,7 +124,8 @@ class Constraints:
             collision_samples=4,
             rule_samples=1,
             rule_reserve=_RULE_RESERVE,
-            next_control=guess.inputs[-1, :-1] * (0.0 if stops else 1.0),
+            next_control=np.ascontiguousarray(last_control),
+            next_jerk_share=1.0 if stops else _MERGE_JERK,
         )
 
     def _approaches(self, guess: Trajectory) -> tuple[Ints, Floats]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ptsp_planner.control.lawful_steering import easing_accel
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.geometry import clamped
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
@@ -244,7 +245,7 @@ def forward_pass(
             used[k, i] = clamped(wanted, bounds.inputs[i, 0], bounds.inputs[i, 1])
         for _ in range(_SWEEPS):
             integrate(rates, p, reached[k], used[k, :-1], used[k, -1], scratch, reached[k + 1])
-            if not _enforce_state_bounds(bounds, k, used[k], reached[k + 1]):
+            if not _enforce_state_bounds(bounds, k, used[k], reached[k], reached[k + 1]):
                 break
         else:
             integrate(rates, p, reached[k], used[k, :-1], used[k, -1], scratch, reached[k + 1])
@@ -252,7 +253,9 @@ def forward_pass(
 
 
 @no_alloc_kernel
-def _enforce_state_bounds(bounds: HardLimits, k: int, inputs: Floats, next_state: Floats) -> bool:
+def _enforce_state_bounds(
+    bounds: HardLimits, k: int, inputs: Floats, state: Floats, next_state: Floats
+) -> bool:
     """Correct the inputs of step k that drive a state entry out of bounds. True if any did."""
     corrected = False
     for i in range(len(inputs)):
@@ -260,9 +263,21 @@ def _enforce_state_bounds(bounds: HardLimits, k: int, inputs: Floats, next_state
             value = next_state[bounds.driven[i]]
             low = bounds.entries[k + 1, i, 0]
             high = bounds.entries[k + 1, i, 1]
+            if i < len(bounds.max_changes) and bounds.max_changes[i] < math.inf:
+                lowest, highest = _easing_range(bounds, i, state[bounds.driven[i]], inputs[-1])
+                low, high = clamped(lowest, low, high), clamped(highest, low, high)
             correction = (clamped(value, low, high) - value) / (bounds.input_gain[i] * inputs[-1])
             wanted = inputs[i] + correction
             wanted = clamped(wanted, bounds.inputs[i, 0], bounds.inputs[i, 1])
             if abs(wanted - inputs[i]) * inputs[-1] > 1e-11:
                 inputs[i], corrected = wanted, True
     return corrected
+
+
+@no_alloc_kernel
+def _easing_range(bounds: HardLimits, i: int, speed: float, dt: float) -> tuple[float, float]:
+    """The next speeds [m/s] from which acceleration i can ease off within the extremes."""
+    change = bounds.max_changes[i] * bounds.input_gain[i]
+    low = speed + dt * easing_accel(bounds.extremes[i, 0] - speed, change, dt)
+    high = speed + dt * easing_accel(bounds.extremes[i, 1] - speed, change, dt)
+    return low, high

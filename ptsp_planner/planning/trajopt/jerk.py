@@ -49,9 +49,10 @@ class JerkModel:
     def cost(self, window: Window, inputs: Floats, with_derivatives: bool) -> float:
         """The penalty [m]. The step after the window has the accelerations that it gives."""
         rows = np.vstack([self._before, inputs, np.append(window.next_control, self._dt)])
-        limit = (1 - _RESERVE * window.rule_reserve) * self._limit
+        limits = np.full(len(rows) - 1, (1 - _RESERVE * window.rule_reserve) * self._limit)
+        limits[-1] *= window.next_jerk_share
         weight = window.penalty_weight * self._unit
-        return _jerk_cost(rows, self.carried, limit, weight, with_derivatives, self.quadratic)
+        return _jerk_cost(rows, self.carried, limits, weight, with_derivatives, self.quadratic)
 
 
 @no_alloc_kernel
@@ -85,19 +86,19 @@ def _copy_model(
 def _jerk_cost(
     rows: Floats,
     carried: Ints,
-    limit: float,
+    limits: Floats,
     weight: float,
     with_derivatives: bool,
     quadratic: QuadraticModel,
 ) -> float:
-    """The penalty on changes between `rows` of inputs beyond the jerk `limit` [m/s³].
+    """The penalty on changes between `rows` of inputs beyond the jerk `limits` [m/s³].
 
     The first and the last row are those of the steps before and after the window.
     """
     steps, size = len(rows) - 2, quadratic.state_gradients.shape[1]
     total, row = 0.0, np.zeros(size + rows.shape[1])
     for k in range(steps + 1):
-        allowed = limit * (rows[k, -1] + rows[k + 1, -1]) / 2
+        allowed = limits[k] * (rows[k, -1] + rows[k + 1, -1]) / 2
         for place in range(len(carried) - 1):
             change = rows[k + 1, carried[place]] - rows[k, carried[place]]
             if math.isnan(change) or abs(change) <= allowed:
@@ -108,7 +109,7 @@ def _jerk_cost(
                 continue
             row[:], sign = 0.0, math.copysign(1.0, change)
             row[size - len(carried) + place], row[size + carried[place]] = -sign, sign
-            row[size - 1] = row[-1] = -limit / 2
+            row[size - 1] = row[-1] = -limits[k] / 2
             gradient = quadratic.step_gradients[k] if k < steps else quadratic.state_gradients[k]
             hessian = quadratic.step_hessians[k] if k < steps else quadratic.state_hessians[k]
             for i in range(len(gradient)):

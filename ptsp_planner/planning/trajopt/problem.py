@@ -23,6 +23,7 @@ class HardLimits(NamedTuple):
         entries: [state, input, low or high]: the range of that entry.
         max_changes: For each control, the most by which it may differ from that of the step before.
             It is empty for no such limit.
+        extremes: With that limit, [input, low or high]: the widest of the `entries`.
         previous: With that limit, the control before the first step, or NaN.
     """
 
@@ -31,6 +32,7 @@ class HardLimits(NamedTuple):
     input_gain: Floats
     entries: Floats
     max_changes: Floats = np.zeros(0)
+    extremes: Floats = np.zeros((0, 2))
     previous: Floats = np.zeros(0)
 
 
@@ -53,6 +55,7 @@ class Window(NamedTuple):
         rule_samples: The same for the rules and the cost model.
         rule_reserve: The share of each rule's limit that is left unused.
         next_control: The control that follows the window, for the limit on jerk.
+        next_jerk_share: The share of that limit that may be used to change to it.
     """
 
     targets: Ints
@@ -71,6 +74,7 @@ class Window(NamedTuple):
     rule_samples: int
     rule_reserve: float
     next_control: Floats
+    next_jerk_share: float
 
 
 class QuadraticModel(NamedTuple):

@@ -1,7 +1,7 @@
 """The penalties for breaking the rules on a state: speed limits, lanes and lateral acceleration.
 
 A rule that holds in a region can be met in two ways: by leaving the region, or by obeying it. Its
-residual is about the lesser of the two changes, so the optimiser finds the cheaper way.
+residual is smooth across the region's edge, so the optimiser finds the cheaper way.
 """
 
 import math
@@ -32,7 +32,8 @@ _RULES = 4
 _ZONES, _NEAR, _LANES, _LATERAL = range(_RULES)
 _WEIGHT = 2.0  # As a multiple of the penalty weight.
 _EXCESS = 0.6  # Twice a limit counts as much as a depth of so many vehicle sizes.
-_NEAR_MARGIN, _LANE_MARGIN = 0.05, 0.1  # In vehicle sizes.
+_NEAR_RAMP, _LANE_MARGIN = 0.15, 0.1  # In vehicle sizes.
+_NO_LIMIT = 1.5  # At the end of that ramp, the limit is this multiple of the top speed.
 _LANE_COSINE = 0.02  # The least that is aimed for, between the velocity and a lane.
 
 
@@ -106,17 +107,24 @@ def _residuals(
     out[_LATERAL] = unit * max(lateral / rules.max_lateral_accel - used, 0.0)
     if rules.pace.values.size:
         out[_ZONES] = unit * max(speed * value_at(rules.pace, point) - used, 0.0)
-    excess = speed / rules.near_speed - used
-    if excess > 0:
+    if speed > used * rules.near_speed:
         place(state, probe.parameters, probe.poses)
-        depth = depth_near_walls(rules, probe.poses, _NEAR_MARGIN * size)
-        out[_NEAR] = _lesser(depth, unit * excess)
+        out[_NEAR] = unit * max(speed * _pace_near_walls(rules, weights, probe.poses) - used, 0.0)
     for lane in range(len(rules.lanes.rows)):
         against = _LANE_COSINE * speed - along_lane(rules.lanes, lane, velocity)
         if against > 0:
             depth = depth_in(rules.lanes, lane, point, _LANE_MARGIN * size)
             out[_LANES] += _lesser(depth, 2 * size * against / weights.reference_speed)
     return out[_ZONES] ** 2 + out[_NEAR] ** 2 + out[_LANES] ** 2 + out[_LATERAL] ** 2
+
+
+@no_alloc_kernel
+def _pace_near_walls(rules: RuleArrays, weights: CostWeights, poses: Floats) -> float:
+    """The inverse of the speed limit near walls [s/m], which fades out beyond its distance."""
+    ramp = _NEAR_RAMP * weights.size
+    share = min(depth_near_walls(rules, poses, ramp) / ramp, 1.0)
+    free = 1 / max(_NO_LIMIT * weights.top_speed, rules.near_speed)
+    return free + share**2 * (3 - 2 * share) * (1 / rules.near_speed - free) if share else 0.0
 
 
 @no_alloc_kernel

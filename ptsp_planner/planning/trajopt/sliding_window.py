@@ -33,6 +33,7 @@ _OVERLAP_TERMINAL = 10.0  # The terminal weight of a fine window that the next o
 # The fractions of the limits that are left unused, so that the next pass can still correct:
 # first of the controls and the state entries that they drive, and then of the speed.
 _COARSE_RESERVE, _FINE_RESERVE = (0.005, 0.0007), (0.002, 0.0003)
+_COARSE_RULE_RESERVE = 0.02  # The same for the limits of the rules.
 _REJOIN_TOLERANCE = 1e-7  # A state error below the verifier's tolerance.
 _FIRST_TAIL_STEPS = 100
 
@@ -87,7 +88,8 @@ class TrajectoryOptimiser:
                 .then(coarse.part(cut), headings)
                 .then(rest, headings)
             )
-        fine, violation = self._fine_pass(self._coarse_pass(guess, stops, loose=False), stops, 0)
+        coarse = self._coarse_pass(guess, stops, loose=False)
+        fine, violation = self._fine_pass(coarse, stops, 0, guess.last_control)
         return OptimisationResult(
             done.then(fine, headings) if violation is None else done, violation
         )
@@ -150,14 +152,28 @@ class TrajectoryOptimiser:
             weighted = window._replace(
                 penalty_weight=penalty_weight, terminal_weight=terminal_weight
             )
-            self._iterate(solver, weighted._replace(collision_samples=3, rule_samples=3))
+            self._iterate(
+                solver,
+                weighted._replace(
+                    collision_samples=3, rule_samples=3, rule_reserve=_COARSE_RULE_RESERVE
+                ),
+            )
         return solver.motion
 
-    def _fine_pass(self, coarse: Trajectory, stops: bool, overlap_steps: int) -> OptimisationResult:
-        """Solve a window in the plan's steps. Its last `overlap_steps` steps need not be valid."""
+    def _fine_pass(
+        self,
+        coarse: Trajectory,
+        stops: bool,
+        overlap_steps: int,
+        last_control: Floats | None = None,
+    ) -> OptimisationResult:
+        """Solve a window in the plan's steps. Its last `overlap_steps` steps need not be valid.
+
+        With a limit on jerk, it ends with about the `last_control`, unless it stops.
+        """
         for slack, penalty_weights in self._schedule.fine:
             fine = self._in_fine_steps(coarse, slack)
-            window = self._constraints.window(fine, stops)
+            window = self._constraints.window(fine, stops, last_control)
             bounds = self._constraints.fine_bounds(fine, stops, _FINE_RESERVE)
             solver = self._solver(fine, bounds, self._schedule.has_defects)
             for penalty_weight in penalty_weights:

@@ -190,7 +190,9 @@ class MotionNode:
         if problem.environment is not scene.environment:
             return None  # It needs the meshes for a smaller disc.
         timeout = self._parameters.answer_timeout
-        solvers = NodeSolvers(self._get_routes, self._solve_tour, timeout, scene, options)
+        solvers = NodeSolvers(
+            self._get_routes, self._solve_tour, timeout, scene, options, problem.objective.timed
+        )
         return remote_guide(problem, solvers, Budget(stop=options.stop))
 
     def _search(

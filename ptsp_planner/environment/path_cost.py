@@ -8,13 +8,13 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.geometry import norm
-from ptsp_planner.core.jit import kernel, no_alloc_kernel
+from ptsp_planner.core.jit import inlined_kernel, kernel, no_alloc_kernel
 from ptsp_planner.environment.raster import NO_RASTER, Raster, value_at
 from ptsp_planner.environment.regions import RegionArrays, may_meet, region_arrays, region_distance
 from ptsp_planner.environment.rules import along_lane
 
-_SPACING = 1.5  # Of the samples of the raster, in its cells.
-_ARC_STEP = 0.25  # [rad]
+_SPACING = 2.0  # Of the samples of the raster, in its cells.
+_ARC_STEP, _LANE_ARC_STEP = 0.7, 0.25  # Of the chords of an arc, without and with lanes [rad].
 _ACROSS = 1e-3  # A direction whose cosine to a lane's is within this of 0 crosses the lane.
 # In and beside a lane, each metre costs more by this much for each unit that the cosine is below
 # that value. So a path leaves a controller some room for error.
@@ -48,7 +48,7 @@ def segment_cost(density: CostDensity, a: complex, b: complex) -> float:
     return undirected_cost(density, a, b) + _lane_cost(density, a, b, 0.0)
 
 
-@no_alloc_kernel
+@inlined_kernel
 def undirected_cost(density: CostDensity, a: complex, b: complex) -> float:
     """The cost [m] of a straight between two points if there were no lanes."""
     length = norm(b.real - a.real, b.imag - a.imag)
@@ -78,16 +78,18 @@ def arc_surcharge(density: CostDensity, start: complex, departure: complex, turn
     """
     if density.is_uniform or departure == 0:
         return 0.0
-    pieces, extra = 1 + int(abs(turn) / _ARC_STEP), 0.0
+    has_lanes = len(density.lanes.rows) > 0
+    pieces, extra = 1 + int(abs(turn) / (_LANE_ARC_STEP if has_lanes else _ARC_STEP)), 0.0
     half = turn / (2 * pieces)
     chord = departure * cmath.rect((math.sin(half) / half if half else 1.0) / pieces, half)
+    bend, length = cmath.rect(1.0, 2 * half), norm(chord.real, chord.imag)
     for _ in range(pieces):
         end = start + chord
-        lanes = _lane_cost(density, start, end, abs(math.sin(half)))
+        lanes = _lane_cost(density, start, end, abs(math.sin(half))) if has_lanes else 0.0
         if lanes >= density.wrong_way:
             return math.inf
-        extra += undirected_cost(density, start, end) - abs(chord) + lanes
-        start, chord = end, chord * cmath.rect(1.0, 2 * half)
+        extra += undirected_cost(density, start, end) - length + lanes
+        start, chord = end, chord * bend
     return max(extra, 0.0)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.geometry import clamped, nearest_on_segment
-from ptsp_planner.core.jit import inlined_kernel, kernel, no_alloc_kernel
+from ptsp_planner.core.jit import inlined_kernel, kernel
 from ptsp_planner.environment.regions import FIRST_VALUE, RegionArrays, region_distance
 from ptsp_planner.world.occupancy import FilterMask
 from ptsp_planner.world.spatial_grid import GridSpec
@@ -110,7 +110,7 @@ def _shorter(a: complex, b: complex) -> complex:
     return complex(a) if a.real**2 + a.imag**2 <= b.real**2 + b.imag**2 else complex(b)
 
 
-@no_alloc_kernel
+@inlined_kernel
 def value_at(raster: Raster, point: complex) -> float:
     """The value at a point [m], by a quadratic B-spline."""
     return derivatives_at(raster, point, 0j)[0]

@@ -13,6 +13,7 @@ from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.rules import zone_label
 
 _DETAIL = 0.1  # That of the walls which is dropped, in half widths of the vehicle.
+_AGAINST = 0.2  # A start this far against a lane [cosine] and inside it [sizes] cannot creep out.
 _MAX_NAMED = 10
 
 
@@ -22,7 +23,7 @@ class OneWayCheck:
     def __init__(self, mission: Mission, reachability: Reachability) -> None:
         self._mission, environment = mission, reachability.environment
         self._lanes, self._start = environment.space.rules.lanes, shapely.Point(mission.start.at)
-        detail = _DETAIL * environment.scales.half_width
+        self._scales, detail = environment.scales, _DETAIL * environment.scales.half_width
         # All places of the vehicle's (x, y), and a little more.
         area = reachability.component.simplify(detail)
         area = area.buffer(reachability.overhang + 1.1 * detail, join_style="mitre")
@@ -45,6 +46,18 @@ class OneWayCheck:
         lanes = self._at_fault(shape_of(final), shape_of(goal), backwards=True)
         onward = "back to the start" if self._mission.return_to_start else "on to the end"
         return lanes and f"has no way {onward}, because of {lanes}"
+
+    def fault_of_start(self) -> str | None:
+        """Why the vehicle cannot leave its start, if so."""
+        start, scales = self._mission.start, self._scales
+        if scales.reverse_speed > 0 or scales.turning_radius == 0:
+            return None
+        for index, lane in self._lanes.items():
+            is_against = math.cos(start.heading - (lane.direction or 0.0)) < -_AGAINST
+            if is_against and shape_of(lane).buffer(-_AGAINST * scales.size).covers(self._start):
+                label = zone_label(index, lane)
+                return f"faces the wrong way in {label}, and the vehicle cannot reverse"
+        return None
 
     def conflicts(self, goals: Mapping[int, Goal]) -> dict[int, str]:
         """Faults of the goals that no tour can visit together with an earlier one."""

@@ -14,6 +14,7 @@ from ptsp_planner.world.edge_index import EdgeIndex, box_collides, side_distance
 _MAX_CORNERS = 400
 _RELAXATIONS, _SWEEPS = 3, 6
 _TOLERATED = 1.02  # A shortcut may cost this multiple of the way that it replaces.
+_FREE = 1.01  # A way that costs at most this multiple of its length is not worth moving.
 _TRIAL_SLIDE = 0.25  # How far a point of the band tries to move off costs, in spacings.
 
 
@@ -160,12 +161,17 @@ def _cheapest_slide(
     origin, normal = complex(span[0], span[1]), complex(span[2], span[3])
     before, after = complex(line[i - 1, 0], line[i - 1, 1]), complex(line[i + 1, 0], line[i + 1, 1])
     present = (line[i, 0] - span[0]) * span[2] + (line[i, 1] - span[1]) * span[3]
-    best = present
-    least = _cost_by(density, before, origin + present * normal, after) + density.wrong_way / 2
+    best, least = present, math.inf
     step = _TRIAL_SLIDE * abs(after - before) / 2
-    for trial in (slide, (slide + present) / 2, present, present - step, present + step):
+    for trial in (slide, present, present - step, present + step):
         within = clamped(trial, span[4], span[5])
-        cost = _cost_by(density, before, origin + within * normal, after)
+        point = origin + within * normal
+        cost = _cost_by(density, before, point, after)
+        if trial == slide and cost <= _FREE * (abs(point - before) + abs(after - point)):
+            return slide
         if cost < least:
             best, least = within, cost
-    return best
+    if least < density.wrong_way:
+        return best
+    staying = _cost_by(density, before, origin + present * normal, after)
+    return present if staying + density.wrong_way / 2 < least else best

@@ -109,8 +109,10 @@ def active_goals_of(
 def _one_way_faults(
     mission: Mission, reachability: Reachability, goals: dict[int, Goal], in_fleet: bool
 ) -> dict[int, str]:
-    """Why lanes rule out some goals, by their index. For the end, that is an error at once."""
+    """Why lanes rule out some goals, by their index. For the start or end, that is an error."""
     check = OneWayCheck(mission, reachability)
+    if goals and (fault := check.fault_of_start()):
+        raise UnreachableError(f"the start {fault}")
     if mission.end is not None and (fault := check.fault_of_end(mission.end)):
         raise UnreachableError(f"the end {fault}")
     faults = {i: fault for i, goal in goals.items() if (fault := check.fault_of(goal))}

@@ -39,6 +39,9 @@ _TURN_SHARES = (
     0.1,
     0.0,
 )  # Of the bearing, in the order in which to try them.
+_ALIGNED = (
+    1e-3  # A vehicle that faces its aim this well [rad] gains nothing by turning on the spot.
+)
 _LANE_LOOKAHEAD = 0.05  # Beyond the braking distance, in vehicle sizes.
 
 
@@ -93,7 +96,8 @@ def _allowed_speed(
     curvature = 2 * abs(math.sin(aim.bearing)) / aim.distance
     if curvature > 0:
         speed = min(speed, math.sqrt(LATERAL_USED * rules.max_lateral_accel / curvature))
-    if scales.turning_radius == 0 and _faces_the_wrong_way(rules, scales, state, aim):
+    may_turn = scales.turning_radius == 0 and curvature * aim.distance > _ALIGNED
+    if may_turn and _faces_the_wrong_way(rules, scales, state, aim):
         return 0.0  # It turns on the spot first.
     return speed
 

@@ -12,6 +12,7 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.geometry import norm
 from ptsp_planner.core.jit import kernel
 from ptsp_planner.core.lazy import lazy
+from ptsp_planner.environment.lane_entry import first_cells
 from ptsp_planner.environment.navmesh_edges import visible_cell_pairs
 from ptsp_planner.environment.path_cost import UNIFORM, CostDensity, segment_cost, undirected_cost
 from ptsp_planner.environment.regions import FIRST_VALUE
@@ -131,6 +132,18 @@ class NavMesh:
         lengths = np.empty(len(next_cell), np.float32)
         _path_costs(self.density, next_cell, self.centres, complex(x, y), float(limit), lengths)
         return ShortestPathTree(next_cell, lengths)
+
+    def join(
+        self, starts: Floats, cells: Ints, paths: ShortestPathTree, end: complex
+    ) -> tuple[Ints, Floats]:
+        """For points [m] in their `cells`: where to join the `paths` to a point, and the cost [m].
+
+        Without lanes, those are each point's own cell and its cost.
+        """
+        if not self.is_directed:
+            return cells, paths.lengths[cells]
+        fixed = self.graph, self.centres, self.density, (paths.next_cell, paths.lengths)
+        return first_cells(*fixed, np.ascontiguousarray(starts), cells, end, 2 * self.cell_size)
 
 
 @kernel

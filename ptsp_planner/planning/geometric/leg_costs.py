@@ -10,6 +10,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Complexes, Floats, Ints
 from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.geometry import as_points
 from ptsp_planner.environment.navmesh import ShortestPathTree
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra
 from ptsp_planner.planning.geometric.corners import corners_in
@@ -140,6 +141,16 @@ class LegCosts:
             head = tail
         return path_segments[::-1]
 
+    def estimates(self, pose_sets: Sequence[PoseSet]) -> Floats:
+        """The costs [m] on the mesh between the middles of some pose sets, as [from, to]."""
+        costs = np.column_stack([self._joined(pose_sets, to)[1] for to in pose_sets]).astype(float)
+        return self.navmesh.reconciled(costs)
+
+    def _joined(self, origins: Sequence[PoseSet], destination: PoseSet) -> tuple[Ints, Floats]:
+        middles = as_points([origin.middle for origin in origins])
+        cells = np.array([origin.cell for origin in origins])
+        return self.navmesh.join(middles, cells, destination.paths, destination.middle)
+
     def _is_slow(self, speed: float | None) -> bool:
         return speed is not None and bool(abs(speed) < 0.1 * self._environment.scales.top_speed)
 
@@ -180,6 +191,8 @@ class LegCosts:
         tolerance = origin.spread + destination.spread + self.navmesh.cell_size
         turning = math.tau * self.params.radius + self.params.size
         cost = origin.onward[destination.cell]
+        if self.navmesh.is_directed:
+            cost = self._joined([origin], destination)[1][0]
         if not self.navmesh.density.is_uniform:  # The mesh's costs are less exact then.
             cost = _COST_SLACK * cost + tolerance
         return float(cost + tolerance + turning)
@@ -226,7 +239,7 @@ class LegCosts:
     def _vias(self, origin: PoseSet, destination: PoseSet) -> Floats:
         if self.navmesh.density.is_uniform:
             return origin.poses[:0]
-        ends = origin.middle, destination.middle
+        ends = self._joined([origin], destination)[0].item(), origin.middle, destination.middle
         return via_poses(self._environment, self.navmesh, destination.paths.next_cell, *ends)
 
 

@@ -55,11 +55,7 @@ class OrderOptimiser:
         self.pose_sets = [pose_set for group in groups for pose_set in group]
         self._groups = [number for number, group in enumerate(groups) for _ in group]
         self._end = len(self.pose_sets) - 1 if last else None
-        cells = [pose_set.cell for pose_set in self.pose_sets]
-        distances = np.array([pose_set.onward[cells] for pose_set in self.pose_sets], float)
-        self._distances = (
-            distances if leg_costs.navmesh.is_directed else (distances + distances.T) / 2
-        )
+        self._distances = leg_costs.estimates(self.pose_sets)
         # By about how much poses and turns can change each distance [m].
         params = leg_costs.params
         spreads = np.array([pose_set.spread for pose_set in self.pose_sets])

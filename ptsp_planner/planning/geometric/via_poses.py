@@ -20,10 +20,15 @@ _SHARP = 0.5  # A bend of more than this [rad] also gets the headings before and
 
 
 def via_poses(
-    environment: Environment, navmesh: NavMesh, next_cell: Ints, start: complex, end: complex
+    environment: Environment,
+    navmesh: NavMesh,
+    next_cell: Ints,
+    cell: int,
+    start: complex,
+    end: complex,
 ) -> Floats:
-    """Poses along the path from one point [m] to another, to which `next_cell` leads."""
-    scales, cell = environment.scales, navmesh.cell_at(start.real, start.imag)
+    """Poses along the path between two points [m], which `next_cell` gives from `cell` on."""
+    scales = environment.scales
     path, _ = path_from(navmesh.centres, next_cell, cell, start, end, math.inf)
     widths = scales.half_width, scales.half_width + _MARGIN * scales.size
     line = smoothed(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.core.geometry import nearest_on_segment, norm
+from ptsp_planner.core.geometry import as_points, nearest_on_segment, norm
 from ptsp_planner.core.jit import kernel
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.navmesh import NOT_SEARCHED, NavMesh, ShortestPathTree
@@ -79,11 +79,22 @@ class CostToGo:
 
     def path_between(self, origin: int, target: int) -> Floats:
         """The points [m] of the path from one target to another."""
-        cells = [self._cells[origin]]
-        self.ensure(target, cells[0])
+        cells = [self.first_cell(target, complex(*self.points[origin]), self._cells[origin])]
         while (next_cell := self.next_cell.item(target, cells[-1])) != NO_NODE:
             cells.append(next_cell)
         return np.vstack([self.points[origin], self.centres[cells], self.points[target]])
+
+    def first_cell(self, target: int, start: complex, cell: int) -> int:
+        """The cell whose path to a target suits a point [m] in a `cell`. That path is ensured."""
+        self.ensure(target, cell)
+        if self.navmesh.is_directed:
+            cell = self._joined(target, as_points([start]), np.array([cell]))[0].item()
+            self.ensure(target, cell)
+        return cell
+
+    def _joined(self, target: int, starts: Floats, cells: Ints) -> tuple[Ints, Floats]:
+        paths = ShortestPathTree(self.next_cell[target], self.lengths[target])
+        return self.navmesh.join(starts, cells, paths, complex(*self.points[target]))
 
     def leg_costs(self, targets: Ints, cell: int | None = None) -> Floats:
         """The costs [m] as [from, to] between some targets, and last any `cell` to start in.
@@ -133,6 +144,9 @@ class CostToGo:
     def _store(self, target: int, tree: ShortestPathTree) -> None:
         self.next_cell[target], self.lengths[target] = tree
         self._searched[target] = True
+        if self.navmesh.is_directed:
+            self.between[target] = self._joined(target, self.points, np.array(self._cells))[1]
+            return
         # From one target, step to its cell's next centre, or straight to the other target.
         hops = self.next_cell[target, self._cells]
         hops = np.where(hops == NOT_SEARCHED, self._cells, hops)

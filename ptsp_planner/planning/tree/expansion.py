@@ -112,7 +112,7 @@ class ExpansionSampler:
     ) -> tuple[Floats, bool]:
         """The path [m] to a target as far as the horizon, and whether it gets there."""
         cost_to_go, distance = self._cost_to_go, abs(end - start)
-        cost_to_go.ensure(target, cell)
+        cell = cost_to_go.first_cell(target, start, cell)
         is_straight = cost_to_go.lengths.item(target, cell) < 1.05 * distance + cost_to_go.cell_size
         if distance > self._horizon and is_straight and self._is_open(_line(start, end), clearance):
             return self._straight(start, end)

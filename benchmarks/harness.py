@@ -25,12 +25,14 @@ MISSION_FOLDERS = (OWN_MISSIONS, DATA / "missions")
 
 
 class Measures(NamedTuple):
-    """What the referee finds in a plan that it accepts, in [m] and [s]."""
+    """What the referee finds in a plan that it accepts, in [m] and [s]. The last two need rules."""
 
     length: float
     duration: float
     cusps: int
     steering_work: float
+    close_length: float | None
+    costed_length: float | None
 
 
 class Referee:
@@ -55,7 +57,7 @@ class Referee:
         command = [sys.executable, ROOT / "benchmarks/referee.py", mission, plan]
         verdict = json.loads(subprocess.run(command, stdout=subprocess.PIPE).stdout)
         if verdict["valid"]:
-            return Measures(*(verdict[name] for name in Measures._fields))
+            return Measures(*(verdict.get(name) for name in Measures._fields))
         self.blame(mission, f"seed {seed} is refused: {verdict['fault']}")
         return None
 

@@ -41,6 +41,12 @@ def field(goals, *obstacles, **changes):
     return Mission(**fields | changes)
 
 
+def zoned(goals, *zones, obstacles=(), **changes):
+    """A `field` with zones."""
+    world = {"bounds": (0, 0, 20, 12), "obstacles": obstacles, "zones": zones}
+    return field(goals, world=world | changes.pop("masks", {}), **changes)
+
+
 def in_bullet(preset="car", **changes):
     return {"preset": preset, "model": "bullet"} | changes
 
@@ -136,6 +142,16 @@ def write_map(folder, pixels, image="map.pgm", **changes):
         "free_thresh": 0.196,
     }
     return write_yaml(folder / "map.yaml", fields | changes)
+
+
+def write_mask(folder, name, *patches):
+    """A filter mask for a `field`, in cells of 0.1 m. Each patch is a box and its value."""
+    values = np.zeros((120, 200), np.uint8)
+    for box, value in patches:
+        left, bottom, right, top = (round(10 * side) for side in box)
+        values[bottom:top, left:right] = value
+    (folder / name).mkdir()
+    return write_map(folder / name, values[::-1], mode="raw")
 
 
 def ptsp(line, status=0):

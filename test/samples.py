@@ -10,7 +10,7 @@ from ptsp_planner.dubins import load_targets
 from ptsp_planner.ship import Game, load_archive, load_board, load_route
 from ptsp_planner.symbolic import load_problem
 from ptsp_planner.vehicles.wheeled import Urdf
-from ptsp_planner.world.occupancy import read_map
+from ptsp_planner.world.occupancy import read_map, read_mask
 
 STORED = ROOT / "test/stored"
 
@@ -32,6 +32,13 @@ def _map(path):
         write_map(path.parent, [[FREE, OCCUPIED, 210]], "büro.pgm")
     grid = read_map(path)
     return grid.free.tolist(), grid.resolution, grid.origin
+
+
+def _mask(path):
+    if not (path.parent / "büro.pgm").exists():
+        write_map(path.parent, [[FREE, OCCUPIED, 150]], "büro.pgm")
+    mask = read_mask(path)
+    return mask.values.tolist(), mask.resolution, mask.origin
 
 
 def _goals(path):
@@ -73,6 +80,25 @@ goals:
 return_to_start: true
 objective: time
 clearance: 0.01
+"""
+RULES = """\
+world:
+  bounds: [0, 0, 20, 12]
+  zones:
+    - {box: [1, 1, 4, 4], direction: 1.5, name: café}
+    - at: [9, 5]
+      radius: 2
+      max_speed: 0.01
+      cost: 2.5
+vehicle:
+  preset: amr
+  max_jerk: 1.5
+start: {at: [2, 2]}
+goals: []
+preferred_clearance: 0.5
+slow_near_obstacles:
+  within: 0.4
+  max_speed: 0.25
 """
 MAP = """\
 image: büro.pgm
@@ -141,6 +167,8 @@ SAMPLES = {
     "mission": Sample("mission.yaml", MISSION, load_mission),
     "fleet": Sample("fleet.yaml", (STORED / "fleet_v1.yaml").read_text(), load_mission),
     "map": Sample("floor.yaml", MAP, _map),
+    "rules": Sample("rules.yaml", RULES, load_mission),
+    "mask": Sample("mask.yaml", MAP.replace("trinary", "scale"), _mask),
     "goals": Sample("g.csv", "name,x,y,yaw\ncafé,1.5,0.01,1\ndock,-3,4.25,0.5\n", _goals),
     "goal list": Sample("goals.json", GOALS, _goals),
     "panel": Sample("waypoints.yaml", PANEL, _goals),

@@ -81,3 +81,7 @@ def test_tpcaps_cases_are_solved_at_their_original_coordinates(data, tmp_path, c
     offset = json.loads(re.search(r"Shifted: add (\[.*?\])", text)[1])
     path = write_yaml(tmp_path / "far.yaml", shifted(yaml.safe_load(text), offset))
     assert fault_in(improved(load_mission(path), iterations=3000)[0], path, tmp_path) is None
+
+
+def test_the_referee_accepts_the_plans_under_rules_of_the_site(data, tmp_path):
+    assert_accepted((data / "missions/rules").glob("*.yaml"), tmp_path)

@@ -6,8 +6,10 @@ import pytest
 from matplotlib.axes import Axes
 from PIL import Image
 
-from builders import discs, field, solved
+from builders import discs, field, solved, write_mask, zoned
 from ptsp_planner import InputError, draw
+from ptsp_planner.drawing.site_marks import zone_marks
+from ptsp_planner.world.space import free_space
 
 GOALS = [{"at": (17, 9), "name": "far <$&$>"}, {"at": (8, 2), "name": "near"}]
 MISSION = field(GOALS, {"box": (10, 0, 11, 6)})
@@ -88,3 +90,31 @@ def test_an_end_at_the_start_shares_its_label(tmp_path, monkeypatch):
     here, there = ({"at": at, "radius": 0.5} for at in ((2, 2), (9, 9)))
     assert labels(tmp_path, field([], end=here), None, monkeypatch) == {"start and end"}
     assert labels(tmp_path, field([], end=there), None, monkeypatch) == {"start", "end"}
+
+
+def test_zones_arrows_and_masks_are_drawn(tmp_path, monkeypatch):
+    masks = {
+        "keepout_mask": write_mask(tmp_path, "keepout", ((6, 0, 8, 4), 100), ((6, 4, 8, 6), 50)),
+        "speed_mask": write_mask(tmp_path, "speed", ((12, 0, 14, 6), 75), ((12, 6, 14, 9), 50)),
+    }
+    zones = [
+        {"box": (0, 8, 5, 12), "direction": 2},
+        {"at": (17, 3), "radius": 9, "max_speed": 0.3, "cost": 2, "name": "lobby"},
+        {"box": (20, 0, 30, 9), "cost": 2},  # It only touches the world.
+    ]
+    mission = zoned([], *zones, masks=masks)
+    root = drawn(tmp_path, mission, None)
+    counts = [len(root.findall(f".//*[@id='{name}']")) for name in ("zone", "mask", "keep-out")]
+    assert (counts, len(layer(root, "arrows")) > 4) == ([2, 2, 1], True)
+    text = (tmp_path / "picture.svg").read_text()
+    assert ("speed mask: 0.5 to 1 m/s" in text, "keep-out mask: cost 3" in text) == (True, True)
+    assert labels(tmp_path, mission, None, monkeypatch) == {"start", "lobby, 0.3 m/s, cost 2"}
+
+
+@pytest.mark.parametrize("direction", [0, 2, -1.57])
+def test_a_lanes_arrows_point_its_way_however_small_it_is(direction):
+    (mark,) = zone_marks(
+        free_space(zoned([], {"box": (5, 5, 5.1, 5.1), "direction": direction}).world)
+    )
+    ((tail, tip, *_),) = mark.arrows @ (1, 1j)
+    assert (np.angle(tip - tail), (tip + tail) / 2) == pytest.approx((direction, 5.05 + 5.05j))

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
-from builders import FREE, OCCUPIED, field, solved, write_map
+from builders import FREE, OCCUPIED, field, solved, write_map, write_mask, zoned
 from ptsp_planner import draw, load_mission, load_plan
 from samples import STORED
 
@@ -143,3 +143,47 @@ def test_a_footprint_has_its_shape_and_a_thin_outline(show):
     box = body.bounding_box()
     assert box["width"] / box["height"] == pytest.approx(2, rel=0.1)
     assert body.evaluate("e => getComputedStyle(e).vectorEffect") == "non-scaling-stroke"
+
+
+def test_the_rules_are_shown_and_charted(show, tmp_path):
+    zones = (
+        {"box": (8, 0, 12, 12), "max_speed": 0.4, "name": HOSTILE},
+        {"box": (14, 0, 16, 5), "direction": 0},
+    )
+    mission = zoned(
+        [{"at": (18, 2)}],
+        *zones,
+        masks={"speed_mask": write_mask(tmp_path, "speed", ((2, 8, 4, 10), 50))},
+        vehicle={"preset": "amr", "max_lateral_accel": 0.5},
+        start={"at": (2, 2), "heading": 0.5},
+    )
+    result = solved(mission)
+    page = show(mission, result)
+    assert [page.locator(f"#map .{kind}").count() for kind in ("zone", "arrows", "mask")] == [
+        2,
+        1,
+        1,
+    ]
+    assert page.locator(".label").all_text_contents() == [f"{HOSTILE}, 0.4 m/s"]
+    assert page.inner_text("#legend") == "speed mask: 0.6 m/s"
+    limits = page.get_attribute("#speed .limit", "d").split()
+    assert {point.split(",")[1] for point in limits} == {"-1.2", "-0.4"}
+    assert page.locator("#lateral_accel .limit").count() == 2
+    step = int(np.abs(result.states[:, 3] * result.states[:, 4]).argmax())
+    scrub(page, step * result.dt)
+    _, y, heading, speed, turn_rate = result.states[step]
+    gap = min(
+        result.states[step, 0] - 0.4 * np.cos(heading) - 0.25 * abs(np.sin(heading)),
+        y - 0.4 * abs(np.sin(heading)) - 0.25 * np.cos(heading),
+    )
+    readings = [
+        float(page.inner_text(f"#{chart} output")) for chart in ("clearance", "lateral_accel")
+    ]
+    assert readings == pytest.approx([gap, speed * turn_rate], abs=0.006)
+
+
+def test_the_whole_route_is_plain_to_see_before_it_plays(show, tour):
+    page = show(*tour)
+    assert len(page.get_attribute(".route", "points").split()) == len(tour[1].states)
+    assert page.locator(".route").evaluate("e => getComputedStyle(e).opacity") == "1"
+    assert page.locator(".arrowhead").count() >= 5

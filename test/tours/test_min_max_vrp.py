@@ -91,3 +91,11 @@ def test_a_spent_budget_still_gives_a_complete_answer():
         < score(times, hasty)
         < (np.inf, 0)
     )
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_directed_times_are_taken_as_they_are(seed):
+    rng = np.random.default_rng(seed)
+    times = rng.uniform(1, 9, (2, 6, 6)), rng.uniform(1, 9, (2, 6)), rng.uniform(1, 9, (2, 6))
+    routes = solve_min_max_vrp(*times, np.arange(6), seed, Budget())
+    assert score(times, routes)[0] == pytest.approx(best_score(times, np.arange(6))[0])

@@ -42,7 +42,7 @@ from ptsp_planner.vehicles.car import Car
 from ptsp_planner.vehicles.diff_drive import DiffDrive
 from ptsp_planner.vehicles.omni import Omni
 from ptsp_planner.vehicles.presets import preset
-from ptsp_planner.vehicles.vehicle import Vehicle
+from ptsp_planner.vehicles.vehicle import COMFORT_LIMITS, Vehicle
 
 _WHEELBASE_SHARE = 2 / 3  # Of a car's length, since Nav2 does not know its wheelbase.
 
@@ -138,7 +138,8 @@ def _fitted(
         fields |= diff_drive_body(footprints)
     if footprints:
         fields["footprint"] = true_outline(footprints, isinstance(base, Car))
-    return type(base).model_validate({k: value for k, value in fields.items() if value is not None})
+    given = {k: value for k, value in fields.items() if value is not None or k in COMFORT_LIMITS}
+    return type(base).model_validate(given)
 
 
 def _car_fields(

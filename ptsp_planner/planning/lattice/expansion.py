@@ -78,6 +78,7 @@ class LegRules(NamedTuple):
         mismatch: By how much those may differ at a junction [rad].
         weight: The factor on the heuristic.
         bound: Paths that cost this much [m] are of no use.
+        detour: Shots are refused that cost more than about this multiple of the heuristic.
     """
 
     wanted: Ints
@@ -86,6 +87,7 @@ class LegRules(NamedTuple):
     mismatch: float
     weight: float
     bound: float
+    detour: float = math.inf
 
 
 @no_alloc_kernel
@@ -314,8 +316,10 @@ def _try_shot(
     if other == NONE:
         return NONE
     first, second = (other, node) if tree.backwards else (node, other)
+    expected = nodes.values[node, HEURISTIC] + math.pi * costs.radius * costs.ahead
+    bound = min(leg.bound, nodes.values[node, COST] + leg.detour * expected)
     end = joined(
-        rates, place, shooter, nodes, first, second, leg.mismatch, leg.fixes_trailers, leg.bound
+        rates, place, shooter, nodes, first, second, leg.mismatch, leg.fixes_trailers, bound
     )
     if end == NONE:
         return NONE

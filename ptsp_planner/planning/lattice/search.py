@@ -40,6 +40,7 @@ from ptsp_planner.planning.lattice.trees import NEAREST, HeuristicGoal, Tree, ne
 _SLICE = 200  # The nodes taken from each tree in one step.
 _PATIENCE = 1500  # The nodes after which a stage counts as if it had one more task to do.
 _LEVEL_PENALTY = 0.4  # The same for each level of resolution that a stage has come to need.
+_FIRST_DETOUR = 1.5  # As in `LegRules`. It grows with the effort.
 _CELL = (0.25, 0.15)  # The coarsest, along and across, in vehicle sizes.
 _PROGRESS = 4  # A search has made progress if its heuristic has fallen by so many cells.
 _JUNCTION_NODES = 20_000  # The room that is kept for copying a path of the backward tree.
@@ -159,6 +160,8 @@ class HybridAStar:
         stage = self._stages[remaining]
         mismatch = self._settings.mismatch * min(0.25 + stage.pops / _PATIENCE, 1.0)
         leg = stage.leg._replace(bound=self._bound, mismatch=mismatch)
+        if not self._navmesh.density.is_uniform:  # Or the first free shot would cross any cost.
+            leg = leg._replace(detour=_FIRST_DETOUR * (1 + stage.pops / _PATIENCE) ** 2)
         before = stage.forward.pops + stage.backward.pops
         for tree, opposite in ((stage.forward, stage.backward), (stage.backward, stage.forward)):
             self._make_room()

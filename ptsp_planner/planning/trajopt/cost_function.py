@@ -22,6 +22,7 @@ _OTHER_OBJECTIVE = 0.08  # The weight of time when distance is the objective, an
 # The cost of a second at full acceleration, and at full steering, in seconds at top speed.
 _EFFORT = (0.02, 0.08)
 _TIMED_EFFORT = 0.2  # The factor on the cost of effort when time is the objective.
+_CALM_STEERING = 0.2  # That of full steering where walls cost or slow, so that it does not weave.
 
 
 class CostWeights(NamedTuple):
@@ -62,6 +63,8 @@ def cost_weights_of(environment: Environment, objective: Objective) -> CostWeigh
     states[[X, Y, SPEED]] = size, size, top
     controls = _scales(vehicle.control_limits)
     effort = np.where(np.arange(len(controls)) == 0, *_EFFORT) * (_TIMED_EFFORT if timed else 1.0)
+    if any(environment.cost_model.wall_rules):
+        effort[1:] = _CALM_STEERING
     # A vehicle that is slow to speed up would give up much distance for a top speed it never has.
     reference_speed = top if timed else min(top, 2.5 * math.sqrt(controls[0] * size))
     return CostWeights(

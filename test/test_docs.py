@@ -138,6 +138,14 @@ def test_the_documented_terrain_is_planned_on(tmp_path):
     assert solved(ptsp_planner.load_mission(tmp_path / "m.yaml")).order == (0,)
 
 
+def test_the_documented_rules_are_planned_with(clone):
+    zones, masks, walls, vehicle = map(yaml.safe_load, code_blocks("docs/rules.md", "yaml"))
+    rest = {"start": {"at": (2, 3)}, "goals": [{"at": (10, 12)}]}
+    assert solved(ptsp_planner.Mission(**zones, **walls, **vehicle, **rest)).order == (0,)
+    shown = masks["world"]["speed_mask"] | {"map": "worlds/maps/office.yaml"}
+    assert ptsp_planner.SpeedMask(**shown) == ptsp_planner.SpeedMask(map=shown["map"])
+
+
 def test_ci_runs_the_readmes_test_command():
     (command,) = (block for block in code_blocks("README.md", "sh") if "pytest" in block)
     assert command.strip() in (ROOT / ".ci/run").read_text()

@@ -34,7 +34,9 @@ def via_poses(
     line = smoothed(
         environment.walls, navmesh.density, path, *widths, _SPACING * scales.size, _MAX_POINTS
     )
-    simple = shapely.simplify(shapely.linestrings(line), _TOLERANCE * scales.size, False)
+    simple = shapely.simplify(
+        shapely.linestrings(line), _TOLERANCE * scales.size, preserve_topology=False
+    )
     points = shapely.get_coordinates(simple) @ (1, 1j)
     headings = np.unwrap(np.angle(np.diff(points)))
     bends, before, after = points[1:-1], headings[:-1], headings[1:]

@@ -27,8 +27,7 @@ from ptsp_planner.planning.trajopt.obstacle_cost import (
 )
 from ptsp_planner.planning.trajopt.pose_derivatives import (
     add_pose_terms,
-    chain_rule,
-    pose_jacobians,
+    new_pose_chain,
 )
 from ptsp_planner.planning.trajopt.problem import QuadraticModel, Window
 from ptsp_planner.vehicles.vehicle import SPEED, X, Y
@@ -196,14 +195,16 @@ def obstacle_cost(
     quadratic: QuadraticModel,
 ) -> tuple[float, float]:
     """The penalty for coming within the margin of a wall, and about the worst penetration [m]."""
-    p, bodies, size = vehicle.parameters, vehicle.bodies, states.shape[1]
+    p, bodies = vehicle.parameters, vehicle.bodies
     poses, terms = np.zeros((2, len(bodies), 3)), new_obstacle_terms()
-    perturbed, by_state = np.zeros(size), np.zeros((2, size, len(bodies), 3))
-    by_step, nominal = np.zeros((6, jacobians.shape[2])), np.zeros((len(bodies), 3))
+    chain, by_poses = (
+        new_pose_chain(p, len(bodies), states, jacobians),
+        (terms.gradient, terms.hessian),
+    )
     total, worst, weight = 0.0, 0.0, window.penalty_weight / weights.size
     place(states[0], p, poses[0])
     for k in range(len(states) - 1):
-        before, after, has_jacobians = poses[k % 2], poses[1 - k % 2], False
+        before, after = poses[k % 2], poses[1 - k % 2]
         place(states[k + 1], p, after)
         for link in range(len(bodies)):
             cost = obstacle_penalty(
@@ -216,18 +217,7 @@ def obstacle_cost(
                 terms,
             )
             total, worst = total + weight * cost, max(worst, cost)
-            if cost == 0 or len(jacobians) == 0:
-                continue
-            if not has_jacobians:
-                pose_jacobians(place, p, weights, states[k], nominal, perturbed, by_state[0])
-                pose_jacobians(place, p, weights, states[k + 1], nominal, perturbed, by_state[1])
-                has_jacobians = True
-            chain_rule(by_state, link, jacobians[k], by_step)
-            add_pose_terms(
-                (terms.gradient, terms.hessian),
-                by_step,
-                weight / window.collision_samples,
-                quadratic.step_gradients[k],
-                quadratic.step_hessians[k],
-            )
+            if cost > 0 and len(jacobians) > 0:
+                share = weight / window.collision_samples
+                add_pose_terms(place, weights, chain, k, link, by_poses, share, quadratic)
     return total, math.sqrt(2 * worst)

@@ -16,8 +16,7 @@ from ptsp_planner.planning.trajopt.cost_function import CostWeights
 from ptsp_planner.planning.trajopt.cost_terms import add_outer_product, step_length, step_weights
 from ptsp_planner.planning.trajopt.pose_derivatives import (
     add_pose_terms,
-    chain_rule,
-    pose_jacobians,
+    new_pose_chain,
 )
 from ptsp_planner.planning.trajopt.problem import QuadraticModel, Window
 
@@ -38,13 +37,15 @@ def add_field_derivatives(
     quadratic: QuadraticModel,
 ) -> None:
     """Add to the quadratic model, for a vehicle with the parameters `p`."""
-    (links, discs), size, samples = field.discs.shape, states.shape[1], window.rule_samples
-    poses, nominal, terms = np.zeros((2, links, 3)), np.zeros((links, 3)), np.zeros((8, 6))
-    perturbed, by_state = np.zeros(size), np.zeros((2, size, links, 3))
-    by_step = np.zeros((6, jacobians.shape[2]))
+    (links, discs), samples = field.discs.shape, window.rule_samples
+    poses, terms = np.zeros((2, links, 3)), np.zeros((8, 6))
+    chain, by_poses = (
+        new_pose_chain(p, links, states, jacobians),
+        (terms[_GRADIENT], terms[_HESSIAN:]),
+    )
     place(states[0], p, poses[0])
     for k in range(len(inputs)):
-        before, after, has_jacobians = poses[k % 2], poses[1 - k % 2], False
+        before, after = poses[k % 2], poses[1 - k % 2]
         place(states[k + 1], p, after)
         length = step_length(weights, states, k)
         per_metre, per_second = step_weights(weights, window.reverses[k])
@@ -57,16 +58,8 @@ def add_field_derivatives(
             for ahead in field.discs[link]:
                 share = length / (links * discs)
                 matters |= _add_point(field.proximity, ends, ahead, share, samples, terms)
-            if not matters:
-                continue
-            if not has_jacobians:
-                pose_jacobians(place, p, weights, states[k], nominal, perturbed, by_state[0])
-                pose_jacobians(place, p, weights, states[k + 1], nominal, perturbed, by_state[1])
-                has_jacobians = True
-            chain_rule(by_state, link, jacobians[k], by_step)
-            by_poses = terms[_GRADIENT], terms[_HESSIAN:]
-            gradient, hessian = quadratic.step_gradients[k], quadratic.step_hessians[k]
-            add_pose_terms(by_poses, by_step, 1 / samples, gradient, hessian)
+            if matters:
+                add_pose_terms(place, weights, chain, k, link, by_poses, 1 / samples, quadratic)
 
 
 @no_alloc_kernel

@@ -1,17 +1,74 @@
 """The chain rule, from derivatives by a link's poses to those by a step's state and inputs."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from ptsp_planner.core.arrays import Floats
-from ptsp_planner.core.jit import no_alloc_kernel
+import numpy as np
+
+from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.planning.trajopt.cost_function import CostWeights
+from ptsp_planner.planning.trajopt.problem import QuadraticModel
 from ptsp_planner.vehicles.vehicle import X, Y
 
 EPSILON = 1e-6  # Of an entry's scale, for finite differences.
 
 
+class PoseChain(NamedTuple):
+    """A model's `parameters`, a trajectory's `states` and `jacobians`, and work arrays.
+
+    Attributes:
+        step: One entry: the step for whose two states `by_state` holds the derivatives.
+    """
+
+    parameters: Floats
+    states: Floats
+    jacobians: Floats
+    step: Ints
+    by_state: Floats
+    by_step: Floats
+    nominal: Floats
+    perturbed: Floats
+
+
+@kernel
+def new_pose_chain(p: Floats, links: int, states: Floats, jacobians: Floats) -> PoseChain:
+    size = states.shape[1]
+    by_state, by_step = np.zeros((2, size, links, 3)), np.zeros((6, jacobians.shape[2]))
+    nominal, perturbed = np.zeros((links, 3)), np.zeros(size)
+    return PoseChain(p, states, jacobians, np.full(1, -1), by_state, by_step, nominal, perturbed)
+
+
 @no_alloc_kernel
-def pose_jacobians(
+def add_pose_terms(
+    place: Any,
+    weights: CostWeights,
+    chain: PoseChain,
+    k: int,
+    link: int,
+    by_poses: tuple[Floats, Floats],
+    weight: float,
+    quadratic: QuadraticModel,
+) -> None:
+    """Add a gradient and a Hessian by a link's poses before and after step k to that step's."""
+    p, states, jacobians, step, by_state, by_step, nominal, perturbed = chain
+    if step[0] != k:
+        step[0] = k
+        for end in range(2):
+            _pose_jacobians(place, p, weights, states[k + end], nominal, perturbed, by_state[end])
+    _chain_rule(by_state, link, jacobians[k], by_step)
+    gradient, hessian = quadratic.step_gradients[k], quadratic.step_hessians[k]
+    for i in range(len(gradient)):
+        for a in range(6):
+            gradient[i] += weight * by_poses[0][a] * by_step[a, i]
+            product = 0.0
+            for b in range(6):
+                product += weight * by_poses[1][a, b] * by_step[b, i]
+            for j in range(len(gradient)):
+                hessian[i, j] += product * by_step[a, j]
+
+
+@no_alloc_kernel
+def _pose_jacobians(
     place: Any,
     p: Floats,
     weights: CostWeights,
@@ -38,7 +95,7 @@ def pose_jacobians(
 
 
 @no_alloc_kernel
-def chain_rule(by_state: Floats, link: int, jacobian: Floats, by_step: Floats) -> None:
+def _chain_rule(by_state: Floats, link: int, jacobian: Floats, by_step: Floats) -> None:
     """The derivatives of a link's poses before and after a step, by its state and inputs."""
     size, variables = jacobian.shape
     for i in range(3):
@@ -47,23 +104,3 @@ def chain_rule(by_state: Floats, link: int, jacobian: Floats, by_step: Floats) -
             by_step[3 + i, j] = 0.0
             for entry in range(size):
                 by_step[3 + i, j] += by_state[1, entry, link, i] * jacobian[entry, j]
-
-
-@no_alloc_kernel
-def add_pose_terms(
-    by_poses: tuple[Floats, Floats],
-    by_step: Floats,
-    weight: float,
-    gradient: Floats,
-    hessian: Floats,
-) -> None:
-    """Add a gradient and a Hessian by the two poses of a link to those of a step."""
-    pose_gradient, pose_hessian = by_poses
-    for i in range(len(gradient)):
-        for a in range(6):
-            gradient[i] += weight * pose_gradient[a] * by_step[a, i]
-            product = 0.0
-            for b in range(6):
-                product += weight * pose_hessian[a, b] * by_step[b, i]
-            for j in range(len(gradient)):
-                hessian[i, j] += product * by_step[a, j]

@@ -21,7 +21,7 @@ from ptsp_planner.core.angles import in_radians
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import canonical, find_file
 from ptsp_planner.core.number_parsing import ambiguity, is_number, plain
-from ptsp_planner.core.spelling import nearest, respelt, spelt_as, suggest
+from ptsp_planner.core.spelling import listed, nearest, respelt, spelt_as, suggest
 
 KeyPath = tuple[str | int, ...]
 
@@ -181,9 +181,19 @@ class Schema(BaseModel, metaclass=_RaisesInputError):
         if isinstance(fields, dict) and cls.model_config["extra"] == "forbid":
             for key in fields:
                 if key not in known:
-                    advice = DECIMAL_COMMAS if str(key).isdecimal() else suggest(key, known)
+                    advice = DECIMAL_COMMAS if str(key).isdecimal() else cls._advice_on(key)
                     raise FieldError(str(key), f"unknown key; {advice}")
         return fields
+
+    @classmethod
+    def _advice_on(cls, key: Any) -> str:
+        """The parts that take a key which this record does not, or else the likely spelling."""
+        parts = [
+            name
+            for name, field in cls.model_fields.items()
+            if key in getattr(field.annotation, "model_fields", ())
+        ]
+        return f"does it belong under {listed(parts)}?" if parts else suggest(key, cls.model_fields)
 
 
 class Versioned(Schema):

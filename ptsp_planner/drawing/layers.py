@@ -73,9 +73,7 @@ def draw_zones(axes: Axes, zones: list[ZoneMark], space: FreeSpace) -> None:
 
 def draw_mask(axes: Axes, mark: MaskMark, space: FreeSpace) -> Patch:
     """Tint the free cells of a mask. Returns its entry for a legend."""
-    (left, bottom), (right, top) = mark.mask.to_world(
-        np.array([(0, 0), mark.mask.values.shape[::-1]])
-    )
+    (left, bottom), (right, top) = mark.mask.corners
     extent = left, right, bottom, top
     image = axes.imshow(mark.pixels(), extent=extent, origin="lower", zorder=1.1, gid="mask")
     if not space.shape.is_empty:

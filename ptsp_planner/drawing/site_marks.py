@@ -87,10 +87,12 @@ def _arrows(zone: Zone, area: shapely.Geometry, spacing: float) -> Floats:
 def mask_marks(space: FreeSpace, max_speed: float) -> list[MaskMark]:
     """Those of the masks that cost more, or that slow a vehicle with this `max_speed` [m/s]."""
     rules, factors, speeds = space.rules, keepout_factors(), space.rules.mask_speeds(max_speed)
-    marks = []
+    limits, limit_words, marks = speeds, "speed mask: {} m/s", []
+    if rules.speed_scale is not None and rules.speed_scale.percent:
+        limits, limit_words = 100 * speeds / max_speed, "speed mask: {}% of max_speed"
     for mask, colour, strengths, values, words in (
-        (rules.speed, colours.SLOW, 1 - speeds / max_speed, speeds, "speed mask: {} m/s"),
-        (rules.keepout, colours.ALARM, 1 - 1 / factors, factors, "keep-out mask: cost {}"),
+        (rules.speed, colours.SLOW, 1 - speeds / max_speed, limits, limit_words),
+        (rules.keepout, colours.COSTLY, 1 - 1 / factors, factors, "keep-out mask: cost {}"),
     ):
         if mask is None:
             continue

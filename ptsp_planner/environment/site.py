@@ -57,6 +57,7 @@ def environment_of(
         _, environment = cache.pop(keys.index(key))
     else:
         space = traversable(site._space, terrain, vehicle)
+        space.rules.warn_if_without_effect(space.extent, vehicle.max_speed)
         environment = Environment(CompiledVehicle(vehicle), space, clearance, wall_rules)
     cache.append((key, environment))
     del cache[:-_MAX_ENVIRONMENTS]

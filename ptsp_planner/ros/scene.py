@@ -52,6 +52,8 @@ class SceneSpec:
         """The environment, reusing the map node's `components` and `cells` if they are given."""
         mission, model = self.mission, CompiledVehicle(self.mission.vehicle)
         space = traversable(free_space(mission.world, self.grid), mission.terrain, mission.vehicle)
+        if components is None:
+            space.rules.warn_if_without_effect(space.extent, mission.vehicle.max_speed)
         cspace = ConfigurationSpace(
             space, scales_of(model, space, mission.clearance), components, cells
         )

@@ -54,12 +54,7 @@ def broken_rule(
     overshoot: Overshoot,
 ) -> tuple[int, str] | None:
     """The first state after the start that breaks a rule, and words that say how and where."""
-    faults = [
-        (1 + int(broken[1:].argmax()), words)
-        for broken, words in _breaches(model, space, slow, states, overshoot)
-        if broken[1:].any()
-    ]
-    if not faults:
+    if not (faults := list(_breaches(model, space, slow, states, overshoot))):
         return None
     index, words = min(faults)
     return index, f"{words}, near {place_label(*states[index, :2])}"
@@ -71,22 +66,33 @@ def _breaches(
     slow: SlowNearObstacles | None,
     states: Floats,
     overshoot: Overshoot,
-) -> Iterator[tuple[Bools, str]]:
-    """For each rule, the states that break it, and words for that."""
+) -> Iterator[tuple[int, str]]:
+    """For each broken rule, the first state that breaks it, and words for that."""
     if limits := _speed_limits(model, space, slow, states):
         speeds = model.speeds_of(states)[:, 0]
         for label, limit in limits.items():
-            yield speeds > limit + overshoot.speed, f"is too fast for {label}"
+            if at := _first(speeds > limit + overshoot.speed):
+                yield at, f"is too fast for {label}: {excess(speeds[at], limit[at], 'm/s')}"
     if space.rules.lanes or model.max_lateral_accel < np.inf:
         velocities, lateral = model.velocities_of(states)
-        yield (
-            np.abs(lateral) > model.max_lateral_accel + overshoot.lateral,
-            "exceeds max_lateral_accel",
-        )
+        if at := _first(np.abs(lateral) > model.max_lateral_accel + overshoot.lateral):
+            words = excess(abs(lateral[at]), model.max_lateral_accel, "m/s²")
+            yield at, f"exceeds max_lateral_accel: {words}"
         for index, lane in space.rules.lanes.items():
             along = (velocities * np.exp(-1j * np.array(lane.direction))).real
             wrong = in_zone(lane, states[:, :2]) & (along < -REST_SPEED - overshoot.speed)
-            yield wrong, f"goes the wrong way in {zone_label(index, lane)}"
+            if at := _first(wrong):
+                yield at, f"goes the wrong way in {zone_label(index, lane)}"
+
+
+def _first(broken: Bools) -> int | None:
+    """The first state after the start that is marked."""
+    return 1 + int(broken[1:].argmax()) if broken[1:].any() else None
+
+
+def excess(value: float, limit: float, unit: str) -> str:
+    """How messages say that a value is above its limit."""
+    return f"{value:.4g} {unit} against {limit:.4g}"
 
 
 def jerks_of(accels: Floats, dt: float, starts_at_rest: bool) -> Floats:

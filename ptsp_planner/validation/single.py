@@ -17,7 +17,7 @@ from ptsp_planner.mission.plan import FINISHED, Plan, path_length
 from ptsp_planner.validation.clearance import first_too_near
 from ptsp_planner.validation.exact_collision import TOLERANCE
 from ptsp_planner.validation.goals import approached, reaches, reaches_last, wrapped_angles
-from ptsp_planner.validation.rules import Overshoot, broken_rule, jerks_of
+from ptsp_planner.validation.rules import Overshoot, broken_rule, excess, jerks_of
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.rest import REST_SPEED, at_rest
 from ptsp_planner.vehicles.vehicle import SPEED, Limit
@@ -145,9 +145,9 @@ def check_jerk(mission: Mission, model: CompiledVehicle, accels: Floats, dt: flo
     """Check rows of accelerations [m/s²], each of which holds for `dt` [s]."""
     if model.max_jerk < np.inf:
         jerks = jerks_of(accels, dt, model.is_at_rest(start_state(model, mission.start)))
-        require_all(
-            jerks <= model.max_jerk + TOLERANCE, "the change of control {} exceeds max_jerk"
-        )
+        if not (within := jerks <= model.max_jerk + TOLERANCE).all():
+            words = excess(jerks[step := int(within.argmin())], model.max_jerk, "m/s³")
+            raise FaultError(f"the change of control {step} exceeds max_jerk: {words}")
 
 
 def check_goals(mission: Mission, model: CompiledVehicle, plan: Plan) -> None:

@@ -102,6 +102,11 @@ class FilterMask:
     resolution: float
     origin: tuple[float, float]
 
+    @property
+    def corners(self) -> Floats:
+        """The lower-left and the upper-right one [m]."""
+        return self.to_world(np.array([(0, 0), self.values.shape[::-1]]))
+
     def values_at(self, points: Floats) -> Ints:
         """The value at each point [m]; 0 outside the mask."""
         cells = np.floor((points - self.origin) / self.resolution)

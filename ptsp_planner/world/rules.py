@@ -1,5 +1,6 @@
 """The rules of a site: zones and Nav2's filter masks."""
 
+import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -17,6 +18,8 @@ from ptsp_planner.world.region import Region, shape_of
 
 _MAX_COST = 1000
 _KEEPOUT_COST = 4.0  # What a mask's value of 100 would add to the cost factor, as in Nav2's NavFn.
+
+_log = logging.getLogger(__name__)
 
 
 class Zone(Region):
@@ -107,6 +110,22 @@ class SiteRules:
         if self.speed is not None:
             limits["the speed mask"] = self.mask_speeds(max_speed)[self.speed.values_at(points)]
         return limits
+
+    def warn_if_without_effect(self, extent: shapely.Geometry, max_speed: float) -> None:
+        """Log each rule that misses the world, or never slows a vehicle of `max_speed` [m/s]."""
+        for index, zone in enumerate(self.zones):
+            if not extent.intersects(shape_of(zone)):
+                _log.warning("%s lies outside the world", zone_label(index, zone))
+        for name, mask in (("keepout_mask", self.keepout), ("speed_mask", self.speed)):
+            if mask is not None and not extent.intersects(shapely.box(*mask.corners.ravel())):
+                _log.warning("the %s lies outside the world; is its origin right?", name)
+        slows = self.mask_speeds(max_speed) < max_speed
+        if self.speed is not None and not slows[self.speed.values].any():
+            _log.warning(
+                "the speed_mask has no limit below the vehicle's %g m/s; are its mode, base and "
+                "multiplier right?",
+                max_speed,
+            )
 
 
 def keepout_factors() -> Floats:

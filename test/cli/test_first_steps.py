@@ -127,7 +127,7 @@ def test_masks_are_taken_from_the_options_and_scaled_by_nav2s_parameters(folder)
     for name in ("Keepout", "Speed"):
         costmap.setdefault("filters", []).append(name)
         costmap[name] = {"plugin": f"nav2_costmap_2d::{name}Filter"}
-    info = {"type": 2, "mask_topic": "speed_filter_mask", "multiplier": 0.01}
+    info = {"type": 2, "multiplier": 0.01}
     write_yaml(folder / "nav2.yaml", nodes | {"speed_info": {"ros__parameters": info}})
     keepout = write_mask(folder, "keepout", ((2, 0, 4, 1), 100))
     speed = write_mask(folder, "speed", ((0, 0, 20, 12), 20))

@@ -107,7 +107,7 @@ def test_zones_arrows_and_masks_are_drawn(tmp_path, monkeypatch):
     counts = [len(root.findall(f".//*[@id='{name}']")) for name in ("zone", "mask", "keep-out")]
     assert (counts, len(layer(root, "arrows")) > 4) == ([2, 2, 1], True)
     text = (tmp_path / "picture.svg").read_text()
-    assert ("speed mask: 0.5 to 1 m/s" in text, "keep-out mask: cost 3" in text) == (True, True)
+    assert ("speed mask: 25 to 50%" in text, "keep-out mask: cost 3" in text) == (True, True)
     assert labels(tmp_path, mission, None, monkeypatch) == {"start", "lobby, 0.3 m/s, cost 2"}
 
 

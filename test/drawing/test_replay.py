@@ -165,7 +165,7 @@ def test_the_rules_are_shown_and_charted(show, tmp_path):
         1,
     ]
     assert page.locator(".label").all_text_contents() == [f"{HOSTILE}, 0.4 m/s"]
-    assert page.inner_text("#legend") == "speed mask: 0.6 m/s"
+    assert page.inner_text("#legend") == "speed mask: 30% of max_speed"
     limits = page.get_attribute("#speed .limit", "d").split()
     assert {point.split(",")[1] for point in limits} == {"-1.2", "-0.4"}
     assert page.locator("#lateral_accel .limit").count() == 2

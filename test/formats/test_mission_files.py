@@ -75,6 +75,8 @@ def test_a_map_is_found_beside_its_mission_wherever_the_program_goes(path, monke
         ("start: {at: [2, 2]}\n", "", ":1: start: is missing"),
         ("[2, 2]", "[2, 2, 0]", ":5: start.at: should be [x, y]"),
         ("radius", "raduis", ":7: goals[0].raduis: unknown key; did you mean radius?"),
+        ("version: 1", "zones: []", ":1: zones: unknown key; does it belong under world?"),
+        ("version: 1", "max_jerk: 1", ":1: max_jerk: unknown key; does it belong under vehicle?"),
         ("0.5", "-1", ":7: goals[0].radius: should be greater than 0"),
         ("0.5", "nan", ":7: goals[0].radius: should be a finite number"),
         ("0.5", "0.5, radius: 1", ":7: not valid YAML: radius is given twice"),

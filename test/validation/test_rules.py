@@ -23,7 +23,7 @@ def test_a_speed_limit_holds_in_its_zone_alone():
     assert fault({"box": ON_THE_WAY, "max_speed": 1}) is None
     assert fault({"box": (4, 2.01, 5, 4), "max_speed": 0.1}) is None
     slow = {"box": ON_THE_WAY, "max_speed": 0.99, "name": "lifts"}
-    expected = "state 26 is too fast for zone 1 (lifts), near (4.1, 2)"
+    expected = "state 26 is too fast for zone 1 (lifts): 1 m/s against 0.99, near (4.1, 2)"
     assert fault({"box": ON_THE_WAY, "cost": 9}, slow) == expected
 
 
@@ -84,7 +84,7 @@ def test_the_limit_near_obstacles_is_measured_from_the_body():
 def test_jerk_counts_from_rest_to_rest(accels, step):
     plan = driven_straight(accels)
     assert fault(plan=plan, vehicle={"preset": "car", "max_jerk": 2}) is None
-    expected = f"the change of control {step} exceeds max_jerk"
+    expected = f"the change of control {step} exceeds max_jerk: 2 m/s³ against 1.9"
     assert fault(plan=plan, vehicle={"preset": "car", "max_jerk": 1.9}) == expected
 
 

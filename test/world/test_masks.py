@@ -6,7 +6,8 @@ import shapely
 from PIL import Image
 
 from builders import FREE, OCCUPIED, write_map, write_mask, zoned
-from ptsp_planner import InputError, SpeedMask, World, Zone, load_mission
+from ptsp_planner import InputError, Site, SpeedMask, World, Zone, load_mission, preset
+from ptsp_planner.environment.site import environment_of
 from ptsp_planner.world.occupancy import read_mask
 from ptsp_planner.world.space import free_space
 
@@ -92,3 +93,18 @@ def test_a_wrong_rule_is_named_with_its_line(tmp_path, keys, message):
         load_mission(path)
     assert f"{path}:6" in str(error.value)
     assert message in str(error.value)
+
+
+def test_a_rule_without_effect_is_warned_of(tmp_path, caplog):
+    def warnings(*zones, **world):
+        caplog.clear()
+        environment_of(Site(zoned([], *zones, masks=world).world), preset("car"), 0.0)
+        return caplog.text
+
+    black = write_mask(tmp_path, "black", ((0, 0, 5, 5), 100))
+    grey = write_mask(tmp_path, "grey", ((8, 0, 9, 5), 50))
+    assert warnings({"box": (19, 0, 30, 5), "cost": 2}, speed_mask=grey, keepout_mask=grey) == ""
+    assert "zone 0 lies outside the world" in warnings({"box": (21, 0, 30, 5), "cost": 2})
+    for mask in (black, {"map": grey, "percent": False}):
+        assert "no limit below the vehicle's 2 m/s" in warnings(speed_mask=mask)
+    assert "keepout_mask lies outside" in warnings(keepout_mask=grey, bounds=(-9, -9, -1, -1))

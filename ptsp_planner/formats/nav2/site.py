@@ -7,6 +7,7 @@ from ptsp_planner.formats.nav2.zones import is_enabled
 
 _USUAL_INFLATION = 0.55  # Nav2's default [m].
 _PERCENT, _ABSOLUTE = 1, 2  # The types of a speed filter.
+_INFO_KEYS = ("mask_topic", "filter_info_topic", "base", "multiplier")
 
 
 def inflation_radius(nodes: Nav2Nodes) -> float | None:
@@ -24,9 +25,8 @@ def inflation_radius(nodes: Nav2Nodes) -> float | None:
 def speed_mask_scale(nodes: Nav2Nodes) -> dict[str, Any]:
     """The fields of a `SpeedMask` that the speed filter's info server gives, if there is one."""
     for server in nodes.others():
-        if server.text("type") in (str(_PERCENT), str(_ABSOLUTE)) and (
-            server.text("mask_topic") or server.text("filter_info_topic")
-        ):
+        is_info_server = any(map(server.text, _INFO_KEYS))
+        if is_info_server and server.text("type") in (str(_PERCENT), str(_ABSOLUTE)):
             base, multiplier = server.number("base"), server.number("multiplier")
             return {
                 "base": base or 0.0,

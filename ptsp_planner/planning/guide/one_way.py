@@ -10,10 +10,10 @@ from ptsp_planner.mission.mission import Goal, Mission, final_goal_of, goal_labe
 from ptsp_planner.planning.guide.lane_graph import LaneGraph, Reached
 from ptsp_planner.planning.guide.reachability import Reachability
 from ptsp_planner.world.region import shape_of
-from ptsp_planner.world.rules import zone_label
+from ptsp_planner.world.rules import Zone, zone_label
 
 _DETAIL = 0.1  # That of the walls which is dropped, in half widths of the vehicle.
-_AGAINST = 0.2  # A start this far against a lane [cosine] and inside it [sizes] cannot creep out.
+_AGAINST = 0.2  # A pose this far against a lane [cosine] and inside it [sizes] is not crept to.
 _MAX_NAMED = 10
 
 
@@ -36,7 +36,7 @@ class OneWayCheck:
         """Why the vehicle cannot get from its start into a goal, if so."""
         if lanes := self._at_fault(self._start, shape_of(end)):
             return f"is cut off from the start by {lanes}"
-        return self._wrong_approach(end)
+        return self._wrong_pose(end)
 
     def fault_of(self, goal: Goal) -> str | None:
         """Why the vehicle cannot visit a goal and then get to its end, if so."""
@@ -49,15 +49,7 @@ class OneWayCheck:
 
     def fault_of_start(self) -> str | None:
         """Why the vehicle cannot leave its start, if so."""
-        start, scales = self._mission.start, self._scales
-        if scales.reverse_speed > 0 or scales.turning_radius == 0:
-            return None
-        for index, lane in self._lanes.items():
-            is_against = math.cos(start.heading - (lane.direction or 0.0)) < -_AGAINST
-            if is_against and shape_of(lane).buffer(-_AGAINST * scales.size).covers(self._start):
-                label = zone_label(index, lane)
-                return f"faces the wrong way in {label}, and the vehicle cannot reverse"
-        return None
+        return self._wrong_heading(self._start, self._mission.start.heading, 0.0)
 
     def conflicts(self, goals: Mapping[int, Goal]) -> dict[int, str]:
         """Faults of the goals that no tour can visit together with an earlier one."""
@@ -76,13 +68,29 @@ class OneWayCheck:
                     break
         return faults
 
-    def _wrong_approach(self, goal: Goal) -> str | None:
-        if not goal.approach or goal.heading is None:
+    def _wrong_heading(
+        self, shape: shapely.Geometry, heading: float, tolerance: float
+    ) -> str | None:
+        """Why a vehicle that only drives forwards cannot be in a shape with a heading [rad]."""
+        scales = self._scales
+        if scales.reverse_speed > 0 or scales.turning_radius == 0:
             return None
+        for index, lane in self._lanes.items():
+            is_against = math.cos(max(_angle_to(lane, heading) - tolerance, 0.0)) < -_AGAINST
+            if is_against and shape_of(lane).buffer(-_AGAINST * scales.size).covers(shape):
+                label = zone_label(index, lane)
+                return f"faces the wrong way in {label}, and the vehicle cannot reverse"
+        return None
+
+    def _wrong_pose(self, goal: Goal) -> str | None:
+        if goal.heading is None:
+            return None
+        if not goal.approach:
+            return self._wrong_heading(shape_of(goal), goal.heading, goal.heading_tolerance)
         travel, shape = goal.heading + (math.pi if goal.approach < 0 else 0.0), shape_of(goal)
         for index, lane in self._lanes.items():
-            angle = abs(math.remainder(travel - (lane.direction or 0.0), math.tau))
-            if angle > math.pi / 2 + goal.heading_tolerance and shape_of(lane).covers(shape):
+            is_against = _angle_to(lane, travel) > math.pi / 2 + goal.heading_tolerance
+            if is_against and shape_of(lane).covers(shape):
                 return f"has an approach that goes the wrong way in {zone_label(index, lane)}"
         return None
 
@@ -126,3 +134,8 @@ class OneWayCheck:
         if len(labels) > _MAX_NAMED:
             labels[_MAX_NAMED:] = [f"{len(labels) - _MAX_NAMED} more"]
         return f"the one-way {listed(labels, 'and')}"
+
+
+def _angle_to(lane: Zone, heading: float) -> float:
+    """The angle between a lane and a heading, from 0 to π [rad]."""
+    return abs(math.remainder(heading - (lane.direction or 0.0), math.tau))

@@ -64,13 +64,15 @@ def test_two_dead_ends_need_two_vehicles():
     assert [part.order for part in result.plans] == [(0,), (1,)]
 
 
-def test_a_start_or_an_approach_against_a_lane_is_named():
+def test_a_pose_or_an_approach_against_a_lane_is_named():
     lane = {"box": (0, 0, 8, 4), "direction": math.pi}
     assert (
         "the start faces the wrong way in zone 0"
         in refusal(zoned(discs((15, 9)), lane, vehicle="tugger"))[0]
     )
     assert solved(zoned(discs((15, 9)), lane, vehicle="turtlebot3")).order == (0,)
+    against = zoned([{"at": (10, 6), "heading": 3}], EAST, vehicle="tugger")
+    assert "goal 0 faces the wrong way in zone 0" in refusal(against)[0]
     dock = {"at": (10, 6), "heading": 0, "approach": -0.5}
     assert "has an approach that goes the wrong way in zone 0" in refusal(zoned([dock], EAST))[0]
 

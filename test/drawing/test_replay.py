@@ -153,7 +153,7 @@ def test_the_rules_are_shown_and_charted(show, tmp_path):
     mission = zoned(
         [{"at": (18, 2)}],
         *zones,
-        masks={"speed_mask": write_mask(tmp_path, "speed", ((2, 8, 4, 10), 50))},
+        masks={"speed_mask": write_mask(tmp_path, "speed", ((2, 8, 4, 10), 70))},
         vehicle={"preset": "amr", "max_lateral_accel": 0.5},
         start={"at": (2, 2), "heading": 0.5},
     )

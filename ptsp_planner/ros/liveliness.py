@@ -8,7 +8,9 @@ successor's token. Nodes repeat their tokens, so one that was only cut off for a
 """
 
 import secrets
+from collections.abc import Callable
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Duration
@@ -16,7 +18,7 @@ from rclpy.event_handler import SubscriptionEventCallbacks, UnsupportedEventType
 from rclpy.qos import DurabilityPolicy, LivelinessPolicy, QoSProfile
 from std_msgs.msg import String
 
-from ptsp_planner.ros.node_runner import NodeRunner
+from ptsp_planner.ros.node_runner import LATCHED, NodeRunner
 
 _LEASED = QoSProfile(
     depth=1,
@@ -36,6 +38,40 @@ def announce(runner: NodeRunner) -> None:
     runner.node.create_timer(_REPEAT, lambda: publisher.publish(token), clock=steady)
 
 
+class _Lease:
+    """Tells the listeners when no node of a role renews its lease.
+
+    A node runner has one for each role. With two leased subscriptions to a topic, Fast DDS reports
+    a restarted node as dead when discovery drops its earlier run.
+    """
+
+    def __init__(self, runner: NodeRunner, role: str) -> None:
+        self.listeners: list[Callable[[], None]] = []
+        self.is_supported = True
+        try:
+            events = SubscriptionEventCallbacks(liveliness=self._on_liveliness)
+            runner.node.create_subscription(
+                String, _topic(role), lambda _: None, _LEASED, event_callbacks=events
+            )
+        except UnsupportedEventTypeError:
+            self.is_supported = False
+
+    def _on_liveliness(self, event: Any) -> None:
+        if event.alive_count == 0:
+            for listener in self.listeners:
+                listener()
+
+
+_leases: WeakKeyDictionary[NodeRunner, dict[str, _Lease]] = WeakKeyDictionary()
+
+
+def _lease_of(runner: NodeRunner, role: str) -> _Lease:
+    leases = _leases.setdefault(runner, {})
+    if role not in leases:
+        leases[role] = _Lease(runner, role)
+    return leases[role]
+
+
 class Liveliness:
     """Watches the node of a role.
 
@@ -51,13 +87,10 @@ class Liveliness:
         if runner.role == role:  # Fast DDS renews no lease within a process.
             self.token = role
             return
-        arguments = String, _topic(role), self._on_token, _LEASED
-        try:
-            events = SubscriptionEventCallbacks(liveliness=self._on_liveliness)
-            runner.node.create_subscription(*arguments, event_callbacks=events)
-        except UnsupportedEventTypeError:
-            self.leased = False
-            runner.node.create_subscription(*arguments)
+        lease = _lease_of(runner, role)
+        lease.listeners.append(self._forget)
+        self.leased = lease.is_supported
+        runner.node.create_subscription(String, _topic(role), self._on_token, LATCHED)
 
     def _on_token(self, message: String) -> None:
         # A known token is ignored, so that two nodes of one role do not alternate.
@@ -65,9 +98,8 @@ class Liveliness:
             self.token = message.data
             self._known.add(message.data)
 
-    def _on_liveliness(self, event: Any) -> None:
-        if event.alive_count == 0:
-            self.token = None
+    def _forget(self) -> None:
+        self.token = None
 
 
 def _topic(role: str) -> str:

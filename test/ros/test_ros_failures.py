@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -220,7 +221,7 @@ def test_a_node_that_is_absent_or_dies_is_named(graph):
 def test_a_dead_nodes_token_is_not_revived_by_its_successors_lease(graph):
     from std_msgs.msg import String
 
-    from ptsp_planner.ros.liveliness import _LEASED, Liveliness, _topic
+    from ptsp_planner.ros.liveliness import _LEASED, Liveliness, _lease_of, _topic
 
     runner = graph.observer().runner
     liveliness = runner.call(lambda: Liveliness(runner, "tour"))
@@ -229,7 +230,7 @@ def test_a_dead_nodes_token_is_not_revived_by_its_successors_lease(graph):
 
     graph.processes["tour"].send_signal(signal.SIGSTOP)
     wait_for(lambda: liveliness.token is None, "the lapse")
-    runner.call(lambda: liveliness._on_liveliness(SimpleNamespace(alive_count=1)))
+    runner.call(lambda: _lease_of(runner, "tour")._on_liveliness(SimpleNamespace(alive_count=1)))
     assert liveliness.token is None
 
     graph.processes["tour"].send_signal(signal.SIGCONT)  # It was only cut off.
@@ -239,6 +240,37 @@ def test_a_dead_nodes_token_is_not_revived_by_its_successors_lease(graph):
     runner.call(lambda: liveliness._on_token(String(data="twin")))
     wait_for(lambda: len(heard) >= 3, "the repeats")
     assert liveliness.token == "twin"
+
+
+def test_a_restarted_node_stays_alive_when_discovery_drops_its_earlier_run(graph):
+    from ptsp_planner.ros.liveliness import Liveliness, _topic
+
+    runner = graph.observer().runner
+    watchers = [runner.call(lambda: Liveliness(runner, "tour")) for _ in range(2)]
+
+    def tokens():
+        return [watcher.token for watcher in watchers]
+
+    graph.start("tour")
+    wait_for(lambda: all(tokens()))
+    graph.processes["tour"].kill()
+    wait_for(lambda: not any(tokens()), "the lapse")
+    graph.start("tour")
+    wait_for(lambda: all(tokens()))
+
+    successor, seen = watchers[0].token, set()
+
+    def is_dropped():
+        seen.update(tokens())
+        return runner.node.count_publishers(_topic("tour")) == 1
+
+    wait_for(is_dropped, "the end of the earlier run")
+    settled = time.monotonic() + 0.5
+    wait_for(lambda: is_dropped() and time.monotonic() > settled)
+    assert seen == {successor}
+
+    graph.processes["tour"].send_signal(signal.SIGSTOP)
+    wait_for(lambda: not any(tokens()), "the successor's lapse")
 
 
 def test_ctrl_c_ends_every_node_cleanly_and_answers_what_is_open(graph):

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from builders import ROOT
+from ptsp_planner import load_mission, plan
 
 settings.register_profile(
     "seeded",
@@ -22,6 +23,12 @@ collect_ignore_glob = [] if find_spec("rclpy") else ["ros/*"]
 
 def pytest_report_header():
     return ["the ROS tests are skipped: there is no rclpy here"] if collect_ignore_glob else []
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """Fill an empty kernel cache before the workers start, or each of them would compile it all."""
+    plan(load_mission(ROOT / "worlds/yard.yaml"), first=True)
 
 
 @pytest.fixture(scope="session")

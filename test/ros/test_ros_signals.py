@@ -27,7 +27,8 @@ from ptsp_planner.ros import Client, RequestError, clients
 clients._CANCELLING_ANEW = {patience}  # Discovery is slow on a busy machine.
 
 def say(*words):
-    print(*words, flush=True)
+    # One write: unbuffered, `print` makes several, and Ctrl-C may come between them.
+    os.write(1, (" ".join(map(str, words)) + "\\n").encode())
 
 def attempt(call):
     try:

@@ -1,4 +1,4 @@
-"""Plan the missions with rules of the site, and measure the plans against their yardsticks.
+"""Plan the missions with rules of the site, and measure the plans against their references.
 
 It also drives the plans of one in PyBullet, and measures what the defaults for a real robot cost.
 """
@@ -18,8 +18,8 @@ _DRIVEN = "field-cornering-12"
 _PLAIN = ("depot-diff-12", "hospital-diff-30", "warehouse-car-25", "scatter-car-40")
 
 
-def yardsticks_of(mission: Path) -> dict[str, float | None]:
-    """A mission's figures and their yardsticks. Without other people's data, only its duration."""
+def references_of(mission: Path) -> dict[str, float | None]:
+    """A mission's figures and their references. Without other people's data, only its duration."""
     table = DATA / "missions/yardsticks.csv"
     rows = csv.DictReader(table.read_text().splitlines()) if table.exists() else ()
     found = {
@@ -35,7 +35,7 @@ def print_rules(referee: Referee, seeds: range, limit: float) -> None:
         "first plan, median (most) [s]",
         "figure",
         "mean",
-        "over yardstick (most)",
+        "over reference (most)",
     )
     drives = []
     for path in missions_matching("rules/*"):
@@ -43,9 +43,9 @@ def print_rules(referee: Referee, seeds: range, limit: float) -> None:
         plans = [ptsp.plan(mission, time_limit=limit, seed=seed) for seed in seeds]
         accepted = [measures for plan in plans if (measures := referee.judge(path, plan))]
         firsts = [plan.first_plan_time or 0.0 for plan in plans]
-        for figure, yardstick in yardsticks_of(path).items():
+        for figure, reference in references_of(path).items():
             values = [getattr(measures, figure) for measures in accepted]
-            ratios = [value / yardstick for value in values if yardstick]
+            ratios = [value / reference for value in values if reference]
             print_row(
                 *(
                     path.stem,

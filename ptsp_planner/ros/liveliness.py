@@ -75,6 +75,9 @@ def _lease_of(runner: NodeRunner, role: str) -> _Lease:
 class Liveliness:
     """Watches the node of a role.
 
+    Each caller makes its own, after its client. So a token that has arrived also shows that the
+    node has discovered that client, which the shared lease cannot show.
+
     Attributes:
         token: Stands for this run of the node; None if there is none.
         leased: Whether the token goes when the node dies. If not, discovery has to tell.

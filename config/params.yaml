@@ -31,6 +31,7 @@
   ros__parameters:
     # on_start: wait       # What to do with the map node's first mission: wait, plan or drive.
     workers: 1             # The threads that improve a plan.
+    warm_up: true          # Load all compiled code at the start. If false, the first requests do that.
     click_radius: 0.25     # The radius of a goal clicked in RViz [m].
     click_return: false    # Whether a clicked tour returns to its start.
     latency: 0.05          # How long the robot takes to act on a command [s].

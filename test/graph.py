@@ -70,11 +70,12 @@ class Graph:
         return process
 
     def start(self, *roles, one_cpu=False, arguments=(), **parameters):
-        """Each node takes those of the parameters that it has."""
+        """Each node takes those of the parameters that it has. Few tests need the warm-up."""
+        parameters = {"warm_up": False} | parameters
         values = {k: str(v) if isinstance(v, Path) else v for k, v in parameters.items()}
         for role in roles:
             file = self.folder / f"{role}.params"
-            file.write_text(yaml.safe_dump({"/**": {"ros__parameters": values or {"unused": 0}}}))
+            file.write_text(yaml.safe_dump({"/**": {"ros__parameters": values}}))
             command = sys.executable, "-m", "ptsp_planner.ros", role, "--ros-args"
             self.run(role, *command, "--params-file", file, *arguments, one_cpu=one_cpu)
 

@@ -58,6 +58,7 @@ class MotionParameters(NodeParameters):
         "wait", description="What to do with the map node's first mission: wait, plan or drive."
     )
     workers: int = Field(1, ge=1, description="The threads that improve a plan.")
+    warm_up: bool = Field(True, description="Load all compiled code before the first request.")
     click_radius: Positive = Field(0.25, description="The radius of a clicked goal [m].")
     click_return: bool = Field(False, description="Whether a clicked tour returns to its start.")
     stamped_cmd_vel: bool = Field(False, description="Send TwistStamped in place of Twist.")
@@ -96,7 +97,8 @@ class MotionNode:
         )
 
     def _warm_up(self) -> None:
-        compile_all_kernels()
+        if self._parameters.warm_up:
+            compile_all_kernels()
         _log.info("ready")
 
     def _ask(self, request: PlanMotion.Goal) -> PlanMotion.Result:

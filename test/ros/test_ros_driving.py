@@ -46,7 +46,7 @@ def hall(tmp_path):
 
 def test_the_demo_drives_to_every_goal(graph):
     odometry = graph.observer().listen(Odometry, "odom", 10_000)
-    graph.ptsp("--simulate", "-p", "real_time_factor:=3", "-p", "odom_timeout:=10")
+    graph.ptsp("--simulate", "-preal_time_factor:=3", "-podom_timeout:=10", "-pwarm_up:=false")
     graph.wait_for_log("ptsp", "goals reached 8")
     mission, states = ptsp.load_mission(ROOT / "worlds/yard.yaml"), states_in(odometry)
     assert goals_met(mission, states) == 8

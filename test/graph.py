@@ -70,7 +70,10 @@ class Graph:
         return process
 
     def start(self, *roles, one_cpu=False, arguments=(), **parameters):
-        """Each node takes those of the parameters that it has. Few tests need the warm-up."""
+        """Each node takes those of the parameters that it has.
+
+        The motion node skips its slow warm-up, unless the test passes `warm_up=True`.
+        """
         parameters = {"warm_up": False} | parameters
         values = {k: str(v) if isinstance(v, Path) else v for k, v in parameters.items()}
         for role in roles:

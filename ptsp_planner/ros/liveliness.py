@@ -75,8 +75,9 @@ def _lease_of(runner: NodeRunner, role: str) -> _Lease:
 class Liveliness:
     """Watches the node of a role.
 
-    Each caller makes its own, after its client. So a token that has arrived also shows that the
-    node has discovered that client, which the shared lease cannot show.
+    Each service or action caller creates its ROS client first, and then a `Liveliness` with its own
+    subscription to the token. So once the token has arrived, the node has discovered that client.
+    The shared lease cannot tell this, since its subscription may be older than the client.
 
     Attributes:
         token: Stands for this run of the node; None if there is none.

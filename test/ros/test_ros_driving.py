@@ -191,7 +191,8 @@ def test_transforms_are_sent_and_used_where_there_is_tf2_msgs(graph, hall, monke
     compile_interfaces("tf2_msgs", source, prefix)
     monkeypatch.setenv("PYTHONPATH", str(prefix / "python"), prepend=os.pathsep)
     monkeypatch.setenv("LD_LIBRARY_PATH", str(prefix / "lib"), prepend=os.pathsep)
-    graph.start(*PLANNERS, arguments=["-r", "odom:=real_odom"], mission=hall, patience=PATIENCE)
+    remapping = ["-r", "odom:=real_odom"]
+    graph.start(*PLANNERS, arguments=remapping, mission=hall, patience=PATIENCE, warm_up=True)
     graph.start("vehicle", patience=PATIENCE)
     graph.run("robot", sys.executable, "-c", LOCALISED)
     graph.wait_for_log("robot", "map odom 0 0\nodom base_link 2 2\n")

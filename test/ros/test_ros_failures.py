@@ -136,7 +136,8 @@ def test_one_server_succeeds_is_cancelled_fails_and_succeeds(graph, one_cpu):
     """With rclpy's own client, as a user's node would."""
     models = graph.folder / "models.py"
     models.write_text(SABOTAGE)
-    graph.start(*PLANNERS, one_cpu=one_cpu, mission=YARD, models=models, patience=PATIENCE)
+    parameters = {"mission": YARD, "models": models, "patience": PATIENCE, "warm_up": True}
+    graph.start(*PLANNERS, one_cpu=one_cpu, **parameters)
     runner = graph.observer().runner
     action = runner.soon(lambda: ActionClient(runner.node, PlanMotion, "ptsp/plan_motion")).result()
     graph.wait_for_log("motion", "ready")

@@ -108,7 +108,7 @@ def test_a_mission_goes_through_all_four_nodes_and_is_verified(graph):
 def test_the_map_is_triangulated_once_and_paths_are_found_once_until_it_changes(graph):
     record, models = graph.folder / "tally.txt", graph.folder / "models.py"
     models.write_text(TALLY.format(file=str(record)))
-    graph.start(*PLANNERS, models=models)
+    graph.start(*PLANNERS, models=models, warm_up=True)
     client, observer = graph.client(), graph.observer()
     meshes = observer.listen(Triangulation, "ptsp/triangulation", LATCHED)
     send_map = observer.speaker(OccupancyGrid, "map", LATCHED)

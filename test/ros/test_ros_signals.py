@@ -27,7 +27,7 @@ from ptsp_planner.ros import Client, RequestError, clients
 clients._CANCELLING_ANEW = {patience}  # Discovery is slow on a busy machine.
 
 def say(*words):
-    # One write: unbuffered, `print` makes several, and Ctrl-C may come between them.
+    # `print` writes a line and its end separately, and Ctrl-C may come between the two.
     os.write(1, (" ".join(map(str, words)) + "\\n").encode())
 
 def attempt(call):

@@ -50,7 +50,8 @@ def command(
     """Find a short closed tour of the nodes, groups or discs in FILE.
 
     FILE is a TSP, ATSP or GTSP in TSPLIB's format, or lists x, y and perhaps a radius, or is CSV
-    with latitude and longitude, or GeoJSON. Ctrl-C keeps the best tour so far.
+    with latitude and longitude, or GeoJSON. TSPLIB's SOP gets a path from its first node to its
+    last. Ctrl-C keeps the best tour so far.
     """
     with common.reporting(as_json, {}):
         from ptsp_planner.cli.progress import progress_bar, stop_on_interrupt
@@ -87,6 +88,8 @@ def _from_tsplib(
         raise ptsp.InputError(f"{file}: --radius does not go with a TSPLIB file")
     if plot is not None and problem.points is None:
         raise ptsp.InputError(f"{file}: it has no coordinates to draw")
+    if problem.after is not None and (last := len(problem.costs) - 1) > 0:
+        options |= {"after": problem.after, "closed": False, "start": 0, "end": last}
     tour = _solve(problem.costs, groups=problem.groups, **options)
     names = tuple(map(str, range(len(problem.costs))))
     return _Solved(tour, names, problem.points, np.zeros(len(names)))

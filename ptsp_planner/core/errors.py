@@ -13,6 +13,14 @@ class NoSolutionError(PtspError):
     """The input is well formed, but no solution exists or none was found."""
 
 
+class InfeasibleError(NoSolutionError):
+    """It is proven that windows, loads or the battery allow no solution. `goals` are at fault."""
+
+    def __init__(self, message: str, goals: tuple[int, ...] = ()) -> None:
+        super().__init__(message)
+        self.goals = goals
+
+
 class MissingDependencyError(InputError, ImportError):
     """Something optional is not installed. The message says how to get it."""
 

@@ -8,3 +8,4 @@ MAX_ROWS, MAX_COLUMNS = 100_000, 1000  # Of a table.
 MAX_PIXELS = 175_000_000
 MAX_PLACES = 6000  # Goals, targets or nodes.
 MAX_ZONES = 1000
+MAX_CHARGERS = 100

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -18,10 +18,11 @@ from pydantic import (
 )
 
 from ptsp_planner.core.angles import in_radians
+from ptsp_planner.core.durations import in_seconds
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import canonical, find_file
 from ptsp_planner.core.number_parsing import ambiguity, is_number, plain
-from ptsp_planner.core.spelling import listed, nearest, respelt, spelt_as, suggest
+from ptsp_planner.core.spelling import listed, meaning_of, nearest, respelt, spelt_as, suggest
 
 KeyPath = tuple[str | int, ...]
 
@@ -43,6 +44,7 @@ Number = Annotated[float, BeforeValidator(_as_written), Field(ge=-1e12, le=1e12)
 Positive = Annotated[float, BeforeValidator(_as_written), Field(gt=0, le=1e12)]
 NonNegative = Annotated[float, BeforeValidator(_as_written), Field(ge=0, le=1e12)]
 Angle = Annotated[Number, BeforeValidator(in_radians)]
+Seconds = Annotated[NonNegative, BeforeValidator(in_seconds)]
 Fraction = Annotated[float, BeforeValidator(_as_written), Field(ge=0, le=1)]
 Count = Annotated[int, BeforeValidator(_as_written), Field(ge=0)]
 
@@ -151,6 +153,7 @@ class Schema(BaseModel, metaclass=_RaisesInputError):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
     )
+    _synonyms: ClassVar[dict[str, tuple[str, ...]]] = {}  # What people may call a key, for hints.
 
     @model_validator(mode="wrap")  # Unlike "before", this precedes the checks of subclasses.
     @classmethod
@@ -193,7 +196,9 @@ class Schema(BaseModel, metaclass=_RaisesInputError):
             for name, field in cls.model_fields.items()
             if key in getattr(field.annotation, "model_fields", ())
         ]
-        return f"does it belong under {listed(parts)}?" if parts else suggest(key, cls.model_fields)
+        if parts:
+            return f"does it belong under {listed(parts)}?"
+        return suggest(meaning_of(key, cls._synonyms) or key, cls.model_fields)
 
 
 class Versioned(Schema):

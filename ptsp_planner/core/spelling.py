@@ -29,8 +29,17 @@ def respelt(fields: Any, known: Iterable[str]) -> Any:
 def nearest(word: object, known: Iterable[str], likeness: float = _SLIP) -> str | None:
     """The known word that was probably meant."""
     spellings = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(str(word)[:100].lower(), spellings, 1, likeness)
+    typed = str(word)[:100].lower()
+    close = difflib.get_close_matches(typed, spellings, len(spellings) or 1, likeness)
+    # A short word is like any longer one that happens to hold its letters, as `at` is like `wait`.
+    close = [name for name in close if 2 * len(name) > len(typed) or typed.startswith(name)]
     return spellings[close[0]] if close else None
+
+
+def meaning_of(word: object, synonyms: Mapping[str, Iterable[str]]) -> str | None:
+    """The key for which a word is a synonym, if any."""
+    typed = str(word).strip().lower().replace(" ", "_")
+    return next((key for key, others in synonyms.items() if typed in others), None)
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -11,11 +11,12 @@ from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.raster import filled, paint_mask
 from ptsp_planner.environment.rules import lowest_limit
 from ptsp_planner.environment.site import Site, environments_of
-from ptsp_planner.mission.mission import Goal, Mission
+from ptsp_planner.mission.goal import Goal
+from ptsp_planner.mission.mission import Mission
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.search import SearchOptions, solve
 from ptsp_planner.planning.tree.edge_costs import last_safe_state
-from ptsp_planner.tours.min_max_vrp import solve_min_max_vrp
+from ptsp_planner.tours.routing.makespan import solve_min_max_vrp
 from ptsp_planner.tours.solve import solve_tour
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.presets import preset

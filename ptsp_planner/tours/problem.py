@@ -33,6 +33,9 @@ class CheckedProblem:
     """A caller's problem after validation, with conversions to a `GtspInstance` and back.
 
     An open tour becomes a cycle through a dummy node, which joins its two ends.
+
+    Attributes:
+        set_labels: For each node, the first node of its group.
     """
 
     def __init__(
@@ -44,7 +47,7 @@ class CheckedProblem:
         groups: Sequence[Hashable] | None,
         turns: ArrayLike | None,
     ) -> None:
-        self.costs = _checked_matrix(costs)
+        self.costs = checked_matrix(costs, "costs")
         self.turns = None if turns is None else _checked_turns(turns, len(self.costs))
         self.closed, self.start, self.end = closed, start, end
         self._dummy = len(self.costs)
@@ -70,6 +73,7 @@ class CheckedProblem:
         members: dict[Hashable, list[int]] = {}
         for node, label in enumerate(groups):
             members.setdefault(label, []).append(node)
+        self.set_labels = [members[label][0] for label in groups]
         if len(self._ends) == 2 and groups[self._ends[0]] == groups[self._ends[1]]:
             raise InputError("start and end must be different nodes, in different groups")
         members.update({groups[node]: [node] for node in self._ends})
@@ -156,16 +160,16 @@ def _checked_turns(turns: ArrayLike, nodes: int) -> Floats:
     return cube
 
 
-def _checked_matrix(costs: ArrayLike) -> Floats:
+def checked_matrix(costs: ArrayLike, name: str) -> Floats:
     try:
         matrix = np.array(costs, float)
     except (TypeError, ValueError):
-        raise InputError("costs must be a square matrix of numbers") from None
+        raise InputError(f"{name} must be a square matrix of numbers") from None
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"costs must be a square matrix, not of shape {matrix.shape}")
+        raise InputError(f"{name} must be a square matrix, not of shape {matrix.shape}")
     np.fill_diagonal(matrix, 0)
     wrong = np.isnan(matrix) | (matrix == -np.inf)
     if wrong.any():
         row, column = np.argwhere(wrong)[0]
-        raise InputError(f"costs[{row}, {column}] is {matrix[row, column]}")
+        raise InputError(f"{name}[{row}, {column}] is {matrix[row, column]}")
     return matrix

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,7 @@ from ptsp_planner.core.arguments import (
 )
 from ptsp_planner.core.arrays import Ints
 from ptsp_planner.core.budget import Budget, OnProgress, Progress, Stop
-from ptsp_planner.core.errors import NoSolutionError
+from ptsp_planner.core.errors import InputError, NoSolutionError
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.tours.annealing import anneal
 from ptsp_planner.tours.branch_and_bound import BOUNDS, branch_and_bound
@@ -26,19 +27,39 @@ from ptsp_planner.tours.local_search import local_search
 from ptsp_planner.tours.noon_bean import NoonBean
 from ptsp_planner.tours.nrpa import nrpa
 from ptsp_planner.tours.problem import CheckedProblem
+from ptsp_planner.tours.routing.problem import Solution
+from ptsp_planner.tours.routing.search import solve_routing
+from ptsp_planner.tours.side_constraints import ConstrainedTour, SideConstraints
 
 SOLVERS = ("auto", "local_search", "held_karp", "branch_and_bound", "nrpa")
 _MAX_HELD_KARP_STEPS = 30_000_000
 _KICKS_PER_SET = 50
+_ROUNDS_PER_KICK, _MIN_ROUNDS = 20, 5000  # Of ruin and recreate.
 
 
 @dataclass(frozen=True)
 class Tour:
-    """An order of nodes, its cost (with the way back, if closed), and whether it is proven best."""
+    """An order of nodes, its cost (with the way back, if closed), and whether it is proven best.
+
+    A tour with side constraints also has its `prize`, and the `starts` of its nodes' dwells [s].
+    """
 
     order: tuple[int, ...]
     cost: float
     optimal: bool
+    prize: float = field(default=0.0, repr=False)
+    starts: tuple[float, ...] = field(default=(), repr=False)
+
+
+class _Search(NamedTuple):
+    """The arguments of `solve_tour` that every solver takes."""
+
+    initial: Sequence[int]
+    kicks: int | None
+    seed: int
+    workers: int
+    budget: Budget
+    on_progress: OnProgress | None
 
 
 def solve_tour(
@@ -49,6 +70,12 @@ def solve_tour(
     end: int | None = None,
     groups: Sequence[Hashable] | None = None,
     turns: ArrayLike | None = None,
+    windows: Sequence[tuple[float, float] | None] | None = None,
+    after: Sequence[Sequence[int]] | None = None,
+    prizes: Sequence[float | None] | None = None,
+    dwells: Sequence[float | None] | None = None,
+    times: ArrayLike | None = None,
+    max_duration: float | None = None,
     solver: str = "auto",
     initial: Sequence[int] = (),
     bound: str = "column_minima",
@@ -62,6 +89,9 @@ def solve_tour(
 ) -> Tour:
     """Find a cheap order in which to visit the nodes of a cost matrix.
 
+    The arguments from `windows` to `max_duration` are side constraints. They need the solver
+    `auto`, and no `turns`. With them, a closed tour starts at node 0 unless `start` is given.
+
     Args:
         costs: `costs[i][j]` is the cost from i to j; `inf` forbids it. The diagonal is ignored.
         closed: Whether the tour returns to its first node.
@@ -70,6 +100,14 @@ def solve_tour(
         groups: A label for each node. The tour visits exactly one node of each label, and every
             node whose label is None.
         turns: `turns[i][j][k]`, at least 0, is added where i, j and k are visited in a row.
+        windows: For each node, when its visit may start at the earliest and latest, or None. The
+            clock starts at 0, and a tour that is early waits.
+        after: For each node, the nodes that must be visited before it.
+        prizes: For each node, a prize that makes it optional, or None. The sum of the prizes
+            comes first, and then the cost.
+        dwells: For each node, how long its visit takes.
+        times: `times[i][j]` is the time from i to j. By default it is the cost.
+        max_duration: The tour, with its waits and dwells, takes no longer.
         solver: One of `auto`, `local_search`, `held_karp`, `branch_and_bound`, `nrpa` and
             `noon_bean`. `auto` takes Held-Karp where that needs only milliseconds, and local
             search elsewhere. `noon_bean` does so after turning groups into an asymmetric tour;
@@ -77,7 +115,8 @@ def solve_tour(
         initial: An earlier order to start from. Nodes that it lacks are inserted.
         bound: For branch and bound: `none`, `column_minima` or `assignment`.
         max_expansions: For branch and bound: the most partial tours to extend.
-        kicks: For local search: how many perturbations; for NRPA, how many rounds of 20 rollouts.
+        kicks: For local search: how many perturbations; for NRPA, how many rounds of 20 rollouts;
+            with side constraints, how many batches of 20 rounds of ruin and recreate.
             By default 50 for each node visited, or as many as fit in `time_limit` if that is given.
         time_limit: Return the best tour so far after this time [s].
         seed: Fixes every random choice.
@@ -87,7 +126,8 @@ def solve_tour(
 
     Raises:
         InputError: An argument makes no sense.
-        NoSolutionError: No tour was found that avoids the forbidden arcs.
+        NoSolutionError: No tour was found that avoids the forbidden arcs and keeps the side
+            constraints. It is an `InfeasibleError` if those are proven to conflict.
     """
     budget = Budget(time_limit, stop)
     require_choice("solver", solver, (*SOLVERS, "noon_bean") if turns is None else SOLVERS)
@@ -99,10 +139,27 @@ def solve_tour(
     problem.require_nodes("initial", initial)
     if len(problem.costs) == 0:
         return Tour((), 0.0, True)
+    search = _Search(initial, kicks, seed, workers, budget, on_progress)
+    if given := SideConstraints(windows, after, prizes, dwells, times, max_duration):
+        if solver != "auto" or turns is not None:
+            raise InputError("windows, precedence and prizes need the solver auto, and no turns")
+        return _constrained_tour(problem, given, search)
+    return _plain_tour(problem, solver, bound, max_expansions, turns is not None, search)
+
+
+def _plain_tour(
+    problem: CheckedProblem,
+    solver: str,
+    bound: str,
+    max_expansions: int | None,
+    is_turning: bool,
+    search: _Search,
+) -> Tour:
+    initial, kicks, seed, workers, budget, on_progress = search
     sets = len(problem.sizes)
     transformed = solver == "noon_bean" and sets > 2
     sizes = np.ones(problem.sizes.sum(), np.int64) if transformed else problem.sizes
-    solver = _choose_solver(solver, sizes, turns is not None)
+    solver = _choose_solver(solver, sizes, is_turning)
     if kicks is None:
         kicks = _KICKS_PER_SET * len(sizes) if budget.time_limit == math.inf else 2**62
 
@@ -123,12 +180,12 @@ def solve_tour(
     if reduction is not None:
         instance, first = reduction.instance, reduction.expanded(first)
     if solver == "held_karp":
-        exact_solver = held_karp_turning if turns is not None and sets > 1 else held_karp
+        exact_solver = held_karp_turning if is_turning and sets > 1 else held_karp
         tour = as_tour(*exact_solver(instance, first, budget))
     elif solver == "branch_and_bound":
         tour = as_tour(*branch_and_bound(instance, first, bound, max_expansions, budget))
     else:
-        improve = nrpa if solver == "nrpa" else local_search if turns is None else anneal
+        improve = nrpa if solver == "nrpa" else anneal if is_turning else local_search
         others = [(own, budget, lambda *_: None) for own in rng.spawn(workers - 1)]
         with WorkerPool(workers) as pool:
             searches = [(rng, budget, report), *others]
@@ -138,6 +195,36 @@ def solve_tour(
         verb = "exists" if tour.optimal else "was found"
         raise NoSolutionError(f"no tour {verb} that avoids the infinite costs")
     return tour
+
+
+def _constrained_tour(problem: CheckedProblem, given: SideConstraints, search: _Search) -> Tour:
+    """Solve it as a routing problem."""
+    initial, kicks, seed, workers, budget, on_progress = search
+    constrained, rng = ConstrainedTour(problem, given), np.random.default_rng(seed)
+    rounds = None if kicks is None else _ROUNDS_PER_KICK * kicks
+    if rounds is None and budget.time_limit == math.inf:
+        rounds = max(_ROUNDS_PER_KICK * _KICKS_PER_SET * len(problem.sizes), _MIN_ROUNDS)
+
+    def as_tour(solution: Solution) -> Tour:
+        order = constrained.order_of(solution.routes[0])
+        figures = constrained.prize_of(order), tuple(constrained.starts_of(order)[:-1])
+        return Tour(tuple(order), problem.cost_of(order), False, *figures)
+
+    def report(solution: Solution, done: int) -> None:
+        if on_progress is not None and solution.violation == 0:
+            total = 2**62 if rounds is None else rounds
+            on_progress(Progress("ordering", budget.elapsed, done, total, as_tour(solution)))
+
+    def solve(own: np.random.Generator) -> Solution:
+        routes = [constrained.route_of(initial)]
+        on_better = report if own is rng else None
+        return solve_routing(constrained.routing, rounds, own, budget, routes, on_better)
+
+    with WorkerPool(workers) as pool:
+        best = min(pool.map(solve, [rng, *rng.spawn(workers - 1)]), key=attrgetter("rank"))
+    if best.violation > 0:
+        raise constrained.failure(as_tour(best).order, budget)
+    return as_tour(best)
 
 
 def _choose_solver(solver: str, sizes: Ints, turning: bool) -> str:

@@ -1,4 +1,4 @@
-"""TSPLIB files: TSP, ATSP and GTSP problems in, and tours out."""
+"""TSPLIB files: TSP, ATSP, GTSP and SOP problems in, and tours out."""
 
 import math
 import re
@@ -16,10 +16,11 @@ from ptsp_planner.core.io.text import read_text
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.limits import MAX_PLACES
 from ptsp_planner.core.number_parsing import ambiguity, plain, shows_decimal_comma
+from ptsp_planner.core.precedence import cycle_in
 from ptsp_planner.core.spelling import printable, suggest
 from ptsp_planner.tours.tsplib_metrics import LAYOUTS, METRICS, in_degrees
 
-_TYPES = ("TSP", "ATSP", "GTSP", "AGTSP")
+_TYPES = ("TSP", "ATSP", "GTSP", "AGTSP", "SOP")
 _SECTIONS = ("NODE_COORD", "EDGE_WEIGHT", "DISPLAY_DATA", "GTSP_SET")
 _KEYWORD = re.compile(r"\s*([A-Z_]+?)(?:_SECTION\b\s*:?|\s*(:))(.*)", re.IGNORECASE)
 _TSPLIB_MARKERS = re.compile(
@@ -38,12 +39,15 @@ class TourProblem:
         costs: [from, to].
         groups: The set of each node in a GTSP, or None.
         points: x and y at which to draw each node, or None.
+        after: In a SOP, the nodes that must come before each; otherwise None. Its tour is open,
+            from the first node to the last.
     """
 
     name: str
     costs: Floats = field(repr=False)
     groups: tuple[int, ...] | None = field(repr=False)
     points: Floats | None = field(repr=False)
+    after: tuple[tuple[int, ...], ...] | None = field(default=None, repr=False)
 
 
 def is_tsplib(path: Path, text: str) -> bool:
@@ -52,7 +56,7 @@ def is_tsplib(path: Path, text: str) -> bool:
 
 
 def load_tsplib(path: PathLike) -> TourProblem:
-    """Read a TSP, ATSP or GTSP file, to pass its `costs` and `groups` to `solve_tour`.
+    """Read a TSP, ATSP, GTSP or SOP file: its `costs`, `groups` and `after` for `solve_tour`.
 
     Raises:
         InputError: The file cannot be read. The message names the place and the cause.
@@ -65,9 +69,11 @@ def parse_tsplib(path: Path, text: str) -> TourProblem:
     kind = file.choice("TYPE", _TYPES) if "TYPE" in file.entries else "TSP"
     file.refuse_other_sections()
     count = file.count("DIMENSION")
-    metric = file.choice("EDGE_WEIGHT_TYPE", [*METRICS, "EXPLICIT"])
+    metric = file.choice(
+        "EDGE_WEIGHT_TYPE", ["EXPLICIT"] if kind == "SOP" else [*METRICS, "EXPLICIT"]
+    )
     if metric == "EXPLICIT":
-        costs = _listed_costs(file, count)
+        costs = _listed_costs(file, count, kind == "SOP")
         points = (
             _points(file, "DISPLAY_DATA", count, 2) if "DISPLAY_DATA" in file.sections else None
         )
@@ -78,9 +84,9 @@ def parse_tsplib(path: Path, text: str) -> TourProblem:
         points = in_degrees(points[:, ::-1]) if metric == "GEO" else points[:, :2]
     np.fill_diagonal(costs, 0)
     groups = _groups(file, count) if "G" in kind or "GTSP_SET" in file.sections else None
-    return TourProblem(
-        file.entries.get("NAME", (0, ""))[1] or file.path.stem, costs, groups, points
-    )
+    after = _precedences(file, costs) if kind == "SOP" else None
+    name = file.entries.get("NAME", (0, ""))[1] or file.path.stem
+    return TourProblem(name, costs, groups, points, after)
 
 
 def save_tour(path: Path, name: str, order: Sequence[int], cost: float) -> None:
@@ -202,16 +208,31 @@ def _points(file: _TsplibFile, section: str, count: int, axes: int) -> Floats:
     return np.array([points[node] for node in range(count)])
 
 
-def _listed_costs(file: _TsplibFile, count: int) -> Floats:
-    layout = file.choice("EDGE_WEIGHT_FORMAT", LAYOUTS)
+def _listed_costs(file: _TsplibFile, count: int, is_sop: bool) -> Floats:
+    layout = file.choice("EDGE_WEIGHT_FORMAT", ["FULL_MATRIX"] if is_sop else LAYOUTS)
     listed = LAYOUTS[layout](np.arange(count)[:, None], np.arange(count))
     numbers = np.concatenate([[], *(np.array(row) for _, row in file.rows("EDGE_WEIGHT"))])
+    if is_sop and len(numbers) == listed.sum() + 1 and numbers[0] == count:
+        numbers = numbers[1:]  # TSPLIB's own files repeat the dimension here.
     if len(numbers) != listed.sum():
         cause = f"{len(numbers)} weights follow, but {layout} of {count} nodes has {listed.sum()}"
         raise file.error(file.sections["EDGE_WEIGHT"][0][0], cause)
     costs = np.zeros((count, count))
     costs[listed] = numbers
     return np.where(listed, costs, costs.T)
+
+
+def _precedences(file: _TsplibFile, costs: Floats) -> tuple[tuple[int, ...], ...]:
+    """A weight of -1 from i to j puts j before i. It is replaced by inf."""
+    after = tuple(tuple(np.flatnonzero(row == -1).tolist()) for row in costs)
+    costs[costs == -1] = math.inf
+    line, last = file.sections["EDGE_WEIGHT"][0][0], len(costs) - 1
+    if after[0] or any(last in earlier for earlier in after):
+        raise file.error(line, "a weight of -1 puts a node before the first, or after the last")
+    if cycle := cycle_in(dict(enumerate(after))):
+        nodes = " after ".join(str(node + 1) for node in cycle)
+        raise file.error(line, f"the weights of -1 make a cycle: {nodes}")
+    return after
 
 
 def _groups(file: _TsplibFile, count: int) -> tuple[int, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.tours.min_max_vrp import solve_min_max_vrp
+from ptsp_planner.tours.routing.makespan import solve_min_max_vrp
 
 
 def problem(seed, vehicles, nodes, closed=False, forbidden=0.0):

@@ -8,7 +8,7 @@ import numpy as np
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.planning.fleet.problem import FleetProblem
-from ptsp_planner.tours.min_max_vrp import solve_min_max_vrp
+from ptsp_planner.tours.routing.makespan import solve_min_max_vrp
 
 _LEARNING_RATE = 0.7
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ptsp_planner.core.budget import Progress
-    from ptsp_planner.core.errors import InputError, NoSolutionError, PtspError
+    from ptsp_planner.core.errors import InfeasibleError, InputError, NoSolutionError, PtspError
     from ptsp_planner.drawing.guarantees import draw_controller
     from ptsp_planner.drawing.picture import draw
     from ptsp_planner.drawing.render3d import render
@@ -26,8 +26,11 @@ if TYPE_CHECKING:
     from ptsp_planner.formats.nav2.params import load_nav2_vehicle
     from ptsp_planner.mission.errors import UnfinishedError, UnreachableError
     from ptsp_planner.mission.fleet import Fleet, Member
-    from ptsp_planner.mission.mission import Goal, Mission, Start
+    from ptsp_planner.mission.goal import Charger, Goal
+    from ptsp_planner.mission.mission import Mission, Start
     from ptsp_planner.mission.plan import FleetPlan, Plan
+    from ptsp_planner.mission.schedule import ScheduledStop
+    from ptsp_planner.mission.tasks import Battery
     from ptsp_planner.planning.api import plan
     from ptsp_planner.planning.batch import plan_batch
     from ptsp_planner.tours.solve import Tour, solve_tour
@@ -46,14 +49,17 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Aim",
+    "Battery",
     "Body",
     "Car",
+    "Charger",
     "DiffDrive",
     "Dynamics",
     "Fleet",
     "FleetPlan",
     "Footprint",
     "Goal",
+    "InfeasibleError",
     "InputError",
     "Limit",
     "Member",
@@ -64,6 +70,7 @@ __all__ = [
     "Progress",
     "PtspError",
     "Region",
+    "ScheduledStop",
     "Simulation",
     "Site",
     "SpeedMask",
@@ -100,7 +107,7 @@ __all__ = [
 # Modules load on first use, so that `ptsp --help` does not wait for Numba.
 _HOMES = {
     "core.budget": ["Progress"],
-    "core.errors": ["InputError", "NoSolutionError", "PtspError"],
+    "core.errors": ["InfeasibleError", "InputError", "NoSolutionError", "PtspError"],
     "drawing.render3d": ["render"],
     "drawing.guarantees": ["draw_controller"],
     "drawing.picture": ["draw"],
@@ -113,7 +120,10 @@ _HOMES = {
     "mission.errors": ["UnfinishedError", "UnreachableError"],
     "mission.fleet": ["Fleet", "Member"],
     "formats.mission_files": ["load_mission", "load_plan"],
-    "mission.mission": ["Goal", "Mission", "Start"],
+    "mission.goal": ["Charger", "Goal"],
+    "mission.mission": ["Mission", "Start"],
+    "mission.schedule": ["ScheduledStop"],
+    "mission.tasks": ["Battery"],
     "execution.report": ["Simulation"],
     "execution.simulation": ["simulate"],
     "planning.api": ["plan"],

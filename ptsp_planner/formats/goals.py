@@ -17,7 +17,7 @@ from ptsp_planner.core.schema import as_input_error
 from ptsp_planner.formats.goal_lists import listed_goals
 from ptsp_planner.formats.goal_tables import entries_of_table
 from ptsp_planner.formats.pose_reader import PoseReader, is_written_as_in_a_mission
-from ptsp_planner.mission.mission import DEFAULT_RADIUS, Goal
+from ptsp_planner.mission.goal import DEFAULT_RADIUS, Goal
 
 _FIRST_LINE = re.compile(r"^[ \t]*([^\s#].*)", re.MULTILINE)
 _OF_YAML = re.compile(r"[\[{]|-\s|---|\w+:\s*($|[\[{#])")

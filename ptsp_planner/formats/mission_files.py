@@ -17,6 +17,7 @@ from ptsp_planner.core.schema import Count, KeyPath, Schema, Versioned
 from ptsp_planner.mission.fleet import Fleet, agents_of
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.plan import FleetPlan, Plan
+from ptsp_planner.mission.schedule import ScheduledStop
 from ptsp_planner.vehicles.presets import AnyVehicle, preset
 from ptsp_planner.vehicles.vehicle import Vehicle
 from ptsp_planner.vehicles.wheeled import Wheeled
@@ -58,6 +59,9 @@ def _angles_of(mission: Mission | Fleet) -> Iterator[tuple[KeyPath, float | None
     for index, goal in enumerate(mission.goals):
         yield ("goals", index, "heading"), goal.heading
         yield ("goals", index, "heading_tolerance"), goal.heading_tolerance
+        yield ("goals", index, "camera_heading"), goal.camera_heading
+    for index, charger in enumerate(getattr(mission, "chargers", ())):
+        yield ("chargers", index, "heading"), charger.heading
 
 
 def load_single_mission(path: Path) -> Mission:
@@ -127,17 +131,35 @@ class _Figures(Versioned):
     least_clearance: float | None = None
 
 
+class _StopRow(Schema):
+    model_config = ConfigDict(extra="ignore")
+
+    goal: Count | None = None
+    charger: Count | None = None
+    arrival: float
+    start: float
+    departure: float
+    slack: float | None = None
+    load: float = 0.0
+    charge: float | None = None
+
+
 class _PlanFile(_Figures):
     dt: float
     states: Annotated[list[list[float]], AfterValidator(_rectangular)]
     controls: Annotated[list[list[float]], AfterValidator(_rectangular)]
     order: tuple[Count, ...] = ()
     visits: tuple[Count, ...] = ()
+    schedule: tuple[_StopRow, ...] | None = None
+    left_out: tuple[Count, ...] = ()
+    prize: float = 0.0
 
     def as_plan(self) -> Plan:
         content = {key: value for key, value in self if key != "version"}
         for name in ("states", "controls"):
             content[name] = np.array(content[name], float) if content[name] else np.zeros((0, 2))
+        if self.schedule is not None:
+            content["schedule"] = tuple(ScheduledStop(**dict(row)) for row in self.schedule)
         return Plan(**content)
 
 

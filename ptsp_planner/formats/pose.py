@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ptsp_planner.core.angles import degrees_doubt, has_degree_sign, yaw_of
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import Angle, NonNegative, Number, Positive, Schema, as_input_error
-from ptsp_planner.mission.mission import Goal
+from ptsp_planner.mission.goal import Goal
 
 QUATERNION = ("qx", "qy", "qz", "qw")
 UNNAMED = {2: ("x", "y"), 3: ("x", "y", "heading"), 7: ("x", "y", "z", *QUATERNION)}

@@ -11,7 +11,8 @@ from ptsp_planner.core.arrays import Complexes
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import relative_name
 from ptsp_planner.core.io.yaml_writer import FlowMapping, dump_yaml
-from ptsp_planner.mission.mission import DEFAULT_RADIUS, Mission, Start
+from ptsp_planner.mission.goal import DEFAULT_RADIUS
+from ptsp_planner.mission.mission import Mission, Start
 from ptsp_planner.vehicles.presets import description_of, preset_names
 from ptsp_planner.vehicles.vehicle import Vehicle, comfort_limits_of
 from ptsp_planner.world.erosion import eroded

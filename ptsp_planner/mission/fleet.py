@@ -7,17 +7,13 @@ from pydantic import Field, model_validator
 
 from ptsp_planner.core.schema import FieldError
 from ptsp_planner.core.spelling import printable
-from ptsp_planner.mission.mission import (
-    Agent,
-    Goal,
-    Mission,
-    MissionBase,
-    Start,
-    start_state,
-    unsuitable_key,
-)
+from ptsp_planner.mission.goal import TASK_KEYS, Goal, first_given, unsuitable_key
+from ptsp_planner.mission.mission import Agent, Mission, MissionBase, Start, start_state
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.physics_vehicle import PhysicsVehicle
+
+_RESOURCES = ("capacity", "battery")
+_NOT_FOR_FLEETS = "is for missions of one vehicle, not for fleets"
 
 
 class Member(Agent):
@@ -25,9 +21,16 @@ class Member(Agent):
 
     name: str | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _has_only_keys_for_fleets(cls, fields: Any) -> Any:
+        return _refusing(_RESOURCES, fields)
+
     @model_validator(mode="after")
     def _can_wait(self) -> "Member":
         start = self.start
+        if start.time or start.load:
+            raise FieldError.at(("start", "time" if start.time else "load"), _NOT_FOR_FLEETS)
         if start.speed or (start.further and _turns(CompiledVehicle(self.vehicle), start)):
             raise FieldError("start", "a vehicle of a fleet must start at rest")
         return self
@@ -37,6 +40,13 @@ class Member(Agent):
         if isinstance(self.vehicle, PhysicsVehicle):
             raise FieldError("vehicle", "a fleet cannot have the model bullet")
         return self
+
+
+def _refusing(keys: tuple[str, ...], fields: Any) -> Any:
+    for key in keys:
+        if isinstance(fields, dict) and key in fields:
+            raise FieldError(key, _NOT_FOR_FLEETS)
+    return fields
 
 
 def _turns(model: CompiledVehicle, start: Start) -> bool:
@@ -54,10 +64,15 @@ class Fleet(MissionBase):
 
     @model_validator(mode="before")
     @classmethod
-    def _has_no_terrain(cls, fields: Any) -> Any:
-        if isinstance(fields, dict) and "terrain" in fields:
-            raise FieldError("terrain", "is for missions of one vehicle, not for fleets")
-        return fields
+    def _has_only_keys_for_fleets(cls, fields: Any) -> Any:
+        return _refusing(("terrain", "keep_order", "max_duration", "chargers", *_RESOURCES), fields)
+
+    @model_validator(mode="after")
+    def _has_no_tasks(self) -> "Fleet":
+        for index, goal in enumerate(self.goals):
+            if key := first_given(goal, (*TASK_KEYS, "status")):
+                raise FieldError.at(("goals", index, key), _NOT_FOR_FLEETS)
+        return self
 
     @model_validator(mode="after")
     def _poses_suit_a_vehicle(self) -> "Fleet":

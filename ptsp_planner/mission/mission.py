@@ -1,20 +1,18 @@
 """The mission of one vehicle: its world, start and goals."""
 
 from collections.abc import Iterable, Sequence
-from numbers import Integral
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from ptsp_planner.core.angles import in_radians
 from ptsp_planner.core.arguments import as_list
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import PathLike
-from ptsp_planner.core.limits import MAX_PLACES
+from ptsp_planner.core.limits import MAX_CHARGERS, MAX_PLACES
 from ptsp_planner.core.schema import (
     Angle,
     FieldError,
@@ -24,21 +22,30 @@ from ptsp_planner.core.schema import (
     Point,
     Positive,
     Schema,
+    Seconds,
     Versioned,
 )
-from ptsp_planner.core.spelling import printable
+from ptsp_planner.mission.goal import (
+    DEFAULT_RADIUS,
+    TASK_KEYS,
+    Charger,
+    Goal,
+    first_given,
+    label_of,
+    unsuitable_key,
+)
+from ptsp_planner.mission.resumption import goal_indices, load_on_board, only_open, with_statuses
 from ptsp_planner.mission.serialisation import save_mission
+from ptsp_planner.mission.tasks import Battery, Tasks, require_orderable
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.physics_vehicle import ATTITUDE, PhysicsVehicle
 from ptsp_planner.vehicles.presets import AnyVehicle
-from ptsp_planner.vehicles.vehicle import SPEED, Limit, Vehicle
+from ptsp_planner.vehicles.vehicle import SPEED, Limit
 from ptsp_planner.vehicles.wheeled import Wheeled
-from ptsp_planner.world.region import Region, inradius, region_of
+from ptsp_planner.world.region import Region, region_of
 from ptsp_planner.world.space import World
 from ptsp_planner.world.terrain import Terrain
 
-DEFAULT_RADIUS = 0.25
-_HEADING_TOLERANCE = 0.2  # [rad]
 _MAX_NAMED = 30
 _MAX_REVERSE_COST = 1000
 _SENSOR_ERROR = 0.05  # A measured state may exceed a limit by this share of its range.
@@ -51,6 +58,8 @@ class Start(Schema):
         radius: A return must end within this [m] of `at`.
         speed: [m/s], negative in reverse.
         further: The entries of the state after the speed, such as the steering angle.
+        time: What the clock of windows and `max_duration` shows at the start [s].
+        load: All that is on board. By default, the loads of the served goals that have no pickup.
     """
 
     at: Point
@@ -58,51 +67,8 @@ class Start(Schema):
     radius: Positive = DEFAULT_RADIUS
     speed: Number = 0.0
     further: tuple[Number, ...] = ()
-
-
-class Goal(Region):
-    """A region that the vehicle's (x, y) must enter. A disc's `radius` is 0.25 m by default.
-
-    Attributes:
-        name: Appears in messages and pictures.
-        heading: If given, the heading to have there [rad], within `heading_tolerance`.
-        trailer_headings: The headings of the first trailers [rad], within that tolerance too.
-        approach: The last so many metres are driven at that heading; in reverse if negative.
-        max_speed: If given, the most speed to have there [m/s]; 0 is a full stop.
-        group: Of the goals that share a group, one suffices.
-    """
-
-    name: str | None = None
-    heading: Angle | None = None
-    heading_tolerance: Annotated[Positive, BeforeValidator(in_radians)] = _HEADING_TOLERANCE
-    trailer_headings: tuple[Angle, ...] = ()
-    approach: Number | None = None
-    max_speed: NonNegative | None = None
-    group: str | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _default_radius(cls, fields: Any) -> Any:
-        is_disc = isinstance(fields, dict) and fields.get("at") is not None
-        return {"radius": DEFAULT_RADIUS} | fields if is_disc else fields
-
-    @model_validator(mode="after")
-    def _tolerance_has_a_heading(self) -> "Goal":
-        given = self.model_fields_set
-        is_a_dump = "heading" in given and self.heading_tolerance == _HEADING_TOLERANCE
-        has_headings = self.heading is not None or self.trailer_headings
-        if not has_headings and "heading_tolerance" in given and not is_a_dump:
-            raise FieldError("heading_tolerance", "goes only with heading")
-        if self.approach is not None and self.heading is None:
-            raise FieldError("approach", "goes only with heading")
-        return self
-
-    def __eq__(self, other: object) -> bool:
-        """A goal that asks for nothing more is equal to its region."""
-        return super().__eq__(Goal(**dict(other)) if type(other) is Region else other)
-
-    def __hash__(self) -> int:
-        return hash(region_of(self))
+    time: Seconds = 0.0
+    load: NonNegative | None = None
 
 
 class SlowNearObstacles(Schema):
@@ -181,11 +147,27 @@ class Mission(Agent, MissionBase):
             `max_speed` [m/s].
         reverse_cost: How many times reversing counts in the objective. By default the planner
             prefers to drive forwards only where that costs little.
+        keep_order: Whether to serve the goals in the order of their list.
+        max_duration: The time by which the plan must have ended [s].
+        capacity: The most load that the vehicle carries.
+        battery, chargers: The battery, and the places at which it may be charged.
     """
 
     end: Goal | None = None
     objective: Literal["distance", "time"] = "distance"
     terrain: Terrain | None = None
+    keep_order: bool = False
+    max_duration: Annotated[Seconds, Field(gt=0)] | None = None
+    capacity: Positive | None = None
+    battery: Battery | None = None
+    chargers: Annotated[tuple[Charger, ...], Field(max_length=MAX_CHARGERS)] = ()
+
+    _synonyms: ClassVar[dict[str, tuple[str, ...]]] = {
+        "keep_order": ("ordered", "order", "in_order", "sequence"),
+        "max_duration": ("deadline", "time_limit", "max_time", "shift"),
+        "capacity": ("max_load", "payload"),
+        "chargers": ("docks", "charging_stations"),
+    }
 
     @field_validator("end", mode="before")
     @classmethod
@@ -198,6 +180,7 @@ class Mission(Agent, MissionBase):
     def _poses_suit_the_vehicle(self) -> "Mission":
         places: list[tuple[KeyPath, Goal | None]] = [(("end",), self.end)]
         places += [(("goals", index), goal) for index, goal in enumerate(self.goals)]
+        places += [(("chargers", index), charger) for index, charger in enumerate(self.chargers)]
         for place, goal in places:
             if goal is not None and (fault := unsuitable_key(goal, self.vehicle)):
                 raise FieldError.at((*place, fault[0]), fault[1])
@@ -217,40 +200,77 @@ class Mission(Agent, MissionBase):
             )
         return self
 
+    @model_validator(mode="after")
+    def _tasks_can_be_stated(self) -> "Mission":
+        if self.end is not None and (key := first_given(self.end, (*TASK_KEYS, "status"))):
+            raise FieldError.at(("end", key), "is for goals, not for the end")
+        if self.chargers and self.battery is None:
+            raise FieldError("chargers", "go only with a battery")
+        require_orderable(self.goals, self.keep_order)
+        if self.start.load is not None:
+            loaded = load_on_board(self.goals, None, self.goals) or 0.0
+            if self.start.load < loaded - 1e-9:
+                cause = f"is less than the {loaded:g} that is on board for the goals"
+                raise FieldError.at(("start", "load"), cause)
+        return self
+
     def resumed(
         self,
         state: ArrayLike,
         *,
-        done: Iterable[int] = (),
+        done: Iterable[int | str] = (),
         added: Iterable[Goal] = (),
-        dropped: Iterable[int] = (),
+        dropped: Iterable[int | str] = (),
         clearance: float | None = None,
+        time: float | None = None,
+        charge: float | None = None,
+        load: float | None = None,
+        world: World | None = None,
+        keep_indices: bool = False,
     ) -> "Mission":
         """The rest of this mission, from a `state` on the way. It ends where this one does.
 
         Args:
             state: The vehicle's whole state, as in a row of a plan's `states`. An entry that is
                 just beyond a limit, as a measured speed often is, is taken to be at it.
-            done: The goals that have been reached, by index. Their groups are done with them.
+            done: The goals that have been reached, by index or name. Their groups are done too.
             added: New goals. They follow those that remain, which keep their order.
-            dropped: The goals that are no longer wanted, by index.
+            dropped: The goals that are no longer wanted, by index or name.
             clearance: Another one, for when the tracker has used some up.
+            time: The mission's clock [s]. It is needed if there are windows or a `max_duration`.
+            charge: The battery's level. It is needed if there is a battery.
+            load: What is on board. By default it follows from the goals that are done.
+            world: Another one, if the world has changed.
+            keep_indices: Keep all goals, and give those that are over a `status`.
         """
-        done, dropped, tasks = as_list("done", done), as_list("dropped", dropped), tasks_of(self)
-        for goal in done + dropped:
-            if not (isinstance(goal, Integral) and 0 <= goal < len(tasks)):
-                raise InputError(f"the mission has no goal {goal!r}")
+        chosen = (
+            goal_indices("done", done, self.goals),
+            goal_indices("dropped", dropped, self.goals),
+        )
+        marked = with_statuses(self.goals, *chosen)
         x, y, heading, speed, *further = _measured(CompiledVehicle(self.vehicle), state).tolist()
-        fulfilled = {tasks[goal] for goal in done}
-        kept = [i for i, task in enumerate(tasks) if task not in fulfilled and i not in dropped]
+        start = {"at": (x, y), "heading": heading, "speed": speed, "further": further}
+        start["time"] = self.start.time if time is None else time
+        start["load"] = load_on_board(self.goals, self.start.load, marked) if load is None else load
         changes = {
-            "start": {"at": (x, y), "heading": heading, "speed": speed, "further": further},
-            "goals": [*(self.goals[i] for i in kept), *as_list("added", added)],
+            "world": self.world if world is None else world,
+            "start": start,
+            "goals": [*marked, *as_list("added", added)],
             "return_to_start": False,
             "end": final_goal_of(self),
             "clearance": self.clearance if clearance is None else clearance,
+            "battery": self.battery and dict(self.battery) | {"charge": charge},
         }
-        return Mission(**dict(self) | changes)
+        if (charge is None) != (self.battery is None):
+            raise InputError("give a charge if the mission has a battery, and only then")
+        rest = Mission(**dict(self) | changes)
+        if time is None and has_deadlines(rest):
+            raise InputError("give the time, since the mission has windows or a max_duration")
+        return (
+            rest
+            if keep_indices
+            else rest.model_copy(update={"goals": tuple(only_open(rest.goals))})
+        )
 
 
 def _measured(model: CompiledVehicle, state: ArrayLike) -> Floats:
@@ -278,24 +298,22 @@ def start_state(model: CompiledVehicle, start: Start) -> Floats:
     return state
 
 
-def tasks_of(mission: MissionBase) -> list[int]:
-    """For each goal, its task: the index of the first goal of its group."""
-    first: dict[str, int] = {}
-    return [
-        index if goal.group is None else first.setdefault(goal.group, index)
-        for index, goal in enumerate(mission.goals)
-    ]
+def is_job(mission: MissionBase) -> bool:
+    """Whether a mission has keys with which touching its goals is not enough."""
+    if not isinstance(mission, Mission):
+        return False
+    limits = mission.keep_order, mission.max_duration, mission.battery, mission.capacity
+    return any(limits) or any(first_given(goal, TASK_KEYS) for goal in mission.goals)
+
+
+def has_deadlines(mission: Mission) -> bool:
+    return bool(mission.max_duration) or any(
+        goal.window and not goal.status for goal in mission.goals
+    )
 
 
 def task_count(mission: MissionBase) -> int:
-    return len(set(tasks_of(mission)))
-
-
-def missed_goals(mission: MissionBase, reached: Iterable[int]) -> tuple[int, ...]:
-    """The goals whose task is done by none of those `reached`."""
-    tasks = tasks_of(mission)
-    done = {tasks[goal] for goal in reached}
-    return tuple(goal for goal, task in enumerate(tasks) if task not in done)
+    return len(Tasks(mission.goals))
 
 
 def final_goal_of(mission: Mission) -> Goal | None:
@@ -305,29 +323,12 @@ def final_goal_of(mission: Mission) -> Goal | None:
     return mission.end
 
 
-def unsuitable_key(goal: Goal, vehicle: Vehicle) -> tuple[str, str] | None:
-    """A key of a goal that the vehicle cannot meet in any world, and why."""
-    if (goal.approach or 0) < 0 and vehicle.max_reverse_speed == 0:
-        return "approach", "is in reverse, but the vehicle's max_reverse_speed is 0"
-    if (count := len(goal.trailer_headings)) and count > (most := len(vehicle.dynamics().headings)):
-        return "trailer_headings", f"lists {count}, but the vehicle has trailers: {most}"
-    return None
-
-
-def depth_of(goal: Goal, clearance: float) -> float:
-    """How deep a goal must be entered [m]: at most half way to its innermost point."""
-    if clearance == 0:
-        return 0.0
-    return min(clearance, (goal.radius or inradius(goal)) / 2)
-
-
 def goal_label(mission: MissionBase, index: int) -> str:
     return label_of(index, mission.goals[index].name)
 
 
-def label_of(index: int, name: str | None) -> str:
-    """How messages name a goal."""
-    return f"goal {index}" if name is None else f"goal {index} ({printable(name)})"
+def charger_label(mission: Mission, index: int) -> str:
+    return label_of(index, mission.chargers[index].name, "charger")
 
 
 def goals_label(mission: MissionBase, indices: Sequence[int]) -> str:

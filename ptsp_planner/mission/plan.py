@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.file_paths import PathLike
 from ptsp_planner.core.io.files import write_atomically
+from ptsp_planner.mission.schedule import ScheduledStop
 
 FINISHED = ("solved", "partial")  # The statuses of a plan that is more than an attempt.
 
@@ -56,7 +57,9 @@ class Plan(_Result):
         controls: One row for each step.
         order: The goals reached, by index, in order.
         visits: For each of those, the index of the state that reaches it.
-        missed: The goals that are not reached, by index.
+        missed: The goals that are not reached, by index, other than optional ones.
+        schedule: For a job, its stops in order; otherwise None.
+        left_out, prize: For a job, the optional goals not served, and the prizes of the others.
         length: The distance driven [m].
         duration: The time that it takes [s].
         lower_bound: No plan for the mission is shorter than this [m].
@@ -70,10 +73,16 @@ class Plan(_Result):
     controls: Floats = field(repr=False)
     order: tuple[int, ...]
     visits: tuple[int, ...]
+    schedule: tuple[ScheduledStop, ...] | None = field(default=None, repr=False)
+    left_out: tuple[int, ...] = field(default=(), repr=False)
+    prize: float = field(default=0.0, repr=False)
 
     def _content(self, in_full: bool) -> dict[str, Any]:
-        arrays = ("states", "controls") if in_full else ()
-        return super()._content(in_full) | {name: getattr(self, name).tolist() for name in arrays}
+        content, arrays = super()._content(in_full), ("states", "controls") if in_full else ()
+        if self.schedule is not None:
+            stops = list(map(asdict, self.schedule))
+            content |= {"prize": self.prize, "left_out": self.left_out, "schedule": stops}
+        return content | {name: getattr(self, name).tolist() for name in arrays}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

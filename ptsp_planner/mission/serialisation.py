@@ -14,6 +14,7 @@ from ptsp_planner.vehicles.presets import model_name
 from ptsp_planner.vehicles.vehicle import Vehicle
 
 _FIRST_KEYS = ("version", "world", "terrain", "name", "vehicle", "vehicles", "start", "goals")
+_USUALLY_UNSAID = ("time", "keep_order")  # Left out at their defaults, so a plain mission stays so.
 
 
 def save_mission(mission: BaseModel, path: Path) -> None:
@@ -41,7 +42,9 @@ def _mapping(record: BaseModel, path: Path) -> dict[str, Any]:
     """A record's fields, less the optional ones that are empty. A flat one gets a single line."""
     defaults = {name: field.default for name, field in type(record).model_fields.items()}
     fields = {
-        name: value for name, value in record if not (_is_empty(value) and value == defaults[name])
+        name: value
+        for name, value in record
+        if not ((_is_empty(value) or name in _USUALLY_UNSAID) and value == defaults[name])
     }
     if not fields.keys() & {"heading", "trailer_headings"}:
         fields.pop("heading_tolerance", None)

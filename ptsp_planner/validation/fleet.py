@@ -8,8 +8,9 @@ import numpy as np
 
 from ptsp_planner.core.spelling import place_label
 from ptsp_planner.mission.fleet import Fleet, member_label, mission_of, pair_label
-from ptsp_planner.mission.mission import task_label, tasks_of
+from ptsp_planner.mission.mission import task_label
 from ptsp_planner.mission.plan import FINISHED, FleetPlan
+from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.validation.exact_collision import too_close
 from ptsp_planner.validation.goals import reaches
 from ptsp_planner.validation.single import (
@@ -44,7 +45,7 @@ def find_fleet_fault(
 
 
 def _missed_task(fleet: Fleet, models: Sequence[CompiledVehicle], result: FleetPlan) -> str | None:
-    tasks = tasks_of(fleet)
+    tasks = Tasks(fleet.goals).task_of
     if not all(0 <= goal < len(tasks) for goal in result.missed):
         return f"the mission has no goal {max(result.missed)}"
     done = {tasks[goal] for goal in result.missed} if result.status == "partial" else set()

@@ -1,15 +1,19 @@
-"""The verifier's goal test: region, headings, speed and approach."""
+"""The verifier's goal test: region, headings, speed, approach and line of sight."""
 
 import numpy as np
 import shapely
 
 from ptsp_planner.core.arrays import Bools, Floats
-from ptsp_planner.mission.mission import Goal, Mission, depth_of, tasks_of
+from ptsp_planner.core.geometry import as_points
+from ptsp_planner.mission.goal import UNSEEN_TIP, Goal, depth_of
+from ptsp_planner.mission.mission import Mission
+from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.validation.exact_collision import TOLERANCE
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.rest import REST_SPEED, at_rest
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED
 from ptsp_planner.world.region import shape_of
+from ptsp_planner.world.space import FreeSpace
 
 
 def wrapped_angles(angles: Floats) -> Floats:
@@ -27,6 +31,22 @@ def reaches(goal: Goal, model: CompiledVehicle, states: Floats, clearance: float
     if goal.max_speed is not None:
         met[met] = _is_slow(goal.max_speed, model, states[met])
     return met & approached(goal, states) if goal.approach else met
+
+
+def serves(
+    goal: Goal, model: CompiledVehicle, space: FreeSpace, states: Floats, clearance: float
+) -> Bools:
+    """For each state, whether a job's goal can be served in it. Its approach is not tested."""
+    met = reaches(goal.model_copy(update={"approach": None}), model, states, clearance)
+    if goal.dwell is not None:
+        met &= model.are_at_rest(states)
+    if goal.look_at is not None:
+        eyes, inverse = np.unique(states[met, :2] @ (1, 1j), return_inverse=True)
+        offsets = complex(*goal.look_at) - eyes
+        tips = eyes + offsets * (1 - UNSEEN_TIP / np.abs(offsets))
+        rays = shapely.linestrings(np.stack([as_points(eyes), as_points(tips)], axis=1))
+        met[met] = shapely.covers(space.sight, rays)[inverse]
+    return met
 
 
 def reaches_last(goal: Goal, model: CompiledVehicle, states: Floats, clearance: float) -> bool:
@@ -53,15 +73,17 @@ def first_visits(
     mission: Mission, model: CompiledVehicle, states: Floats, clearance: float
 ) -> dict[int, int]:
     """For each task that is done, its goal that is reached first and that state, in their order."""
-    met = [reaches(goal, model, states, clearance) for goal in mission.goals]
-    tasks = tasks_of(mission)
+    tasks = Tasks(mission.goals)
+    met = {goal: reaches(mission.goals[goal], model, states, clearance) for goal in tasks.open}
     first: dict[int, tuple[int, int]] = {}
-    for visit, goal in sorted((int(at.argmax()), goal) for goal, at in enumerate(met) if at.any()):
-        first.setdefault(tasks[goal], (goal, visit))
+    for visit, goal in sorted((int(at.argmax()), goal) for goal, at in met.items() if at.any()):
+        first.setdefault(tasks.task_of[goal], (goal, visit))
     return dict(first.values())
 
 
 def _is_inside(goal: Goal, states: Floats, depth: float) -> Bools:
+    if goal.look_at is not None:
+        return _is_in_view(goal, states)
     if goal.at is not None and goal.radius is not None:
         return np.hypot(*(states[:, :2] - goal.at).T) <= goal.radius - depth + TOLERANCE
     shape, points = shape_of(goal), shapely.points(states[:, :2])
@@ -69,7 +91,18 @@ def _is_inside(goal: Goal, states: Floats, depth: float) -> Bools:
     return shapely.dwithin(shape, points, TOLERANCE) & is_deep
 
 
-def _is_facing(headings: Floats, wanted: float, tolerance: float) -> Bools:
+def _is_in_view(goal: Goal, states: Floats) -> Bools:
+    """Whether the point to look at is in range and in the field of view, walls aside."""
+    assert goal.look_at is not None
+    assert goal.range is not None
+    offsets = complex(*goal.look_at) - states[:, :2] @ (1, 1j)
+    distances, cameras = np.abs(offsets), states[:, HEADING] + (goal.camera_heading or 0.0)
+    near, far = goal.range
+    in_range = (distances > max(near - TOLERANCE, 0)) & (distances <= far + TOLERANCE)
+    return in_range & _is_facing(cameras, np.angle(offsets), (goal.field_of_view or 2 * np.pi) / 2)
+
+
+def _is_facing(headings: Floats, wanted: float | Floats, tolerance: float) -> Bools:
     return np.abs(wrapped_angles(headings - wanted)) <= tolerance + TOLERANCE
 
 

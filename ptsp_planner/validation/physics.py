@@ -89,7 +89,7 @@ def _check_states(
     poses = model.body_poses(states[:, : model.dynamics.state_size])
     single.check_clearance(model, space, poses, 1, mission.clearance)
     replayed = dataclasses.replace(plan, states=states)
-    single.check_goals(mission, model, replayed)
+    single.check_goals(mission, model, space, replayed)
     single.check_ending(mission, model, replayed)
     single.check_totals(plan)
 

@@ -4,20 +4,22 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Bools, Floats
 from ptsp_planner.core.spelling import place_label
+from ptsp_planner.mission.goal import Goal
 from ptsp_planner.mission.mission import (
-    Goal,
     Mission,
     final_goal_of,
     goal_label,
+    is_job,
     start_state,
     task_label,
-    tasks_of,
 )
 from ptsp_planner.mission.plan import FINISHED, Plan, path_length
+from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.validation.clearance import first_too_near
 from ptsp_planner.validation.exact_collision import TOLERANCE
 from ptsp_planner.validation.goals import approached, reaches, reaches_last, wrapped_angles
 from ptsp_planner.validation.rules import Overshoot, broken_rule, excess, jerks_of
+from ptsp_planner.validation.tasks import task_faults
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.rest import REST_SPEED, at_rest
 from ptsp_planner.vehicles.vehicle import SPEED, Limit
@@ -45,7 +47,7 @@ def find_fault(
         check_rules(mission, model, space, plan.states, Overshoot())
         accels = plan.controls.reshape(-1, len(model.control_limits))[:, model.accel_controls]
         check_jerk(mission, model, accels, plan.dt)
-        check_goals(mission, model, plan)
+        check_goals(mission, model, space, plan)
         check_ending(mission, model, plan)
         check_totals(plan)
     except FaultError as fault:
@@ -150,9 +152,16 @@ def check_jerk(mission: Mission, model: CompiledVehicle, accels: Floats, dt: flo
             raise FaultError(f"the change of control {step} exceeds max_jerk: {words}")
 
 
-def check_goals(mission: Mission, model: CompiledVehicle, plan: Plan) -> None:
-    tasks, clearance = tasks_of(mission), mission.clearance
-    done = {tasks[goal] for goal in plan.missed} if plan.status == "partial" else set()
+def check_goals(mission: Mission, model: CompiledVehicle, space: FreeSpace, plan: Plan) -> None:
+    if not is_job(mission):
+        _check_touches(mission, model, plan)
+    elif fault := next(task_faults(mission, model, space, plan), None):
+        raise FaultError(fault)
+
+
+def _check_touches(mission: Mission, model: CompiledVehicle, plan: Plan) -> None:
+    """The goals of a plain mission count wherever the plan touches them."""
+    tasks, clearance = Tasks(mission.goals), mission.clearance
     for index, visit in zip(plan.order, plan.visits, strict=True):
         goal, states = mission.goals[index], plan.states[: visit + 1]
         if not reaches_last(goal, model, states, clearance):
@@ -160,12 +169,14 @@ def check_goals(mission: Mission, model: CompiledVehicle, plan: Plan) -> None:
             if goal.max_speed == 0 and (motion := _residual_motion(model, states[-1])):
                 fault += f"; the vehicle must be at rest there{motion}"
             raise FaultError(fault + _crooked_approach(goal, states))
-        done.add(tasks[index])
-    for task, goal in zip(tasks, mission.goals, strict=True):
-        if task not in done and reaches(goal, model, plan.states, clearance).any():
-            done.add(task)
-    for task in tasks:
-        require(task in done, f"{task_label(mission, task)} is missed")
+    listed = plan.order + plan.missed if plan.status == "partial" else plan.order
+    touched = tuple(
+        index
+        for index in tasks.missed(listed)
+        if reaches(mission.goals[index], model, plan.states, clearance).any()
+    )
+    if missed := tasks.missed(listed + touched):
+        raise FaultError(f"{task_label(mission, tasks.task_of[missed[0]])} is missed")
 
 
 def check_ending(mission: Mission, model: CompiledVehicle, plan: Plan) -> None:

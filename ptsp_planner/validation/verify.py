@@ -37,7 +37,7 @@ class Verdict:
 
 
 def verify(mission: Mission | Fleet, plan: Plan | FleetPlan) -> Verdict:
-    """Check a plan's dynamics, limits, clearance, rules of the site, goals, length and duration.
+    """Check a plan's dynamics, limits, clearance, rules of the site, tasks, length and duration.
 
     A plan for `model: bullet` is replayed in PyBullet.
     """

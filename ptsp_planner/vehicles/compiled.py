@@ -8,12 +8,12 @@ import numpy as np
 from numba import types
 from numpy.typing import ArrayLike
 
-from ptsp_planner.core.arrays import Complexes, Floats
+from ptsp_planner.core.arrays import Bools, Complexes, Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.jit import callback, kernel
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.vehicles.bodies import Footprint, polygon_fault, span_of
-from ptsp_planner.vehicles.rest import at_rest, speeds_along
+from ptsp_planner.vehicles.rest import REST_SPEED, REST_TURN_RATE, at_rest, speeds_along
 from ptsp_planner.vehicles.vehicle import (
     HEADING,
     SPEED,
@@ -154,6 +154,10 @@ class CompiledVehicle:
 
     def is_at_rest(self, state: ArrayLike) -> bool:
         return at_rest(*self.speeds_of(np.asarray(state)[None])[0])
+
+    def are_at_rest(self, states: Floats) -> Bools:
+        speeds, turn_rates = self.speeds_of(states).T
+        return (speeds <= REST_SPEED) & (turn_rates <= REST_TURN_RATE)
 
     def body_poses(self, states: Floats) -> Floats:
         """The centre [m] and heading [rad] of every body, as [state, body, x or y or heading]."""

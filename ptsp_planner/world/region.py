@@ -42,8 +42,7 @@ class Region(Schema):
 
     @model_validator(mode="after")
     def _is_one_shape(self) -> "Region":
-        if sum(shape is not None for shape in (self.at, self.box, self.polygon)) != 1:
-            raise ValueError("needs exactly one of at, box and polygon")
+        self._require_one_shape()
         if self.at is not None and self.radius is None:
             raise FieldError("radius", "is missing")
         if self.at is None and self.radius is not None:
@@ -53,6 +52,10 @@ class Region(Schema):
         if self.polygon is not None and shape_of(self).area == 0:
             raise FieldError("polygon", "encloses no area")
         return self
+
+    def _require_one_shape(self) -> None:
+        if sum(shape is not None for shape in (self.at, self.box, self.polygon)) != 1:
+            raise ValueError("needs exactly one of at, box and polygon")
 
 
 def region_of(place: Region) -> Region:

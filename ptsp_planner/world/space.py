@@ -58,6 +58,7 @@ class FreeSpace:
         grid: The map's cells, if there is a map.
         obstacles: The area of the world's own obstacles, and of those of its keep-out mask.
         rules: Its zones and masks.
+        sight: Where a camera sees [m]. A keep-out mask does not block it.
     """
 
     shape: shapely.Geometry
@@ -65,6 +66,7 @@ class FreeSpace:
     grid: OccupancyMap | None
     obstacles: shapely.Geometry
     rules: SiteRules
+    sight: shapely.Geometry
 
     @lazy
     def outline(self) -> shapely.Geometry:
@@ -95,11 +97,13 @@ def free_space(world: World, grid: OccupancyMap | None = None) -> FreeSpace:
         extent = shapely.transform(shapely.box(0, 0, *grid.free.shape[::-1]), grid.to_world)
     shapely.prepare(shape)
     rules = _rules_of(world)
-    space = FreeSpace(shape, extent, grid, shapely.Polygon(), rules)
-    blocked = [shape_of(obstacle) for obstacle in world.obstacles]
+    space = FreeSpace(shape, extent, grid, shapely.Polygon(), rules, shape)
+    if world.obstacles:
+        space = with_obstacles(space, [shape_of(obstacle) for obstacle in world.obstacles])
+        space = replace(space, sight=space.shape)
     if rules.keepout is not None:
-        blocked.append(keepout_area(_without_walls(rules.keepout, grid)))
-    return with_obstacles(space, blocked) if blocked else space
+        space = with_obstacles(space, [keepout_area(_without_walls(rules.keepout, grid))])
+    return space
 
 
 def _rules_of(world: World) -> SiteRules:
@@ -127,7 +131,8 @@ def with_obstacles(space: FreeSpace, areas: list[shapely.Geometry]) -> FreeSpace
     blocked = shapely.union_all(areas)
     shape = space.shape.difference(blocked)
     shapely.prepare(shape)
-    return FreeSpace(shape, space.extent, space.grid, space.obstacles.union(blocked), space.rules)
+    obstacles = space.obstacles.union(blocked)
+    return FreeSpace(shape, space.extent, space.grid, obstacles, space.rules, space.sight)
 
 
 def edges_of(shape: shapely.Geometry, longest: float | None = None) -> Floats:

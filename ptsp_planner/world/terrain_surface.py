@@ -139,9 +139,8 @@ def traversable_space(
     steep = surface.impassable(max_slope, max_step)
     shape = space.shape.difference(steep)
     shapely.prepare(shape)
-    return TraversableSpace(
-        shape, space.extent, space.grid, space.obstacles, space.rules, surface, space.shape, steep
-    )
+    unchanged = space.extent, space.grid, space.obstacles, space.rules, space.sight
+    return TraversableSpace(shape, *unchanged, surface, space.shape, steep)
 
 
 def _ramp_solid(ramp: Ramp) -> Solid:

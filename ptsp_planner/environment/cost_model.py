@@ -160,6 +160,13 @@ class CostModel:
             self._densities[timed] = self._density(timed)
         return self._densities[timed]
 
+    @lazy
+    def pace_density(self) -> CostDensity:
+        """The time of paths with no surcharge, as a distance at top speed."""
+        if not self.rules.limits_speed:
+            return UNIFORM
+        return UNIFORM._replace(is_uniform=False, raster=Raster(self._grid, self._slowness()))
+
     def weighted(self, navmesh: NavMesh, timed: bool) -> NavMesh:
         """A navigation mesh whose paths have the least cost by the `density`."""
         if (density := self.density(timed)).is_uniform:

@@ -25,6 +25,8 @@ from ptsp_planner.world.edge_index import EdgeIndex
 from ptsp_planner.world.erosion import erosion_error
 from ptsp_planner.world.space import FreeSpace, with_obstacles
 
+_STILL = 1e-7  # A rate at which a step moves a state by far less than the verifier's tolerance.
+
 
 class Environment:
     """A vehicle in a free space, where it must keep `clearance` [m] from obstacles.
@@ -100,6 +102,21 @@ class Environment:
     def may_end(self, trajectory: Trajectory) -> bool:
         """Whether the vehicle `has_stopped` at the end of a trajectory."""
         return self.has_stopped(trajectory.states[-1], trajectory.last_control)
+
+    def stands_still(self, state: Floats) -> bool:
+        """Whether a state stays as it is with no control, so that a wait can repeat it."""
+        no_control = np.zeros((1, len(self.model.control_limits)))
+        return bool(np.abs(self.model.rates_of(state[None], no_control)).max() <= _STILL)
+
+    def may_wait(self, trajectory: Trajectory, index: int) -> bool:
+        """Whether a wait can be put in at a state. With a limit on jerk, it follows no braking."""
+        control = trajectory.control_before(index)
+        if (
+            control is not None
+            and np.abs(control[self.rules.accel_controls]).max(initial=0) > _STILL
+        ):
+            return False
+        return self.stands_still(trajectory.states[index])
 
     def control_before(self, state: Floats, control: Floats | None) -> Floats:
         """The `control` that led to a state. At a start, it is 0 at rest, and else NaN: unknown."""

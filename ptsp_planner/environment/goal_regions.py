@@ -15,7 +15,7 @@ from ptsp_planner.environment.regions import (
     region_arrays,
     region_distance,
 )
-from ptsp_planner.mission.mission import Goal
+from ptsp_planner.mission.goal import Goal
 from ptsp_planner.validation.goals import approached, reaches
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.rest import REST_SPEED, at_rest
@@ -60,10 +60,12 @@ class GoalChecker:
 
     Attributes:
         arrays: The goals, for kernels.
+        waits: Marks the goals in which the vehicle must be able to wait.
     """
 
     def __init__(self, model: CompiledVehicle, goals: Sequence[Goal]) -> None:
         self._model, self._goals, self.arrays = model, goals, _goal_arrays(model, goals)
+        self.waits = np.array([goal.dwell is not None for goal in goals], bool)
         self._with_approach = [index for index, goal in enumerate(goals) if goal.approach]
         self._limits_speed = any(goal.max_speed is not None for goal in goals)
 

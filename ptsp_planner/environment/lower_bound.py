@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.environment.visibility_graph import VisibilityGraph, visibility_graph_of
-from ptsp_planner.mission.mission import Goal
+from ptsp_planner.mission.goal import Goal
 from ptsp_planner.tours.held_karp import held_karp_steps
 from ptsp_planner.tours.one_tree_bound import one_tree_bound
 from ptsp_planner.tours.solve import solve_tour
@@ -70,6 +70,10 @@ class LengthBound:
         gaps = _between_sets(*self._distances(starts, tasks, budget))
         furthest = gaps[: len(starts)].min(axis=0).max()
         return float(max(one_tree_bound(gaps, len(starts), False, budget), furthest))
+
+    def gaps(self, start: _Point, goals: Sequence[Goal], budget: Budget) -> Floats:
+        """Bounds [m] on the way between each two of a start and some goals."""
+        return self._distances([start], [[goal] for goal in goals], budget)[0]
 
     def _distances(
         self, starts: Sequence[_Point], tasks: Sequence[Sequence[Goal]], budget: Budget

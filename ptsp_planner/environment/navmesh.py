@@ -129,9 +129,17 @@ class NavMesh:
         weights, next_cell = dijkstra.search(self.cell_at(x, y), limit)
         if limit < math.inf:
             next_cell[np.isinf(weights)] = NOT_SEARCHED
-        lengths = np.empty(len(next_cell), np.float32)
-        _path_costs(self.density, next_cell, self.centres, complex(x, y), float(limit), lengths)
-        return ShortestPathTree(next_cell, lengths)
+        return ShortestPathTree(
+            next_cell, self.path_costs(next_cell, complex(x, y), self.density, limit)
+        )
+
+    def path_costs(
+        self, next_cell: Ints, end: complex, density: CostDensity, limit: float = math.inf
+    ) -> Floats:
+        """The cost [m] by a `density` of each cell's path to an `end`, searched up to `limit`."""
+        costs = np.empty(len(next_cell), np.float32)
+        _path_costs(density, next_cell, self.centres, end, float(limit), costs)
+        return costs
 
     def join(
         self, starts: Floats, cells: Ints, paths: ShortestPathTree, end: complex

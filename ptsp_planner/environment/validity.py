@@ -26,6 +26,7 @@ def first_violation(
         if visit <= valid and not (
             goals.meets(target, states[-1])
             and goals.is_approached(target, states, from_start=False)
+            and (not goals.waits[target] or environment.may_wait(trajectory, visit))
         ):
             return visit
     return None if valid == trajectory.steps else valid + 1

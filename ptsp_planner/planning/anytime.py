@@ -49,8 +49,8 @@ class AnytimePlanner(Protocol[Result]):
     def plan(self) -> Result:
         """The best solution as a plan."""
 
-    def cost_of(self, plan: Result) -> tuple[float, float]:
-        """The objective, and a tie-breaker."""
+    def cost_of(self, plan: Result) -> tuple[float, ...]:
+        """Less is better. The last two entries are the objective, and a tie-breaker."""
 
     def fault_in(self, plan: Result) -> str | None:
         """The first fault that the verifier finds, if any."""

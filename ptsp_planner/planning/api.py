@@ -89,6 +89,7 @@ def plan(
     Raises:
         InputError: An argument, the map file or the vehicle's model is wrong.
         UnreachableError: The map rules out the start or a goal.
+        InfeasibleError: A job's windows, loads or battery are proven to allow no plan.
         UnfinishedError: The search ended before it had a plan.
     """
     require_kind("mission", mission, Mission, Fleet)
@@ -126,10 +127,10 @@ def _problem_of(
     environments = environments_of(site, mission)
     if isinstance(mission, Fleet):
         fleet_problem = FleetProblem(mission, environments, skip_unreachable)
-        warn_of_unreachable(fleet_problem.faults, fleet_problem.skipped)
+        warn_of_unreachable(mission, fleet_problem.faults, fleet_problem.skipped)
         return fleet_problem
     problem = PlanningProblem(mission, environments[0], skip_unreachable)
-    warn_of_unreachable(problem.active.faults, problem.active.skipped)
+    warn_of_unreachable(mission, problem.active.faults, problem.active.skipped)
     return problem
 
 

@@ -6,6 +6,7 @@ from typing import Any, overload
 
 from ptsp_planner.core.budget import Budget, OnProgress, Stop
 from ptsp_planner.core.workers import WorkerPool
+from ptsp_planner.mission.mission import is_job
 from ptsp_planner.mission.plan import FleetPlan, Plan
 from ptsp_planner.planning.anytime import AnytimePlanner, AnytimeRunner
 from ptsp_planner.planning.first_trajectory import OnTree
@@ -13,6 +14,7 @@ from ptsp_planner.planning.fleet.planner import FleetPlanner
 from ptsp_planner.planning.fleet.problem import FleetProblem
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.remote import Guide
+from ptsp_planner.planning.jobs.planner import JobPlanner
 from ptsp_planner.planning.physics.planner import PhysicsPlanner
 from ptsp_planner.planning.single import SingleVehiclePlanner
 from ptsp_planner.vehicles.physics_vehicle import PhysicsVehicle
@@ -87,6 +89,7 @@ def _planner(
         return FleetPlanner(problem, *common)
     if isinstance(problem.mission.vehicle, PhysicsVehicle):
         return PhysicsPlanner(problem, *common, on_tree=options.on_tree)
-    return SingleVehiclePlanner(
+    kind = JobPlanner if is_job(problem.mission) else SingleVehiclePlanner
+    return kind(
         problem, *common, earlier=options.earlier, guide=options.guide, on_tree=options.on_tree
     )

@@ -14,8 +14,9 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.clearance import least_clearance
-from ptsp_planner.mission.mission import goal_label, goals_label, missed_goals, task_count
+from ptsp_planner.mission.mission import goal_label, goals_label, task_count
 from ptsp_planner.mission.plan import Plan, path_length
+from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.first_trajectory import FirstTrajectorySearch, OnTree
 from ptsp_planner.planning.geometric.leg_costs import LegCosts
@@ -122,8 +123,7 @@ class SingleVehiclePlanner:
             return
         first = None
         if problem.starts_too_near and self._has_equations:
-            escape = Escape(problem, self._seed, self._budget)
-            self._fixed, self._lead_in = yield from self._counted(escape, escape.search())
+            yield from self._escape()
         elif self._earlier:
             common = self._heuristic.cost_to_go, self._leg_costs
             first = repair_plan(problem, *common, self._earlier, self._seed, self._budget)
@@ -155,7 +155,7 @@ class SingleVehiclePlanner:
             self.best or self._at_start, "partial" if self._active.skipped else "solved"
         )
 
-    def cost_of(self, trajectory: Trajectory | Plan) -> tuple[float, float]:
+    def cost_of(self, trajectory: Trajectory | Plan) -> tuple[float, ...]:
         return score_of(self._mission, self._problem.environment, trajectory.states)
 
     def fault_in(self, plan: Plan) -> str | None:
@@ -212,6 +212,11 @@ class SingleVehiclePlanner:
         return Lattice(
             self._problem, self._problem.environment, self._problem.navmesh(self._budget)
         )
+
+    def _escape(self) -> Generator[None, None, None]:
+        """Find the way from a start that lacks the clearance to a place that has it."""
+        escape = Escape(self._problem, self._seed, self._budget)
+        self._fixed, self._lead_in = yield from self._counted(escape, escape.search())
 
     def _counted(
         self, search: Escape | FirstTrajectorySearch, steps: Generator[None, None, _T]
@@ -295,11 +300,16 @@ class SingleVehiclePlanner:
         ]
 
     def _as_plan(self, trajectory: Trajectory, status: str) -> Plan:
-        active, environment = self._active, self._problem.environment
-        driven_to = self._goals_on(trajectory)
+        active, driven_to = self._active, self._goals_on(trajectory)
         order = (*active.met_at_start, *driven_to)
         goal_visits = trajectory.visits[: len(driven_to)].tolist()  # Without the final goal.
         visits = (0,) * len(active.met_at_start) + tuple(goal_visits)
+        return self._plan_of(trajectory, status, order, visits)
+
+    def _plan_of(
+        self, trajectory: Trajectory, status: str, order: tuple[int, ...], visits: tuple[int, ...]
+    ) -> Plan:
+        environment = self._problem.environment
         is_measurable = trajectory.steps or self.best
         return Plan(
             status=status,
@@ -308,7 +318,7 @@ class SingleVehiclePlanner:
             controls=trajectory.inputs[:, :-1].copy(),
             order=order,
             visits=visits,
-            missed=missed_goals(self._mission, order),
+            missed=Tasks(self._mission.goals).missed(order),
             length=path_length(trajectory.states),
             duration=environment.scales.dt * trajectory.steps,
             planning_time=self._budget.elapsed,

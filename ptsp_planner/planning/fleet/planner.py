@@ -12,8 +12,9 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.mission.errors import UnreachableError
 from ptsp_planner.mission.fleet import member_label, mission_of
-from ptsp_planner.mission.mission import goal_label, goals_label, missed_goals, task_count
+from ptsp_planner.mission.mission import goal_label, goals_label, task_count
 from ptsp_planner.mission.plan import FleetPlan, Plan
+from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.fleet.agent import AgentPlanner
 from ptsp_planner.planning.fleet.allocation import TaskAllocation
@@ -201,7 +202,7 @@ class FleetPlanner:
         return FleetPlan(
             status=status,
             plans=tuple(plans),
-            missed=missed_goals(self._fleet, (goal for plan in plans for goal in plan.order)),
+            missed=Tasks(self._fleet.goals).missed(goal for plan in plans for goal in plan.order),
             length=sum(plan.length for plan in plans),
             duration=max(plan.duration for plan in plans),
             planning_time=self._budget.elapsed,

@@ -7,7 +7,8 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.errors import UnreachableError
 from ptsp_planner.mission.fleet import Fleet, member_label, mission_of, pair_label
-from ptsp_planner.mission.mission import Goal, tasks_of
+from ptsp_planner.mission.goal import Goal
+from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.validation.exact_collision import too_close
 
@@ -29,7 +30,7 @@ class FleetProblem:
     def __init__(
         self, fleet: Fleet, environments: Sequence[Environment], skip_unreachable: bool
     ) -> None:
-        self.fleet, self.environments, self.tasks = fleet, environments, tasks_of(fleet)
+        self.fleet, self.environments, self.tasks = fleet, environments, Tasks(fleet.goals).task_of
         self.alone = [self._alone(member) for member in range(len(environments))]
         self.met_at_start: dict[int, tuple[int, int]] = {}
         for member, problem in enumerate(self.alone):

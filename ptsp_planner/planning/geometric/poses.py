@@ -10,7 +10,7 @@ from ptsp_planner.core.geometry import as_points
 from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.environment.collision import body_clearance
 from ptsp_planner.environment.environment import Environment
-from ptsp_planner.mission.mission import Goal
+from ptsp_planner.mission.goal import Goal
 from ptsp_planner.planning.guide.reachability import Target
 from ptsp_planner.vehicles.vehicle import HEADING, X, Y
 from ptsp_planner.world.edge_index import EdgeIndex

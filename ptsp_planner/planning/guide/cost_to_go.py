@@ -1,5 +1,6 @@
 """The cost-to-go: the shortest path from each cell of a navigation mesh to each target."""
 
+import copy
 import math
 from collections.abc import Iterable, Sequence
 
@@ -31,6 +32,7 @@ class CostToGo:
     Attributes:
         cell_size, centres, cell_at: As in the navigation mesh.
         targets, points: The targets, and their x and y [m].
+        cells: The cell of each.
         lengths: [target, cell]: the cost of the path [m].
         next_cell: [target, cell]: the next cell on the path, `NO_NODE` in the last, or
             `NOT_SEARCHED`.
@@ -44,7 +46,7 @@ class CostToGo:
         self.cell_at = navmesh.cell_at
         self.navmesh, self.targets = navmesh, targets
         self.points = np.reshape(targets, (-1, 3))[:, :2]
-        self._cells = [self.cell_at(target.x, target.y) for target in targets]
+        self.cells = [self.cell_at(target.x, target.y) for target in targets]
         self._graph = navmesh.graph._replace(weights=navmesh.graph.weights.copy())
         self.lengths = np.zeros((len(targets), len(self.centres)), np.float32)
         self.next_cell = np.zeros(self.lengths.shape, np.int32)
@@ -71,6 +73,16 @@ class CostToGo:
 
         list(pool.map(search_batch, range(pool.size)))
 
+    def subset(self, targets: Sequence[int]) -> "CostToGo":
+        """A copy for some of the targets, which may repeat, numbered by their places there."""
+        other, rows = copy.copy(self), np.array(targets, int)
+        other.targets, other.cells = [self.targets[t] for t in rows], [self.cells[t] for t in rows]
+        other.points, other.between = self.points[rows], self.between[np.ix_(rows, rows)]
+        other.lengths, other.next_cell = self.lengths[rows], self.next_cell[rows]
+        other._limits, other._searched = self._limits[rows], self._searched[rows]
+        other._graph = self._graph._replace(weights=self._graph.weights.copy())
+        return other
+
     def fill(self, trees: Iterable[ShortestPathTree]) -> None:
         """Store complete shortest paths to every target, which were computed elsewhere."""
         self._limits[:] = np.inf
@@ -79,7 +91,7 @@ class CostToGo:
 
     def path_between(self, origin: int, target: int) -> Floats:
         """The points [m] of the path from one target to another."""
-        cells = [self.first_cell(target, complex(*self.points[origin]), self._cells[origin])]
+        cells = [self.first_cell(target, complex(*self.points[origin]), self.cells[origin])]
         while (next_cell := self.next_cell.item(target, cells[-1])) != NO_NODE:
             cells.append(next_cell)
         return np.vstack([self.points[origin], self.centres[cells], self.points[target]])
@@ -118,7 +130,7 @@ class CostToGo:
 
     def ensure_tour(self, order: Ints, cell: int) -> bool:
         """Make sure of a path for every leg of an order. Returns whether any was missing."""
-        origins = np.array([cell, *(self._cells[target] for target in order[:-1].tolist())])
+        origins = np.array([cell, *(self.cells[target] for target in order[:-1].tolist())])
         missing = np.flatnonzero(self.next_cell[order, origins] == NOT_SEARCHED)
         for leg in missing.tolist():
             self.ensure(order[leg], origins[leg])
@@ -145,11 +157,11 @@ class CostToGo:
         self.next_cell[target], self.lengths[target] = tree
         self._searched[target] = True
         if self.navmesh.is_directed:
-            self.between[target] = self._joined(target, self.points, np.array(self._cells))[1]
+            self.between[target] = self._joined(target, self.points, np.array(self.cells))[1]
             return
         # From one target, step to its cell's next centre, or straight to the other target.
-        hops = self.next_cell[target, self._cells]
-        hops = np.where(hops == NOT_SEARCHED, self._cells, hops)
+        hops = self.next_cell[target, self.cells]
+        hops = np.where(hops == NOT_SEARCHED, self.cells, hops)
         direct = (hops == NO_NODE) | (self.next_cell[target, hops] == NO_NODE)
         via = np.where(direct[:, None], self.points[target], self.centres[hops])
         rest = np.where(direct, 0, self.lengths[target, hops])

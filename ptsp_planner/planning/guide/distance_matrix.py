@@ -12,7 +12,7 @@ from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.navmesh import ShortestPathTree
 from ptsp_planner.environment.path_cost import segment_cost
 from ptsp_planner.mission.errors import UnreachableError
-from ptsp_planner.mission.mission import Goal, label_of
+from ptsp_planner.mission.goal import Goal, label_of
 from ptsp_planner.paths.dijkstra import Dijkstra
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.guide.reachability import Reachability, Target, inner_goal

@@ -158,3 +158,17 @@ class TourHeuristic:
     def _measured(self, order: Ints, solved_in: int | None) -> GoalOrder:
         length = float(self.cost_to_go.between[order[1:], order[:-1]].sum())
         return GoalOrder(order, length, solved_in, self.cost_to_go.revision)
+
+
+class GivenOrder(TourHeuristic):
+    """The heuristic for targets that must be visited in the order of their numbers."""
+
+    def __init__(self, cost_to_go: CostToGo, active: ActiveGoals) -> None:
+        super().__init__(cost_to_go, active, "auto", Budget())
+
+    def first(self, cell: int, remaining: int, seed: int) -> GoalOrder:
+        return self._measured(np.arange(len(self._active.targets)), cell)
+
+    def reviewed(self, goal_order: GoalOrder, cell: int, remaining: int) -> GoalOrder:
+        is_current = goal_order.revision == self.cost_to_go.revision
+        return goal_order if is_current else self._measured(goal_order.order, cell)

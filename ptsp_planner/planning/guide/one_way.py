@@ -6,7 +6,8 @@ from collections.abc import Mapping
 import shapely
 
 from ptsp_planner.core.spelling import listed
-from ptsp_planner.mission.mission import Goal, Mission, final_goal_of, goal_label
+from ptsp_planner.mission.goal import Goal
+from ptsp_planner.mission.mission import Mission, final_goal_of, goal_label
 from ptsp_planner.planning.guide.lane_graph import LaneGraph, Reached
 from ptsp_planner.planning.guide.reachability import Reachability
 from ptsp_planner.world.region import shape_of

@@ -1,5 +1,8 @@
 """The planning problem: a mission in its environment, with the goals that are left to reach."""
 
+import copy
+from collections.abc import Sequence
+
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats
@@ -11,9 +14,12 @@ from ptsp_planner.environment.goal_regions import GoalChecker
 from ptsp_planner.environment.lower_bound import LengthBound
 from ptsp_planner.environment.navmesh import NavMesh
 from ptsp_planner.mission.errors import UnreachableError
-from ptsp_planner.mission.mission import Goal, Mission, start_state
+from ptsp_planner.mission.goal import Goal, place_of
+from ptsp_planner.mission.mission import Mission, is_job, start_state
+from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
-from ptsp_planner.planning.guide.objective import objective_of
+from ptsp_planner.planning.guide.job_targets import job_goals_of
+from ptsp_planner.planning.guide.objective import Objective, objective_of
 from ptsp_planner.planning.guide.reachability import reachability_for
 from ptsp_planner.planning.guide.targets import active_goals_of
 from ptsp_planner.validation.rules import Overshoot, broken_rule
@@ -49,11 +55,26 @@ class PlanningProblem:
         _require_lawful_start(mission, environment, self.start)
         reachability = reachability_for(mission, environment)
         self.environment, self.scales = reachability.environment, reachability.environment.scales
-        self.active = active_goals_of(
-            mission, environment.model, reachability, skip_unreachable, in_fleet
-        )
+        if is_job(mission):
+            self.active = job_goals_of(mission, reachability, skip_unreachable)
+        else:
+            self.active = active_goals_of(
+                mission, environment.model, reachability, skip_unreachable, in_fleet
+            )
         self._component, self.starts_too_near = reachability.index, reachability.starts_too_near
         self._lower_bound: float | None = None
+
+    def along(self, order: Sequence[int]) -> "PlanningProblem":
+        """The problem of visiting some targets in order, which are numbered by their places."""
+        problem = copy.copy(self)
+        problem.active = self.active.along(order)
+        vars(problem).pop("goals", None)
+        return problem
+
+    def with_objective(self, objective: Objective) -> "PlanningProblem":
+        problem = copy.copy(self)
+        problem.objective = objective
+        return problem
 
     @lazy
     def length_bound(self) -> LengthBound:
@@ -90,13 +111,21 @@ class PlanningProblem:
         if self._lower_bound is None:
             active = self.active
             tasks: dict[int, list[Goal]] = {}
-            for task, goal in zip(active.tasks, active.goals, strict=False):
+            for task, goal in self._required_goals():
                 tasks.setdefault(task, []).append(goal)
             final_goal = None if active.final is None else active.goals[active.final]
             self._lower_bound = self.length_bound.length(
                 self.mission.start.at, list(tasks.values()), final_goal, budget
             )
         return self._lower_bound
+
+    def _required_goals(self) -> list[tuple[int, Goal]]:
+        """The regions of the tasks that every plan must drive to, each with its task."""
+        if not self.active.is_ordered:
+            return list(zip(self.active.tasks, self.active.goals, strict=False))
+        tasks, goals = Tasks(self.mission.goals), self.mission.goals
+        required = (goal for goal in tasks.missed(()) if goal not in self.active.faults)
+        return [(tasks.task_of[goal], place_of(goals[goal])) for goal in required]
 
 
 def _require_lawful_start(mission: Mission, environment: Environment, start: Floats) -> None:

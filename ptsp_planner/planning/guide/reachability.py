@@ -13,7 +13,8 @@ from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.spelling import place_label
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.errors import UnreachableError
-from ptsp_planner.mission.mission import Goal, Mission, Start, depth_of, start_state, unsuitable_key
+from ptsp_planner.mission.goal import Goal, depth_of, place_of, unsuitable_key
+from ptsp_planner.mission.mission import Mission, Start, is_job, start_state
 from ptsp_planner.planning.guide.pose_fit import fitting_poses, may_fit
 from ptsp_planner.validation.clearance import start_gap
 from ptsp_planner.validation.exact_collision import (
@@ -144,7 +145,7 @@ class Reachability:
         if usable is shape and goal.at is not None and goal.radius is not None:
             target = Target(*goal.at, goal.radius)
         else:
-            target = _middle_of(usable)
+            target = middle_of(usable)
         return target if goal.heading is None else self._fit_heading(goal, shape, target)
 
     def is_out_of_any_reach(self, goal: Goal) -> bool:
@@ -265,7 +266,8 @@ def reachability_for(mission: Mission, environment: Environment) -> Reachability
     A disc as wide as the vehicle guides the search best. But a short or concave body may pass where
     that disc cannot, so only a disc that fits into the body proves a goal unreachable.
     """
-    goals = [*mission.goals, *([mission.end] if mission.end else [])]
+    goals = [*mission.goals, *mission.chargers, *([mission.end] if mission.end else [])]
+    goals = [place_of(goal) for goal in goals if not goal.status] if is_job(mission) else goals
     usual = Reachability(environment, mission.start, goals)
     if environment.inscribed is environment:
         return usual
@@ -292,7 +294,7 @@ def _overhang_of(body: AnyBody, radius: float) -> float:
     return max(abs(body.ahead) + radius - body.length / 2, radius - body.width / 2, 0)
 
 
-def _middle_of(area: shapely.Geometry) -> Target:
+def middle_of(area: shapely.Geometry) -> Target:
     """The centre and radius of the largest disc in an area. Lines in the area are ignored."""
     largest = max(shapely.get_parts(area), key=lambda part: part.area)
     radius = shapely.maximum_inscribed_circle(largest, 0.02 * math.sqrt(largest.area))

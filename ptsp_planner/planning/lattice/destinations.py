@@ -8,7 +8,7 @@ import shapely
 
 from ptsp_planner.core.arrays import Bools, Floats
 from ptsp_planner.environment.environment import Environment
-from ptsp_planner.mission.mission import Goal
+from ptsp_planner.mission.goal import Goal
 from ptsp_planner.planning.guide.reachability import Target
 from ptsp_planner.planning.lattice.trees import MAX_ROOTS
 from ptsp_planner.validation.exact_collision import collision_free

@@ -113,6 +113,8 @@ class FirstPlanSearch:
     def _reorder(self, frontier: Frontier) -> None:
         """Put a dead end last. Or try the missed target sooner, or another of its task."""
         active, target = self._lattice.problem.active, frontier.target
+        if active.is_ordered:
+            return
         if frontier.dead_end in self._order[:-1] and self._rng.random() < _DEAD_END_LAST:
             self._order.sort(key=lambda other: other == frontier.dead_end)
         elif target is not None and target in self._order:

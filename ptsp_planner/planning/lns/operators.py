@@ -96,10 +96,13 @@ class Operators:
             self.ordering(start, targets, segment, proposals, self.failures).path(), segment
         )
 
-    def manoeuvred(self, segment: Segment, lattice: Lattice) -> Replacement:
-        """A new path by hybrid A* through the segment's targets."""
+    def manoeuvred(
+        self, segment: Segment, lattice: Lattice, targets: list[int] | None = None
+    ) -> Replacement:
+        """A new path by hybrid A* through some `targets`, by default the segment's own."""
         search = ReplacementSearch(lattice, self._rng, self._budget)
-        before, targets = self._base.part(0, segment.first), self.targets_in(segment)
+        before = self._base.part(0, segment.first)
+        targets = self.targets_in(segment) if targets is None else targets
         merge = self._base.part(segment.join, segment.last)
         trajectory = search.trajectory(before, targets, None if segment.stops else merge)
         self._proposals += search.iterations
@@ -139,7 +142,7 @@ class Operators:
         ordering = OrderOptimiser(
             leg_costs, leg_costs.pose_set_at(start), choices, last, failures, self._budget
         )
-        if sum(map(len, choices)) <= 1:  # There is only one order.
+        if active.is_ordered or sum(map(len, choices)) <= 1:  # There is only one order.
             proposals = 0
         ordering.search(proposals, self._rng)
         self._proposals += proposals

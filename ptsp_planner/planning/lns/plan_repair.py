@@ -7,7 +7,6 @@ import dataclasses
 
 import numpy as np
 
-from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.environment.validity import first_violation, has_its_approaches
 from ptsp_planner.mission.plan import Plan
@@ -37,7 +36,7 @@ def repair_plan(
     if earlier.dt != environment.scales.dt or len(earlier.controls) == 0:
         return None
     weights = cost_weights_of(environment, problem.objective)
-    now = _nearest(earlier.states, problem.start, environment.model.headings, weights.state_scales)
+    now = nearest_state(problem, earlier)
     rest, dropped = _rest_of(problem, earlier, now)
     optimiser = TrajectoryOptimiser(environment, weights, problem.goals, budget)
     followed = optimiser.splice(rest, 0, 0, rest.part(0, 0))
@@ -63,9 +62,10 @@ def repair_plan(
     return rest if is_valid and has_its_approaches(problem.goals, rest) else None
 
 
-def _nearest(states: Floats, state: Floats, headings: list[int], scales: Floats) -> int:
-    """The first state that is about as near to `state` as any: a tour may end as it began."""
-    errors = states - state
+def nearest_state(problem: PlanningProblem, earlier: Plan) -> int:
+    """The first state that is about as near to the start as any: a tour may end as it began."""
+    headings, errors = problem.environment.model.headings, earlier.states - problem.start
+    scales = cost_weights_of(problem.environment, problem.objective).state_scales
     errors[:, headings] = np.angle(np.exp(1j * errors[:, headings]))
     distances = np.linalg.norm(errors[:, : SPEED + 1] / scales[: SPEED + 1], axis=1)
     return int(np.argmax(distances <= 1.01 * distances.min()))
@@ -81,10 +81,15 @@ def _rest_of(problem: PlanningProblem, earlier: Plan, now: int) -> tuple[Traject
     if active.final is not None and len(states) > 1 and goals.meets(active.final, states[-1]):
         met.append((active.final, len(states) - 1))
     old = Trajectory.of(states, earlier.controls[now:], earlier.dt, met)
+    return rest_from(problem, earlier, now, old), dropped
+
+
+def rest_from(problem: PlanningProblem, earlier: Plan, now: int, old: Trajectory) -> Trajectory:
+    """The `old` trajectory from a plan's state `now`, with the problem's start in that place."""
     is_driving = now > 0 and not problem.environment.model.is_at_rest(problem.start)
     previous = earlier.controls[now - 1] if is_driving else None
     start = dataclasses.replace(old.part(0, 0), states=problem.start[None], previous=previous)
-    return start.then(old, problem.environment.model.headings), dropped
+    return start.then(old, problem.environment.model.headings)
 
 
 def _changes(

@@ -35,7 +35,7 @@ _ORDERS_A_ROUND, _ORDERS_KEPT, _FAILURES_KEPT = 3, 200, 200
 _ORDER_SLACK = 3.0  # An order is tried if its estimate is within this many sizes of the best.
 _MIN_IMPROVEMENT, _STALLED_ROUNDS = 0.001, 2
 _FEW_TARGETS, _POSES_A_ROUND = 3, 4
-_MANY_TARGETS = 60  # With more, a whole new tour takes too long to be the first result.
+MANY_TARGETS = 60  # With more, a whole new tour takes too long to be the first result.
 
 
 class LnsSearch:
@@ -77,32 +77,48 @@ class LnsSearch:
 
     def steps(self) -> Generator[None, None, None]:
         """Search until `BudgetExhaustedError`, yielding after each move and each round."""
-        if len(self.current.targets) > _MANY_TARGETS:
+        if len(self.current.targets) > MANY_TARGETS:
             yield from self._round(
                 [partial(Operators.reoptimised, segment=segment) for segment in self._segments()]
             )
         yield from self._round([self._whole_tour(), self._propose_orders()])
         while True:
-            before = self._cost(self.current)
-            perturbs = self._stalled > 0 or self.has_path
-            segments = [
-                partial(
-                    Operators.varied, segment=segment, perturb=perturbs and self._rng.random() < 0.7
-                )
-                for segment in self._segments()
-            ]
-            yield from self._round([self._propose_orders(), *self._reorderings(), *segments])
-            for operator in (Operators.refined, Operators.manoeuvred, Operators.refined):
-                yield from self._round(
-                    [
-                        partial(operator, segment=segment, lattice=self._lattice())
-                        for segment in self._tight_segments()
-                    ]
-                )
-            improved = self._cost(self.current) < (1 - _MIN_IMPROVEMENT) * before
-            self._stalled = 0 if improved else self._stalled + 1
-            self.rounds += 1
+            before, variations = self._cost(self.current), self._variations()
+            yield from self._round([self._propose_orders(), *self._reorderings(), *variations])
+            yield from self._manoeuvres()
+            self._end_round(before)
             yield
+
+    def _variations(self) -> list[Move]:
+        """Moves that try another path for each segment."""
+        perturbs = self._stalled > 0 or self.has_path
+        return [
+            partial(
+                Operators.varied, segment=segment, perturb=perturbs and self._rng.random() < 0.7
+            )
+            for segment in self._segments()
+        ]
+
+    def _manoeuvres(self) -> Iterator[None]:
+        """Three rounds of moves in the tight segments."""
+        for operator in (Operators.refined, Operators.manoeuvred, Operators.refined):
+            segments = self._tight_segments()
+            yield from self._round(
+                [
+                    partial(operator, segment=segment, lattice=self._lattice())
+                    for segment in segments
+                ]
+            )
+
+    def _end_round(self, before: float) -> None:
+        """Count a round, at whose start the cost was `before` [m]."""
+        improved = self._whole_cost(self.current) < (1 - _MIN_IMPROVEMENT) * before
+        self._stalled = 0 if improved else self._stalled + 1
+        self.rounds += 1
+
+    def _whole_cost(self, trajectory: Trajectory) -> float:
+        """The cost [m] of a whole trajectory. Here it is only the sum over its parts."""
+        return self._cost(trajectory)
 
     def _cost(self, trajectory: Trajectory) -> float:
         return total_cost(trajectory, self._weights, self._problem.environment.cost_model)
@@ -222,7 +238,7 @@ class LnsSearch:
         self.has_path |= has_path and first == 0 and stops
         if first == 0 and stops:  # A whole trajectory may also replace this round's gains.
             whole = self._optimiser.splice(base, first, last, trajectory)
-            if whole and self._cost(whole) < self._cost(self.current):
+            if whole and self._whole_cost(whole) < self._whole_cost(self.current):
                 self.current, accepted[:] = whole, [(replacement.segment, 0)]
             return
         if any(replacement.segment.overlaps(other) for other, _ in accepted):
@@ -234,6 +250,6 @@ class LnsSearch:
         spliced = self._optimiser.splice(self.current, first + shift, last + shift, trajectory)
         if spliced is None:
             return
-        if self._cost(spliced) < self._cost(self.current):
+        if self._whole_cost(spliced) < self._whole_cost(self.current):
             self.current = spliced
             accepted.append((replacement.segment, trajectory.steps - (last - first)))

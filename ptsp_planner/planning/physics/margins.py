@@ -7,12 +7,11 @@ from typing import Any
 from ptsp_planner.environment.cost_model import wall_rules_of
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.errors import UnreachableError
+from ptsp_planner.mission.goal import Goal, depth_of
 from ptsp_planner.mission.mission import (
-    Goal,
     Mission,
     SlowNearObstacles,
     Start,
-    depth_of,
     final_goal_of,
     start_state,
 )
@@ -29,6 +28,7 @@ _MAX_LEVEL = 6
 # The fraction of a goal's heading tolerance and speed limit that is used.
 _TOLERANCE_FRACTION = 0.7
 _MARGIN_FRACTIONS = (1, 0.5, 0.25, 0)  # The fractions of the margin to try, in order.
+_SPARE_TIME, _SPARE_SHARE = 0.5, 0.01  # Kept back of a job's time [s], and of its time and charge.
 
 
 def tightened(
@@ -49,6 +49,7 @@ def tightened(
     widest = margin_scale * _MARGIN * _MARGIN_GROWTH**level * environment.scales.size
     for fraction in _MARGIN_FRACTIONS:
         stricter = _tightened_mission(mission, model, fraction * widest)
+        stricter = _with_reserves(stricter, margin_scale * _MARGIN_GROWTH**level)
         if slow := mission.slow_near_obstacles:
             within, speed = slow.within + fraction * widest, speed_factor * slow.max_speed
             slower = SlowNearObstacles(within=within, max_speed=speed)
@@ -79,6 +80,7 @@ def _tightened_mission(mission: Mission, model: CompiledVehicle, margin: float) 
         "vehicle": model.vehicle,
         "start": _within_limits(mission.start, model),
         "goals": tuple(_shrunk(goal, margin) for goal in mission.goals),
+        "chargers": tuple(_shrunk(charger, margin) for charger in mission.chargers),
         "clearance": mission.clearance + margin,
     }
     if final_goal and mission.return_to_start:
@@ -90,11 +92,36 @@ def _tightened_mission(mission: Mission, model: CompiledVehicle, margin: float) 
     return mission.model_copy(update=changes)
 
 
+def _with_reserves(mission: Mission, scale: float) -> Mission:
+    """A job whose deadlines are earlier and whose battery has a higher reserve, by a `scale`."""
+
+    def earlier(opens: float, closes: float) -> float:
+        spare = scale * (_SPARE_TIME + _SPARE_SHARE * (closes - mission.start.time))
+        return closes - min(spare, max(closes - max(opens, mission.start.time), 0.0) / 2)
+
+    def hurried(goal: Goal) -> Goal:
+        window = goal.window and (goal.window[0], earlier(*goal.window))
+        return goal.model_copy(update={"window": window}) if window else goal
+
+    changes: dict[str, Any] = {"goals": tuple(map(hurried, mission.goals))}
+    if mission.max_duration is not None:
+        changes["max_duration"] = earlier(0.0, mission.max_duration)
+    if (battery := mission.battery) is not None:
+        spare = min(
+            scale * _SPARE_SHARE * battery.capacity, (battery.charge - battery.reserve) / 10
+        )
+        changes["battery"] = battery.model_copy(update={"reserve": battery.reserve + spare})
+    return mission.model_copy(update=changes)
+
+
 def _shrunk(goal: Goal, margin: float) -> Goal:
     if margin == 0:
         return goal
-    changes = inner_part(goal, _shrink_distance(goal, margin))
-    changes["heading_tolerance"] = _TOLERANCE_FRACTION * goal.heading_tolerance
+    if goal.range is None:
+        changes = inner_part(goal, _shrink_distance(goal, margin))
+        changes["heading_tolerance"] = _TOLERANCE_FRACTION * goal.heading_tolerance
+    else:  # The viewpoints also keep the clearance from the rim of what is visible.
+        changes = {"field_of_view": goal.field_of_view and _TOLERANCE_FRACTION * goal.field_of_view}
     changes["max_speed"] = goal.max_speed and _TOLERANCE_FRACTION * goal.max_speed
     changes["approach"] = goal.approach and goal.approach + math.copysign(margin, goal.approach)
     return goal.model_copy(update=changes)

@@ -4,12 +4,12 @@ The motion tree grows in one simulation, which it restores again and again. Rest
 so the tracker follows the tree's result in a second simulation, and its commands there are the
 plan. The plan is accepted once a third simulation has replayed it. Better plans come from tracking
 what the ODE planner finds for the vehicle's equations. So may the first plan, if the tree stalls.
+A job has only such plans.
 """
 
 import dataclasses
 import itertools
 import logging
-import math
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import TypeVar
@@ -17,23 +17,30 @@ from typing import TypeVar
 import numpy as np
 
 from ptsp_planner.bullet.physics import LONGEST_STEP, Physics
+from ptsp_planner.control.job_follower import JobFollower
+from ptsp_planner.control.job_log import JobLog
 from ptsp_planner.control.lqr_tracker import LqrTracker
 from ptsp_planner.control.path_command import Propagator
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.errors import InfeasibleError, NoSolutionError
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.clearance import least_clearance_at
 from ptsp_planner.mission.errors import UnreachableError
-from ptsp_planner.mission.mission import start_state, tasks_of
+from ptsp_planner.mission.mission import is_job, start_state
 from ptsp_planner.mission.plan import Plan, path_length
+from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.planning.first_trajectory import OnTree
 from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.jobs.feasibility import require_no_conflict
+from ptsp_planner.planning.jobs.planner import JobPlanner
 from ptsp_planner.planning.physics.margins import tightened
 from ptsp_planner.planning.physics.propagator import STEPS_AT_ONCE, BulletPropagator
 from ptsp_planner.planning.single import SingleVehiclePlanner
 from ptsp_planner.validation.goals import first_visits
 from ptsp_planner.validation.physics import loosened_limits, replay
 from ptsp_planner.validation.single import FaultError
+from ptsp_planner.validation.tasks import with_schedule
 from ptsp_planner.vehicles.physics_vehicle import as_builtin
 
 _T = TypeVar("_T")
@@ -47,6 +54,7 @@ _ODE_STEPS_PER_TREE_STEP = 300
 # Iterations of the ODE planner without progress, after which the margin is halved.
 _MARGIN_PATIENCE = 600
 _MIN_MARGIN_SCALE = 1 / 8
+_NO_RESERVES = "the job leaves too little time or charge for the margins that PyBullet needs"
 
 _log = logging.getLogger(__name__)
 
@@ -91,6 +99,9 @@ class PhysicsPlanner:
     def steps(self) -> Resumable[None]:
         yield
         problem = self._tightened
+        if is_job(self._mission):
+            yield from self._search_job()
+            return
         tree_applies = not (problem.active.needs_manoeuvres or problem.starts_too_near)
         with closing(self._search_by_ode()) as by_ode:
             with closing(self._search_by_tree()) as by_tree:
@@ -106,7 +117,7 @@ class PhysicsPlanner:
         assert self.best is not None
         return self.best
 
-    def cost_of(self, plan: Plan) -> tuple[float, float]:
+    def cost_of(self, plan: Plan) -> tuple[float, ...]:
         return self._tree_planner.cost_of(plan)
 
     def fault_in(self, plan: Plan) -> str | None:
@@ -132,7 +143,8 @@ class PhysicsPlanner:
         self, propagator: Propagator | None = None, on_tree: OnTree | None = None
     ) -> SingleVehiclePlanner:
         """A planner for the tightened problem, with a seed of its own."""
-        return SingleVehiclePlanner(
+        kind = JobPlanner if is_job(self._mission) else SingleVehiclePlanner
+        return kind(
             self._tightened,
             self._solver,
             next(self._seeds),
@@ -168,6 +180,19 @@ class PhysicsPlanner:
                     yield
             yield from self._track_and_replay(self._tree_planner)
 
+    def _search_job(self) -> Resumable[None]:
+        """Like `_search_by_ode`. A proof that the tightened job is impossible proves nothing."""
+        finished = False
+        while not finished:
+            self._tree_planner = self._new_planner()
+            try:
+                finished = yield from self._track_each(self._tree_planner)
+            except InfeasibleError:
+                if self.best is not None:
+                    return
+                require_no_conflict(self._problem, self._budget)
+                raise NoSolutionError(_NO_RESERVES) from None
+
     def _search_by_ode(self) -> Resumable[None]:
         """Track the ODE planner's plans as they improve, and restart it after a failure."""
         finished = False
@@ -176,7 +201,7 @@ class PhysicsPlanner:
 
     def _track_each(self, planner: SingleVehiclePlanner) -> Resumable[bool]:
         """Track each better plan of one planner. False if the tightening has had to change."""
-        next_iterations, tracked_cost = _FIRST_ITERATIONS, math.inf
+        next_iterations, tracked = _FIRST_ITERATIONS, list[tuple[float, ...]]()
         for _ in self._counted(planner):
             if (
                 not self.best
@@ -186,10 +211,10 @@ class PhysicsPlanner:
                 self._tighten(self._level, self._margin_scale / 2)
                 return False
             if planner.best and (planner.converged or planner.iterations >= next_iterations):
-                next_iterations, cost = 4 * planner.iterations, planner.cost_of(planner.best)[0]
-                to_beat = min(tracked_cost, self.cost_of(self.best)[0] if self.best else math.inf)
-                if cost < _MAX_COST_RATIO * to_beat:
-                    tracked_cost = cost
+                next_iterations, cost = 4 * planner.iterations, planner.cost_of(planner.best)
+                others = [*tracked, self.cost_of(self.best)] if self.best else tracked
+                if all(_is_well_below(cost, other) for other in others):
+                    tracked = [cost]
                     if not (yield from self._track_and_replay(planner)):
                         return False
                 self.converged = planner.converged
@@ -229,27 +254,34 @@ class PhysicsPlanner:
     def _track(self, planner: SingleVehiclePlanner) -> Resumable[Plan]:
         """What the vehicle does when it tracks a planner's best, up to any fault."""
         assert planner.best is not None
-        goals = self._mission.goals
-        visits = zip(planner.best.visits.tolist(), planner.order, strict=False)
-        tracker = LqrTracker(
-            self._environment, planner.best, {k: goals[goal] for k, goal in visits}
-        )
+        mission, environment, reference = self._mission, self._environment, planner.best
+        visits = list(zip(reference.visits.tolist(), planner.order, strict=False))
         with closing(self._physics()) as physics:
-            states, commands = [physics.state], []
-            for _, command in tracker.follow(physics):
-                states.append(physics.state)
+            log, commands = JobLog(mission, environment, physics, mission.clearance), []
+            follower = (
+                JobFollower(environment, self._tightened.mission, reference, visits, log)
+                if is_job(mission)
+                else LqrTracker(environment, reference, {k: mission.goals[g] for k, g in visits})
+            )
+            for _, command in follower.follow(physics):
+                log.record()
                 commands.append(command)
                 if physics.fault:
                     break
                 if len(commands) % STEPS_AT_ONCE == 0:
                     yield
             size = len(physics.drivetrain.limits)
-        return self._as_plan(np.array(states), np.reshape(commands, (-1, size)), physics.dt)
+        states, controls = np.array(log.states), np.reshape(commands, (-1, size))
+        if not is_job(mission):
+            touches = first_visits(mission, environment.model, states, mission.clearance)
+            return self._as_plan(states, controls, physics.dt, touches)
+        services = dict(zip(log.order, log.visits, strict=True))
+        plan = self._as_plan(states, controls, physics.dt, services)
+        return with_schedule(mission, environment.model, plan)
 
-    def _as_plan(self, states: Floats, commands: Floats, dt: float) -> Plan:
+    def _as_plan(self, states: Floats, commands: Floats, dt: float, visits: dict[int, int]) -> Plan:
         mission, skipped = self._mission, self._problem.active.skipped
-        model, tasks = self._environment.model, tasks_of(mission)
-        visits = first_visits(mission, model, states, mission.clearance)
+        tasks = Tasks(mission.goals).task_of
         done = {tasks[goal] for goal in visits}
         return Plan(
             status="partial" if skipped else "solved",
@@ -268,3 +300,8 @@ class PhysicsPlanner:
             lower_bound=self._problem.lower_bound(self._budget),
             least_clearance=least_clearance_at(self._environment, states),
         )
+
+
+def _is_well_below(cost: tuple[float, ...], other: tuple[float, ...]) -> bool:
+    """Whether a plan has more prize than another, or as much and a clearly lower objective."""
+    return cost[:-1] < (*other[:-2], _MAX_COST_RATIO * other[-2])

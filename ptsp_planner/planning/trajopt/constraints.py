@@ -12,7 +12,7 @@ from ptsp_planner.environment.goal_regions import (
     GOAL_RADIUS,
     GOAL_SPEED,
     SPEED_ROUNDING,
-    GoalArrays,
+    GoalChecker,
 )
 from ptsp_planner.environment.vehicle_arrays import HIGH, LOW
 from ptsp_planner.mission.trajectory import Trajectory
@@ -28,8 +28,10 @@ _MERGE_JERK = 0.2  # Where a window meets what follows, which may use all of the
 class Constraints:
     """Makes the hard limits and the soft constraints for a guess."""
 
-    def __init__(self, environment: Environment, weights: CostWeights, goals: GoalArrays) -> None:
-        self._environment, self._scales, self._goals = environment, environment.scales, goals
+    def __init__(self, environment: Environment, weights: CostWeights, goals: GoalChecker) -> None:
+        self._environment, self._scales, self._goals = environment, environment.scales, goals.arrays
+        # A wait has no acceleration, so with a limit on jerk the step before it has none either.
+        self._pauses = goals.waits & (environment.model.max_jerk < math.inf)
         self._input_map, self._rate_mask = input_map(environment.model), rate_mask_of(environment)
         self._reverses_freely = weights.objective.reverse_length == 1
 
@@ -40,6 +42,7 @@ class Constraints:
             guess.visits,
             (self._goals.rows[guess.targets, GOAL_SPEED] - SPEED_ROUNDING).clip(0),
         )
+        speed_limits[guess.visits[self._pauses[guess.targets]] - 1] = 0.0
         if stops:
             speed_limits[-1] = 0.0
         return speed_limits

@@ -61,7 +61,7 @@ class TrajectoryOptimiser:
         self._goals = goals
         self._budget, self._schedule = budget, schedule or open_schedule(weights.objective.timed)
         self._scales, self._headings = environment.scales, environment.model.headings
-        self._constraints = Constraints(environment, weights, goals.arrays)
+        self._constraints = Constraints(environment, weights, goals)
         self.iterations = 0
         braking_time = self._scales.top_speed / self._scales.braking
         self.overlap = max(_OVERLAP * weights.coarse_dt, 2 * braking_time)

@@ -119,7 +119,8 @@ class MotionTree:
         problem = self._problem
         rollout = self._propagator.propagate(start.state, command, start.snapshot, start.control)
         states = rollout.states
-        visits = problem.goals.first_visits(problem.active.tasks, start.remaining, states)
+        due = problem.active.due(start.remaining)
+        visits = problem.goals.first_visits(problem.active.tasks, due, states)
         end = len(states) - 1
         if rollout.blocked:
             end = edge_costs.last_safe_state(states, problem.scales)

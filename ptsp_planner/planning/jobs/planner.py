@@ -1,0 +1,313 @@
+"""The planner of a job: a route from estimates, a first trajectory for it, and then improvement."""
+
+import dataclasses
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from functools import cache
+
+import numpy as np
+
+from ptsp_planner.core.lazy import lazy
+from ptsp_planner.mission.mission import charger_label, goal_label, has_deadlines
+from ptsp_planner.mission.plan import Plan
+from ptsp_planner.mission.tasks import Tasks
+from ptsp_planner.mission.trajectory import Trajectory
+from ptsp_planner.planning.first_trajectory import FirstTrajectorySearch
+from ptsp_planner.planning.geometric.leg_costs import LegCosts
+from ptsp_planner.planning.guide.cost_to_go import CostToGo
+from ptsp_planner.planning.guide.goal_ordering import GivenOrder
+from ptsp_planner.planning.guide.objective import score_of
+from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.guide.reachability import Target
+from ptsp_planner.planning.jobs.estimates import LegEstimates
+from ptsp_planner.planning.jobs.feasibility import require_no_conflict
+from ptsp_planner.planning.jobs.search import JobSearch
+from ptsp_planner.planning.jobs.sequencing import Route, Sequencer
+from ptsp_planner.planning.jobs.waits import Timetable, settled, timetable_of, with_waits
+from ptsp_planner.planning.jobs.warm_start import rest_of
+from ptsp_planner.planning.lattice.lattice import Lattice
+from ptsp_planner.planning.single import SingleVehiclePlanner
+from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
+from ptsp_planner.planning.trajopt.sliding_window import TrajectoryOptimiser
+from ptsp_planner.tours.routing.problem import Solution
+from ptsp_planner.validation.tasks import task_faults, with_schedule
+
+# A first trajectory is slow, so the first route is the one that allows for the most of that.
+_CAUTIONS = (1.3, 1.12, 1.0)
+_PATIENCE = 3000  # Iterations, beyond all those so far, after which another route is tried.
+_RETRY_NOISE = 0.1
+_MAX_FAULTS_TOLD = 5
+
+
+class JobPlanner(SingleVehiclePlanner):
+    """The `AnytimePlanner` for a job of one vehicle with equations of motion.
+
+    Its `best` has the waits, and its targets are the mission's goals.
+    """
+
+    _nearest_miss: tuple[float, Trajectory] | None = None
+    _route: Route | None = None
+
+    @property
+    def idle(self) -> int:
+        return 0 if self._nearest_miss else super().idle
+
+    @property
+    def done(self) -> int:
+        return self.total if self.best else len(self._furthest_goals())
+
+    @property
+    def order(self) -> list[int]:
+        return [] if self.best is None else self.best.targets.tolist()
+
+    def steps(self) -> Generator[None, None, None]:
+        self._random = np.random.default_rng(self._seed)
+        route, first = self._first_route()
+        yield
+        if self._problem.starts_too_near and (route.targets or not self._ends_at_once):
+            yield from self._escape()
+        while True:
+            first = first or (yield from self._first_trajectory(route))
+            if first is None:
+                route = self._counted_solve(route.stops, noise=_RETRY_NOISE)[0]
+                continue
+            self._consider_route(route, first)
+            yield
+            route, first = yield from self._improve_job(route, first)
+
+    def plan(self) -> Plan:
+        assert self.best is not None
+        return self._job_plan(self.best, "partial" if self._active.skipped else "solved")
+
+    def cost_of(self, trajectory: Trajectory | Plan) -> tuple[float, ...]:
+        order = trajectory.order if isinstance(trajectory, Plan) else trajectory.targets.tolist()
+        prize = sum(self._mission.goals[goal].prize or 0 for goal in sorted(order))
+        return -prize, *score_of(self._mission, self._problem.environment, trajectory.states)
+
+    def attempt(self, status: str) -> tuple[Plan, str]:
+        environment = self._problem.environment
+        if self._nearest_miss is None:
+            attempt = self._job_plan(self._furthest_trajectory_with_goals(), status)
+            return attempt, self._where_it_stopped()
+        attempt = self._job_plan(self._nearest_miss[1], status)
+        excused = dataclasses.replace(attempt, status="partial", missed=tuple(self._active.skipped))
+        faults = list(task_faults(self._mission, environment.model, environment.space, excused))
+        more = len(faults) - _MAX_FAULTS_TOLD
+        told = "; ".join(faults[:_MAX_FAULTS_TOLD]) + (f"; and {more} more" if more > 0 else "")
+        return attempt, f". The job is not proven impossible, but in the best attempt {told}"
+
+    @property
+    def _ends_at_once(self) -> bool:
+        return self._problem.environment.model.is_at_rest(self._problem.start)
+
+    @lazy
+    def _cost_to_go(self) -> CostToGo:
+        """The paths to each target, and last to the start. Equal targets share one search."""
+        targets = [*self._active.targets, Target(*self._mission.start.at, 0.0)]
+        numbers = {target: number for number, target in enumerate(dict.fromkeys(targets))}
+        cost_to_go = CostToGo(self._problem.navmesh(self._budget), list(numbers))
+        cost_to_go.search_all(self._budget, self._pool, in_full=True)
+        return cost_to_go.subset([numbers[target] for target in targets])
+
+    @lazy
+    def _sequencer(self) -> Sequencer:
+        return Sequencer(self._problem, LegEstimates(self._problem, self._cost_to_go), self._budget)
+
+    def _counted_solve(self, initial: Sequence[int], **options: float) -> tuple[Route, Solution]:
+        before = self._sequencer.iterations
+        found = self._sequencer.solve(self._random, initial, **options)
+        self.iterations += self._sequencer.iterations - before
+        self._budget.check()
+        return found
+
+    def _first_route(self) -> tuple[Route, Trajectory | None]:
+        """A route, and with an earlier plan perhaps its trajectory. Raises `InfeasibleError`."""
+        stops: Sequence[int] = ()
+        if self._earlier and not self._problem.starts_too_near:
+            stops, rest = rest_of(self._problem, self._earlier, self._budget)
+            route, solution = self._counted_solve(stops, effort=0.0)
+            if rest and solution.violation == 0 and (kept := self._adapted(rest, route)):
+                return route, kept
+        is_limited = has_deadlines(self._mission) or self._mission.battery is not None
+        for caution in _CAUTIONS if is_limited else _CAUTIONS[-1:]:
+            route, solution = self._counted_solve(stops, caution=caution)
+            if solution.violation == 0:
+                return route, None
+            stops = route.stops
+        require_no_conflict(self._problem, self._budget)
+        return route, None
+
+    def _adapted(self, rest: Trajectory, route: Route) -> Trajectory | None:
+        """The rest of an earlier plan, changed to suit a route."""
+        search = self._search(
+            self._problem, route._replace(targets=tuple(rest.targets.tolist())), rest
+        )
+        steps = search.changed_for(route)
+        while True:
+            try:
+                next(steps)
+            except StopIteration as stop:
+                self.iterations += search.iterations
+                changed: Trajectory | None = stop.value
+                return changed
+
+    def _first_trajectory(self, route: Route) -> Generator[None, None, Trajectory | None]:
+        """A trajectory through a route's targets, or None if the search for it gets stuck."""
+        self._route = route
+        if not route.targets and self._ends_at_once:
+            return self._at_start
+        problem, cost_to_go = (
+            self._problem.along(route.targets),
+            self._cost_to_go.subset(route.targets),
+        )
+        self._first = search = FirstTrajectorySearch(
+            problem,
+            self._lead_in.states[-1],
+            GivenOrder(cost_to_go, problem.active),
+            self._propagator,
+            cache(lambda: Lattice(problem, problem.environment, cost_to_go.navmesh)),
+            self._rng,
+            self._budget,
+            self._on_tree,
+        )
+        steps = self._counted(search, search.search())
+        patience = _PATIENCE + 10 * len(route.targets) + self.iterations
+        found = yield from _until(steps, lambda: search.iterations > patience)
+        if found is None:
+            return None
+        found = dataclasses.replace(found, targets=np.array(route.targets, np.int64)[found.targets])
+        whole = self._lead_in.then(found, self._headings)
+        weights = cost_weights_of(problem.environment, problem.objective)
+        optimiser = TrajectoryOptimiser(
+            problem.environment, weights, self._problem.goals, self._budget
+        )
+        return settled(self._problem, optimiser, whole)
+
+    def _search(self, problem: PlanningProblem, route: Route, first: Trajectory) -> JobSearch:
+        leg_costs = LegCosts(
+            problem, self._cost_to_go.subset(range(len(self._active.targets))), self._budget
+        )
+        lattice = cache(lambda: Lattice(problem, problem.environment, self._cost_to_go.navmesh))
+        seed = self._rng.getrandbits(32)
+        return JobSearch(
+            *(problem, leg_costs, lattice, first, seed, self._budget, self._pool),
+            sequencer=self._sequencer,
+            route=route,
+            timer=self._timetable,
+        )
+
+    def _improve_job(
+        self, route: Route, first: Trajectory
+    ) -> Generator[None, None, tuple[Route, Trajectory | None]]:
+        """Run the search, until it needs another objective, or a new trajectory for a route."""
+        search, before = self._search(self._problem, route, first), self.iterations
+        considered, had_best = (route, first), self.best is not None
+        with closing(search.steps()) as steps:
+            for _ in steps:
+                if had_best and self.best is None:  # The verifier has rejected it.
+                    break
+                self.iterations = before + search.iterations
+                self.converged = search.converged and search.wanted is None
+                if considered[0] is not search.route or considered[1] is not search.current:
+                    considered = search.route, search.current
+                    self.improved |= self._consider_route(*considered)
+                had_best = self.best is not None
+                yield
+                if search.rounds and self._must_hurry():
+                    self._problem = self._problem.with_objective(
+                        self._problem.objective._replace(timed=True)
+                    )
+                    return considered
+                is_stuck = search.converged and (self.best is None or not search.has_path)
+                if search.rounds and (search.wanted or is_stuck):
+                    break
+        return search.wanted or search.route, None
+
+    def _must_hurry(self) -> bool:
+        """Whether time limits may cost a plan or a prize, while the motion is not the quickest."""
+        if self._problem.objective.timed or not has_deadlines(self._mission):
+            return False
+        return self.best is None or bool(Tasks(self._mission.goals).left_out(self.order))
+
+    def _whole(self, trajectory: Trajectory) -> Trajectory:
+        has_escaped = self._fixed.steps and trajectory is not self._at_start
+        return self._fixed.then(trajectory, self._headings) if has_escaped else trajectory
+
+    def _timetable(self, route: Route, trajectory: Trajectory) -> Timetable:
+        return timetable_of(self._problem, self._sequencer, route, self._whole(trajectory))
+
+    def _consider_route(self, route: Route, trajectory: Trajectory) -> bool:
+        """Whether a route's trajectory gives the best plan. If so, it is kept with its waits."""
+        timetable = self._timetable(route, trajectory)
+        timed = with_waits(self._whole(trajectory), timetable, self._problem.scales.dt)
+        timed = self._with_goals(timed, route.stops)
+        if not (route.is_valid and timetable.is_kept):
+            violation = timetable.late + timetable.lacking + (0 if route.is_valid else 1e9)
+            if self._nearest_miss is None or violation < self._nearest_miss[0]:
+                self._nearest_miss = violation, timed
+        elif self.best is None or self.cost_of(timed) < self.cost_of(self.best):
+            self.best, self.found_at = timed, self.iterations
+        return self.best is timed
+
+    def _with_goals(self, trajectory: Trajectory, stops: Sequence[int]) -> Trajectory:
+        """A trajectory that has a visit for each stop, with only those of goals, by their index."""
+        goals = [self._active.stops[stop].goal for stop in stops]
+        kept = [place for place, goal in enumerate(goals) if goal is not None]
+        targets = np.array([goals[place] for place in kept], np.int64)
+        return dataclasses.replace(trajectory, targets=targets, visits=trajectory.visits[kept])
+
+    def _stops_reached(self) -> list[int]:
+        """Those of the latest route that the search for its first trajectory has got to."""
+        if self._route is None or self._furthest is None:
+            return []
+        tasks = len(self._route.targets) - (self._active.final in self._route.targets)
+        reached = tasks - self._furthest.remaining.bit_count()
+        return [
+            stop
+            for stop, slot in zip(self._route.stops, self._route.slots, strict=True)
+            if slot < reached
+        ]
+
+    def _furthest_goals(self) -> list[int]:
+        goals = (self._active.stops[stop].goal for stop in self._stops_reached())
+        return [goal for goal in goals if goal is not None]
+
+    def _furthest_trajectory_with_goals(self) -> Trajectory:
+        trajectory, stops = self._furthest_trajectory(), self._stops_reached()
+        slots = list(self._route.slots[: len(stops)]) if self._route else []
+        visits = np.append(trajectory.visits, 0)[slots]
+        return self._with_goals(dataclasses.replace(trajectory, visits=visits), stops)
+
+    def _where_it_stopped(self) -> str:
+        """The end of a message about a search that has no trajectory at all."""
+        if self._route is None:
+            return ", while it was still choosing the order"
+        reached = len(self._stops_reached())
+        if reached == len(self._route.stops):
+            return ", on the way to its end"
+        goal, charger, _, _ = self._active.stops[self._route.stops[reached]]
+        label = (
+            charger_label(self._mission, charger or 0)
+            if goal is None
+            else goal_label(self._mission, goal)
+        )
+        return f", on the way to {label}"
+
+    def _job_plan(self, trajectory: Trajectory, status: str) -> Plan:
+        order, visits = tuple(trajectory.targets.tolist()), tuple(trajectory.visits.tolist())
+        plan = self._plan_of(trajectory, status, order, visits)
+        return with_schedule(self._mission, self._problem.environment.model, plan)
+
+
+def _until(
+    steps: Generator[None, None, Trajectory], gives_up: Callable[[], bool]
+) -> Generator[None, None, Trajectory | None]:
+    """The steps of a search and its result, or None if it is given up."""
+    while not gives_up():
+        try:
+            next(steps)
+        except StopIteration as stop:
+            found: Trajectory = stop.value
+            return found
+        yield
+    return None

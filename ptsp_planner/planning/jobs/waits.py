@@ -1,0 +1,151 @@
+"""The waits of a job. The search works on trajectories without them, and they are put in last.
+
+The vehicle waits only where it stands still, so a wait repeats one state and moves nothing else.
+"""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ptsp_planner.control.input_map import control_towards
+from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.environment.environment import Environment
+from ptsp_planner.environment.validity import first_violation, has_its_approaches
+from ptsp_planner.environment.vehicle_arrays import HIGH, LOW
+from ptsp_planner.mission.trajectory import Trajectory
+from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.jobs.sequencing import Route, Sequencer
+from ptsp_planner.planning.trajopt.sliding_window import TrajectoryOptimiser
+from ptsp_planner.tours.routing import timing
+from ptsp_planner.validation.single import rk4_step
+
+_MAX_SETTLING_STEPS = 200
+_ROUNDING = 1e-7
+
+
+class Timetable(NamedTuple):
+    """The waits for a route along a trajectory.
+
+    Attributes:
+        visits: For the start and then each stop, its state in the trajectory.
+        before, after: For those, the steps that the vehicle waits before and after the visit.
+        late: By how much windows and `max_duration` are missed [s].
+        lacking: By how much the battery falls below its reserve.
+    """
+
+    visits: Ints
+    before: Ints
+    after: Ints
+    late: float
+    lacking: float
+
+    @property
+    def steps(self) -> int:
+        return int(self.before.sum() + self.after.sum())
+
+    @property
+    def is_kept(self) -> bool:
+        return max(self.late, self.lacking) <= _ROUNDING
+
+
+def timetable_of(
+    problem: PlanningProblem, sequencer: Sequencer, route: Route, whole: Trajectory
+) -> Timetable:
+    """The shortest waits for a trajectory from the start through a route's targets.
+
+    Each stop has two rows in the table: its visit, and its departure. A vehicle that would be early
+    where it does not stand departs later from its last stop.
+    """
+    dt, battery, active = problem.scales.dt, problem.mission.battery, problem.active
+    slots = np.array([-1, *route.slots])
+    visits = np.append(whole.visits, 0)[slots]
+    may_wait = [active.goals[target].dwell is not None for target in route.targets]
+    stands = np.array([*may_wait, problem.environment.stands_still(problem.start)])[slots]
+    nodes = [sequencer.nodes[stop] for stop in route.stops]
+    table = np.zeros((2 * len(visits) + 1, timing.TIMING_COLUMNS))
+    table[:, timing.CLOSES], table[-1, timing.CLOSES] = math.inf, sequencer.resources.deadline
+    for row, node in zip(table[2::2], nodes, strict=False):
+        row[timing.SERVICE : timing.RATE + 1] = node.service, node.opens, node.closes, node.rate
+    ends, driven = np.append(visits, whole.steps), np.append(0, whole.step_lengths.cumsum())
+    table[2::2, timing.TRAVEL] = dt * np.diff(ends)
+    table[2::2, timing.USED] = np.diff(driven[ends]) * (battery.per_metre if battery else 0.0)
+    early = _wait_at_earlier_stops(table, stands.tolist(), dt * visits) - problem.mission.start.time
+    late, lacking = timing.time_stops(table, len(table), np.array(sequencer.resources))
+    waits = (table[:-1, timing.START] - table[:-1, timing.ARRIVAL]).clip(0) / dt
+    stays = (table[:-1, timing.DEPARTURE] - table[:-1, timing.START]) / dt
+    before, after = (
+        np.ceil(steps - 1e-6).astype(int) for steps in (waits[::2], stays[::2] + waits[1::2])
+    )
+    return Timetable(visits, before, after, late + max(early, 0.0), lacking)
+
+
+def _wait_at_earlier_stops(table: Floats, stands: list[bool], times: Floats) -> float:
+    """Move each opening at a stop where the vehicle does not stand to the departure before.
+
+    `times` are those of the stops without any waits [s]. Returns the time at which a vehicle that
+    cannot wait at its start would have had to set out.
+    """
+    setting_out = -math.inf
+    for stop in range(len(stands) - 1, -1, -1):
+        if stands[stop]:
+            table[2 * stop + 1, timing.OPENS], setting_out = setting_out + times[stop], -math.inf
+        else:
+            setting_out = max(setting_out, table[2 * stop, timing.OPENS] - times[stop])
+            table[2 * stop, timing.OPENS] = 0.0
+    return setting_out
+
+
+def with_waits(whole: Trajectory, timetable: Timetable, dt: float) -> Trajectory:
+    """The trajectory with its waits. Its targets are now the places of the stops in their route."""
+    visits, before, after, _, _ = timetable
+    repeats = np.ones(whole.steps + 1, int)
+    np.add.at(repeats, visits, before + after)
+    states = np.repeat(whole.states, repeats, axis=0)
+    controls = np.zeros((len(states) - 1, whole.inputs.shape[1] - 1))
+    controls[repeats.cumsum()[:-1] - 1] = whole.inputs[:, :-1]
+    starts = visits + (before + after).cumsum() - after
+    return Trajectory.of(states, controls, dt, list(enumerate(starts[1:].tolist())))
+
+
+def settled(
+    problem: PlanningProblem, optimiser: TrajectoryOptimiser, first: Trajectory
+) -> Trajectory | None:
+    """A first trajectory that stands exactly still wherever it may have to wait, or None.
+
+    The first stages count a vehicle as at rest while it still creeps or turns a little.
+    """
+    environment, goals, guess = problem.environment, problem.goals, first
+    for place in range(len(first.visits) - 1, -1, -1):
+        visit, waits = guess.visits.item(place), goals.waits[guess.targets[place]]
+        if visit == 0 or (waits and not environment.may_wait(guess, visit)):
+            guess = _with_pause(environment, guess, visit)
+    if guess is first:
+        return first
+    driven = optimiser.track(guess, stops=True)
+    if first_violation(environment, goals, driven) is not None or not environment.may_end(driven):
+        driven, violation = optimiser.optimise(guess, stops=True)
+        if violation is not None:
+            return None
+    return driven if has_its_approaches(goals, driven) else None
+
+
+def _with_pause(environment: Environment, guess: Trajectory, index: int) -> Trajectory:
+    """The guess with steps after a state that bring it to a standstill. Its visits follow."""
+    model, dt = environment.model, environment.scales.dt
+    low, high = environment.vehicle_arrays.control_limits[:, [LOW, HIGH]].T
+    states, inputs = [guess.states[index]], list[Floats]()
+    while len(inputs) < _MAX_SETTLING_STEPS:
+        stood = environment.stands_still(states[-1])
+        control = np.clip(control_towards(model, states[-1].tolist(), {}, dt), low, high)
+        states.append(rk4_step(model, states[-1][None], control[None], dt)[0])
+        inputs.append(np.append(control, dt))
+        if stood:
+            break
+    return dataclasses.replace(
+        guess,
+        states=np.insert(guess.states, index + 1, states[1:], axis=0),
+        inputs=np.insert(guess.inputs, index, inputs, axis=0),
+        visits=guess.visits + len(inputs) * (guess.visits >= index),
+    )

@@ -62,6 +62,7 @@ class Physics:
     ) -> None:
         self.client = BulletClient()
         self.dt, self._substeps = dt, max(math.ceil(dt / _MAX_SUBSTEP - 1e-9), _MIN_SUBSTEPS)
+        self._steps = 0
         self._min_tilt_cosine = math.cos(vehicle.max_slope + _TIPPED_BEYOND)
         try:
             self._build(vehicle, space, mismatch)
@@ -105,6 +106,11 @@ class Physics:
         self._actuate(self.hold(), 1.0)
 
     @property
+    def time(self) -> float:
+        """How long it has simulated [s]."""
+        return self._steps * self.dt
+
+    @property
     def predicted_state(self) -> list[float]:
         """Commands act at once, so the next one meets the present state."""
         return self.state
@@ -136,6 +142,7 @@ class Physics:
                 allowed = on_ground and contact[_OWN_LINK] in ground_links
                 if not allowed and (contact[_DISTANCE] < 0 or contact[_FORCE] > 0):
                     fault = SCRAPES if on_ground else TOUCHES_A_WALL
+        self._steps += 1
         self._observe(take_snapshot(client, self.robot), self.state[HEADING], fault)
 
     def _actuate(self, command: Sequence[float], share: float) -> None:

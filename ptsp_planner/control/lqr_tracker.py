@@ -14,7 +14,7 @@ from ptsp_planner.control.linearisation import linearise
 from ptsp_planner.control.plant import Command, Plant
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.environment.environment import Environment
-from ptsp_planner.mission.mission import Goal
+from ptsp_planner.mission.goal import Goal
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
@@ -57,11 +57,14 @@ class LqrTracker:
     def follow(self, plant: Plant) -> Iterator[tuple[int, Command]]:
         """Drive to the end and stop. Each step gives the reference's index and the command."""
         for step in range(self._reference.steps):
-            yield step + 1, _apply(plant, self._control(step, plant.predicted_state, plant.dt))
-            if goal := self._slow_goals.get(step + 1):
-                yield from ((step + 1, command) for command in self._wait_at(plant, goal))
+            yield step + 1, self.step(plant, step)
+            yield from ((step + 1, command) for command in self.settle(plant, step + 1))
         for command in halt(plant, self._model):
             yield self._reference.steps, command
+
+    def step(self, plant: Plant, step: int) -> Command:
+        """Drive one step of the reference."""
+        return _apply(plant, self._control(step, plant.predicted_state, plant.dt))
 
     def _control(self, step: int, state: Sequence[float], dt: float) -> list[float]:
         """The feedforward control plus feedback, saturated to keep within the speed limits."""
@@ -83,8 +86,10 @@ class LqrTracker:
             control[i] = _saturated(control[i], state[driven[i]], low, high, gains.item(i) * dt)
         return control
 
-    def _wait_at(self, plant: Plant, goal: Goal) -> Iterator[Command]:
-        """Pause the reference until the goal's speed limit, and if possible its heading, is met."""
+    def settle(self, plant: Plant, index: int) -> Iterator[Command]:
+        """If a state has a goal with a speed limit, meet that, and if possible the heading."""
+        if (goal := self._slow_goals.get(index)) is None:
+            return
         yield from halt(plant, self._model, goal.max_speed or 0.0)
         if goal.heading is None or (entry := self._turn_entry) is None:
             return
@@ -127,9 +132,14 @@ def halt(plant: Plant, model: CompiledVehicle, speed: float = 0.0) -> Iterator[C
     for _ in range(round(_MAX_HALT_TIME / plant.dt)):
         if abs(plant.state[SPEED]) <= speed and (speed > 0 or model.is_at_rest(plant.state)):
             return
-        command = plant.hold()
-        plant.step(command)
-        yield command
+        yield hold(plant)
+
+
+def hold(plant: Plant) -> Command:
+    """Brake or stand for one step."""
+    command = plant.hold()
+    plant.step(command)
+    return command
 
 
 def _riccati_gains(environment: Environment, reference: Trajectory) -> Floats:

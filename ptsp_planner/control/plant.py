@@ -20,6 +20,10 @@ class Plant(Protocol):
     fault: str | None
 
     @property
+    def time(self) -> float:
+        """When the state was measured [s], by a clock of its own."""
+
+    @property
     def predicted_state(self) -> list[float]:
         """The state in which the next command will take effect, allowing for latency."""
 

@@ -14,7 +14,8 @@ from ptsp_planner.drawing.site_marks import mask_marks, zone_marks
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.site import Site, environments_of
 from ptsp_planner.mission.fleet import Fleet, agents_of
-from ptsp_planner.mission.mission import Goal, Mission, start_state
+from ptsp_planner.mission.goal import Goal
+from ptsp_planner.mission.mission import Mission, start_state
 from ptsp_planner.mission.plan import FINISHED, FleetPlan, Plan, plans_of
 from ptsp_planner.planning.debug import guide_mesh, regrown_tree
 from ptsp_planner.validation.verify import fault_of

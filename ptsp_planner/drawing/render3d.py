@@ -19,8 +19,6 @@ from ptsp_planner.environment.site import Site, environment_of, site_for
 from ptsp_planner.execution.report import Simulation
 from ptsp_planner.execution.viewer import Viewer
 from ptsp_planner.mission.mission import Mission, task_count
-from ptsp_planner.validation.goals import first_visits
-from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.physics_vehicle import HEIGHT
 from ptsp_planner.world.space import FreeSpace
 
@@ -78,7 +76,7 @@ def _frames(viewer: Viewer, mission: Mission, simulation: Simulation) -> Iterato
     states, scene, total = simulation.states, viewer.scene, task_count(mission)
     count = min(math.ceil(simulation.duration / _FRAME_TIME) + 1, _MAX_FRAMES)
     indices = np.linspace(0, len(states) - 1, count).round().astype(int)
-    visits = first_visits(mission, CompiledVehicle(mission.vehicle), states, 0.0)
+    visits = dict(zip(simulation.order, simulation.visits, strict=True))
     targets = _moving_average(states[indices][:, [0, 1, HEIGHT]])
     for index, target in zip(indices, targets, strict=True):
         reached = [goal for goal, visit in visits.items() if visit <= index]

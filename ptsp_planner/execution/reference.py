@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ class Reference(NamedTuple):
     Attributes:
         headings: The entries of a state that are headings.
         visits: In order, the index of each state that meets a goal, and the goal's index.
+        mission: What it was planned for. Its goals have the indices of the first mission.
+        given_up: The required goals of a job for which it has no time or charge.
     """
 
     states: Floats
@@ -36,6 +39,8 @@ class Reference(NamedTuple):
     dt: float
     headings: list[int]
     visits: list[tuple[int, int]]
+    mission: Mission
+    given_up: tuple[int, ...] = ()
 
     def trajectory_for(self, state: Sequence[float]) -> Trajectory:
         """The trajectory, with its headings shifted by whole turns to be near `state`."""
@@ -65,11 +70,13 @@ def reference_of(mission: Mission, environment: Environment, plan: Plan) -> Refe
     between = np.stack(
         [rk4_step(model, states[:-1], controls, k * dt) for k in range(parts)], axis=1
     )
-    visits = zip(plan.visits, plan.order, strict=False)
+    visits = zip(np.clip(plan.visits, 0, steps).tolist(), plan.order, strict=False)
+    known = range(len(mission.goals))
     return Reference(
         np.vstack([between.reshape(-1, size), states[-1]]),
         controls.repeat(parts, axis=0),
         dt,
         model.headings,
-        sorted((parts * k, goal) for k, goal in visits if 0 <= goal < len(mission.goals)),
+        sorted(((parts * k, goal) for k, goal in visits if goal in known), key=itemgetter(0)),
+        mission,
     )

@@ -1,10 +1,11 @@
 """The report of a simulated drive."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from ptsp_planner.bullet.pose import Snapshot
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.mission.schedule import ScheduledStop
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -12,9 +13,13 @@ class Simulation:
     """What a vehicle did in PyBullet. True only if it has no `fault`.
 
     Attributes:
-        fault: Why the drive failed: the vehicle tipped over, missed goals or collided.
+        fault: Why the drive failed: the vehicle tipped over, missed goals, collided or broke a
+            job's rules.
         goals_reached: How many; a group counts once.
-        order, missed: The goals that it reached, and those that it did not, by index.
+        order, missed: The goals that it reached, and the required ones that it did not, by index.
+        visits: For each goal of `order`, the index of the state that reaches it.
+        schedule, left_out: For a job, its real stops, and the optional goals not served.
+        least_charge: The battery's lowest level, if there is a battery.
         collisions: How many times it touched an obstacle or scraped the ground.
         max_tracking_error: The largest distance from its planned position at that time [m].
         replans: How many times it stopped for a new plan.
@@ -33,6 +38,10 @@ class Simulation:
     duration: float
     dt: float = field(repr=False)
     states: Floats = field(repr=False)
+    visits: tuple[int, ...] = field(default=(), repr=False)
+    schedule: tuple[ScheduledStop, ...] | None = field(default=None, repr=False)
+    left_out: tuple[int, ...] = field(default=(), repr=False)
+    least_charge: float | None = field(default=None, repr=False)
     _snapshots: list[Snapshot] = field(default_factory=list, repr=False)
 
     def __bool__(self) -> bool:
@@ -40,4 +49,8 @@ class Simulation:
 
     def summary(self) -> dict[str, Any]:
         """The report, without the states."""
-        return {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+        content = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+        if self.schedule is not None:
+            content |= {"left_out": self.left_out, "least_charge": self.least_charge}
+            content["schedule"] = list(map(asdict, self.schedule))
+        return content

@@ -8,7 +8,7 @@ from ptsp_planner.core.arguments import require_kind, require_positive
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.environment.cost_model import wall_rules_of
 from ptsp_planner.environment.site import Site, environment_of, site_for
-from ptsp_planner.execution.executor import Executor
+from ptsp_planner.execution.executor import Executor, Hooks
 from ptsp_planner.execution.reference import reference_of
 from ptsp_planner.execution.report import Simulation
 from ptsp_planner.execution.viewer import live_view
@@ -32,7 +32,8 @@ def simulate(
 ) -> Simulation:
     """Drive a plan in PyBullet with a tracking controller.
 
-    If the vehicle leaves its plan or misses a goal, it stops, and the rest is planned again.
+    If the vehicle leaves its plan, misses a goal, or runs short of time or charge, it stops, and
+    the rest is planned again.
 
     Args:
         mission: Its vehicle must be of a built-in model.
@@ -76,5 +77,6 @@ def simulate(
             if show is not None:
                 show(physics, reached)
 
-        simulation = Executor(mission, environment, physics, skipped, on_step).run(reference, stray)
+        executor = Executor(mission, environment, physics, skipped, Hooks(on_step))
+        simulation = executor.run(reference, stray)
     return replace(simulation, _snapshots=snapshots)

@@ -112,6 +112,10 @@ class TwistPlant:
         self._observe(robot_io.measurement(-math.inf))
 
     @property
+    def time(self) -> float:
+        return self._measurement.time
+
+    @property
     def predicted_state(self) -> list[float]:
         """The pose after the latency, with the commanded speeds, since measured ones lag."""
         pairs = zip(self._twist(self._command), self._measurement.twist, strict=True)

@@ -8,8 +8,9 @@ from ptsp_planner.bullet.client import BulletClient, captured_output
 from ptsp_planner.bullet.physics import Physics
 from ptsp_planner.bullet.visual_scene import VisualScene
 from ptsp_planner.core.arrays import Floats
-from ptsp_planner.mission.mission import Mission, final_goal_of, tasks_of
+from ptsp_planner.mission.mission import Mission, final_goal_of
 from ptsp_planner.mission.plan import Plan
+from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.vehicles.physics_vehicle import as_builtin
 from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.space import FreeSpace
@@ -25,7 +26,7 @@ class Viewer:
         self, client: BulletClient, mission: Mission, space: FreeSpace, path: Floats
     ) -> None:
         self.scene = scene = VisualScene(client, as_builtin(mission.vehicle), space)
-        self._tasks = tasks_of(mission)
+        self._tasks = Tasks(mission.goals).task_of
         self._pending = {
             index: scene.draw_area(shape_of(goal), _PENDING)
             for index, goal in enumerate(mission.goals)

@@ -20,7 +20,7 @@ from ptsp_planner.core.budget import Stop
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import PathLike
 from ptsp_planner.core.spelling import suggest
-from ptsp_planner.mission.mission import Goal
+from ptsp_planner.mission.goal import Goal
 from ptsp_planner.ros import endpoints
 from ptsp_planner.ros.clients import ActionCaller, OnFeedback, ServiceCaller
 from ptsp_planner.ros.convert import goal_to, packed, pose_to

@@ -19,7 +19,7 @@ from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import as_input_error
 from ptsp_planner.execution.twist_plant import Twist
-from ptsp_planner.mission.mission import Goal, label_of
+from ptsp_planner.mission.goal import Goal, label_of
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError, as_request_error

@@ -7,7 +7,8 @@ from collections.abc import Collection, Sequence
 from nav_msgs.msg import Path
 from visualization_msgs.msg import MarkerArray
 
-from ptsp_planner.mission.mission import Goal, Mission
+from ptsp_planner.mission.goal import Goal
+from ptsp_planner.mission.mission import Mission
 from ptsp_planner.planning.tree.motion_tree import MotionTree
 from ptsp_planner.ros import markers
 from ptsp_planner.ros.convert import Planar

@@ -7,7 +7,8 @@ import shapely
 
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.errors import UnreachableError
-from ptsp_planner.mission.mission import Goal, Start
+from ptsp_planner.mission.goal import Goal
+from ptsp_planner.mission.mission import Start
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.planning.guide.reachability import Reachability
 from ptsp_planner.ros.codes import RequestError

@@ -10,7 +10,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.drawing.site_marks import ZoneMark
-from ptsp_planner.mission.mission import Goal
+from ptsp_planner.mission.goal import Goal
 from ptsp_planner.ros.convert import Planar, pose_to
 from ptsp_planner.vehicles.bodies import AnyBody, Footprint, triangles_of
 from ptsp_planner.world.region import shape_of

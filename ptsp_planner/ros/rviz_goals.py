@@ -11,7 +11,7 @@ from std_srvs.srv import Trigger
 
 from ptsp_planner.action import PlanMotion
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.mission.mission import Goal
+from ptsp_planner.mission.goal import Goal
 from ptsp_planner.ros.codes import as_request_error
 from ptsp_planner.ros.convert import Planar, goal_to, pose_from, require_frame
 from ptsp_planner.ros.display import Display

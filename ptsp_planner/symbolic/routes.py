@@ -10,7 +10,7 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.spelling import suggest
 from ptsp_planner.symbolic.problem import Problem
-from ptsp_planner.tours.min_max_vrp import solve_min_max_vrp
+from ptsp_planner.tours.routing.makespan import solve_min_max_vrp
 from ptsp_planner.tours.solve import solve_tour
 
 

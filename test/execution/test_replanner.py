@@ -8,7 +8,8 @@ import pytest
 from builders import discs, field
 from ptsp_planner import NoSolutionError, Site
 from ptsp_planner.environment.site import environment_of
-from ptsp_planner.execution import recovery
+from ptsp_planner.execution import replanning
+from ptsp_planner.execution.goal_log import GoalLog
 from ptsp_planner.planning import single
 
 MISSION = field(discs((6, 2), (12, 8), (16, 3)), return_to_start=True, clearance=0.1)
@@ -16,8 +17,9 @@ MISSION = field(discs((6, 2), (12, 8), (16, 3)), return_to_start=True, clearance
 
 def replanned(state, pending):
     environment = environment_of(Site(MISSION.world), MISSION.vehicle, 0.0)
-    plant = SimpleNamespace(state=state, dt=0.05)
-    return recovery.replanned(MISSION, environment, plant, pending, 0, None)
+    drive = GoalLog(MISSION, environment, SimpleNamespace(state=state, dt=0.05))
+    skipped = tuple({0, 1, 2} - set(pending))
+    return replanning.Replanner(environment, skipped, 0.05, 0.0, None).rest_of(drive, 0)
 
 
 def test_it_leads_through_the_pending_goals_and_back_to_the_first_start():
@@ -31,7 +33,7 @@ def test_it_leads_through_the_pending_goals_and_back_to_the_first_start():
 def test_a_plan_that_the_verifier_refuses_is_not_driven(monkeypatch):
     refusals = []
     monkeypatch.setattr(single, "find_fault", lambda *_: refusals.append(1) or "a fault")
-    monkeypatch.setattr(recovery, "_TIME_LIMIT", 1.0)
+    monkeypatch.setattr(replanning, "_TIME_LIMIT", 1.0)
     with pytest.raises(NoSolutionError, match="no new plan"):
         replanned([8, 5, 0, 0, 0], [1])
     assert refusals

@@ -10,7 +10,7 @@ from builders import discs, field, improved
 from own_models import Crab, documented_boat
 from ptsp_planner import InputError, Site, preset
 from ptsp_planner.environment.site import environment_of
-from ptsp_planner.execution.executor import Executor
+from ptsp_planner.execution.executor import Executor, Hooks
 from ptsp_planner.execution.reference import reference_of
 from ptsp_planner.execution.twist_plant import Measurement, Twist, TwistPlant, twist_of
 from ptsp_planner.planning.physics.margins import with_tighter_goals
@@ -53,7 +53,7 @@ def driven(vehicle, latency=0.05, **flaws):
     )
     robot = SluggishRobot(mission.start, **flaws)
     plant = TwistPlant(environment.model, robot, reference.dt, latency)
-    return Executor(mission, environment, plant, (), lambda _: None).run(reference, None)
+    return Executor(mission, environment, plant, (), Hooks(lambda _: None)).run(reference, None)
 
 
 @pytest.mark.parametrize("vehicle", ["turtlebot3", "amr", "car", "mecanum"])

@@ -180,7 +180,7 @@ class MotionNode:
         except RequestError as error:
             self._display.goals(mission.goals, at_fault=error.goals)
             raise
-        warn_of_unreachable(problem.active.faults, problem.active.skipped)
+        warn_of_unreachable(mission, problem.active.faults, problem.active.skipped)
         return problem
 
     def _guide(

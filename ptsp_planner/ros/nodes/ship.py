@@ -11,7 +11,7 @@ from visualization_msgs.msg import MarkerArray
 
 from ptsp_planner.core.file_paths import bundled
 from ptsp_planner.core.schema import Positive
-from ptsp_planner.mission.mission import Goal
+from ptsp_planner.mission.goal import Goal
 from ptsp_planner.ros import markers
 from ptsp_planner.ros.convert import Planar, grid_to, packed, path_to
 from ptsp_planner.ros.node_runner import LATCHED, NodeRunner

@@ -1,0 +1,136 @@
+"""A new plan for the rest of a drive."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptsp_planner.control.job_log import JobLog
+from ptsp_planner.core.budget import Stop
+from ptsp_planner.core.errors import NoSolutionError
+from ptsp_planner.environment.environment import Environment
+from ptsp_planner.execution.goal_log import GoalLog
+from ptsp_planner.execution.reference import Reference
+from ptsp_planner.mission.errors import UnfinishedError, UnreachableError
+from ptsp_planner.mission.mission import Mission, goals_label, has_deadlines
+from ptsp_planner.mission.plan import Plan
+from ptsp_planner.mission.tasks import Tasks
+from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.physics.margins import tightened, with_tighter_goals
+from ptsp_planner.planning.search import SearchOptions, solve
+
+_ITERATIONS = 400  # Of the search, unless the first plan takes more.
+_TRIAL_ITERATIONS, _TRIAL_ITERATIONS_PER_GOAL = 1500, 50  # For a job that may be impossible by now.
+_TIME_LIMIT = 30.0  # [s]
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Replanner:
+    """Makes verified plans, in steps of `dt` [s], for a vehicle that stands.
+
+    Attributes:
+        skipped: The goals that need not be reached.
+        planning_time: A job's new plan starts this much later than the clock shows [s].
+    """
+
+    environment: Environment
+    skipped: tuple[int, ...]
+    dt: float
+    planning_time: float
+    stop: Stop | None
+
+    def rest_of(self, drive: GoalLog | JobLog, level: int) -> Reference:
+        """Each `level` from 0 tightens the constraints further. Raises `NoSolutionError`."""
+        problem = self._problem(self._resumed(drive))
+        rest, careful = problem.mission, tightened(problem, level, self.dt)
+        if has_deadlines(rest) or rest.battery is not None:
+            limit = _TRIAL_ITERATIONS + _TRIAL_ITERATIONS_PER_GOAL * len(rest.goals)
+            for trial in self._trials(careful, rest):
+                with suppress(NoSolutionError):
+                    return self._reference(rest, trial, self._solve(trial, level, limit))
+            careful = tightened(self._problem(_retreat(rest)), level, self.dt)
+        try:
+            return self._reference(rest, careful, self._solve(careful, level, None))
+        except UnfinishedError:
+            raise NoSolutionError(f"there was no new plan within {_TIME_LIMIT:g} s") from None
+
+    def _resumed(self, drive: GoalLog | JobLog) -> Mission:
+        model, mission = self.environment.model, drive.mission
+        state = model.clipped(np.array(drive.states[-1][: model.dynamics.state_size]))
+        state[model.rate_entries] = 0.0
+        charge = drive.charge if isinstance(drive, JobLog) else None
+        if mission.battery is not None and charge is not None:
+            charge = max(charge - self.planning_time * mission.battery.per_second, 0.0)
+            battery = mission.battery.model_copy(
+                update={"reserve": min(mission.battery.reserve, charge)}
+            )
+            mission = mission.model_copy(update={"battery": battery})
+        return mission.resumed(
+            state,
+            done=drive.order,
+            dropped=self.skipped,
+            time=drive.time + self.planning_time,
+            charge=charge,
+            keep_indices=True,
+        )
+
+    def _trials(self, careful: PlanningProblem, rest: Mission) -> Iterator[PlanningProblem]:
+        """A job with the usual care, then at the vehicle's limits, and then with fewer goals."""
+        yield careful
+        for mission in (rest, _all_optional(rest)):
+            yield self._problem(with_tighter_goals(mission, self.environment))
+
+    def _problem(self, mission: Mission) -> PlanningProblem:
+        model, space = self.environment.model, self.environment.space
+        rules = self.environment.cost_model.wall_rules
+        try:
+            return PlanningProblem(
+                mission, Environment(model, space, mission.clearance, rules, dt=self.dt)
+            )
+        except UnreachableError as error:
+            names = goals_label(mission, error.goals)
+            raise NoSolutionError(
+                f"{names} cannot be reached" if names else "it is stuck"
+            ) from None
+
+    def _solve(self, problem: PlanningProblem, seed: int, iterations: int | None) -> Plan:
+        options = SearchOptions(
+            time_limit=_TIME_LIMIT,
+            iterations=iterations,
+            enough=_ITERATIONS,
+            seed=seed,
+            stop=self.stop,
+        )
+        return solve(problem, options)
+
+    def _reference(self, rest: Mission, problem: PlanningProblem, plan: Plan) -> Reference:
+        if given_up := Tasks(rest.goals).missed(plan.order):
+            _log.warning("time or charge is too short for %s", goals_label(rest, given_up))
+        visits = list(zip(plan.visits, plan.order, strict=True))
+        headings = self.environment.model.headings
+        return Reference(
+            plan.states, plan.controls, plan.dt, headings, visits, problem.mission, given_up
+        )
+
+
+def _all_optional(mission: Mission) -> Mission:
+    """The mission in which each required goal has a prize above all the others together."""
+    tasks, prize = Tasks(mission.goals), 1 + sum(goal.prize or 0 for goal in mission.goals)
+    required = set(tasks.missed(()))
+    goals = (
+        goal.model_copy(update={"prize": prize}) if index in required else goal
+        for index, goal in enumerate(mission.goals)
+    )
+    return mission.model_copy(update={"goals": tuple(goals)})
+
+
+def _retreat(mission: Mission) -> Mission:
+    """Only the way to the end, which may take any time and use the battery's reserve."""
+    goals = (goal.model_copy(update={"status": goal.status or "dropped"}) for goal in mission.goals)
+    battery = mission.battery and mission.battery.model_copy(update={"reserve": 0.0})
+    changes = {"goals": tuple(goals), "max_duration": None, "battery": battery}
+    return mission.model_copy(update=changes)

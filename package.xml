@@ -32,6 +32,7 @@
        are older than pyproject.toml asks. So do chardet, which has no rosdep key, and pybullet,
        for the simulator. See docs/ros.md. -->
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-openpyxl</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-pyproj</exec_depend>
   <exec_depend>python3-rich</exec_depend>

@@ -94,6 +94,7 @@ class MissionOptions:
         """The keys of a mission that the options give, and the vehicle with its defaults."""
         from ptsp_planner.core.arguments import require_positive
         from ptsp_planner.formats.robot_files import RobotFiles
+        from ptsp_planner.mission.tasks import require_whole
 
         require_positive("--radius", self.radius)
         parts: dict[str, Any] = {
@@ -107,6 +108,7 @@ class MissionOptions:
             parts["world"] = _as_option(lambda: ptsp.World(map=self.map_file, **masks))
         if self.goals is not None:
             parts["goals"] = ptsp.load_goals(self.goals, radius=self.radius, headings=self.headings)
+            require_whole(parts["goals"], f"{self.goals}: ")
         parts |= files.with_defaults()
         if self.preferred_clearance is not None:
             parts["preferred_clearance"] = self.preferred_clearance

@@ -9,14 +9,17 @@ from ptsp_planner.core.arguments import require_positive
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import PathLike
 from ptsp_planner.core.io.document import Document
+from ptsp_planner.core.io.files import is_archive
 from ptsp_planner.core.io.json_file import parse_json
 from ptsp_planner.core.io.text import read_text
+from ptsp_planner.core.io.workbook import read_sheet
 from ptsp_planner.core.io.yaml_file import parse_yaml
 from ptsp_planner.core.limits import MAX_PLACES, MAX_WRITTEN_BYTES
 from ptsp_planner.core.schema import as_input_error
 from ptsp_planner.formats.goal_lists import listed_goals
 from ptsp_planner.formats.goal_tables import entries_of_table
 from ptsp_planner.formats.pose_reader import PoseReader, is_written_as_in_a_mission
+from ptsp_planner.formats.route_graph import graph_nodes, is_geojson
 from ptsp_planner.mission.goal import DEFAULT_RADIUS, Goal
 
 _FIRST_LINE = re.compile(r"^[ \t]*([^\s#].*)", re.MULTILINE)
@@ -26,7 +29,7 @@ _OF_YAML = re.compile(r"[\[{]|-\s|---|\w+:\s*($|[\[{#])")
 def load_goals(
     path: PathLike, *, radius: float = DEFAULT_RADIUS, headings: bool = False
 ) -> tuple[Goal, ...]:
-    """Read goals from CSV, from YAML or JSON, or from the file of Nav2's RViz panel.
+    """Read goals from CSV, xlsx, YAML or JSON, or from Nav2's waypoints or route graph.
 
     Args:
         path: The file. `docs/formats.md` describes each kind.
@@ -38,8 +41,9 @@ def load_goals(
     """
     require_positive("the radius", radius)
     path = Path(path)
-    text = read_text(path, MAX_WRITTEN_BYTES)
-    if (document := _as_document(path, text)) is not None:
+    is_workbook = is_archive(path)
+    text = read_sheet(path) if is_workbook else read_text(path, MAX_WRITTEN_BYTES)
+    if not is_workbook and (document := _as_document(path, text)) is not None:
         goals = _goals_in(document, radius, headings)
     elif len(entries := entries_of_table(path, text)) > MAX_PLACES:
         raise InputError(f"{path}: {len(entries):,} goals are over the limit of {MAX_PLACES:,}")
@@ -55,7 +59,7 @@ def load_goals(
 def _as_document(path: Path, text: str) -> Document | None:
     """None for a table. Where the suffix does not tell, the first line does."""
     suffix, first = path.suffix.lower(), _FIRST_LINE.search(text)
-    if suffix == ".json":
+    if suffix in (".json", ".geojson"):
         return parse_json(path, text, repeats=False)
     looks_so = suffix not in (".csv", ".tsv") and first and _OF_YAML.match(first[1])
     return parse_yaml(path, text, stream=True) if suffix in (".yaml", ".yml") or looks_so else None
@@ -65,7 +69,8 @@ def _goals_in(document: Document, radius: float, headings: bool) -> list[Goal]:
     if document.has("image", "resolution") or document.has("status", "states"):
         raise InputError(f"{document.path}: this is a map or a plan, and no list of goals")
     reader, goals = PoseReader(document), []
-    for place, item, name in listed_goals(document, reader):
+    entries = graph_nodes(document) if is_geojson(document) else listed_goals(document, reader)
+    for place, item, name in entries:
         if is_written_as_in_a_mission(item):
             goals.append(_missions_goal(document.where(place), item, name, radius))
         else:

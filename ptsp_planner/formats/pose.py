@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 from ptsp_planner.core.angles import degrees_doubt, has_degree_sign, yaw_of
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import Angle, NonNegative, Number, Positive, Schema, as_input_error
+from ptsp_planner.formats.task_columns import TASK_TITLES, task_fields
 from ptsp_planner.mission.goal import Goal
 
 QUATERNION = ("qx", "qy", "qz", "qw")
 UNNAMED = {2: ("x", "y"), 3: ("x", "y", "heading"), 7: ("x", "y", "z", *QUATERNION)}
-_UNIT_TOLERANCE = 0.05  # Of a quaternion's length.
+UNIT_TOLERANCE = 0.05  # Of a quaternion's length.
 
 
 def _spellings(part: str, axis: str, *others: str) -> tuple[str, ...]:
@@ -26,6 +27,7 @@ TITLES = {
     "max_speed": ("max_speed",),
     "name": ("name", "label", "id"),
     "group": ("group",),
+    **TASK_TITLES,
 }
 
 
@@ -60,15 +62,15 @@ class Entry(NamedTuple):
     def goal(self, radius: float, headings: bool) -> Goal:
         """With this `radius` [m] if it has none, and with its heading only if `headings`."""
         with as_input_error(f"{self.place}: "):
-            pose = _Pose.model_validate(self.values)
-        return Goal(
-            at=(pose.x, pose.y),
-            radius=pose.radius or radius,
-            name=pose.name or None,
-            heading=self._heading(pose) if headings else None,
-            max_speed=pose.max_speed,
-            group=pose.group or None,
-        )
+            own = {key: value for key, value in self.values.items() if key not in TASK_TITLES}
+            pose = _Pose.model_validate(own)
+            task = {key: value for key, value in self.values.items() if key in TASK_TITLES}
+            fields = task_fields(task, (pose.x, pose.y))
+            if "look_at" not in fields:
+                fields |= {"at": (pose.x, pose.y), "radius": pose.radius or radius}
+                fields["heading"] = self._heading(pose) if headings else None
+            fields |= {"name": pose.name or None, "group": pose.group or None}
+            return Goal.model_validate(fields | {"max_speed": pose.max_speed})
 
     def _heading(self, pose: _Pose) -> float | None:
         if self.doubt:
@@ -83,7 +85,7 @@ class Entry(NamedTuple):
 
     def _yaw(self, pose: _Pose) -> float:
         x, y, z, w = pose.qx, pose.qy, pose.qz or 0.0, pose.qw or 0.0
-        if abs((length := math.hypot(x, y, z, w)) - 1) > _UNIT_TOLERANCE:
+        if abs((length := math.hypot(x, y, z, w)) - 1) > UNIT_TOLERANCE:
             raise InputError(f"{self.place}: its quaternion has length {length:.3g}, not 1")
         if x * x + y * y > z * z + w * w:
             raise InputError(f"{self.place}: its quaternion is upside down; is w in its place?")

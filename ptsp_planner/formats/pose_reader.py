@@ -7,15 +7,17 @@ from typing import Any
 from ptsp_planner.core.io.document import Document
 from ptsp_planner.core.io.table import bare_title, says_degrees
 from ptsp_planner.core.schema import DECIMAL_COMMAS, KeyPath
-from ptsp_planner.core.spelling import listed, nearest, with_hint
+from ptsp_planner.core.spelling import listed, meaning_of, nearest, with_hint
 from ptsp_planner.formats.pose import QUATERNION, TITLES, UNNAMED, Entry
+from ptsp_planner.formats.task_columns import TASK_SYNONYMS, TASK_TITLES, task_value
 
 _WRAPPERS = ("pose", "header", "transform")
 _POSITIONS, _ORIENTATIONS = ("position", "point", "translation"), ("orientation", "rotation")
 _UNREAD = ("stamp", "seq", "covariance", "child_frame_id", "roll", "pitch")
-_SHAPES = ("at", "box", "polygon")  # Of a goal as a mission has it.
+_SHAPES = ("at", "box", "polygon", "look_at")  # Of a goal as a mission has it.
 _COLUMNS = {title: column for column, titles in TITLES.items() for title in titles}
 KNOWN_KEYS = (*_COLUMNS, *_WRAPPERS, *_POSITIONS, *_ORIENTATIONS, *_UNREAD, *_SHAPES, "holes")
+_HINTS = [key for key in KNOWN_KEYS if _COLUMNS.get(key) not in TASK_TITLES or key in TASK_TITLES]
 _FORMS = "should be [x, y], [x, y, heading], or a mapping with x and y or with a position"
 
 _log = logging.getLogger(__name__)
@@ -28,7 +30,8 @@ def is_entry(item: Any) -> bool:
 
 
 def is_written_as_in_a_mission(item: Any) -> bool:
-    return isinstance(item, dict) and any(str(key).lower() in _SHAPES for key in item)
+    keys = {str(key).lower() for key in item} if isinstance(item, dict) else set()
+    return not keys.isdisjoint(_SHAPES) and not keys >= {"look_at", "x"}
 
 
 class PoseReader:
@@ -64,7 +67,8 @@ class PoseReader:
         elif title in ("frame_id", "frame"):
             self._frames.add(str(value or "map")[:60])
         elif title not in _UNREAD and key not in self._unused:
-            self._unused[key] = None if title in KNOWN_KEYS else nearest(title, KNOWN_KEYS)
+            meant = meaning_of(title, TASK_SYNONYMS) or nearest(title, _HINTS)
+            self._unused[key] = None if title in KNOWN_KEYS else meant
 
     def warn(self) -> None:
         """Of all that was passed over."""
@@ -90,8 +94,7 @@ class PoseReader:
             elif title in _ORIENTATIONS:
                 entry = self._orientation(here, value, entry, _is_panels(place, item))
             elif title in _COLUMNS and title == next(filter(parts.get, TITLES[_COLUMNS[title]])):
-                entry.values[_COLUMNS[title]] = value
-                entry = entry._replace(in_degrees=entry.in_degrees or says_degrees(key))
+                entry = _with_value(entry, _COLUMNS[title], key, value)
             else:
                 self.pass_over(place, key, value)
         return entry
@@ -122,6 +125,14 @@ class PoseReader:
             wanted = " or ".join(f"[{', '.join(names)}]" for names in forms.values())
             raise self._document.fault(place, f"should be {wanted}")
         return dict(zip(forms[len(value)], value, strict=True))
+
+
+def _with_value(entry: Entry, column: str, key: str, value: Any) -> Entry:
+    if column in TASK_TITLES:
+        entry.values[column] = task_value(column, key, value)
+        return entry
+    entry.values[column] = value
+    return entry._replace(in_degrees=entry.in_degrees or says_degrees(key))
 
 
 def _is_panels(place: KeyPath, item: dict[Any, Any]) -> bool:

@@ -42,6 +42,7 @@ version: 1
 # In any order. A goal is reached within its `radius`, which is {radius} unless it is given.
 # It may also have a `heading` to arrive with, and `max_speed: 0` for a stop.
 # With a heading, `approach: 0.5` makes the last half metre straight, as for docking.
+# For a job, add keys such as `dwell: 10`, `window: [2:00, 5:00]` or `after: [A]`.
 {goals}
 {return_to_start}
 # What to keep small: distance or time.

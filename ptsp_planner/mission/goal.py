@@ -22,8 +22,22 @@ from ptsp_planner.world.region import Region, inradius, region_of
 
 DEFAULT_RADIUS = 0.25
 UNSEEN_TIP = 0.1  # The last part of a line of sight [m], which may lie in a wall.
+NEVER = 1e12  # When a window closes that is given no end [s].
 # The keys that make a mission a job, in which touching a goal is not enough.
 TASK_KEYS = ("dwell", "window", "after", "pickup", "load", "prize", "look_at")
+# What people may call a key of a goal, for hints.
+SYNONYMS: dict[str, tuple[str, ...]] = {
+    "dwell": ("wait", "waiting", "stay", "pause", "hold", "duration", "service", "service_time"),
+    "window": ("time_window", "deadline", "due", "opens", "closes", "earliest", "latest"),
+    "after": ("before", "depends_on", "requires", "follows", "predecessors"),
+    "pickup": ("from", "source", "fetch", "dropoff", "delivery"),
+    "load": ("demand", "weight", "quantity", "amount"),
+    "prize": ("optional", "priority", "reward", "score", "value", "profit"),
+    "look_at": ("see", "view", "inspect", "observe"),
+    "field_of_view": ("fov",),
+    "heading": ("yaw", "theta", "orientation"),
+    "at": ("position", "xy", "x", "y", "location"),
+}
 
 _HEADING_TOLERANCE = 0.2  # [rad]
 
@@ -38,8 +52,9 @@ def _as_names(names: Any) -> Any:
     return (names,) if isinstance(names, str | int) else () if names is None else names
 
 
+_Closing = Annotated[Seconds, BeforeValidator(lambda t: NEVER if t in (None, math.inf) else t)]
 _Window = Annotated[
-    tuple[Seconds, Seconds], numbers("opens", "closes"), AfterValidator(_require_rising)
+    tuple[Seconds, _Closing], numbers("opens", "closes"), AfterValidator(_require_rising)
 ]
 _Range = Annotated[
     tuple[NonNegative, Positive], numbers("nearest", "furthest"), AfterValidator(_require_rising)
@@ -57,7 +72,8 @@ class Goal(Region):
         max_speed: If given, the most speed to have there [m/s]; 0 is a full stop.
         group: Of the goals that share a group, one suffices.
         dwell: The vehicle stays at rest in the goal for this long [s].
-        window: The earliest and the latest time at which the visit starts [s].
+        window: The earliest and the latest time at which the visit starts [s]. The latest may be
+            None.
         after: The names of goals that must have been served before.
         pickup: The name of the goal at which the vehicle gets the `load` that it brings here.
         load: By default 1 with a `pickup`. Without one, it is on board from the start.
@@ -87,27 +103,7 @@ class Goal(Region):
     camera_heading: Angle | None = None
     status: Literal["done", "dropped"] | None = None
 
-    _synonyms: ClassVar[dict[str, tuple[str, ...]]] = {
-        "dwell": (
-            "wait",
-            "waiting",
-            "stay",
-            "pause",
-            "hold",
-            "duration",
-            "service",
-            "service_time",
-        ),
-        "window": ("time_window", "deadline", "due", "opens", "closes", "earliest", "latest"),
-        "after": ("before", "depends_on", "requires", "follows", "predecessors"),
-        "pickup": ("from", "source", "fetch", "dropoff", "delivery"),
-        "load": ("demand", "weight", "quantity", "amount"),
-        "prize": ("optional", "priority", "reward", "score", "value", "profit"),
-        "look_at": ("see", "view", "inspect", "observe"),
-        "field_of_view": ("fov",),
-        "heading": ("yaw", "theta", "orientation"),
-        "at": ("position", "xy", "x", "y", "location"),
-    }
+    _synonyms: ClassVar[dict[str, tuple[str, ...]]] = SYNONYMS
 
     @model_validator(mode="before")
     @classmethod
@@ -172,6 +168,12 @@ def first_given(goal: Goal, keys: tuple[str, ...]) -> str | None:
     return next((key for key in keys if getattr(goal, key) not in (None, ())), None)
 
 
+def window_of(goal: Goal) -> tuple[float, float]:
+    """When its visit may start [s]. The end is infinite if there is none."""
+    opens, closes = goal.window or (0.0, NEVER)
+    return opens, closes if closes < NEVER else math.inf
+
+
 def load_of(goal: Goal) -> float:
     """What is unloaded at a goal."""
     return float(goal.pickup is not None) if goal.load is None else goal.load
@@ -192,6 +194,11 @@ def place_of(goal: Goal) -> Goal:
         fields = {key: getattr(goal, key) for key in keys}
     speed = goal.max_speed if goal.dwell is None else 0.0
     return Goal.model_construct(None, **fields, max_speed=speed)
+
+
+def drawn_place_of(goal: Goal) -> Goal:
+    """What pictures show of a goal. For a `look_at`, that is a small disc about the point."""
+    return goal if goal.look_at is None else Goal(at=goal.look_at, radius=UNSEEN_TIP)
 
 
 def unsuitable_key(goal: Goal, vehicle: Vehicle) -> tuple[str, str] | None:

@@ -5,8 +5,16 @@ from typing import Any
 
 from pydantic import model_validator
 
+from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.precedence import cycle_in
-from ptsp_planner.core.schema import FieldError, KeyPath, NonNegative, Positive, Schema
+from ptsp_planner.core.schema import (
+    FieldError,
+    KeyPath,
+    NonNegative,
+    Positive,
+    Schema,
+    format_key_path,
+)
 from ptsp_planner.core.spelling import nearest, with_hint
 from ptsp_planner.mission.goal import Goal, label_of
 
@@ -159,3 +167,11 @@ def require_orderable(goals: Sequence[Goal], keep_order: bool) -> None:
             raise FieldError.at(
                 ("goals", index, "pickup"), "that goal is dropped; drop this one too"
             )
+
+
+def require_whole(goals: Sequence[Goal], subject: str) -> None:
+    """`require_orderable` for goals with no mission. The message begins with `subject`."""
+    try:
+        require_orderable(goals, keep_order=False)
+    except FieldError as error:
+        raise InputError(f"{subject}{format_key_path(error.place)}: {error}") from None

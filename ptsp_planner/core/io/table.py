@@ -5,6 +5,7 @@ import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from ptsp_planner.core.io.text import require_size
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.limits import MAX_COLUMNS, MAX_ROWS, MAX_WRITTEN_BYTES
 from ptsp_planner.core.number_parsing import ambiguity, is_number, plain, shows_decimal_comma
-from ptsp_planner.core.spelling import listed, nearest, with_hint
+from ptsp_planner.core.spelling import listed, meaning_of, nearest, with_hint
 
 _UNITS = r"(m|metres|meters|m/s|rad|radians|deg|degrees|°)"
 _UNIT = re.compile(rf"\s*[(\[]{_UNITS}[)\]]$|[\s_]+{_UNITS}$", re.IGNORECASE)
@@ -87,7 +88,12 @@ def says_degrees(title: str) -> bool:
 
 
 def parse_table(
-    path: Path, text: str, titles: Mapping[str, Sequence[str]], unnamed: Mapping[int, Sequence[str]]
+    path: Path,
+    text: str,
+    titles: Mapping[str, Sequence[str]],
+    unnamed: Mapping[int, Sequence[str]],
+    synonyms: Mapping[str, Sequence[str]] | None = None,
+    further: bool = False,
 ) -> Table:
     """Split a file's text. Empty rows, comments and whatever is above the header are left out.
 
@@ -96,6 +102,8 @@ def parse_table(
         text: The whole file.
         titles: For each known column, the titles that it may have, in lower case, the best first.
         unnamed: With no header, the columns of a table that has so many. Names may precede them.
+        synonyms: What else people may call some columns, for hints.
+        further: Whether more columns may follow, which have no title and are not used.
     """
     require_size(path, len(text), MAX_WRITTEN_BYTES)
     lines = _lines(path, text)
@@ -108,13 +116,15 @@ def parse_table(
         columns = _named(f"{path}:{number}", cells, titles)
         # A comment is a header only if it holds nothing else.
         if len(columns) >= (max(len(cells), 2) if is_comment else 2):
-            rows = _rows(path, lines[index + 1 :], delimiter, len(cells))
+            rows = _rows(path, lines[index + 1 :], delimiter)
+            width = _width(path, rows, len(cells), further and _are_apart(rows, delimiter))
             others = (cell for at, cell in enumerate(cells) if cell and at not in columns.values())
-            unused = [_remarked(title, titles) for title in others]
+            unused = [_remarked(title, titles, synonyms or {}) for title in others]
+            unused += _numbered(len(cells), width)
             return Table(path, rows, columns, cells, delimiter, unused)
         if cells and all(map(is_number, cells[:2])) and not is_comment:
             break
-    return _without_header(path, lines, titles, unnamed)
+    return _without_header(path, lines, titles, unnamed, further)
 
 
 def _lines(path: Path, text: str) -> list[tuple[int, str]]:
@@ -134,6 +144,7 @@ def _without_header(
     lines: list[tuple[int, str]],
     titles: Mapping[str, Sequence[str]],
     unnamed: Mapping[int, Sequence[str]],
+    further: bool,
 ) -> Table:
     lines = [(number, line) for number, line in lines if not _COMMENT.match(line)]
     if not lines:
@@ -142,27 +153,64 @@ def _without_header(
     delimiter = _delimiter(line)
     cells = _split(path, number, line, delimiter)
     names = [] if all(map(is_number, cells[:1])) else ["name"]
-    numbers = cells[len(names) :]
-    if len(numbers) not in unnamed or not all(map(is_number, numbers)):
+    rows, count = _rows(path, lines, delimiter), len(cells) - len(names)
+    if further and _are_apart(rows, delimiter):
+        count = _known_count(len(list(takewhile(is_number, cells[len(names) :]))), unnamed)
+    if count not in unnamed or not all(map(is_number, cells[len(names) :][:count])):
         wanted = f"a header with x and y, or {listed(map(str, unnamed))} numbers"
-        found = ", ".join(_remarked(cell, titles) for cell in cells[:10])
+        found = ", ".join(_remarked(cell, titles, {}) for cell in cells[:10])
         raise InputError(f"{path}:{number}: expected {wanted}, not {found}")
-    columns = {name: place for place, name in enumerate([*names, *unnamed[len(numbers)]])}
-    rows = _rows(path, lines, delimiter, len(cells))
+    columns = {name: place for place, name in enumerate([*names, *unnamed[count]])}
+    _width(path, rows, len(cells), False)
     if names and any(is_number(row.cells[0]) for row in rows if row.cells):
         raise InputError(f"{path}:{number}: this may be a title or a named row; add a header")
     if short := next((row for row in rows if len(row.cells) < len(cells)), None):
         cause = f"{len(short.cells)} values, but line {number} has {len(cells)}"
         raise InputError(f"{path}:{short.line}: {cause}")
-    return Table(path, rows, columns, [], delimiter)
+    return Table(path, rows, columns, [], delimiter, _numbered(len(columns), len(cells)))
 
 
-def _remarked(title: str, titles: Mapping[str, Sequence[str]]) -> str:
+def _known_count(count: int, unnamed: Mapping[int, Sequence[str]]) -> int:
+    """How many of a row's numbers have a meaning. Between two forms, only the least is sure."""
+    if count in unnamed:
+        return count
+    return max(unnamed) if count > max(unnamed) else min(*unnamed, count)
+
+
+def _are_apart(rows: list[Row], delimiter: str) -> bool:
+    """Whether further cells are columns, and not the parts of a name or of a decimal number."""
+    if delimiter in ";\t":
+        return True
+    has_points = any("." in cell and is_number(cell) for row in rows for cell in row.cells)
+    return has_points and len({len(row.cells) for row in rows}) == 1
+
+
+def _width(path: Path, rows: list[Row], known: int, may_be_wider: bool) -> int:
+    """The number of columns, of which so many are `known`."""
+    for line, cells in () if may_be_wider else rows:
+        if len(cells) > known:
+            raise InputError(
+                f"{path}:{line}: {len(cells)} values, but the table has {known} columns"
+            )
+    return max([known, *(len(row.cells) for row in rows)])
+
+
+def _numbered(first: int, end: int) -> list[str]:
+    """For a message, the columns from one index up to another."""
+    if end - first > 1:
+        return [f"columns {first + 1} to {end}"]
+    return [f"column {end}"] if end > first else []
+
+
+def _remarked(
+    title: str, titles: Mapping[str, Sequence[str]], synonyms: Mapping[str, Sequence[str]]
+) -> str:
     """A title for a message, with why it may have been taken for none that is known."""
     known = [spelling for spellings in titles.values() for spelling in spellings]
     if (bare := bare_title(title)) not in known and _OTHER_UNIT.sub("", bare) in known:
         return f"{title[:_LONGEST_TITLE]} (convert it to m, m/s, rad or deg)"
-    return with_hint(title, None if bare in known else nearest(bare, known))
+    meant = meaning_of(_OTHER_UNIT.sub("", bare), synonyms) or nearest(bare, known)
+    return with_hint(title, None if bare in known else meant)
 
 
 def _delimiter(line: str) -> str:
@@ -193,19 +241,14 @@ def _split(path: Path, number: int, line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def _rows(path: Path, lines: list[tuple[int, str]], delimiter: str, width: int) -> list[Row]:
+def _rows(path: Path, lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
     rows = []
     for number, line in lines:
         if _COMMENT.match(line):
             if re.match(r"#\S", line) and sum(map(is_number, line.split(delimiter)[1:])) > 1:
                 _log.warning("%s:%d: skipped as a comment; quote a name with a #", path, number)
             continue
-        cells = _split(path, number, line, delimiter)
-        if len(cells) > width:
-            raise InputError(
-                f"{path}:{number}: {len(cells)} values, but the table has {width} columns"
-            )
-        rows.append(Row(number, cells))
+        rows.append(Row(number, _split(path, number, line, delimiter)))
     return rows
 
 

@@ -18,3 +18,4 @@ uint16 NO_POSE=322                  # There is no odometry, or it has stopped.
 uint16 NODE_ABSENT=323              # A node that is needed does not run.
 uint16 NODE_LOST=324                # It ended before it answered.
 uint16 CANCELED=325
+uint16 INFEASIBLE=326               # A job is proven impossible. The message says why.

@@ -14,3 +14,19 @@ float64 max_speed               # [m/s]; 0 is a full stop.
 
 float64[] trailer_headings      # Of the first trailers [rad], within the tolerance too.
 float64 approach                # The last metres are driven at the heading; in reverse if negative.
+
+# The rest is for jobs, and means what it does in a mission file.
+float64 dwell -1                # [s]; -1 for none.
+bool use_window
+float64 opens                   # [s]
+float64 closes                  # [s]; inf for never.
+string[] after
+string pickup
+float64 load -1                 # -1: 1 with a pickup, and else none.
+float64 prize                   # 0 for a goal that is required.
+bool look_at                    # Whether the pose is a point to look at, in place of a region.
+float64 min_range               # [m]
+float64 max_range               # [m]
+float64 field_of_view           # [rad]; 0 for all round.
+float64 camera_heading          # [rad]
+string status                   # done or dropped; empty for a goal that is still to do.

@@ -21,3 +21,8 @@ float64 planning_time    # [s]
 float64 first_plan_time  # [s]
 uint32 seed
 uint32 iterations
+
+bool is_job              # If false, the next three are empty.
+ScheduledStop[] schedule
+uint32[] left_out        # The optional goals that are not served.
+float64 prize

@@ -139,11 +139,12 @@ class TwistPlant:
         )
 
     def step(self, command: Sequence[float]) -> None:
+        stays = tuple(command) == self._command == self.hold()
         if self._command == self.hold():  # It may have stood for long, so resynchronise the clock.
             now = self._robot_io.measurement(-math.inf).time
             self._measurement = self._measurement._replace(time=now)
         speed, *rest = self._command = tuple(command)
-        if self._model.dynamics.turning_radius > 0 and abs(speed) < _CREEP:
+        if self._model.dynamics.turning_radius > 0 and abs(speed) < _CREEP and not stays:
             speed = _CREEP
         self._robot_io.send(self._twist((speed, *rest)))
         due = self._measurement.time + self.dt

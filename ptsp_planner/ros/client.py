@@ -20,10 +20,12 @@ from ptsp_planner.core.budget import Stop
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import PathLike
 from ptsp_planner.core.spelling import suggest
-from ptsp_planner.mission.goal import Goal
+from ptsp_planner.mission.goal import Charger, Goal
+from ptsp_planner.mission.tasks import Battery
 from ptsp_planner.ros import endpoints
 from ptsp_planner.ros.clients import ActionCaller, OnFeedback, ServiceCaller
-from ptsp_planner.ros.convert import goal_to, packed, pose_to
+from ptsp_planner.ros.convert import charger_to, goal_to, packed, pose_to
+from ptsp_planner.ros.convert_jobs import battery_to
 from ptsp_planner.ros.node_runner import NodeRunner
 from ptsp_planner.srv import ComputePaths, LoadMap
 
@@ -58,6 +60,7 @@ class Client:
             self._solve_tour = ActionCaller(runner, endpoints.SOLVE_TOUR, patience)
             self._plan_motion = ActionCaller(runner, endpoints.PLAN_MOTION, patience)
             self._stop = ServiceCaller(runner, endpoints.STOP, patience)
+            self._go_on = ServiceCaller(runner, endpoints.GO_ON, patience)
         runner.start()
 
     def __enter__(self) -> "Client":
@@ -89,10 +92,7 @@ class Client:
         timeout: float = _TIMEOUT,
     ) -> ComputePaths.Response:
         """The distances between goals, and the paths for some pairs of them."""
-        legs = as_list("legs", legs)
-        if any(np.shape(leg) != (2,) for leg in legs):
-            raise InputError("legs should list pairs of goals, such as [(0, 1)]")
-        ends = [_suited("uint32", "legs", goal) for leg in legs for goal in leg]
+        ends = _pairs("legs", legs)
         return self._compute_paths(ComputePaths.Request(goals=_goals(goals), legs=ends), timeout)
 
     def order(
@@ -101,6 +101,7 @@ class Client:
         *,
         costs: ArrayLike = (),
         groups: Iterable[object] = (),
+        precedence: Iterable[tuple[int, int]] = (),
         timeout: float | None = None,
         stop: Stop | None = None,
         on_feedback: OnFeedback | None = None,
@@ -109,6 +110,7 @@ class Client:
         """Put goals in order, or the rows of a matrix. `fields` are those of `SolveTour`."""
         request = _filled(SolveTour.Goal(goals=_goals(goals), costs=_matrix(costs)), fields)
         request.groups = ["" if group is None else str(group) for group in groups]
+        request.precedence = _pairs("precedence", precedence)
         timeout = _TIMEOUT + max(0, request.time_limit) if timeout is None else timeout
         return self._solve_tour(request, timeout, stop, on_feedback)
 
@@ -118,6 +120,8 @@ class Client:
         *,
         start: Sequence[float] | PoseStamped | None = None,
         end: AnyGoal | None = None,
+        battery: Battery | Mapping[str, Any] | None = None,
+        chargers: Iterable[Charger | Mapping[str, Any]] = (),
         timeout: float | None = None,
         stop: Stop | None = None,
         on_feedback: OnFeedback | None = None,
@@ -135,10 +139,18 @@ class Client:
             request.use_start, request.start = True, _pose("start", start, (2, 3))
         if end is not None:
             request.use_end, request.end = True, _goal("end", end)
+        if battery is not None:
+            request.battery = battery_to(_record("battery", Battery, battery))
+        for charger in as_list("chargers", chargers):
+            request.chargers.append(charger_to(_record("a charger", Charger, charger)))
         _filled(request, fields)
         if timeout is None:
             timeout = _TIMEOUT + max(0, request.time_limit) + request.drive * _DRIVING_TIMEOUT
         return self._plan_motion(request, timeout, stop, on_feedback)
+
+    def go_on(self, *, timeout: float = _TIMEOUT) -> Trigger.Response:
+        """Let a drive that holds at a goal go on. Its `success` is false if none does."""
+        return self._go_on(Trigger.Request(), timeout)
 
     def stop(self, *, timeout: float = _TIMEOUT) -> Trigger.Response:
         """End all of the motion node's requests, whoever made them."""
@@ -148,6 +160,14 @@ class Client:
 def _whole(path: PathLike | None) -> str:
     """The node has another working folder."""
     return "" if path is None else os.fspath(Path(path).expanduser().absolute())
+
+
+def _pairs(name: str, pairs: Iterable[tuple[int, int]]) -> list[int]:
+    """Flat, as in a message."""
+    pairs = as_list(name, pairs)
+    if any(np.shape(pair) != (2,) for pair in pairs):
+        raise InputError(f"{name} should list pairs of goals, such as [(0, 1)]")
+    return [_suited("uint32", name, goal) for pair in pairs for goal in pair]
 
 
 def _matrix(costs: ArrayLike) -> Sequence[float]:
@@ -169,6 +189,12 @@ def _goal(label: str, goal: AnyGoal) -> msg.Goal:
     if isinstance(goal, Mapping | Goal):
         return goal_to(goal if isinstance(goal, Goal) else Goal(**goal))
     return msg.Goal(pose=_pose(label, goal, (2,)))
+
+
+def _record(label: str, kind: Any, record: Any) -> Any:
+    if not isinstance(record, kind | Mapping):
+        raise InputError(f"{label} should be a {kind.__name__} or a mapping, not {record!r}")
+    return record if isinstance(record, kind) else kind(**record)
 
 
 def _pose(label: str, pose: Any, sizes: tuple[int, ...]) -> PoseStamped:

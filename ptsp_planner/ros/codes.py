@@ -4,12 +4,13 @@ import logging
 from collections.abc import Iterable
 from typing import Any
 
-from ptsp_planner.core.errors import InputError, NoSolutionError, PtspError
+from ptsp_planner.core.errors import InfeasibleError, InputError, NoSolutionError, PtspError
 from ptsp_planner.mission.errors import UnfinishedError
 from ptsp_planner.msg import ErrorCode
 
 _CODES = [
     (UnfinishedError, ErrorCode.TIMEOUT),
+    (InfeasibleError, ErrorCode.INFEASIBLE),
     (NoSolutionError, ErrorCode.NO_VALID_PATH),
     (InputError, ErrorCode.INVALID_REQUEST),
 ]

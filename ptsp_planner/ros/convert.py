@@ -19,10 +19,16 @@ from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import as_input_error
 from ptsp_planner.execution.twist_plant import Twist
-from ptsp_planner.mission.goal import Goal, label_of
+from ptsp_planner.mission.goal import Charger, Goal, label_of
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError, as_request_error
+from ptsp_planner.ros.convert_jobs import (
+    schedule_fields_from,
+    schedule_fields_to,
+    task_fields_from,
+    task_fields_to,
+)
 from ptsp_planner.world.occupancy import OCCUPIED, OccupancyMap
 
 Planar = tuple[float, float, float]  # x [m], y [m] and heading [rad].
@@ -103,7 +109,10 @@ def path_to(header: Header, poses: Floats) -> Path:
 
 
 def goal_to(goal: Goal) -> msg.Goal:
-    (x, y), rings = goal.at or (0, 0), [goal.polygon, *goal.holes] if goal.polygon else []
+    (x, y), rings = (
+        goal.at or goal.look_at or (0, 0),
+        [goal.polygon, *goal.holes] if goal.polygon else [],
+    )
     if goal.box is not None:
         rings = [_corners_of(*goal.box)]
     return msg.Goal(
@@ -118,13 +127,37 @@ def goal_to(goal: Goal) -> msg.Goal:
         approach=goal.approach or 0.0,
         use_max_speed=goal.max_speed is not None,
         max_speed=goal.max_speed or 0.0,
+        **task_fields_to(goal),
     )
 
 
+def charger_to(charger: Charger) -> msg.Charger:
+    return msg.Charger(place=goal_to(charger), rate=float(charger.rate))
+
+
 def goal_from(goal: msg.Goal, frame: str, label: str) -> Goal:
+    with as_input_error(f"{label}: "):
+        return Goal.model_validate(_fields_of(goal, frame, label))
+
+
+def chargers_from(chargers: Sequence[msg.Charger], frame: str) -> list[Charger]:
+    found = []
+    for index, charger in enumerate(chargers):
+        label = label_of(index, charger.place.name or None, "charger")
+        with as_input_error(f"{label}: "):
+            fields = _fields_of(charger.place, frame, label) | {"rate": charger.rate}
+            found.append(Charger.model_validate(fields))
+    return found
+
+
+def _fields_of(goal: msg.Goal, frame: str, label: str) -> dict[str, Any]:
     require_frame(goal.pose.header, frame, label)
     x, y, heading = pose_from(goal.pose.pose, label)
-    fields = _region_from(goal.polygon) if goal.polygon else {"at": (x, y), "radius": goal.radius}
+    fields = task_fields_from(goal) | ({"look_at": (x, y)} if goal.look_at else {})
+    if goal.polygon:
+        fields |= _region_from(goal.polygon)
+    elif not goal.look_at:
+        fields |= {"at": (x, y), "radius": goal.radius}
     fields |= {"name": goal.name or None, "group": goal.group or None}
     if goal.use_heading:
         fields |= {"heading": heading, "heading_tolerance": goal.heading_tolerance}
@@ -137,8 +170,7 @@ def goal_from(goal: msg.Goal, frame: str, label: str) -> Goal:
         fields["approach"] = goal.approach
     if goal.use_max_speed:
         fields["max_speed"] = goal.max_speed
-    with as_input_error(f"{label}: "):
-        return Goal.model_validate(fields)
+    return fields
 
 
 def goals_from(goals: Sequence[msg.Goal], frame: str) -> list[Goal]:
@@ -185,6 +217,7 @@ def plan_to(header: Header, plan: Plan) -> msg.Plan:
         visits=packed("I", plan.visits),
         missed=packed("I", plan.missed),
         **{name: float(getattr(plan, name)) for name in _PLAN_FIGURES},
+        **schedule_fields_to(plan),
     )
 
 
@@ -200,6 +233,7 @@ def plan_from(plan: msg.Plan) -> Plan:
         visits=tuple(plan.visits),
         missed=tuple(plan.missed),
         **{name: getattr(plan, name) for name in (*_PLAN_FIGURES, *others)},
+        **schedule_fields_from(plan),
     )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from nav_msgs.msg import Path
 from visualization_msgs.msg import MarkerArray
 
-from ptsp_planner.mission.goal import Goal
+from ptsp_planner.mission.goal import Goal, drawn_place_of
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.planning.tree.motion_tree import MotionTree
 from ptsp_planner.ros import markers
@@ -29,6 +29,7 @@ class Display:
         )
         self.scene: Scene | None = None
         self._next_tree = -math.inf
+        self._chargers: Sequence[Goal] = ()
 
     def clear(self, scene: Scene) -> None:
         """Take away what the last request has left."""
@@ -38,6 +39,7 @@ class Display:
             publisher.publish(markers.array_of(scene.frame, []))
 
     def mission(self, mission: Mission) -> None:
+        self._chargers = mission.chargers
         self.goals(mission.goals)
         self.vehicle((*mission.start.at, mission.start.heading))
 
@@ -61,7 +63,10 @@ class Display:
                 colour = markers.REACHED if index in reached else colour
             elif order is not None:
                 colour = markers.UNUSED
-            shown.append((goal, label, markers.AT_FAULT if index in at_fault else colour))
+            colour = markers.AT_FAULT if index in at_fault else colour
+            shown.append((drawn_place_of(goal), label, colour))
+        for index, charger in enumerate(self._chargers):
+            shown.append((charger, charger.name or f"charger {index}", markers.CHARGER))
         if (scene := self.scene) is not None:
             self._goals.publish(markers.goal_markers(scene.frame, shown, _line_width(scene)))
 

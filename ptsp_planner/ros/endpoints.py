@@ -23,5 +23,6 @@ GET_ROUTES = Endpoint("paths", "ptsp/_get_routes", GetRoutes)
 SOLVE_TOUR = Endpoint("tour", "ptsp/solve_tour", SolveTour)
 PLAN_MOTION = Endpoint("motion", "ptsp/plan_motion", PlanMotion)
 STOP = Endpoint("motion", "ptsp/stop", Trigger)
+GO_ON = Endpoint("motion", "ptsp/go_on", Trigger)
 
 TRIANGULATION = "ptsp/triangulation"

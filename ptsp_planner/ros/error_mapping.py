@@ -7,7 +7,7 @@ import shapely
 
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.errors import UnreachableError
-from ptsp_planner.mission.goal import Goal
+from ptsp_planner.mission.goal import Goal, place_of
 from ptsp_planner.mission.mission import Start
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.planning.guide.reachability import Reachability
@@ -33,7 +33,7 @@ def error_codes_for(goals: Sequence[Goal], environment: Environment) -> Iterator
         if not error.goals:
             raise
         raise RequestError(
-            _code_for(goals[error.goals[0]], environment), str(error), error.goals
+            _code_for(place_of(goals[error.goals[0]]), environment), str(error), error.goals
         ) from None
 
 

@@ -8,7 +8,7 @@ from ptsp_planner.action import PlanMotion
 from ptsp_planner.control.lqr_tracker import halt
 from ptsp_planner.environment.clearance import least_clearance_at
 from ptsp_planner.environment.environment import Environment
-from ptsp_planner.execution.executor import Executor
+from ptsp_planner.execution.executor import Executor, Hooks
 from ptsp_planner.execution.reference import Reference, reference_of
 from ptsp_planner.execution.report import Simulation
 from ptsp_planner.execution.twist_plant import Twist, TwistPlant
@@ -17,7 +17,9 @@ from ptsp_planner.mission.plan import Plan
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError
 from ptsp_planner.ros.convert import path_to
+from ptsp_planner.ros.convert_jobs import UNSET
 from ptsp_planner.ros.display import Display
+from ptsp_planner.ros.holding import Hold
 from ptsp_planner.ros.node_runner import NodeRunner
 from ptsp_planner.ros.robot import Robot, RosRobotIO
 from ptsp_planner.ros.scene import Scene
@@ -25,6 +27,7 @@ from ptsp_planner.ros.servers import RequestHandle
 
 _FEEDBACK_EVERY = 5  # Steps.
 _BRAKING_STEP = 0.05  # [s]
+_PLANNING_TIME = 2.0  # What a job allows for a replan [s].
 
 _log = logging.getLogger(__name__)
 
@@ -42,6 +45,11 @@ class ExecutionClient:
     ) -> None:
         self._runner, self._robot, self._display = runner, robot, display
         self._latency, self._max_error = latency, max_error
+        self._hold: Hold | None = None
+
+    def release(self) -> int | None:
+        """Let a drive go on. Returns the goal at which it was held, if any."""
+        return None if (hold := self._hold) is None else hold.release()
 
     def wait_for_rest(self, scene: Scene, handle: RequestHandle) -> None:
         """Wait until the robot is at rest, so that it does not move while a plan is made."""
@@ -59,7 +67,9 @@ class ExecutionClient:
         plan: Plan,
         result: PlanMotion.Result,
         handle: RequestHandle,
+        holds: bool,
     ) -> None:
+        """Fill in the `result` as the drive goes on. If it `holds`, each goal needs a `release`."""
         environment, order, steps = scene.environment, plan.order, 0
         reference = reference_of(mission, environment, plan)
         feedback = PlanMotion.Feedback(
@@ -69,6 +79,15 @@ class ExecutionClient:
             duration=float(plan.duration),
         )
 
+        def send_feedback(holding: int | None) -> None:
+            feedback.stage = "driving" if holding is None else "holding"
+            feedback.holding, feedback.reached = (
+                UNSET if holding is None else holding,
+                result.reached,
+            )
+            feedback.elapsed, feedback.done = steps * reference.dt, len(result.reached)
+            handle.send_feedback(feedback)
+
         def on_step(reached: list[int]) -> None:
             nonlocal steps
             is_new = len(reached) > len(result.reached)
@@ -76,25 +95,26 @@ class ExecutionClient:
                 _log.info("reached %s", goals_label(mission, reached[len(result.reached) :]))
                 result.reached = list(reached)
                 self._display.goals(mission.goals, order, reached)
-            if is_new or steps % _FEEDBACK_EVERY == 0:
-                feedback.elapsed, feedback.done = steps * reference.dt, len(reached)
-                handle.send_feedback(feedback)
+            if is_new or (steps % _FEEDBACK_EVERY == 0 and hold.goal is None):
+                send_feedback(None)
             steps += 1
 
         def on_replan(rest: Reference) -> None:
             nonlocal order
             order = (*result.reached, *(goal for _, goal in rest.visits))
             result.replans += 1
+            hold.interrupt()
             self._display.goals(mission.goals, order, result.reached)
             self._display.plan(path_to(self._runner.header(scene.frame), rest.states))
 
+        self._hold = hold = Hold(send_feedback)
+        hooks = Hooks(on_step, on_replan, lambda goal: holds and hold.holds(goal), handle.stopped)
         with self._plant(scene, handle, reference.dt) as plant:
-            executor = Executor(
-                mission, environment, plant, plan.missed, on_step, on_replan, handle.stopped
-            )
+            executor = Executor(mission, environment, plant, plan.missed, hooks, _PLANNING_TIME)
             try:
                 report = executor.run(reference, self._max_error)
             finally:  # A drive that is cancelled or loses its odometry is measured too.
+                self._hold = None
                 self._robot.send(Twist())
                 _measure(executor.report(), environment, result)
         if report.fault:

@@ -11,11 +11,20 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Progress, Stop
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import as_input_error
-from ptsp_planner.mission.mission import Mission
+from ptsp_planner.mission.mission import Mission, final_goal_of
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.planning.search import SearchOptions
 from ptsp_planner.ros.codes import RequestError
-from ptsp_planner.ros.convert import Planar, goal_from, goals_from, pose_from, require_frame
+from ptsp_planner.ros.convert import (
+    Planar,
+    chargers_from,
+    goal_from,
+    goals_from,
+    pose_from,
+    require_frame,
+)
+from ptsp_planner.ros.convert_jobs import UNSET, battery_from
+from ptsp_planner.ros.holding import with_stops
 from ptsp_planner.ros.scene import Scene
 from ptsp_planner.tours.solve import SOLVERS
 from ptsp_planner.vehicles.vehicle import HEADING
@@ -62,7 +71,7 @@ def feedback_to(progress: Progress) -> PlanMotion.Feedback:
 def mission_from(request: PlanMotion.Goal, scene: Scene) -> Mission:
     """The mission of a request. With no start in the request, it has the scene's start."""
     mission, frame = scene.spec.mission, scene.frame
-    changes: dict[str, object] = {}
+    changes, start = dict[str, object](), dict(mission.start)
     if not request.use_mission:
         end = goal_from(request.end, frame, "the end") if request.use_end else None
         changes = {
@@ -70,8 +79,10 @@ def mission_from(request: PlanMotion.Goal, scene: Scene) -> Mission:
             "return_to_start": request.return_to_start,
             "end": end,
             "objective": request.objective or "distance",
-            "start": mission.start.model_dump() | {"radius": request.start_radius},
+            "keep_order": False,
+            "max_duration": None,
         }
+        start |= {"radius": request.start_radius, "time": 0.0, "load": None}
     elif request.goals or request.use_end or request.return_to_start or request.objective == "time":
         raise InputError("the mission has its own goals, ending and objective")
     elif not (scene.spec.has_mission and mission.goals):
@@ -81,20 +92,42 @@ def mission_from(request: PlanMotion.Goal, scene: Scene) -> Mission:
     if request.use_start:
         require_frame(request.start.header, frame, "the start")
         x, y, heading = pose_from(request.start.pose, "the start")
-        changes["start"] = {
+        start |= {
             "at": (x, y),
             "heading": heading,
             "speed": request.start_speed,
             "further": tuple(request.start_further),
             "radius": request.start_radius,
         }
-    return _changed(mission, changes)
+    for name, value in (("time", request.start_time), ("load", request.start_load)):
+        start |= {} if value == UNSET else {name: value}
+    mission = _changed(mission, changes | _job_changes(request, scene) | {"start": start})
+    return with_stops(mission) if request.hold else mission
 
 
-def starting_at(mission: Mission, pose: Planar) -> Mission:
-    """The mission for a vehicle that stands at `pose`. A return to the start then leads there."""
-    start = {"at": pose[:2], "heading": pose[2], "radius": mission.start.radius}
-    return _changed(mission, {"start": start})
+def _job_changes(request: PlanMotion.Goal, scene: Scene) -> dict[str, object]:
+    """The keys of a job that a request gives."""
+    names = ("keep_order", "max_duration", "capacity")
+    changes = {name: value for name in names if (value := getattr(request, name))}
+    if request.chargers:
+        changes["chargers"] = chargers_from(request.chargers, scene.frame)
+    battery = battery_from(request.battery) if request.battery.capacity else None
+    battery = battery or dict(scene.spec.mission.battery or {})
+    if request.start_charge != UNSET:
+        if not battery:
+            raise InputError("start_charge goes only with a battery")
+        battery["charge"] = request.start_charge
+    return changes | {"battery": battery or None}
+
+
+def starting_at(mission: Mission, pose: Planar, keeps_end: bool = False) -> Mission:
+    """The mission for a vehicle that stands at `pose`.
+
+    A return to the start then leads there, unless it `keeps_end`.
+    """
+    start = dict(mission.start) | {"at": pose[:2], "heading": pose[2], "speed": 0, "further": ()}
+    ending = {"return_to_start": False, "end": final_goal_of(mission)} if keeps_end else {}
+    return _changed(mission, {"start": start, **ending})
 
 
 def _changed(mission: Mission, changes: dict[str, object]) -> Mission:

@@ -28,6 +28,8 @@ class StartPoseResolver:
     def resolve(self, request: PlanMotion.Goal, scene: Scene, handle: RequestHandle) -> Mission:
         """A request's mission with its true start."""
         mission = mission_from(request, scene)
+        if request.hold and not request.drive:
+            raise InputError("hold goes only with drive")
         if request.drive:
             if request.use_start:
                 raise InputError("drive does not go with use_start: the vehicle starts where it is")
@@ -40,9 +42,7 @@ class StartPoseResolver:
         if request.drive:
             self.execution.wait_for_rest(scene, handle)
         _, x, y, heading, _ = self.robot.measurement(scene.frame, handle.stopped)
-        if request.use_mission:
-            return mission.resumed(scene.environment.model.standing_state((x, y), heading))
-        return starting_at(mission, (x, y, heading))
+        return starting_at(mission, (x, y, heading), keeps_end=request.use_mission)
 
     def _without_robot(self, mission: Mission, scene: Scene) -> Mission:
         if self.rviz_goals.start is not None:

@@ -15,7 +15,7 @@ from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.schema import NonNegative, Positive
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.formats.waypoints import plan_waypoints
-from ptsp_planner.mission.mission import Mission, task_count
+from ptsp_planner.mission.mission import Mission, is_job, task_count
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.msg import ErrorCode, Triangulation
 from ptsp_planner.planning.guide.problem import PlanningProblem
@@ -92,6 +92,7 @@ class MotionNode:
         self._server.background_task(self._warm_up)
         self._server.action(endpoints.PLAN_MOTION, self._serve)
         runner.node.create_service(Trigger, endpoints.STOP.name, self._stop)
+        runner.node.create_service(Trigger, endpoints.GO_ON.name, self._go_on)
         runner.node.create_subscription(
             Triangulation, endpoints.TRIANGULATION, self._on_triangulation, LATCHED
         )
@@ -113,6 +114,11 @@ class MotionNode:
     def _stop(self, *_: object) -> Trigger.Response:
         count = self._server.stop_all(RequestError(ErrorCode.CANCELED, "ptsp/stop was called"))
         return Trigger.Response(success=True, message=f"requests stopped: {count}")
+
+    def _go_on(self, *_: object) -> Trigger.Response:
+        if (goal := self._execution.release()) is None:
+            return Trigger.Response(success=False, message="no drive holds at a goal")
+        return Trigger.Response(success=True, message=f"it goes on from goal {goal}")
 
     def _on_triangulation(self, _: Triangulation) -> None:
         self._server.background_task(self._fetch_scene)
@@ -159,7 +165,8 @@ class MotionNode:
         plan, tree = self._search(problem, options, handle)
         header = self._runner.header(scene.frame)
         result.plan, result.path = plan_to(header, plan), path_to(header, plan.states)
-        result.waypoints = waypoints_to(scene.frame, plan_waypoints(mission, problem.active, plan))
+        waypoints = plan_waypoints(mission, problem, plan)
+        result.waypoints = waypoints_to(scene.frame, [pose for pose, _ in waypoints])
         _log.info("planned a tour of %.1f m and %.1f s", plan.length, plan.duration)
         if not request.drive:
             handle.send_result(result)
@@ -168,7 +175,7 @@ class MotionNode:
         self._display.goals(mission.goals, plan.order, at_fault=plan.missed)
         self._display.tree(tree)
         if request.drive:
-            self._execution.drive(scene, mission, plan, result, handle)
+            self._execution.drive(scene, mission, plan, result, handle, request.hold)
 
     def _problem(
         self, mission: Mission, environment: Environment, skip_unreachable: bool
@@ -189,6 +196,8 @@ class MotionNode:
         """The first stage, from the paths and tour nodes."""
         if isinstance(problem.mission.vehicle, PhysicsVehicle):
             return None  # Its margins are wider, so it needs meshes of its own.
+        if is_job(problem.mission):
+            return None  # Its order needs the times that the motion really takes.
         if problem.environment is not scene.environment:
             return None  # It needs the meshes for a smaller disc.
         timeout = self._parameters.answer_timeout

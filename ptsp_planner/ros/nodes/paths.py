@@ -5,7 +5,10 @@ from geometry_msgs.msg import Point
 
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.mission.goal import label_of
+from ptsp_planner.msg import ErrorCode
 from ptsp_planner.planning.guide.distance_matrix import DistanceMatrix, ShortestPathCache
+from ptsp_planner.ros.codes import RequestError
 from ptsp_planner.ros.convert import goals_from, packed, path_to
 from ptsp_planner.ros.endpoints import COMPUTE_PATHS, GET_ROUTES
 from ptsp_planner.ros.error_mapping import error_codes_for
@@ -39,6 +42,9 @@ class PathsNode:
         goals, legs = goals_from(request.goals, scene.frame), request.legs
         if len(legs) % 2 or max(legs, default=0) >= len(goals):
             raise InputError(f"legs should list pairs of goals, from 0 to {len(goals) - 1}")
+        if seen := [index for index, goal in enumerate(goals) if goal.look_at is not None]:
+            cause = f"{label_of(seen[0], goals[seen[0]].name)}: look_at is only for plan_motion"
+            raise RequestError(ErrorCode.INVALID_REQUEST, cause, seen)
         cache, budget = self._cache_for(scene), Budget(stop=handle.stopped)
         before = cache.searches
         with error_codes_for(goals, scene.environment):

@@ -1,18 +1,24 @@
 """The tour node: puts goals in order."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
 from ptsp_planner.action import SolveTour
+from ptsp_planner.core.arguments import require_positive
 from ptsp_planner.core.budget import Progress
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.spelling import listed
+from ptsp_planner.mission.goal import Goal, window_of
+from ptsp_planner.mission.tasks import Tasks, require_whole
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.clients import ServiceCaller
 from ptsp_planner.ros.codes import RequestError
-from ptsp_planner.ros.convert import heading_from, waypoints_to
+from ptsp_planner.ros.convert import goals_from, heading_from, waypoints_to
+from ptsp_planner.ros.convert_jobs import given
 from ptsp_planner.ros.endpoints import COMPUTE_PATHS, SOLVE_TOUR
 from ptsp_planner.ros.node_runner import NodeRunner
 from ptsp_planner.ros.parameters import NodeParameters
@@ -20,6 +26,9 @@ from ptsp_planner.ros.requests import poses_along, solver_from, time_limit_from
 from ptsp_planner.ros.servers import RequestHandle, RequestServer
 from ptsp_planner.srv import ComputePaths
 from ptsp_planner.tours.solve import solve_tour
+
+_LISTS = ("opens", "closes", "dwells", "prizes", "precedence")  # Of a request.
+_CONSTRAINTS = ("windows", "after", "prizes", "dwells")  # Of `solve_tour`.
 
 
 class TourParameters(NodeParameters):
@@ -39,8 +48,11 @@ class TourNode:
     ) -> None:
         if request.goals and (request.costs or request.groups):
             raise InputError("goals do not go with costs or groups")
+        if request.goals and any(getattr(request, name) for name in _LISTS):
+            raise InputError(f"goals have their own {listed(_LISTS, 'and')}")
         if request.costs:
-            _solve(request.costs, request.groups, request, result, handle)
+            constraints = _constraints_of_rows(request)
+            _solve(request.costs, request.groups, constraints, request, result, handle)
         elif request.goals:
             self._order_goals(request, result, handle)
         else:
@@ -53,7 +65,8 @@ class TourNode:
         paths = self._compute_paths(
             ComputePaths.Request(goals=goals), self._timeout, handle.stopped
         )
-        _solve(paths.costs, [goal.group for goal in goals], request, result, handle)
+        constraints = _constraints_of_goals(goals_from(goals, paths.header.frame_id))
+        _solve(paths.costs, [goal.group for goal in goals], constraints, request, result, handle)
         points = np.array([(paths.points[i].x, paths.points[i].y) for i in result.order])
         headings = [
             heading_from(goal.pose.pose.orientation, "a goal") if goal.use_heading else None
@@ -63,9 +76,39 @@ class TourNode:
         result.waypoints = waypoints_to(paths.header.frame_id, poses)
 
 
+def _constraints_of_rows(request: SolveTour.Goal) -> dict[str, Any]:
+    """Arguments of `solve_tour`, for a matrix."""
+    size, pairs = math.isqrt(len(request.costs)), request.precedence
+    if len(request.opens) != len(request.closes):
+        raise InputError("opens and closes should be equally long")
+    if len(pairs) % 2 or max(pairs, default=0) >= size:
+        raise InputError(f"precedence should list pairs of rows, from 0 to {size - 1}")
+    after: list[list[int]] = [[] for _ in range(size if pairs else 0)]
+    for first, second in zip(pairs[::2], pairs[1::2], strict=True):
+        after[second].append(first)
+    windows = list(zip(request.opens, request.closes, strict=True))
+    lists = windows, after, list(request.prizes), list(request.dwells)
+    return {name: own for name, own in zip(_CONSTRAINTS, lists, strict=True) if own}
+
+
+def _constraints_of_goals(goals: list[Goal]) -> dict[str, Any]:
+    """The same from the goals' own keys. A pickup counts as a precedence."""
+    if any(goal.status for goal in goals):
+        raise InputError("a goal's status is only for plan_motion")
+    require_whole(goals, "")
+    lists: tuple[list[Any], ...] = (
+        [goal.window and window_of(goal) for goal in goals],
+        list(map(Tasks(goals).needs, range(len(goals)))),
+        [goal.prize for goal in goals],
+        [goal.dwell for goal in goals],
+    )
+    return {name: own for name, own in zip(_CONSTRAINTS, lists, strict=True) if any(own)}
+
+
 def _solve(
     costs: ArrayLike,
     groups: list[str],
+    constraints: dict[str, Any],
     request: SolveTour.Goal,
     result: SolveTour.Result,
     handle: RequestHandle,
@@ -74,26 +117,31 @@ def _solve(
     if size * size != np.size(costs):
         raise InputError(f"costs has {np.size(costs)} numbers, which make no square matrix")
 
+    matrix = np.reshape(costs, (size, size))
+    if request.max_duration:
+        constraints["max_duration"] = request.max_duration
+    if constraints and request.speed != 1:
+        require_positive("speed", request.speed)
+        constraints["times"] = matrix / request.speed
+
     def report(progress: Progress) -> None:
         order, cost = progress.best.order, float(progress.best.cost)
         handle.send_feedback(SolveTour.Feedback(order=order, cost=cost, elapsed=progress.elapsed))
 
     tour = solve_tour(
-        np.reshape(costs, (size, size)),
+        matrix,
         closed=request.closed,
-        start=_given(request.start),
-        end=_given(request.end),
+        start=given(request.start),
+        end=given(request.end),
         groups=[group or None for group in groups] or None,
         solver=solver_from(request.solver),
-        max_expansions=_given(request.max_expansions),
-        kicks=_given(request.kicks),
+        max_expansions=given(request.max_expansions),
+        kicks=given(request.kicks),
         time_limit=time_limit_from(request.time_limit),
         seed=request.seed,
         stop=handle.stopped,
         on_progress=report,
+        **constraints,
     )
     result.order, result.cost, result.optimal = tour.order, float(tour.cost), bool(tour.optimal)
-
-
-def _given(number: int) -> int | None:
-    return None if number == -1 else number
+    result.prize, result.starts = float(tour.prize), list(tour.starts)

@@ -3,7 +3,7 @@
 import json
 import logging
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -84,6 +84,14 @@ def some_names(names: list[str]) -> str:
     """For a person to read, cut short if they are many."""
     more = f", ... ({len(names)} in all; --json lists them)" if len(names) > _MAX_NAMES else ""
     return printable(", ".join(names[:_MAX_NAMES]) + more) or "no goals"
+
+
+def schedule_text(mission: "ptsp.Mission", stops: Sequence["ptsp.ScheduledStop"]) -> list[str]:
+    """The lines of a table for a person to read, cut short if they are many."""
+    from ptsp_planner.formats.schedule_table import schedule_lines
+
+    more = [f"... ({len(stops)} stops in all; --json lists them)"] if stops[_MAX_NAMES:] else []
+    return [*map(printable, schedule_lines(mission, stops[:_MAX_NAMES])), *more]
 
 
 class _Warnings(logging.Handler):

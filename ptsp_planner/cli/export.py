@@ -13,15 +13,21 @@ from ptsp_planner.core.plugins import load_models
 @common.mission_argument
 @click.argument("plan_file", metavar="PLAN", type=common.FILE)
 @common.output_option("FILE", "A .csv or a .yaml.", required=True)
+@click.option("--schedule", is_flag=True, help="Write the stops and their times, as CSV.")
 @common.models_option
 @common.json_option
 def command(
-    mission_file: Path, plan_file: Path, output: Path, models: Path | None, as_json: bool
+    mission_file: Path,
+    plan_file: Path,
+    output: Path,
+    schedule: bool,
+    models: Path | None,
+    as_json: bool,
 ) -> None:
-    """Write PLAN's trajectory as CSV, or its goals in order as Nav2's waypoints."""
+    """Write PLAN's trajectory or schedule as CSV, or its goals in order as Nav2's waypoints."""
     with common.reporting(as_json, {}):
         load_models(models)
         mission, plan = ptsp.load_mission(mission_file), ptsp.load_plan(plan_file)
         common.require_distinct([output], [mission_file, plan_file, models], mission)
-        ptsp.export_plan(mission, plan, output)
+        ptsp.export_plan(mission, plan, output, schedule=schedule)
     common.report_output(output, as_json)

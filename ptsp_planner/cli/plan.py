@@ -31,6 +31,9 @@ _log = logging.getLogger(__name__)
     metavar="FILE",
     help="Write the trajectory as .csv, or Nav2's waypoints as .yaml. Repeat it for both.",
 )
+@click.option(
+    "--schedule", type=common.FILE, metavar="FILE", help="Write the stops and their times as .csv."
+)
 @click.option("--first", is_flag=True, help="Stop at the first valid plan.")
 @common.search_options
 @click.option("--skip-unreachable", is_flag=True, help="Plan the goals that can be reached.")
@@ -57,6 +60,7 @@ def command(
     mission_file: Path | None,
     output: Path | None,
     exports: tuple[Path, ...],
+    schedule: Path | None,
     earlier_file: Path | None,
     plot: Path | None,
     mesh: bool,
@@ -78,9 +82,10 @@ def command(
         given = mission_options.MissionOptions.taken_from(options)
         mission, source = _mission(mission_file, given), mission_file or given.goals
         inputs = [mission_file, models, *given.files]
-        common.require_distinct([output, plot, *exports], inputs, mission)
-        common.require_distinct([plot, *exports], [earlier_file])
-        _check_outputs(mission, output, exports, plot, mesh, tree)
+        common.require_distinct([output, plot, schedule, *exports], inputs, mission)
+        common.require_distinct([plot, schedule, *exports], [earlier_file])
+        tables = dict.fromkeys(exports, False) | ({schedule: True} if schedule else {})
+        _check_outputs(mission, output, tables, plot, mesh, tree)
         site = ptsp.Site(mission.world)
         options |= {"site": site, "earlier": earlier_file and ptsp.load_plan(earlier_file)}
         try:
@@ -89,6 +94,9 @@ def command(
             failure.update(status="unreachable", missed=error.goals)
             hint = _way_out(error, mission, mission_file is None)
             raise ptsp.NoSolutionError(f"{mission_file or given.map_file}: {error}{hint}") from None
+        except ptsp.InfeasibleError as error:
+            failure.update(status="infeasible", missed=error.goals)
+            raise ptsp.NoSolutionError(f"{source}: {error}") from None
         except ptsp.UnfinishedError as error:
             failure.update(error.attempt.summary())
             if plot is not None:
@@ -96,8 +104,8 @@ def command(
             raise ptsp.NoSolutionError(f"{source}: {error}") from None
         if output is not None:
             plan.save(output)
-        for export in exports:
-            ptsp.export_plan(mission, plan, export, site=site)
+        for path, is_schedule in tables.items():
+            ptsp.export_plan(mission, plan, path, schedule=is_schedule, site=site)
         if plot is not None:
             ptsp.draw(mission, plan, plot, mesh=mesh, tree=tree, site=site)
         click.echo(json.dumps(plan.summary()) if as_json else _summary(mission, plan))
@@ -116,19 +124,20 @@ def _mission(path: Path | None, given: mission_options.MissionOptions) -> ptsp.M
 def _check_outputs(
     mission: ptsp.Mission | ptsp.Fleet,
     output: Path | None,
-    exports: tuple[Path, ...],
+    exports: dict[Path, bool],
     plot: Path | None,
     mesh: bool,
     tree: bool,
 ) -> None:
+    """`exports` tells for each file whether it is a schedule."""
     if output is not None:
         require_writable(output)
         if output.suffix.lower() in (".csv", ".yaml", ".yml"):
             _log.warning("%s: -o writes JSON under any name; did you mean --export?", output)
-    for export in exports:
+    for path, is_schedule in exports.items():
         from ptsp_planner.formats.exports import require_exportable
 
-        require_exportable(mission, export)
+        require_exportable(mission, path, is_schedule)
     if plot is not None:
         from ptsp_planner.drawing.picture import require_drawable
 
@@ -169,12 +178,16 @@ def _summary(mission: ptsp.Mission | ptsp.Fleet, plan: ptsp.Plan | ptsp.FleetPla
         f"{plan.status}: {plan.length:.5g} m in {plan.duration:.5g} s, verified; "
         f"found after {plan.planning_time:.2f} s",
     ]
-    if isinstance(plan, ptsp.Plan):
+    if isinstance(plan, ptsp.Plan) and isinstance(mission, ptsp.Mission) and plan.schedule:
+        lines += common.schedule_text(mission, plan.schedule)
+    elif isinstance(plan, ptsp.Plan):
         lines.append(f"order: {names(plan.order)}")
     elif isinstance(mission, ptsp.Fleet):
         for index, (member, part) in enumerate(zip(mission.vehicles, plan.plans, strict=True)):
             name = printable(member.name or f"vehicle {index}")
             lines.append(f"{name}, {part.duration:.5g} s: {names(part.order)}")
+    if isinstance(plan, ptsp.Plan) and (plan.prize or plan.left_out):
+        lines.append(f"prize {plan.prize:g}; left out: {names(plan.left_out)}")
     if plan.missed:
         lines.append(f"skipped: {names(plan.missed)}")
     bound = f"no plan can be shorter than {plan.lower_bound:.5g} m"

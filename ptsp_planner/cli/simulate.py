@@ -92,6 +92,10 @@ def _summary(mission: "ptsp.Mission", simulation: "ptsp.Simulation") -> str:
         f"in {simulation.duration:.5g} s; collisions {simulation.collisions}, "
         f"replans {simulation.replans}, most tracking error {simulation.max_tracking_error:.3f} m",
     ]
+    if simulation.schedule:
+        lines += common.schedule_text(mission, simulation.schedule)
+    if simulation.left_out:
+        lines.append(f"left out: {goals_label(mission, simulation.left_out)}")
     if simulation.missed:
         lines.append(f"missed: {goals_label(mission, simulation.missed)}")
     return "\n".join(lines)

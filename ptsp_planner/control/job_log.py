@@ -66,7 +66,9 @@ class JobLog:
             return False
         if not serves(goal, self._model, self._space, state, self._depth)[0]:
             return False
-        return not goal.approach or bool(approached(goal, np.array(self.states))[-1])
+        if not goal.approach or (self._since is not None and self._since[0] == index):
+            return True
+        return bool(approached(goal, np.array(self.states))[-1])
 
     def serve(self, index: int) -> bool:
         """Begin or go on with the service of a goal, if that is possible. True if it is over."""

@@ -171,6 +171,8 @@ def draw_mark(axes: Axes, mark: Mark, size: float | None) -> None:
         axes.plot(
             *np.transpose([entry, point]), ":", color=colour, lw=1.3, zorder=4, gid="approach"
         )
+    if mark.seen_from is not None:
+        axes.plot(*np.transpose([mark.seen_from, point]), color=colour, lw=1, zorder=4, gid="sight")
     left, right = axes.get_xlim()
     side, offset = "left", (5, 5)
     if point[0] > left + 0.85 * (right - left):

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +10,17 @@ import shapely
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.lazy import lazy
 from ptsp_planner.drawing import colours
 from ptsp_planner.drawing.site_marks import mask_marks, zone_marks
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.site import Site, environments_of
 from ptsp_planner.mission.fleet import Fleet, agents_of
-from ptsp_planner.mission.goal import Goal
-from ptsp_planner.mission.mission import Mission, start_state
+from ptsp_planner.mission.goal import Goal, drawn_place_of
+from ptsp_planner.mission.mission import Mission, is_job, start_state
 from ptsp_planner.mission.plan import FINISHED, FleetPlan, Plan, plans_of
 from ptsp_planner.planning.debug import guide_mesh, regrown_tree
+from ptsp_planner.validation.schedule import JobDrive
 from ptsp_planner.validation.verify import fault_of
 from ptsp_planner.vehicles.physics_vehicle import ATTITUDE, PhysicsVehicle
 from ptsp_planner.world.region import shape_of
@@ -29,12 +32,18 @@ _log = logging.getLogger(__name__)
 
 
 class Mark(NamedTuple):
-    """A goal, a start or the end, as it is shown, and the time [s] at which it is reached."""
+    """A goal, a charger, a start or the end, as it is shown.
+
+    Attributes:
+        reached: When that is [s].
+        seen_from: For a point to look at, the plan's viewpoint [m].
+    """
 
     place: Goal
     colour: str
     label: str
     reached: float | None = None
+    seen_from: tuple[float, float] | None = None
 
 
 class PlotData:
@@ -71,6 +80,17 @@ class PlotData:
     def duration(self) -> float:
         return max((plan.dt * (len(plan.states) - 1) for plan in self.plans), default=0.0)
 
+    @lazy
+    def job(self) -> JobDrive | None:
+        """The drive of a job's plan, less any visits that make no sense."""
+        if not (self.plans and isinstance(self.mission, Mission) and is_job(self.mission)):
+            return None
+        plan, goals = self.plans[0], range(len(self.mission.goals))
+        visits = zip(plan.order, plan.visits, strict=False)
+        services = [(g, k) for g, k in visits if g in goals and 0 <= k < len(plan.states)]
+        services.sort(key=itemgetter(1))
+        return JobDrive(self.mission, self.environments[0].model, plan.states, plan.dt, services)
+
     def states(self, vehicle: int) -> Floats:
         """Those of its plan, or else its start."""
         model, start = self.environments[vehicle].model, agents_of(self.mission)[vehicle].start
@@ -95,20 +115,22 @@ class PlotData:
             for plan in self.plans
             for number, (goal, visit) in enumerate(zip(plan.order, plan.visits, strict=False), 1)
         }
-        marks = []
+        job, marks = self.job, []
+        eyes = {g: tuple(job.states[k, :2].tolist()) for g, k in job.services} if job else {}
         for index, goal in enumerate(self.mission.goals):
             number, time = visits.get(index, (index, None))
-            if index in visits or not (visits or self._missed):
+            if index in visits or not (visits or self._missed or job or goal.status):
                 colour, label = colours.GOAL, str(number)
             elif index in self._missed:
                 colour, label = colours.ALARM, f"goal {index} missed"
             else:
                 colour, label = colours.SPARE, ""
-            marks.append(Mark(goal, colour, f"{label} {goal.name or ''}".strip(), time))
+            label, eye = f"{label} {goal.name or ''}".strip(), goal.look_at and eyes.get(index)
+            marks.append(Mark(drawn_place_of(goal), colour, label, time, eye))
         return marks
 
     def ends(self) -> list[Mark]:
-        """Each start, and any other place to end in."""
+        """Each start, any other place to end in, and the chargers."""
         marks, mission = [], self.mission
         for index, agent in enumerate(agents_of(mission)):
             start = agent.start
@@ -120,6 +142,12 @@ class PlotData:
             if shape_of(end).centroid.distance(shapely.Point(start.at)) <= start.radius:
                 marks[0], label = marks[0]._replace(label="start and end"), ""
             marks.append(Mark(end, colours.PATH, label))
+        for index, charger in enumerate(mission.chargers if isinstance(mission, Mission) else ()):
+            label = charger.name or f"charger {index}"
+            for other, mark in enumerate(marks):
+                if mark.label and label and shape_of(mark.place).intersects(shape_of(charger)):
+                    marks[other], label = mark._replace(label=f"{mark.label}, {label}"), ""
+            marks.append(Mark(charger, colours.CHARGER, label))
         return marks
 
     def _title(self, plan: Plan | FleetPlan | None) -> str:

@@ -8,6 +8,7 @@ from ptsp_planner.bullet.client import BulletClient, captured_output
 from ptsp_planner.bullet.physics import Physics
 from ptsp_planner.bullet.visual_scene import VisualScene
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.mission.goal import drawn_place_of
 from ptsp_planner.mission.mission import Mission, final_goal_of
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.mission.tasks import Tasks
@@ -16,7 +17,7 @@ from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.space import FreeSpace
 
 _PENDING, _REACHED, _FINAL_GOAL = (1.0, 0.62, 0.05), (0.2, 0.72, 0.3), (0.3, 0.55, 0.95)
-_PATH = (0.05, 0.35, 0.85)
+_PATH, _CHARGER = (0.05, 0.35, 0.85), (0.1, 0.5, 0.2)
 
 
 class Viewer:
@@ -28,11 +29,13 @@ class Viewer:
         self.scene = scene = VisualScene(client, as_builtin(mission.vehicle), space)
         self._tasks = Tasks(mission.goals).task_of
         self._pending = {
-            index: scene.draw_area(shape_of(goal), _PENDING)
+            index: scene.draw_area(shape_of(drawn_place_of(goal)), _PENDING)
             for index, goal in enumerate(mission.goals)
         }
         if final_goal := final_goal_of(mission):
             scene.draw_area(shape_of(final_goal), _FINAL_GOAL)
+        for charger in mission.chargers:
+            scene.draw_area(shape_of(charger), _CHARGER)
         scene.draw_line(path, _PATH)
 
     def mark(self, reached: Iterable[int]) -> None:

@@ -1,23 +1,45 @@
 """A plan as the poses that Nav2 should go to, one after another."""
 
+from typing import NamedTuple
+
+from ptsp_planner.formats.schedule_table import stop_name
+from ptsp_planner.mission.goal import Goal
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.plan import Plan
-from ptsp_planner.planning.guide.targets import ActiveGoals
+from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.guide.reachability import Target
+from ptsp_planner.validation.tasks import drive_of
 from ptsp_planner.vehicles.vehicle import HEADING
 
 
-def plan_waypoints(
-    mission: Mission, active: ActiveGoals, plan: Plan
-) -> list[tuple[float, float, float]]:
-    """Well inside each goal, where a plan may only touch its rim, and facing as the plan does."""
+class Waypoint(NamedTuple):
+    """A pose in [m] and [rad], and what it stands for."""
+
+    pose: tuple[float, float, float]
+    name: str
+
+
+def plan_waypoints(mission: Mission, problem: PlanningProblem, plan: Plan) -> list[Waypoint]:
+    """Well inside each goal, where a plan may only touch its rim, and facing as the plan does.
+
+    A job also has one for each stop at a charger. A point to look at is seen from the plan's pose.
+    """
+    active, waypoints = problem.active, []
+
+    def add(place: Goal, target: Target | None, state: int, name: str) -> None:
+        x, y = plan.states[state, :2] if target is None or place.look_at else target[:2]
+        heading = plan.states[state, HEADING] if place.heading is None else place.heading
+        waypoints.append(Waypoint((x, y, heading), name))
+
     targets = dict(zip(active.indices, active.targets, strict=False))
-    poses = []
-    for goal, visit in zip(plan.order, plan.visits, strict=True):
-        x, y = targets[goal][:2] if goal in targets else plan.states[visit, :2]
-        heading = mission.goals[goal].heading
-        poses.append((x, y, plan.states[visit, HEADING] if heading is None else heading))
+    targets |= {s.goal: active.targets[s.target] for s in active.stops if s.goal is not None}
+    docks = {stop.charger: active.targets[stop.target] for stop in active.stops}
+    for stop in drive_of(mission, problem.environment.model, plan).schedule():
+        state, name = round((stop.start - mission.start.time) / plan.dt), stop_name(mission, stop)
+        if stop.goal is not None:
+            add(mission.goals[stop.goal], targets.get(stop.goal), state, name)
+        else:
+            add(mission.chargers[stop.charger or 0], docks.get(stop.charger), state, name)
     if active.final is not None:
-        x, y, _ = active.targets[active.final]
-        heading = active.goals[active.final].heading
-        poses.append((x, y, plan.states[-1, HEADING] if heading is None else heading))
-    return poses
+        add(active.goals[active.final], active.targets[active.final], -1, "the end")
+    return waypoints

@@ -26,7 +26,7 @@ from ptsp_planner.world.spatial_grid import GridSpec
 @cache
 def compile_all_kernels() -> None:
     """Plan the examples, and then call the kernels that those may not need."""
-    for example in ("office.yaml", "dock.yaml", "ward.yaml", "yard.yaml"):
+    for example in ("office.yaml", "dock.yaml", "ward.yaml", "inspection.yaml", "yard.yaml"):
         mission = read_yaml(bundled("worlds") / example).checked(Mission)
         (environment,) = environments_of(Site(mission.world), mission)
         problem = PlanningProblem(mission, environment)

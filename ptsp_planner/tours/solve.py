@@ -51,7 +51,7 @@ class Tour:
     starts: tuple[float, ...] = field(default=(), repr=False)
 
 
-class _Search(NamedTuple):
+class _SolverOptions(NamedTuple):
     """The arguments of `solve_tour` that every solver takes."""
 
     initial: Sequence[int]
@@ -139,7 +139,7 @@ def solve_tour(
     problem.require_nodes("initial", initial)
     if len(problem.costs) == 0:
         return Tour((), 0.0, True)
-    search = _Search(initial, kicks, seed, workers, budget, on_progress)
+    search = _SolverOptions(initial, kicks, seed, workers, budget, on_progress)
     if given := SideConstraints(windows, after, prizes, dwells, times, max_duration):
         if solver != "auto" or turns is not None:
             raise InputError("windows, precedence and prizes need the solver auto, and no turns")
@@ -153,7 +153,7 @@ def _plain_tour(
     bound: str,
     max_expansions: int | None,
     is_turning: bool,
-    search: _Search,
+    search: _SolverOptions,
 ) -> Tour:
     initial, kicks, seed, workers, budget, on_progress = search
     sets = len(problem.sizes)
@@ -197,7 +197,9 @@ def _plain_tour(
     return tour
 
 
-def _constrained_tour(problem: CheckedProblem, given: SideConstraints, search: _Search) -> Tour:
+def _constrained_tour(
+    problem: CheckedProblem, given: SideConstraints, search: _SolverOptions
+) -> Tour:
     """Solve it as a routing problem."""
     initial, kicks, seed, workers, budget, on_progress = search
     constrained, rng = ConstrainedTour(problem, given), np.random.default_rng(seed)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Bools, Floats, Ints
 from ptsp_planner.core.lazy import lazy
-from ptsp_planner.mission.goal import load_of
+from ptsp_planner.mission.goal import load_of, window_of
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.schedule import ScheduledStop
 from ptsp_planner.mission.tasks import Battery, Tasks
@@ -97,8 +97,8 @@ class JobDrive:
         is_idle = self.rests[:-1] & self.rests[1:] & (self.chargers == NO_CHARGER)
         for goal, visit in self.services:
             is_idle[visit : self.end_of(goal, visit)] = False
-            if window := self.mission.goals[goal].window:
-                spare[visit] = min(spare[visit], window[1] - self.times[visit])
+            closes = window_of(self.mission.goals[goal])[1]
+            spare[visit] = min(spare[visit], closes - self.times[visit])
         idled = np.append(0, is_idle.cumsum()) * self.dt
         return np.minimum.accumulate((spare + idled)[::-1])[::-1] - idled
 

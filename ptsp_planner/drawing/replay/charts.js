@@ -4,7 +4,17 @@ const CAPTIONS = {
   lateral_accel: "lateral acceleration [m/s\u00b2]",
   steering: "steering angle [rad]",
   turn_rate: "steering: turn rate [rad/s]",
+  charge: "battery, and its reserve",
+  load: "load",
 };
+
+/** Dragging across a plot that spans a duration [s] calls `seek` with the time. */
+function seekOnDrag(plot, duration, seek) {
+  plot.onpointerdown = plot.onpointermove = (event) => {
+    const box = plot.getBoundingClientRect();
+    if (event.buttons) seek(((event.clientX - box.left) / box.width) * duration);
+  };
+}
 
 /** One signal over time, for every vehicle that has it, with its limits dashed. Dragging calls `seek`. */
 class Chart {
@@ -38,11 +48,7 @@ class Chart {
       add(plot, "polyline", { points: pointsOf(shown(signals[name])), fill: "none", stroke: colour, "stroke-width": 1.5 });
     }
     this.cursor = add(plot, "line", { ...upright, class: "cursor", stroke: "#1c1f24" });
-
-    plot.onpointerdown = plot.onpointermove = (event) => {
-      const box = plot.getBoundingClientRect();
-      if (event.buttons) seek(((event.clientX - box.left) / box.width) * duration);
-    };
+    seekOnDrag(plot, duration, seek);
   }
 
   show(time) {

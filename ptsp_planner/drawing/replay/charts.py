@@ -27,14 +27,14 @@ def charts_of(environment: Environment, plan: Plan) -> dict[str, dict[str, Any]]
     lateral = model.max_lateral_accel
     steering = "steering" if "steering" in signals else "turn_rate"
     return {
-        "speed": _chart(signals["speed"], speed_limits.round(4).tolist()),
-        "clearance": _chart(clearances_at(environment, states), *gaps) | {"top": top},
-        "lateral_accel": _chart(
+        "speed": chart_of(signals["speed"], speed_limits.round(4).tolist()),
+        "clearance": chart_of(clearances_at(environment, states), *gaps) | {"top": top},
+        "lateral_accel": chart_of(
             model.velocities_of(states)[1], *((-lateral, lateral) if lateral < math.inf else ())
         ),
-        steering: _chart(signals[steering]),
+        steering: chart_of(signals[steering]),
     }
 
 
-def _chart(values: Floats, *limits: float | list[float]) -> dict[str, Any]:
+def chart_of(values: Floats, *limits: float | list[float]) -> dict[str, Any]:
     return {"values": values.round(4).tolist(), "limits": limits}

@@ -10,7 +10,8 @@ class Player {
     const signals = new Set(scene.vehicles.flatMap((vehicle) => Object.keys(vehicle.signals)));
     document.body.classList.toggle("bare", signals.size === 0);
     const seek = (time) => this.seek(time);
-    this.charts = [...signals].map((name) => new Chart(byId("charts"), name, scene, seek));
+    this.charts = scene.timeline.length ? [new Timeline(byId("charts"), scene, seek)] : [];
+    this.charts.push(...[...signals].map((name) => new Chart(byId("charts"), name, scene, seek)));
     this.visits = scene.goals.filter(({ reached }) => reached !== null);
     this.visits.sort((one, other) => one.reached - other.reached);
     this.buttons = this.visits.map((visit) => this.addVisit(visit));

@@ -18,6 +18,7 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.drawing import colours, layers
 from ptsp_planner.drawing.plot_data import Mark, PlotData
 from ptsp_planner.drawing.replay.charts import charts_of
+from ptsp_planner.drawing.replay.timeline import job_charts_of, timeline_of
 from ptsp_planner.mission.fleet import Fleet, member_label
 from ptsp_planner.vehicles.bodies import AnyBody, Footprint, outline_of
 from ptsp_planner.world.occupancy import OccupancyMap
@@ -49,6 +50,7 @@ def scene_of(plot_data: PlotData) -> Item:
         "legend": [{"colour": mark.colour, "label": mark.label} for mark in plot_data.masks],
         "ends": [_mark(mark, encoder) for mark in plot_data.ends()],
         "goals": [_mark(mark, encoder) for mark in plot_data.goals()],
+        "timeline": [] if plot_data.job is None else timeline_of(plot_data.job),
         "vehicles": [
             _vehicle(plot_data, index, encoder) for index in range(len(plot_data.environments))
         ],
@@ -136,8 +138,9 @@ def _walls(grid: OccupancyMap, encoder: _Encoder) -> Item:
 
 
 def _mark(mark: Mark, encoder: _Encoder) -> Item:
+    sight_line = [np.array([mark.seen_from, mark.place.at])] if mark.seen_from else []
     return {
-        "d": encoder.area(shape_of(mark.place)),
+        "d": encoder.area(shape_of(mark.place)) + encoder.lines(sight_line),
         "at": encoder.points(np.array(layers.middle_of(mark))).tolist(),
         "heading": mark.place.heading,
         **{key: getattr(mark, key) for key in ("colour", "label", "reached")},
@@ -158,6 +161,8 @@ def _vehicle(plot_data: PlotData, index: int, encoder: _Encoder) -> Item:
     model, states = environment.model, plot_data.states(index)
     poses = model.body_poses(states)
     poses[..., :2], poses[..., 2] = encoder.points(poses[..., :2]), poses[..., 2].round(4)
+    signals = {} if plot_data.job is None else job_charts_of(plot_data.job)
+    signals |= charts_of(environment, plans[index]) if plans else {}
     return {
         "name": member_label(mission, index) if isinstance(mission, Fleet) else "",
         "colour": colours.of_vehicle(index),
@@ -167,5 +172,5 @@ def _vehicle(plot_data: PlotData, index: int, encoder: _Encoder) -> Item:
             _body(body) | {"poses": poses[:, link].tolist()}
             for link, body in enumerate(model.bodies)
         ],
-        "signals": charts_of(environment, plans[index]) if plans else {},
+        "signals": signals,
     }

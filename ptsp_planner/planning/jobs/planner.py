@@ -22,7 +22,7 @@ from ptsp_planner.planning.guide.reachability import Target
 from ptsp_planner.planning.jobs.estimates import LegEstimates
 from ptsp_planner.planning.jobs.feasibility import require_no_conflict
 from ptsp_planner.planning.jobs.search import JobSearch
-from ptsp_planner.planning.jobs.sequencing import Route, Sequencer
+from ptsp_planner.planning.jobs.sequencing import JobSequencer, Route
 from ptsp_planner.planning.jobs.waits import Timetable, settled, timetable_of, with_waits
 from ptsp_planner.planning.jobs.warm_start import rest_of
 from ptsp_planner.planning.lattice.lattice import Lattice
@@ -110,8 +110,10 @@ class JobPlanner(SingleVehiclePlanner):
         return cost_to_go.subset([numbers[target] for target in targets])
 
     @lazy
-    def _sequencer(self) -> Sequencer:
-        return Sequencer(self._problem, LegEstimates(self._problem, self._cost_to_go), self._budget)
+    def _sequencer(self) -> JobSequencer:
+        return JobSequencer(
+            self._problem, LegEstimates(self._problem, self._cost_to_go), self._budget
+        )
 
     def _counted_solve(self, initial: Sequence[int], **options: float) -> tuple[Route, Solution]:
         before = self._sequencer.iterations

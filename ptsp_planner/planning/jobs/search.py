@@ -9,7 +9,7 @@ from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.geometric.leg_costs import LegCosts
 from ptsp_planner.planning.guide.problem import PlanningProblem
-from ptsp_planner.planning.jobs.sequencing import Route, Sequencer
+from ptsp_planner.planning.jobs.sequencing import JobSequencer, Route
 from ptsp_planner.planning.jobs.waits import Timetable
 from ptsp_planner.planning.lattice.lattice import Lattice
 from ptsp_planner.planning.lns.operators import Operators
@@ -46,7 +46,7 @@ class JobSearch(LnsSearch):
         budget: Budget,
         pool: WorkerPool,
         *,
-        sequencer: Sequencer,
+        sequencer: JobSequencer,
         route: Route,
         timer: Timer,
     ) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.mission.goal import load_of
+from ptsp_planner.mission.goal import load_of, window_of
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.planning.guide.problem import PlanningProblem
@@ -43,7 +43,7 @@ class Route(NamedTuple):
     is_valid: bool
 
 
-class Sequencer:
+class JobSequencer:
     """Proposes routes for a job.
 
     Attributes:
@@ -158,7 +158,7 @@ def node_of(mission: Mission, tasks: Tasks, index: int | None, charger: int | No
         assert charger is not None
         return Node(rate=mission.chargers[charger].rate)
     goal = mission.goals[index]
-    opens, closes = goal.window or (0.0, math.inf)
+    opens, closes = window_of(goal)
     source = routing.AT_START if mission.start.load is None else routing.ON_BOARD
     return Node(
         goal=index,

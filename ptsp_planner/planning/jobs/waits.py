@@ -16,7 +16,7 @@ from ptsp_planner.environment.validity import first_violation, has_its_approache
 from ptsp_planner.environment.vehicle_arrays import HIGH, LOW
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.guide.problem import PlanningProblem
-from ptsp_planner.planning.jobs.sequencing import Route, Sequencer
+from ptsp_planner.planning.jobs.sequencing import JobSequencer, Route
 from ptsp_planner.planning.trajopt.sliding_window import TrajectoryOptimiser
 from ptsp_planner.tours.routing import timing
 from ptsp_planner.validation.single import rk4_step
@@ -51,7 +51,7 @@ class Timetable(NamedTuple):
 
 
 def timetable_of(
-    problem: PlanningProblem, sequencer: Sequencer, route: Route, whole: Trajectory
+    problem: PlanningProblem, sequencer: JobSequencer, route: Route, whole: Trajectory
 ) -> Timetable:
     """The shortest waits for a trajectory from the start through a route's targets.
 

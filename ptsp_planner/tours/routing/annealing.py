@@ -7,7 +7,8 @@ from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.tours.routing.arrays import NONE, RoutingArrays
 from ptsp_planner.tours.routing.charging import vary_chargers
-from ptsp_planner.tours.routing.insertion import Weights
+from ptsp_planner.tours.routing.exchange import exchange_segments
+from ptsp_planner.tours.routing.insertion import InsertionWeights
 from ptsp_planner.tours.routing.recreate import recreate
 from ptsp_planner.tours.routing.routes import Routes, copy_route
 from ptsp_planner.tours.routing.ruin import relink, remove_strings, update_changed
@@ -35,6 +36,7 @@ _MEAN_WEIGHT = 0.5  # In a fleet, what the mean time counts for in annealing, be
 _OVERTIME_SHARE = 0.75  # In a fleet, the share of a delay that counts only over a limit.
 _TIE = 1e-11  # Entries of a rank that differ by less than this share are equal.
 _RELINK_CHANCE, _ONLY_RELINK_CHANCE, _CHARGER_CHANCE = 0.3, 0.5, 0.3
+_EXCHANGE_CHANCE = 0.1
 _BLINK, _CARELESS_BLINK, _CARELESS_CHANCE = 0.01, 0.4, 0.1
 
 
@@ -80,6 +82,8 @@ def anneal(
         update_changed(problem, trial)
         weights = _weights(state, time_weight)
         recreate(problem, trial, weights, state.spare, state.tasks, state.keys)
+        if problem.only_legs_count and uniform(trial) < _EXCHANGE_CHANCE:
+            _exchange(problem, trial, temperature, time_weight)
         trial_energy = _measure(problem, state, time_weight, prize_weight)
         improved |= _keep_if_best(state)
         if trial_energy <= energy - temperature * math.log(1 - uniform(trial)):
@@ -108,13 +112,21 @@ def _ruin(problem: RoutingArrays, trial: Trial, time_weight: float) -> None:
 
 
 @no_alloc_kernel
-def _weights(state: Annealing, time_weight: float) -> Weights:
+def _exchange(problem: RoutingArrays, trial: Trial, temperature: float, time_weight: float) -> None:
+    for vehicle in range(len(trial.changed)):
+        if trial.changed[vehicle]:
+            exchange_segments(problem, trial, vehicle, temperature, time_weight)
+            update(problem, trial, vehicle)
+
+
+@no_alloc_kernel
+def _weights(state: Annealing, time_weight: float) -> InsertionWeights:
     """Those of one round. A fleet aims below its best makespan, most often by a little."""
     trial, (late, overload, lacking) = state.trial, state.penalties
     overtime = _OVERTIME_SHARE * time_weight if len(trial.changed) > 1 else 0.0
     limit = state.rank[MAKESPAN] * (1 - uniform(trial) ** 6)
     blink = _CARELESS_BLINK if uniform(trial) < _CARELESS_CHANCE else _BLINK
-    return Weights(late, overload, lacking, time_weight - overtime, overtime, limit, blink)
+    return InsertionWeights(late, overload, lacking, time_weight - overtime, overtime, limit, blink)
 
 
 @no_alloc_kernel

@@ -36,6 +36,7 @@ class RoutingArrays(NamedTuple):
         families: The goals of each family.
         neighbours: For each node of a goal, the nearest such nodes, with itself first.
         forbidden: The cost of a forbidden leg.
+        only_legs_count: Whether a route has no windows, loads, battery or given order.
     """
 
     legs: Floats
@@ -55,6 +56,7 @@ class RoutingArrays(NamedTuple):
     has_loads: bool
     has_battery: bool
     has_equal_vehicles: bool
+    only_legs_count: bool
 
 
 def arrays_of(problem: RoutingProblem) -> RoutingArrays:
@@ -70,6 +72,9 @@ def arrays_of(problem: RoutingProblem) -> RoutingArrays:
             later[other].append(goal)
     family_of, families = _families(problem, len(goals))
     legs, forbidden = _finite_legs(problem.legs)
+    has_loads = any(node.load for node in nodes)
+    has_windows = any(node.opens or node.closes < np.inf for node in nodes)
+    has_battery = any(vehicle.full for vehicle in problem.vehicles)
     return RoutingArrays(
         legs,
         values,
@@ -85,9 +90,10 @@ def arrays_of(problem: RoutingProblem) -> RoutingArrays:
         _neighbours(problem, legs),
         forbidden,
         problem.keep_order,
-        has_loads=any(node.load for node in nodes),
-        has_battery=any(vehicle.full for vehicle in problem.vehicles),
+        has_loads=has_loads,
+        has_battery=has_battery,
         has_equal_vehicles=len(legs) == len(set(problem.vehicles)) == 1,
+        only_legs_count=not (has_loads or has_battery or has_windows or problem.keep_order),
     )
 
 

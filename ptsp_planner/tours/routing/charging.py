@@ -4,7 +4,7 @@ import math
 
 from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.tours.routing.arrays import GOAL, NONE, RoutingArrays
-from ptsp_planner.tours.routing.insertion import Weights
+from ptsp_planner.tours.routing.insertion import InsertionWeights
 from ptsp_planner.tours.routing.routes import insert_stop, remove_stop
 from ptsp_planner.tours.routing.timing import SHORTFALL
 from ptsp_planner.tours.routing.trial import (
@@ -24,7 +24,9 @@ _FRUITLESS_CHARGES = 2  # A goal may be in reach only with one charge before it 
 
 
 @no_alloc_kernel
-def add_chargers(problem: RoutingArrays, trial: Trial, weights: Weights, vehicle: int) -> None:
+def add_chargers(
+    problem: RoutingArrays, trial: Trial, weights: InsertionWeights, vehicle: int
+) -> None:
     """Insert chargers one by one, until the battery lasts or no more of them help."""
     routes, totals, fruitless = trial.routes, trial.totals[vehicle], 0
     while totals[LACKING] > TOLERANCE and fruitless < _FRUITLESS_CHARGES:
@@ -62,7 +64,7 @@ def _has_room(problem: RoutingArrays, trial: Trial, vehicle: int) -> bool:
 
 @no_alloc_kernel
 def _best_charger(
-    problem: RoutingArrays, trial: Trial, weights: Weights, vehicle: int
+    problem: RoutingArrays, trial: Trial, weights: InsertionWeights, vehicle: int
 ) -> tuple[int, int]:
     """The position and the charger that best mend the first shortfall. `update` must follow.
 

@@ -43,7 +43,7 @@ from ptsp_planner.tours.routing.trial import (
 )
 
 
-class Weights(NamedTuple):
+class InsertionWeights(NamedTuple):
     """What an insertion pays, beside the cost of its legs.
 
     Attributes:
@@ -123,7 +123,7 @@ def _served(values: Floats, node: int, arrival: float) -> tuple[float, float]:
 
 @inlined_kernel
 def _cost_of_the_rest(
-    weights: Weights, table: Floats, row: int, arrival: float, finish: float
+    weights: InsertionWeights, table: Floats, row: int, arrival: float, finish: float
 ) -> float:
     """What it costs that the vehicle gets to a row at `arrival`. It now ends at `finish` [s]."""
     latest = table[row, LATEST]
@@ -141,13 +141,18 @@ def _more_overload(table: Floats, row: int, load: float, capacity: float) -> flo
 
 
 @inlined_kernel
-def _is_taken(trial: Trial, weights: Weights, cost: float, best: Insertion) -> bool:
+def _is_taken(trial: Trial, weights: InsertionWeights, cost: float, best: Insertion) -> bool:
     return cost < best.cost and (best.cost == math.inf or uniform(trial) >= weights.blink)
 
 
 @no_alloc_kernel
 def cheapest_single(
-    problem: RoutingArrays, trial: Trial, weights: Weights, vehicle: int, node: int, best: Insertion
+    problem: RoutingArrays,
+    trial: Trial,
+    weights: InsertionWeights,
+    vehicle: int,
+    node: int,
+    best: Insertion,
 ) -> Insertion:
     """The cheapest insertion of a node into a route, if that beats the `best` so far."""
     stops, table = trial.routes.stops[vehicle], trial.tables[vehicle]
@@ -185,7 +190,7 @@ def cheapest_single(
 def cheapest_pair(
     problem: RoutingArrays,
     trial: Trial,
-    weights: Weights,
+    weights: InsertionWeights,
     vehicle: int,
     pair: tuple[int, int],
     best: Insertion,

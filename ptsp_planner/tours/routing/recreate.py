@@ -18,7 +18,7 @@ from ptsp_planner.tours.routing.arrays import (
 from ptsp_planner.tours.routing.charging import add_chargers
 from ptsp_planner.tours.routing.insertion import (
     Insertion,
-    Weights,
+    InsertionWeights,
     cheapest_pair,
     cheapest_single,
     no_insertion,
@@ -44,7 +44,12 @@ _STRICT = 1e12  # An optional task pays this many times a forbidden leg for each
 
 @no_alloc_kernel
 def recreate(
-    problem: RoutingArrays, trial: Trial, weights: Weights, spare: Routes, tasks: Ints, keys: Floats
+    problem: RoutingArrays,
+    trial: Trial,
+    weights: InsertionWeights,
+    spare: Routes,
+    tasks: Ints,
+    keys: Floats,
 ) -> None:
     """Serve every required task, and as many optional ones as fit.
 
@@ -128,7 +133,9 @@ def _optional_key(problem: RoutingArrays, trial: Trial, node: int, choice: float
 
 
 @no_alloc_kernel
-def _serve_required(problem: RoutingArrays, trial: Trial, weights: Weights, tasks: Ints) -> None:
+def _serve_required(
+    problem: RoutingArrays, trial: Trial, weights: InsertionWeights, tasks: Ints
+) -> None:
     forces = uniform(trial) < _FORCE_CHANCE
     for task in tasks:
         if trial.served[task] == NONE:
@@ -138,11 +145,11 @@ def _serve_required(problem: RoutingArrays, trial: Trial, weights: Weights, task
 
 @no_alloc_kernel
 def _serve_optional(
-    problem: RoutingArrays, trial: Trial, weights: Weights, spare: Routes, task: int
+    problem: RoutingArrays, trial: Trial, weights: InsertionWeights, spare: Routes, task: int
 ) -> bool:
     """Serve a task if that breaks nothing more. Returns whether it is served."""
     high = _STRICT * problem.forbidden
-    strict = Weights(
+    strict = InsertionWeights(
         high, high, 0.0, weights.finish, weights.overtime, weights.limit, weights.blink
     )
     best = _cheapest(problem, trial, strict, task, False, problem.forbidden / 2)
@@ -164,7 +171,12 @@ def _serve_optional(
 
 @no_alloc_kernel
 def _cheapest(
-    problem: RoutingArrays, trial: Trial, weights: Weights, task: int, forces: bool, limit: float
+    problem: RoutingArrays,
+    trial: Trial,
+    weights: InsertionWeights,
+    task: int,
+    forces: bool,
+    limit: float,
 ) -> Insertion:
     """The cheapest insertion of a task below a `limit`, or if it `forces`, of a random choice."""
     (firsts, members), links, best = problem.members, problem.links, no_insertion(limit)

@@ -7,7 +7,7 @@ import math
 
 from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.tours.routing.arrays import GOAL, NONE, PARTNER, TASK, RoutingArrays
-from ptsp_planner.tours.routing.problem import COST, TIME
+from ptsp_planner.tours.routing.exchange import leg_cost
 from ptsp_planner.tours.routing.routes import reverse_stops, swap_segments, swap_tails
 from ptsp_planner.tours.routing.trial import (
     POSITION,
@@ -119,8 +119,8 @@ def _move_segment(
         first, middle, end = (tail + 1, head, cut) if head > tail else (head, cut, tail + 1)
         cost = 0.0
         for old, new in ((first, middle), (middle, end), (end, first)):
-            removed, added = legs[stops[old - 1], stops[old]], legs[stops[old - 1], stops[new]]
-            cost += added[COST] - removed[COST] + time_weight * (added[TIME] - removed[TIME])
+            cost += leg_cost(legs, stops[old - 1], stops[new], time_weight)
+            cost -= leg_cost(legs, stops[old - 1], stops[old], time_weight)
         if cost < least:
             least, best = cost, (first, middle, end)
     swap_segments(trial.routes, vehicle, *best)

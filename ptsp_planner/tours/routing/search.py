@@ -43,7 +43,7 @@ def solve_routing(
         initial: Routes to start from. They may lack tasks, and be out of order.
         on_better: Called with each better solution, and the rounds so far.
     """
-    search = _Search(problem, rng, initial)
+    search = _Annealer(problem, rng, initial)
     cycle = _CYCLE_ROUNDS * max(len(problem.tasks), 1)
     if rounds is not None:
         cycle = math.ceil(rounds / max(round(rounds / cycle), 1))
@@ -54,7 +54,7 @@ def solve_routing(
     return search.best()
 
 
-class _Search:
+class _Annealer:
     """The state of the annealing, and the scales of its temperatures and penalties."""
 
     def __init__(

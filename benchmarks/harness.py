@@ -25,7 +25,7 @@ MISSION_FOLDERS = (OWN_MISSIONS, DATA / "missions")
 
 
 class Measures(NamedTuple):
-    """What the referee finds in a plan that it accepts, in [m] and [s]. The last two need rules."""
+    """What the referee finds in a plan that it accepts, in [m] and [s]. Some need their keys."""
 
     length: float
     duration: float
@@ -33,6 +33,7 @@ class Measures(NamedTuple):
     steering_work: float
     close_length: float | None
     costed_length: float | None
+    prize: float | None
 
 
 class Referee:
@@ -112,6 +113,16 @@ def published(table: str, column: str) -> dict[str, float]:
     return {row["mission"]: float(row[column]) for row in rows}
 
 
+def references_of(mission: Path) -> dict[str, float | None]:
+    """A mission's figures and their references. Without other people's data, only its duration."""
+    table = DATA / "missions/yardsticks.csv"
+    rows = csv.DictReader(table.read_text().splitlines()) if table.exists() else ()
+    found = {
+        row["figure"]: float(row["value"]) for row in rows if row["mission"] == name_of(mission)
+    }
+    return dict(found) or {"duration": None}
+
+
 def timed_plan(mission: ptsp.Mission, **options: Any) -> tuple[ptsp.Plan | None, float]:
     """The plan, or None if there was none in time, and the wall time of the call [s]."""
     began = time.perf_counter()
@@ -124,7 +135,7 @@ def timed_plan(mission: ptsp.Mission, **options: Any) -> tuple[ptsp.Plan | None,
 
 def warm_up() -> None:
     """Compile or load every kernel, so that no measured call has to."""
-    for example in ("yard", "office"):
+    for example in ("yard", "office", "inspection"):
         ptsp.plan(ptsp.load_mission(ROOT / f"worlds/{example}.yaml"), iterations=600)
 
 

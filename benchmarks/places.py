@@ -15,12 +15,12 @@ def sweep_of(mission: Mission) -> float:
     return math.hypot(abs(body.ahead) + body.length / 2, body.width / 2)
 
 
-def roomy_places(mission: Mission) -> shapely.Geometry:
-    """The places that the vehicle can get to and where it fits at any heading."""
+def roomy_places(mission: Mission, margin: float = 0.0) -> shapely.Geometry:
+    """The places that the vehicle can get to and where it can turn, by a `margin` [m]."""
     free, start = free_space(mission.world).shape, shapely.Point(mission.start.at)
     width = mission.vehicle.dynamics().bodies[0].width
-    room = min(shapely.get_parts(free.buffer(-width / 2)), key=start.distance)
-    return room & free.buffer(-1.05 * sweep_of(mission))  # Buffers cut their arcs short.
+    room = min(shapely.get_parts(free.buffer(-width / 2 - margin)), key=start.distance)
+    return room & free.buffer(-1.05 * sweep_of(mission) - margin)  # Buffers cut their arcs short.
 
 
 def random_place(area: shapely.Geometry, rng: np.random.Generator) -> list[float]:

@@ -3,12 +3,11 @@
 It also drives the plans of one in PyBullet, and measures what the defaults for a real robot cost.
 """
 
-import csv
-from pathlib import Path
 from statistics import mean, median
 
 import click
-from harness import DATA, Referee, benchmark, missions_matching, name_of, time_option, warm_up
+from figures import drive_cells, print_figures
+from harness import Referee, benchmark, missions_matching, time_option, warm_up
 from tables import cell, print_header, print_row
 
 import ptsp_planner as ptsp
@@ -18,49 +17,11 @@ _DRIVEN = "field-cornering-12"
 _PLAIN = ("depot-diff-12", "hospital-diff-30", "warehouse-car-25", "scatter-car-40")
 
 
-def references_of(mission: Path) -> dict[str, float | None]:
-    """A mission's figures and their references. Without other people's data, only its duration."""
-    table = DATA / "missions/yardsticks.csv"
-    rows = csv.DictReader(table.read_text().splitlines()) if table.exists() else ()
-    found = {
-        row["figure"]: float(row["value"]) for row in rows if row["mission"] == name_of(mission)
-    }
-    return dict(found) or {"duration": None}
-
-
 def print_rules(referee: Referee, seeds: range, limit: float) -> None:
-    print_header(
-        "mission",
-        "accepted",
-        "first plan, median (most) [s]",
-        "figure",
-        "mean",
-        "over reference (most)",
-    )
-    drives = []
-    for path in missions_matching("rules/*"):
-        mission = ptsp.load_mission(path)
-        plans = [ptsp.plan(mission, time_limit=limit, seed=seed) for seed in seeds]
-        accepted = [measures for plan in plans if (measures := referee.judge(path, plan))]
-        firsts = [plan.first_plan_time or 0.0 for plan in plans]
-        for figure, reference in references_of(path).items():
-            values = [getattr(measures, figure) for measures in accepted]
-            ratios = [value / reference for value in values if reference]
-            print_row(
-                *(
-                    path.stem,
-                    f"{len(accepted)}/{len(seeds)}",
-                    f"{median(firsts):.2f} ({max(firsts):.2f})",
-                ),
-                *(f"`{figure}`", cell(mean, values, 1)),
-                f"{mean(ratios):.3f} ({max(ratios):.3f})" if ratios else "",
-            )
-        if path.stem == _DRIVEN:
-            drives = [ptsp.simulate(mission, plan) for plan in plans]
+    plans = print_figures(referee, missions_matching("rules/*"), seeds, limit)
     print_header("driven in PyBullet", "clean drives", "replans", "tracking error, most [m]")
-    clean, replans = sum(map(bool, drives)), sum(drive.replans for drive in drives)
-    error = cell(max, (drive.max_tracking_error for drive in drives), 3)
-    print_row(_DRIVEN, f"{clean}/{len(drives)}", replans, error)
+    for path in (path for path in plans if path.stem == _DRIVEN):
+        print_row(path.stem, *drive_cells(ptsp.load_mission(path), plans[path]))
 
 
 def print_defaults(seeds: range, limit: float) -> None:

@@ -18,7 +18,7 @@ from ptsp_planner.core.schema import (
 )
 from ptsp_planner.core.spelling import printable
 from ptsp_planner.vehicles.vehicle import Vehicle
-from ptsp_planner.world.region import Region, inradius, region_of
+from ptsp_planner.world.region import Region, inradius
 
 DEFAULT_RADIUS = 0.25
 UNSEEN_TIP = 0.1  # The last part of a line of sight [m], which may lie in a wall.
@@ -148,7 +148,7 @@ class Goal(Region):
         return super().__eq__(Goal(**dict(other)) if type(other) is Region else other)
 
     def __hash__(self) -> int:
-        return hash(self.look_at or region_of(self))
+        return super().__hash__() if self.look_at is None else hash(self.look_at)
 
 
 class Charger(Goal):

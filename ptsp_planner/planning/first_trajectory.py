@@ -62,11 +62,11 @@ class FirstTrajectorySearch:
     def iterations(self) -> int:
         return self._tree_iterations + (self.hybrid.iterations if self.hybrid else 0)
 
-    def search(self) -> Generator[None, None, Trajectory]:
+    def search(self, by_tree: bool = True) -> Generator[None, None, Trajectory]:
         """Search until there is a trajectory, and yield often. Another call finds another."""
-        found = None
+        found, by_tree = None, by_tree and not self._problem.active.needs_manoeuvres
         while found is None:
-            if self._problem.active.needs_manoeuvres and self._lattice is not None:
+            if not by_tree and self._lattice is not None:
                 yield
                 found = self._hybrid_step()
             else:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Generator
 from contextlib import closing
 from random import Random
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -36,6 +36,11 @@ from ptsp_planner.validation.single import find_fault
 
 _T = TypeVar("_T")
 _SMOOTHINGS, _LEAST_COMFORT = 4, 0.15  # The tries of `_smooth`, and its factor on time and effort.
+
+
+class _Counting(Protocol):
+    @property
+    def iterations(self) -> int: ...
 
 
 class SingleVehiclePlanner:
@@ -219,7 +224,7 @@ class SingleVehiclePlanner:
         self._fixed, self._lead_in = yield from self._counted(escape, escape.search())
 
     def _counted(
-        self, search: Escape | FirstTrajectorySearch, steps: Generator[None, None, _T]
+        self, search: _Counting, steps: Generator[None, None, _T]
     ) -> Generator[None, None, _T]:
         """The steps of a search, with its iterations added to those of this planner."""
         others = self.iterations - search.iterations

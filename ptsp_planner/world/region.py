@@ -53,6 +53,10 @@ class Region(Schema):
             raise FieldError("polygon", "encloses no area")
         return self
 
+    def __hash__(self) -> int:
+        """By the shape alone, whatever else a subclass holds."""
+        return hash((self.at, self.radius, self.box, self.polygon))
+
     def _require_one_shape(self) -> None:
         if sum(shape is not None for shape in (self.at, self.box, self.polygon)) != 1:
             raise ValueError("needs exactly one of at, box and polygon")

@@ -1,7 +1,7 @@
 """The planner of a job: a route from estimates, a first trajectory for it, and then improvement."""
 
 import dataclasses
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from functools import cache
 
@@ -12,29 +12,25 @@ from ptsp_planner.mission.mission import charger_label, goal_label, has_deadline
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.mission.trajectory import Trajectory
-from ptsp_planner.planning.first_trajectory import FirstTrajectorySearch
 from ptsp_planner.planning.geometric.leg_costs import LegCosts
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
-from ptsp_planner.planning.guide.goal_ordering import GivenOrder
 from ptsp_planner.planning.guide.objective import score_of
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.reachability import Target
 from ptsp_planner.planning.jobs.estimates import LegEstimates
 from ptsp_planner.planning.jobs.feasibility import require_no_conflict
+from ptsp_planner.planning.jobs.first_motion import FirstMotionSearch
 from ptsp_planner.planning.jobs.search import JobSearch
 from ptsp_planner.planning.jobs.sequencing import JobSequencer, Route
-from ptsp_planner.planning.jobs.waits import Timetable, settled, timetable_of, with_waits
+from ptsp_planner.planning.jobs.waits import Timetable, timetable_of, with_waits
 from ptsp_planner.planning.jobs.warm_start import rest_of
 from ptsp_planner.planning.lattice.lattice import Lattice
 from ptsp_planner.planning.single import SingleVehiclePlanner
-from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
-from ptsp_planner.planning.trajopt.sliding_window import TrajectoryOptimiser
 from ptsp_planner.tours.routing.problem import Solution
 from ptsp_planner.validation.tasks import task_faults, with_schedule
 
 # A first trajectory is slow, so the first route is the one that allows for the most of that.
 _CAUTIONS = (1.3, 1.12, 1.0)
-_PATIENCE = 3000  # Iterations, beyond all those so far, after which another route is tried.
 _RETRY_NOISE = 0.1
 _MAX_FAULTS_TOLD = 5
 
@@ -50,11 +46,14 @@ class JobPlanner(SingleVehiclePlanner):
 
     @property
     def idle(self) -> int:
-        return 0 if self._nearest_miss else super().idle
+        if self._nearest_miss or self._route is None:
+            return 0
+        piece = self._first_motion.latest
+        return piece.tree.idle if piece and piece.tree else super().idle
 
     @property
     def done(self) -> int:
-        return self.total if self.best else len(self._furthest_goals())
+        return self.total if self.best else len(self._furthest_attempt().targets)
 
     @property
     def order(self) -> list[int]:
@@ -87,7 +86,7 @@ class JobPlanner(SingleVehiclePlanner):
     def attempt(self, status: str) -> tuple[Plan, str]:
         environment = self._problem.environment
         if self._nearest_miss is None:
-            attempt = self._job_plan(self._furthest_trajectory_with_goals(), status)
+            attempt = self._job_plan(self._furthest_attempt(), status)
             return attempt, self._where_it_stopped()
         attempt = self._job_plan(self._nearest_miss[1], status)
         excused = dataclasses.replace(attempt, status="partial", missed=tuple(self._active.skipped))
@@ -108,6 +107,11 @@ class JobPlanner(SingleVehiclePlanner):
         cost_to_go = CostToGo(self._problem.navmesh(self._budget), list(numbers))
         cost_to_go.search_all(self._budget, self._pool, in_full=True)
         return cost_to_go.subset([numbers[target] for target in targets])
+
+    @lazy
+    def _first_motion(self) -> FirstMotionSearch:
+        common = self._cost_to_go, self._rng, self._budget, self._on_tree
+        return FirstMotionSearch(self._problem, *common)
 
     @lazy
     def _sequencer(self) -> JobSequencer:
@@ -158,32 +162,12 @@ class JobPlanner(SingleVehiclePlanner):
         self._route = route
         if not route.targets and self._ends_at_once:
             return self._at_start
-        problem, cost_to_go = (
-            self._problem.along(route.targets),
-            self._cost_to_go.subset(route.targets),
-        )
-        self._first = search = FirstTrajectorySearch(
-            problem,
-            self._lead_in.states[-1],
-            GivenOrder(cost_to_go, problem.active),
-            self._propagator,
-            cache(lambda: Lattice(problem, problem.environment, cost_to_go.navmesh)),
-            self._rng,
-            self._budget,
-            self._on_tree,
-        )
-        steps = self._counted(search, search.search())
-        patience = _PATIENCE + 10 * len(route.targets) + self.iterations
-        found = yield from _until(steps, lambda: search.iterations > patience)
-        if found is None:
-            return None
-        found = dataclasses.replace(found, targets=np.array(route.targets, np.int64)[found.targets])
-        whole = self._lead_in.then(found, self._headings)
-        weights = cost_weights_of(problem.environment, problem.objective)
-        optimiser = TrajectoryOptimiser(
-            problem.environment, weights, self._problem.goals, self._budget
-        )
-        return settled(self._problem, optimiser, whole)
+        search = self._first_motion
+        steps = search.search(self._lead_in, route.targets, self._sequencer.is_dispensable)
+        found = yield from self._counted(search, steps)
+        if found is None and (target := search.blocking_target) is not None:
+            self._sequencer.avoid(target)
+        return found
 
     def _search(self, problem: PlanningProblem, route: Route, first: Trajectory) -> JobSearch:
         leg_costs = LegCosts(
@@ -258,36 +242,26 @@ class JobPlanner(SingleVehiclePlanner):
         targets = np.array([goals[place] for place in kept], np.int64)
         return dataclasses.replace(trajectory, targets=targets, visits=trajectory.visits[kept])
 
-    def _stops_reached(self) -> list[int]:
-        """Those of the latest route that the search for its first trajectory has got to."""
-        if self._route is None or self._furthest is None:
-            return []
-        tasks = len(self._route.targets) - (self._active.final in self._route.targets)
-        reached = tasks - self._furthest.remaining.bit_count()
-        return [
-            stop
-            for stop, slot in zip(self._route.stops, self._route.slots, strict=True)
-            if slot < reached
-        ]
-
-    def _furthest_goals(self) -> list[int]:
-        goals = (self._active.stops[stop].goal for stop in self._stops_reached())
-        return [goal for goal in goals if goal is not None]
-
-    def _furthest_trajectory_with_goals(self) -> Trajectory:
-        trajectory, stops = self._furthest_trajectory(), self._stops_reached()
-        slots = list(self._route.slots[: len(stops)]) if self._route else []
-        visits = np.append(trajectory.visits, 0)[slots]
-        return self._with_goals(dataclasses.replace(trajectory, visits=visits), stops)
+    def _furthest_attempt(self) -> Trajectory:
+        """How far the search for a first trajectory has got, with the goals on its way."""
+        reached = self._route and self._first_motion.furthest()
+        if self._route is None or reached is None:
+            return self._at_start
+        whole = self._whole(reached)
+        slots = [slot for slot in self._route.slots if slot < len(whole.targets)]
+        visits, stops = np.append(whole.visits, 0)[slots], self._route.stops[: len(slots)]
+        return self._with_goals(dataclasses.replace(whole, visits=visits), stops)
 
     def _where_it_stopped(self) -> str:
         """The end of a message about a search that has no trajectory at all."""
         if self._route is None:
             return ", while it was still choosing the order"
-        reached = len(self._stops_reached())
-        if reached == len(self._route.stops):
+        target = self._first_motion.blocking_target
+        stops = (self._active.stops[stop] for stop in self._route.stops)
+        stop = next((s for s in stops if target in (s.target, s.waiting_target)), None)
+        if stop is None:
             return ", on the way to its end"
-        goal, charger, _, _ = self._active.stops[self._route.stops[reached]]
+        goal, charger, _, _ = stop
         label = (
             charger_label(self._mission, charger or 0)
             if goal is None
@@ -299,17 +273,3 @@ class JobPlanner(SingleVehiclePlanner):
         order, visits = tuple(trajectory.targets.tolist()), tuple(trajectory.visits.tolist())
         plan = self._plan_of(trajectory, status, order, visits)
         return with_schedule(self._mission, self._problem.environment.model, plan)
-
-
-def _until(
-    steps: Generator[None, None, Trajectory], gives_up: Callable[[], bool]
-) -> Generator[None, None, Trajectory | None]:
-    """The steps of a search and its result, or None if it is given up."""
-    while not gives_up():
-        try:
-            next(steps)
-        except StopIteration as stop:
-            found: Trajectory = stop.value
-            return found
-        yield
-    return None

@@ -1,6 +1,7 @@
 """Large neighbourhood search for a job: new routes from the sequencer, and smoother motion."""
 
 import difflib
+import math
 from collections.abc import Callable, Generator, Iterator
 from functools import partial
 
@@ -60,19 +61,22 @@ class JobSearch(LnsSearch):
             yield from self._round(
                 [partial(Operators.reoptimised, segment=s) for s in self._segments()]
             )
-        yield from self._round([self._whole_tour()])
+        if self.current.steps:
+            yield from self._round([self._whole_tour()])
         while True:
             before = self._rank(self.route, self.current)
             for noise in _NOISES:
                 yield from self._reroute(noise)
-            yield from self._round(self._variations())
-            yield from self._manoeuvres()
+            if self.current.steps:
+                yield from self._round(self._variations())
+                yield from self._manoeuvres()
             after = self._rank(self.route, self.current)
-            self._end_round(before[-1] if before[:-1] == after[:-1] else float("inf"))
+            self._end_round(before[-1] if before[:-1] == after[:-1] else math.inf)
             yield
 
     def _whole_cost(self, trajectory: Trajectory) -> float:
-        return self._rank(self.route, trajectory)[-1]
+        keeps_route = tuple(trajectory.targets.tolist()) == self.route.targets
+        return self._rank(self.route, trajectory)[-1] if keeps_route else math.inf
 
     def _rank(self, route: Route, trajectory: Trajectory) -> tuple[bool, bool, float, float]:
         """Less is better: whether it breaks rules, the prize that it lacks, and its cost [m]."""

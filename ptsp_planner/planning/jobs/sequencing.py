@@ -63,7 +63,20 @@ class JobSequencer:
             for stop in self._stops
         ]
         self.resources = resources_of(self._mission)._replace(tick=dt)
-        self.iterations = 0
+        self.iterations, self._avoided = 0, set[int]()
+
+    def is_dispensable(self, target: int) -> bool:
+        """Whether a route can do without a target, as well as without those that it avoids."""
+        lost, tasks = self._avoided | self._stops_at(target), self._routing(self._legs(1.0)).tasks
+        return lost != self._avoided and all(t.is_optional or set(t.nodes) - lost for t in tasks)
+
+    def avoid(self, target: int) -> None:
+        """From now on leave out a target that the vehicle does not get to, if that is possible."""
+        if self.is_dispensable(target):
+            self._avoided |= self._stops_at(target)
+
+    def _stops_at(self, target: int) -> set[int]:
+        return {i for i, s in enumerate(self._stops) if target in (s.target, s.waiting_target)}
 
     def solve(
         self,
@@ -91,6 +104,7 @@ class JobSequencer:
             effort * min(max(_ROUNDS_PER_TASK * len(self._tasks), _MIN_ROUNDS), _MAX_ROUNDS)
         )
         self.iterations += 1 + rounds // _ROUNDS_PER_ITERATION
+        initial = [stop for stop in initial if stop not in self._avoided]
         solution = solve_routing(self._routing(legs), rounds, rng, self._budget, [initial])
         return self._route(solution, legs[..., routing.TIME] / caution), solution
 
@@ -114,6 +128,7 @@ class JobSequencer:
         )
         if final is None:
             legs[:, -1] = 0.0
+        legs[:, sorted(self._avoided), routing.COST] = math.inf
         return legs
 
     def _route(self, solution: Solution, times: Floats) -> Route:

@@ -86,6 +86,7 @@ class Lattice:
         if last is None and active.final is not None:
             last = destination_of(active.final)
         tasks = [[target, *active.alternatives(target)] for target in targets]
+        settings = settings._replace(in_order=active.is_ordered)
         fixed = environment, self._navmesh, self.problem.goals.arrays
         return HybridAStar(*fixed, shooter, settings, start, tasks, destination_of, last, rng)
 

@@ -76,11 +76,13 @@ class Settings(NamedTuple):
     Attributes:
         weight: As in `LegRules`.
         mismatch: The greatest for a `LegRules`. A stage allows less at first.
+        in_order: Whether the tasks must be done in their order. A goal may then be in several.
     """
 
     weight: float
     mismatch: float
     may_reverse: bool = True
+    in_order: bool = False
 
 
 @dataclass
@@ -221,7 +223,8 @@ class HybridAStar:
         cost, links = self._nodes.values.item(node, COST), self._nodes.links
         if remaining:
             root = add_node(self._nodes, node, self._nodes.states[node], NO_MOTION, cost, FREE)
-            self._enter(remaining ^ self._task_of[links.item(node, TARGET)], root)
+            first, reached = remaining & -remaining, self._task_of[links.item(node, TARGET)]
+            self._enter(remaining ^ (first if self._settings.in_order else reached), root)
         elif cost < self._bound:
             self.best, self._bound = node, cost
             self._cells = self._cells._replace(gain=0.1 * self._cells.along)  # Now cost matters.
@@ -239,13 +242,14 @@ class HybridAStar:
 
     def _new_stage(self, remaining: int, start: Floats) -> _SearchStage:
         tasks = [task for bit, task in enumerate(self._tasks) if remaining >> bit & 1]
+        tasks = tasks[:1] if self._settings.in_order else tasks
         destination = self._destination_of(tasks[0][0]) if tasks else self._last
         assert destination is not None
         target, _, x, y, radius, heading, tolerance, _, fixes_trailers = destination
         own = [] if target is None else [target]
         wanted = np.array([*itertools.chain(*tasks)] or own, np.int64)
         wanted = wanted[self._goals.rows[wanted, GOAL_APPROACH] == 0]
-        weight, mismatch, _ = self._settings
+        weight, mismatch = self._settings.weight, self._settings.mismatch
         leg = LegRules(
             wanted, NONE if target is None else target, fixes_trailers, mismatch, weight, math.inf
         )

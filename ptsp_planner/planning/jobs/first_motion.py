@@ -28,12 +28,18 @@ from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
 from ptsp_planner.planning.trajopt.sliding_window import TrajectoryOptimiser
 
 _PIECE, _LOOK_AHEAD = 10, 1  # In targets.
-_PATIENCE, _MORE_PATIENCE = 3000, 1.5  # The iterations for a piece, and the factor after a failure.
-_TRIES = 3  # For one piece. The last also plans the piece before it again.
+# Iterations without progress, after which a piece is given up. The first is for a target that the
+# job can do without. Both grow with each failure.
+_SHORT_PATIENCE, _PATIENCE, _MORE_PATIENCE = 2500, 12_000, 1.5
+_CHECK_EVERY = 500  # Iterations between looks at the progress.
+_TRIES = 3  # For one piece. The second is by hybrid A* alone, and the last begins a piece earlier.
 
 
 class FirstMotionSearch:
     """Searches for one route after another. `cost_to_go` has all of the problem's targets.
+
+    Args:
+        is_dispensable: Whether the job can do without a target.
 
     Attributes:
         iterations: The work done.
@@ -44,26 +50,25 @@ class FirstMotionSearch:
         self,
         problem: PlanningProblem,
         cost_to_go: CostToGo,
+        is_dispensable: Callable[[int], bool],
         rng: Random,
         budget: Budget,
         on_tree: OnTree | None,
     ) -> None:
         self._problem, self._cost_to_go = problem, cost_to_go
+        self._is_dispensable = is_dispensable
         self._rng, self._budget, self._on_tree = rng, budget, on_tree
         self._propagator = OdePropagator(problem.environment)
         self._headings = problem.environment.model.headings
-        self.iterations, self._patience = 0, float(_PATIENCE)
+        self.iterations, self._patience_factor = 0, 1.0
         self.latest: FirstTrajectorySearch | None = None
         self._done: list[Trajectory] = []  # From the start to each cut, and so each longer.
         self._latest_piece: tuple[Trajectory, Sequence[int]] | None = None  # After what, and where.
 
     def search(
-        self, lead_in: Trajectory, targets: Sequence[int], is_dispensable: Callable[[int], bool]
+        self, lead_in: Trajectory, targets: Sequence[int]
     ) -> Generator[None, None, Trajectory | None]:
-        """A trajectory that goes on from `lead_in`, or None if the search gets stuck.
-
-        It gives up sooner on the way to a target that `is_dispensable`.
-        """
+        """A trajectory that goes on from `lead_in`, or None if the search gets stuck."""
         kept = (d for d in self._done if d.targets.tolist() == list(targets[: len(d.targets)]))
         self._done = [lead_in, *(d for d in kept if 0 < len(d.targets) < len(targets))]
         failures = 0
@@ -71,14 +76,13 @@ class FirstMotionSearch:
             done = self._done[-1]
             first, cut = len(done.targets), self._cut(targets, len(done.targets), failures)
             piece = yield from self._piece(done, targets[first : cut + _LOOK_AHEAD], failures != 1)
-            if (
-                piece is None
-                and (stuck := self.blocking_target) is not None
-                and is_dispensable(stuck)
-            ):
+            if piece is None and self._may_do_without(self.blocking_target):
                 return None
             if piece is None:
-                failures, self._patience = failures + 1, _MORE_PATIENCE * self._patience
+                failures, self._patience_factor = (
+                    failures + 1,
+                    _MORE_PATIENCE * self._patience_factor,
+                )
                 if failures == _TRIES - 1 and len(self._done) > 1:
                     self._done.pop()
             elif cut == len(targets):
@@ -133,16 +137,34 @@ class FirstMotionSearch:
             self._budget,
             self._on_tree,
         )
-        steps, others, found = search.search(by_tree), self.iterations, None
-        while found is None and search.iterations < self._patience:
+        found = yield from self._until_stuck(search, by_tree)
+        found = found and dataclasses.replace(found, previous=before.last_control)
+        found = found and self._with_true_stops(problem, cost_to_go, found)
+        return found and _renumbered(found, targets)
+
+    def _until_stuck(
+        self, search: FirstTrajectorySearch, by_tree: bool
+    ) -> Generator[None, None, Trajectory | None]:
+        steps, others = search.search(by_tree), self.iterations
+        target, patience, since, checked = None, math.inf, 0, 0
+        while search.iterations - since < self._patience_factor * patience:
             try:
                 next(steps)
             except StopIteration as stop:
-                found = dataclasses.replace(stop.value, previous=before.last_control)
-            self.iterations = others + search.iterations
+                found: Trajectory = stop.value
+                return found
+            finally:
+                self.iterations = others + search.iterations
+            if search.iterations >= checked + _CHECK_EVERY:
+                checked, before, target = search.iterations, target, self.blocking_target
+                if target != before or patience == math.inf:
+                    patience = _SHORT_PATIENCE if self._may_do_without(target) else _PATIENCE
+                    since = search.iterations
             yield
-        found = found and self._with_true_stops(problem, cost_to_go, found)
-        return found and _renumbered(found, targets)
+        return None
+
+    def _may_do_without(self, target: int | None) -> bool:
+        return target is not None and self._is_dispensable(target)
 
     def _with_true_stops(
         self, problem: PlanningProblem, cost_to_go: CostToGo, found: Trajectory

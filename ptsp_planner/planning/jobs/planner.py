@@ -110,7 +110,13 @@ class JobPlanner(SingleVehiclePlanner):
 
     @lazy
     def _first_motion(self) -> FirstMotionSearch:
-        common = self._cost_to_go, self._rng, self._budget, self._on_tree
+        common = (
+            self._cost_to_go,
+            self._sequencer.is_dispensable,
+            self._rng,
+            self._budget,
+            self._on_tree,
+        )
         return FirstMotionSearch(self._problem, *common)
 
     @lazy
@@ -163,7 +169,7 @@ class JobPlanner(SingleVehiclePlanner):
         if not route.targets and self._ends_at_once:
             return self._at_start
         search = self._first_motion
-        steps = search.search(self._lead_in, route.targets, self._sequencer.is_dispensable)
+        steps = search.search(self._lead_in, route.targets)
         found = yield from self._counted(search, steps)
         if found is None and (target := search.blocking_target) is not None:
             self._sequencer.avoid(target)

@@ -65,7 +65,8 @@ class JobSearch(LnsSearch):
             yield from self._round([self._whole_tour()])
         while True:
             before = self._rank(self.route, self.current)
-            for noise in _NOISES:
+            is_long = len(self.current.targets) > MANY_TARGETS  # Then a new route takes long.
+            for noise in [_NOISES[self.rounds % len(_NOISES)]] if is_long else _NOISES:
                 yield from self._reroute(noise)
             if self.current.steps:
                 yield from self._round(self._variations())

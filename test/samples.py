@@ -52,7 +52,7 @@ def _targets(path):
 
 def _tsplib(path):
     problem = load_tsplib(path)
-    return problem.costs.tolist(), problem.groups
+    return problem.costs.tolist(), problem.groups, problem.after
 
 
 def _archive(path):
@@ -162,6 +162,52 @@ GTSP_SET_SECTION
 2 3 -1
 """
 GOALS = '[{"name": "café", "x": 1.5, "y": 0.01, "yaw": 1}, [3, -4, 0.5]]\n'
+JOB = """\
+world:
+  bounds: [0, 0, 20, 12]
+vehicle: amr
+start: {at: [2, 2]}
+goals:
+  - {at: [8, 2], name: café, dwell: 5 min}
+  - at: [9, 5]
+    pickup: café
+    window: [2:30, 600]
+  - {look_at: [4, 7.5], range: [1, 3], prize: 0.01}
+battery:
+  capacity: 100
+  per_metre: 0.5
+chargers:
+  - {at: [2, 1], rate: 2}
+keep_order: true
+"""
+JOB_GOALS = """\
+name,x,y,dwell,opens,closes,pickup,load,after,prize,look_at,range
+café,1.5,2,30,,,,,,,,
+ward,3,4.25,5 min,2:30,10 min,café,2.5,,,,
+gauge,5,6,,,,,,café & ward,2,yes,1 to 3
+"""
+GRAPH = """\
+{"type": "FeatureCollection", "features": [
+  {"type": "Feature", "properties": {"id": 0, "frame": "map"},
+   "geometry": {"type": "Point", "coordinates": [3, 0.01]}},
+  {"type": "Feature", "properties": {"id": 1, "metadata": {"name": "café", "dwell": 5}},
+   "geometry": {"type": "Point", "coordinates": [8, -6]}},
+  {"type": "Feature", "properties": {"id": 2, "startid": 0, "endid": 1},
+   "geometry": {"type": "MultiLineString"}}]}
+"""
+SOP = """\
+TYPE: SOP
+DIMENSION: 4
+EDGE_WEIGHT_TYPE: EXPLICIT
+EDGE_WEIGHT_FORMAT: FULL_MATRIX
+EDGE_WEIGHT_SECTION
+4
+0 1 5 1000000
+-1 0 -1 7
+-1 5 0 1
+-1 -1 -1 0
+EOF
+"""
 
 SAMPLES = {
     "mission": Sample("mission.yaml", MISSION, load_mission),
@@ -170,6 +216,10 @@ SAMPLES = {
     "rules": Sample("rules.yaml", RULES, load_mission),
     "mask": Sample("mask.yaml", MAP.replace("trinary", "scale"), _mask),
     "goals": Sample("g.csv", "name,x,y,yaw\ncafé,1.5,0.01,1\ndock,-3,4.25,0.5\n", _goals),
+    "job": Sample("job.yaml", JOB, load_mission),
+    "job goals": Sample("job.csv", JOB_GOALS, load_goals),
+    "route graph": Sample("graph.geojson", GRAPH, load_goals),
+    "sop": Sample("a.sop", SOP, _tsplib),
     "goal list": Sample("goals.json", GOALS, _goals),
     "panel": Sample("waypoints.yaml", PANEL, _goals),
     "params": Sample("nav2.yaml", PARAMS, load_nav2_vehicle),

@@ -23,7 +23,7 @@ class JobLog:
         holds: Asked in each step of a dwell. The service of that goal lasts while it says so.
 
     Attributes:
-        states: All that have been recorded.
+        states, times: All that have been recorded, and the job's clock in each [s].
         order, visits: The goals that are served in full, and the state in which each began.
         charge, least_charge: The battery's level now, and at its lowest; None with no battery.
         is_charging: Whether it has charged in the last step.
@@ -41,12 +41,17 @@ class JobLog:
         self._model, self._space = environment.model, environment.space
         self._depth, self._holds, self._began = depth, holds, plant.time
         self.states, self.order, self.visits = [plant.state], list[int](), list[int]()
-        self.time, self.is_charging = mission.start.time, False
+        self.times, self.is_charging = [mission.start.time], False
         self.charge = self.least_charge = mission.battery.charge if mission.battery else None
         self._since: tuple[int, int, float] | None = None  # A dwell's goal, first state and time.
 
+    @property
+    def time(self) -> float:
+        return self.times[-1]
+
     def record(self) -> None:
-        before, self.time = self.time, self.mission.start.time + self._plant.time - self._began
+        before = self.time
+        self.times.append(self.times[0] + self._plant.time - self._began)
         self.states.append(self._plant.state)
         if (battery := self.mission.battery) is not None and self.charge is not None:
             step = np.array(self.states[-2:])

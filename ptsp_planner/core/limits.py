@@ -9,3 +9,4 @@ MAX_PIXELS = 175_000_000
 MAX_PLACES = 6000  # Goals, targets or nodes.
 MAX_ZONES = 1000
 MAX_CHARGERS = 100
+MAX_WAITING_STEPS = 1_000_000  # Of a job's plan, so that its file can be read again.

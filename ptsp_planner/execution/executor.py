@@ -195,18 +195,17 @@ class Executor:
             collisions=len(self._contacts),
             max_tracking_error=self._max_tracking_error,
             replans=self._replans,
-            duration=(len(states) - 1) * dt,
+            duration=drive.time - self._mission.start.time,
             dt=dt,
             states=states,
         )
         if not isinstance(drive, JobLog):
             return report
         services = list(zip(drive.order, drive.visits, strict=True))
+        job = JobDrive(self._mission, self._environment.model, states, dt, services, drive.times)
         return dataclasses.replace(
             report,
-            schedule=JobDrive(
-                self._mission, self._environment.model, states, dt, services
-            ).schedule(),
+            schedule=job.schedule(),
             left_out=drive.tasks.left_out(drive.order),
             least_charge=drive.least_charge,
         )

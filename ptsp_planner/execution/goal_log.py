@@ -28,7 +28,7 @@ class GoalLog:
 
     @property
     def time(self) -> float:
-        return (len(self.states) - 1) * self._plant.dt
+        return self.mission.start.time + (len(self.states) - 1) * self._plant.dt
 
     def record(self) -> None:
         row = np.array([self._plant.state])

@@ -85,7 +85,7 @@ class ExecutionClient:
                 UNSET if holding is None else holding,
                 result.reached,
             )
-            feedback.elapsed, feedback.done = steps * reference.dt, len(result.reached)
+            feedback.elapsed, feedback.done = plant.time - began, len(result.reached)
             handle.send_feedback(feedback)
 
         def on_step(reached: list[int]) -> None:
@@ -110,13 +110,16 @@ class ExecutionClient:
         self._hold = hold = Hold(send_feedback)
         hooks = Hooks(on_step, on_replan, lambda goal: holds and hold.holds(goal), handle.stopped)
         with self._plant(scene, handle, reference.dt) as plant:
+            began = plant.time
             executor = Executor(mission, environment, plant, plan.missed, hooks, _PLANNING_TIME)
             try:
                 report = executor.run(reference, self._max_error)
             finally:  # A drive that is cancelled or loses its odometry is measured too.
                 self._hold = None
                 self._robot.send(Twist())
-                _measure(executor.report(), environment, result)
+                report_so_far = executor.report()
+                on_step(list(report_so_far.order))  # A service may end without a further step.
+                _measure(report_so_far, environment, result)
         if report.fault:
             pending = [goal for goal in report.missed if goal not in plan.missed]
             raise RequestError(ErrorCode.FAILED_TO_MAKE_PROGRESS, report.fault, pending)

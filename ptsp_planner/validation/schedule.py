@@ -45,7 +45,10 @@ def loads_along(mission: Mission, tasks: Tasks, order: Sequence[int]) -> Floats:
 
 
 class JobDrive:
-    """A job's `states` in steps of `dt` [s], and the goals served with the state of each."""
+    """A job's `states` in steps of `dt` [s], and the goals served with the state of each.
+
+    A real drive also gives the `times` of its states [s], since its steps may differ.
+    """
 
     def __init__(
         self,
@@ -54,10 +57,11 @@ class JobDrive:
         states: Floats,
         dt: float,
         services: Sequence[tuple[int, int]],
+        times: Sequence[float] = (),
     ) -> None:
         self.mission, self.model, self.states, self.dt = mission, model, states, dt
         self.services, self.tasks = services, Tasks(mission.goals)
-        self.times = mission.start.time + dt * np.arange(len(states))
+        self.times = np.array(times) if times else mission.start.time + dt * np.arange(len(states))
         self.rests = model.are_at_rest(states)
 
     def end_of(self, goal: int, visit: int) -> int:

@@ -187,3 +187,16 @@ def test_the_whole_route_is_plain_to_see_before_it_plays(show, tour):
     assert len(page.get_attribute(".route", "points").split()) == len(tour[1].states)
     assert page.locator(".route").evaluate("e => getComputedStyle(e).opacity") == "1"
     assert page.locator(".arrowhead").count() >= 5
+
+
+def test_a_job_has_a_timeline_and_a_battery(show):
+    goals = [{"at": (9, 2), "name": HOSTILE, "dwell": 2, "window": (20, 30)}]
+    battery, charger = {"capacity": 9, "charge": 5, "per_metre": 1}, {"at": (5, 2), "rate": 1}
+    page = show(mission := field(goals, battery=battery, chargers=[charger]), solved(mission))
+    for kind in ("window", "dwell", "charging"):
+        expect(page.locator(f"#timeline path.{kind}")).to_have_count(1)
+    expect(page.locator("#charge output")).to_have_text("5.00")
+    page.locator("#visits button").click()
+    expect(page.locator("#timeline output")).to_have_text(
+        f"{HOSTILE}: 20.0 to 22.0 s, slack 10.0 s"
+    )

@@ -110,7 +110,8 @@ def _in_code_page(data: bytes) -> tuple[str, str]:
     """The likeliest legacy encoding, and the text. Numbers and keys are the same in all of them."""
     import chardet
 
-    sample = b" ".join(word[0] for word in islice(_FOREIGN_WORD.finditer(data), _WORDS_SAMPLED))
+    words = (word[0] for word in islice(_FOREIGN_WORD.finditer(data), _WORDS_SAMPLED))
+    sample = b" ".join(dict.fromkeys(words))  # A name that is repeated is no more evidence.
     odds = {str(one["encoding"]): one["confidence"] for one in chardet.detect_all(sample, True)}
     odds["Windows-1252"] = odds.get("Windows-1252", 0) / _WESTERN_ODDS
     for encoding in sorted(odds, key=odds.__getitem__, reverse=True):

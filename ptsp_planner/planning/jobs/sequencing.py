@@ -209,4 +209,4 @@ def on_the_grid(node: Node, mission: Mission, dt: float) -> Node:
     """A node whose service and opening fall on a plan's steps of `dt` [s]."""
     began = mission.start.time
     opens = began + dt * dwell_steps(max(node.opens - began, 0), dt) if node.opens else 0.0
-    return node._replace(service=dt * dwell_steps(node.service, dt), opens=min(opens, node.closes))
+    return node._replace(service=dt * dwell_steps(node.service, dt), opens=opens)

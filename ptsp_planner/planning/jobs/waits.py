@@ -11,6 +11,8 @@ import numpy as np
 
 from ptsp_planner.control.input_map import control_towards
 from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.limits import MAX_WAITING_STEPS
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.validity import first_violation, has_its_approaches
 from ptsp_planner.environment.vehicle_arrays import HIGH, LOW
@@ -100,6 +102,11 @@ def _wait_at_earlier_stops(table: Floats, stands: list[bool], times: Floats) -> 
 def with_waits(whole: Trajectory, timetable: Timetable, dt: float) -> Trajectory:
     """The trajectory with its waits. Its targets are now the places of the stops in their route."""
     visits, before, after, _, _ = timetable
+    if timetable.steps > MAX_WAITING_STEPS:
+        raise InputError(
+            f"the job stands for {dt * timetable.steps:.6g} s, but a plan holds "
+            f"{dt * MAX_WAITING_STEPS:g} s of that at most; times count in seconds from start.time"
+        )
     repeats = np.ones(whole.steps + 1, int)
     np.add.at(repeats, visits, before + after)
     states = np.repeat(whole.states, repeats, axis=0)

@@ -28,7 +28,7 @@ class RoutingArrays(NamedTuple):
     Attributes:
         values: [node, column]: the numbers of each `Node`, and of the start and the finish.
         links: [node, column]. A `PARTNER` is the other node of a pickup and its first drop, which
-            move together. A `FAMILY` has all goals that precedence ties to one vehicle.
+            move together. A `FAMILY` has the required goals that precedence ties to one vehicle.
         vehicles: A row of `Resources` for each.
         members, is_optional: The nodes of each task, and whether it may be left out.
         is_required: For each goal, whether every solution serves it.
@@ -115,7 +115,7 @@ def _families(problem: RoutingProblem, count: int) -> tuple[list[int], list[list
     """The family of each goal, and the goals of each family. Some families are empty."""
     family_of, families = list(range(count)), [[goal] for goal in range(count)]
     for node in problem.nodes:
-        for other in node.needs:
+        for other in node.needs if node.goal in problem.required_goals else ():
             pair = family_of[node.goal], family_of[other]
             smaller, larger = sorted(pair, key=lambda family: len(families[family]))
             if smaller != larger:

@@ -80,13 +80,14 @@ def no_insertion(cost: float) -> Insertion:
 
 @no_alloc_kernel
 def vehicle_range(problem: RoutingArrays, trial: Trial, node: int) -> tuple[int, int]:
-    """The vehicles that may serve a node: the one that serves its family, or else all."""
-    (firsts, goals), family = problem.families, problem.links[node, FAMILY]
+    """The vehicles that may serve a node: the one with its family or predecessors, or else all."""
     if len(problem.vehicles) > 1:
-        for item in range(firsts[family], firsts[family + 1]):
-            vehicle = trial.places[goals[item], VEHICLE]
-            if vehicle != NONE:
-                return vehicle, vehicle + 1
+        family, goal = problem.links[node, FAMILY], problem.links[node, GOAL]
+        for (firsts, goals), own in ((problem.families, family), (problem.earlier, goal)):
+            for item in range(firsts[own], firsts[own + 1]):
+                vehicle = trial.places[goals[item], VEHICLE]
+                if vehicle != NONE:
+                    return vehicle, vehicle + 1
     return 0, len(problem.vehicles)
 
 

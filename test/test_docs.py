@@ -72,7 +72,9 @@ def test_every_link_leads_somewhere(page):
 
 
 @pytest.mark.usefixtures("clone")
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/replanning.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/replanning.md", "docs/jobs.md"]
+)
 def test_the_python_examples_run(page):
     names = {}
     exec("".join(code_blocks(page, "python")), names)
@@ -144,6 +146,12 @@ def test_the_documented_rules_are_planned_with(clone):
     assert solved(ptsp_planner.Mission(**zones, **walls, **vehicle, **rest)).order == (0,)
     shown = masks["world"]["speed_mask"] | {"map": "worlds/maps/office.yaml"}
     assert ptsp_planner.SpeedMask(**shown) == ptsp_planner.SpeedMask(map=shown["map"])
+
+
+def test_the_documented_job_is_planned():
+    keys = yaml.safe_load(code_blocks("docs/jobs.md", "yaml")[0])
+    rest = {"world": {"bounds": (0, 0, 12, 12)}, "vehicle": "amr", "start": {"at": (2, 2)}}
+    assert solved(ptsp_planner.Mission(**keys, **rest)).order == (0, 1, 2)
 
 
 def test_ci_runs_the_readmes_test_command():

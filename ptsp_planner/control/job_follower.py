@@ -18,11 +18,11 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.goal import Goal, place_of
 from ptsp_planner.mission.mission import Mission, charger_label, goal_label
+from ptsp_planner.mission.tasks import CHARGE_TOLERANCE
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.validation.schedule import JobDrive
 
 GRACE = 0.5  # By how much a drive may miss a planned time, a window or `max_duration` [s].
-CHARGE_TOLERANCE = 0.01  # The share of the battery by which a drive may go below the reserve.
 
 _STILL = 1e-4  # No entry of the state changes by more in a step in which the plan only stands.
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptsp_planner.bullet.physics import TIPS
-from ptsp_planner.control.job_follower import CHARGE_TOLERANCE, GRACE, JobFollower
+from ptsp_planner.control.job_follower import GRACE, JobFollower
 from ptsp_planner.control.job_log import JobLog
 from ptsp_planner.control.lqr_tracker import halt
 from ptsp_planner.control.plant import Plant
@@ -22,7 +22,9 @@ from ptsp_planner.execution.recovery import back_off, has_clearance
 from ptsp_planner.execution.reference import Reference
 from ptsp_planner.execution.replanning import Replanner
 from ptsp_planner.execution.report import Simulation
+from ptsp_planner.mission.goal import window_of
 from ptsp_planner.mission.mission import Mission, final_goal_of, goals_label, is_job
+from ptsp_planner.mission.tasks import CHARGE_TOLERANCE
 from ptsp_planner.validation.goals import reaches_last
 from ptsp_planner.validation.schedule import JobDrive
 from ptsp_planner.vehicles.vehicle import SPEED
@@ -56,7 +58,7 @@ class Executor:
 
     Args:
         skipped: The goals that need not be reached.
-        planning_time: How long the plant's clock is taken to run on during a replan [s].
+        planning_time: How long the plant's clock runs on during a replan, at least [s].
     """
 
     def __init__(
@@ -96,7 +98,7 @@ class Executor:
                 break
             failures = 0 if len(self._drive.order) > done else failures + 1
             try:
-                reference = self._recover(failure, failures)
+                reference = self._recover(reference, failure, failures)
             except NoSolutionError as error:
                 abort_reason = f"it {failure} {self._time_and_place()}, and gave up: {error}"
         return self.report(abort_reason or next(self._broken_rules(), None))
@@ -124,7 +126,7 @@ class Executor:
         arrived = final_goal is None or reaches_last(final_goal, environment.model, states, 0.0)
         return None if arrived else "missed its end"
 
-    def _recover(self, failure: str, failures: int) -> Reference:
+    def _recover(self, reference: Reference, failure: str, failures: int) -> Reference:
         """Stop, get clear of any wall, and plan the rest."""
         plant, environment = self._plant, self._environment
         self._record_each(halt(plant, environment.model))
@@ -134,7 +136,8 @@ class Executor:
             self._record_each(back_off(plant, environment, -self._direction))
         _log.warning("the vehicle %s %s; planning again", failure, self._time_and_place())
         self._replans += 1
-        reference = self._replanner.rest_of(self._drive, failures + (self._replans - 1) // 2)
+        level = failures + (self._replans - 1) // 2
+        reference = self._replanner.rest_of(self._drive, reference, level)
         self._hooks.on_replan(reference)
         return reference
 
@@ -175,6 +178,9 @@ class Executor:
             return
         if pending := self._pending():
             yield f"it had too little time or charge for {goals_label(mission, pending)}"
+        for goal, visit in zip(drive.order, drive.visits, strict=True):
+            if (late := drive.times[visit] - window_of(mission.goals[goal])[1]) > GRACE:
+                yield f"it served {goals_label(mission, [goal])} {late:.1f} s late"
         if mission.max_duration and (over := drive.time - mission.max_duration) > GRACE:
             yield f"it took {over:.1f} s more than max_duration"
         if (battery := mission.battery) is not None:

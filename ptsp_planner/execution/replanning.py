@@ -14,16 +14,18 @@ from ptsp_planner.environment.environment import Environment
 from ptsp_planner.execution.goal_log import GoalLog
 from ptsp_planner.execution.reference import Reference
 from ptsp_planner.mission.errors import UnfinishedError, UnreachableError
+from ptsp_planner.mission.goal import load_of
 from ptsp_planner.mission.mission import Mission, goals_label, has_deadlines
 from ptsp_planner.mission.plan import Plan
-from ptsp_planner.mission.tasks import Tasks
+from ptsp_planner.mission.tasks import CHARGE_TOLERANCE, Tasks
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.physics.margins import tightened, with_tighter_goals
 from ptsp_planner.planning.search import SearchOptions, solve
+from ptsp_planner.validation.schedule import loads_along
 
 _ITERATIONS = 400  # Of the search, unless the first plan takes more.
-_TRIAL_ITERATIONS, _TRIAL_ITERATIONS_PER_GOAL = 1500, 50  # For a job that may be impossible by now.
 _TIME_LIMIT = 30.0  # [s]
+_PAUSE_GROWTH = 1.5
 
 _log = logging.getLogger(__name__)
 
@@ -34,7 +36,7 @@ class Replanner:
 
     Attributes:
         skipped: The goals that need not be reached.
-        planning_time: A job's new plan starts this much later than the clock shows [s].
+        planning_time: A job's new plan starts this much later than the clock shows, or more [s].
     """
 
     environment: Environment
@@ -43,40 +45,47 @@ class Replanner:
     planning_time: float
     stop: Stop | None
 
-    def rest_of(self, drive: GoalLog | JobLog, level: int) -> Reference:
+    def rest_of(self, drive: GoalLog | JobLog, followed: Reference, level: int) -> Reference:
         """Each `level` from 0 tightens the constraints further. Raises `NoSolutionError`."""
-        problem = self._problem(self._resumed(drive))
+        problem = self._problem(self._resumed(drive, followed))
         rest, careful = problem.mission, tightened(problem, level, self.dt)
         if has_deadlines(rest) or rest.battery is not None:
-            limit = _TRIAL_ITERATIONS + _TRIAL_ITERATIONS_PER_GOAL * len(rest.goals)
             for trial in self._trials(careful, rest):
                 with suppress(NoSolutionError):
-                    return self._reference(rest, trial, self._solve(trial, level, limit))
+                    return self._reference(rest, trial, self._solve(trial, level, gives_up=True))
             careful = tightened(self._problem(_retreat(rest)), level, self.dt)
         try:
-            return self._reference(rest, careful, self._solve(careful, level, None))
+            return self._reference(rest, careful, self._solve(careful, level, gives_up=False))
         except UnfinishedError:
             raise NoSolutionError(f"there was no new plan within {_TIME_LIMIT:g} s") from None
 
-    def _resumed(self, drive: GoalLog | JobLog) -> Mission:
+    def _resumed(self, drive: GoalLog | JobLog, followed: Reference) -> Mission:
         model, mission = self.environment.model, drive.mission
         state = model.clipped(np.array(drive.states[-1][: model.dynamics.state_size]))
         state[model.rate_entries] = 0.0
-        charge = drive.charge if isinstance(drive, JobLog) else None
-        if mission.battery is not None and charge is not None:
-            charge = max(charge - self.planning_time * mission.battery.per_second, 0.0)
-            battery = mission.battery.model_copy(
-                update={"reserve": min(mission.battery.reserve, charge)}
-            )
-            mission = mission.model_copy(update={"battery": battery})
+        if isinstance(drive, GoalLog):
+            return mission.resumed(state, done=drive.order, dropped=self.skipped, keep_indices=True)
+        pause, charge = self._pause(drive), drive.charge
+        if (battery := mission.battery) is not None and charge is not None:
+            charge = max(charge - pause * battery.per_second, 0.0)
+            if charge <= battery.reserve + CHARGE_TOLERANCE * battery.capacity:
+                lowered = {"reserve": min(battery.reserve, charge / 2)}  # Or it could not move.
+                mission = mission.model_copy(update={"battery": battery.model_copy(update=lowered)})
+        load, never_loaded = _cargo(drive, followed)
         return mission.resumed(
             state,
             done=drive.order,
-            dropped=self.skipped,
-            time=drive.time + self.planning_time,
+            dropped=[*self.skipped, *never_loaded],
+            time=drive.time + pause,
             charge=charge,
+            load=load,
             keep_indices=True,
         )
+
+    def _pause(self, drive: JobLog) -> float:
+        """The time to allow for planning [s]. An earlier replan shows as a gap in the clock."""
+        longest = float(np.diff(drive.times).max(initial=0))
+        return self.planning_time and max(self.planning_time, _PAUSE_GROWTH * longest)
 
     def _trials(self, careful: PlanningProblem, rest: Mission) -> Iterator[PlanningProblem]:
         """A job with the usual care, then at the vehicle's limits, and then with fewer goals."""
@@ -97,10 +106,10 @@ class Replanner:
                 f"{names} cannot be reached" if names else "it is stuck"
             ) from None
 
-    def _solve(self, problem: PlanningProblem, seed: int, iterations: int | None) -> Plan:
+    def _solve(self, problem: PlanningProblem, seed: int, gives_up: bool) -> Plan:
         options = SearchOptions(
             time_limit=_TIME_LIMIT,
-            iterations=iterations,
+            gives_up=gives_up,
             enough=_ITERATIONS,
             seed=seed,
             stop=self.stop,
@@ -115,6 +124,20 @@ class Replanner:
         return Reference(
             plan.states, plan.controls, plan.dt, headings, visits, problem.mission, given_up
         )
+
+
+def _cargo(drive: JobLog, followed: Reference) -> tuple[float, list[int]]:
+    """The load on board, and the goals whose loads the followed plan has left behind."""
+    planned, tasks = [goal for _, goal in followed.visits], drive.tasks
+    served = [goal for goal in planned if goal in drive.order]
+    order = [*served, *(goal for goal in planned if goal not in served)]
+    load = loads_along(followed.mission, Tasks(followed.mission.goals), order)[len(served)]
+    others = [
+        g for g in tasks.open if g not in (*order, *drive.order) and load_of(drive.mission.goals[g])
+    ]
+    return max(float(load), 0.0), [
+        g for g in others if tasks.pickups.get(g) in (None, *drive.order)
+    ]
 
 
 def _all_optional(mission: Mission) -> Mission:

@@ -27,10 +27,11 @@ def entries_of_table(path: Path, text: str) -> list[Entry]:
         raise InputError(f"{path}: goals need x and y on the map, in metres, and not degrees")
     if not table.header and table.unused and not all(map(partial(_may_be_pose, table), table.rows)):
         raise InputError(f"{path}: its columns are not those of a pose; add a header with x and y")
-    if not table.header and _may_be_numbered(table):
+    is_wider = any(len(row.cells) > len(table.header) for row in table.rows)
+    if is_wider and _may_be_numbered(table):
         raise InputError(
             f"{path}:{table.rows[0].line}: the first column may be x or a row's number; "
-            "add a header, such as x,y,heading or id,x,y"
+            "add a header with a title for each column, such as x,y,heading or id,x,y"
         )
     unused = list(table.unused)
     if "range" in table.columns and "look_at" not in table.columns:

@@ -42,6 +42,8 @@ def task_value(column: str, title: str, value: Any) -> Any:
     if column in _TIMES:
         scale = SECONDS_IN.get(re.findall("[a-z]+", title.lower())[-1], 1.0)
         is_pair = isinstance(value, list)
+        if is_pair and (unit := re.fullmatch(r"[\d.,]+ ?([a-z]+)", str(value[-1:] and value[-1]))):
+            scale = SECONDS_IN.get(unit[1], scale)  # As in 5 to 10 min.
         return [_scaled(part, scale) for part in value] if is_pair else _scaled(value, scale)
     in_degrees = column in _ANGLES and says_degrees(title) and not has_degree_sign(value)
     return f"{value}deg" if in_degrees else value

@@ -1,5 +1,6 @@
 """The mission of one vehicle: its world, start and goals."""
 
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
@@ -34,7 +35,13 @@ from ptsp_planner.mission.goal import (
     label_of,
     unsuitable_key,
 )
-from ptsp_planner.mission.resumption import goal_indices, load_on_board, only_open, with_statuses
+from ptsp_planner.mission.resumption import (
+    goal_indices,
+    load_on_board,
+    only_open,
+    with_added,
+    with_statuses,
+)
 from ptsp_planner.mission.serialisation import save_mission
 from ptsp_planner.mission.tasks import Battery, Tasks, require_orderable
 from ptsp_planner.vehicles.compiled import CompiledVehicle
@@ -48,6 +55,7 @@ from ptsp_planner.world.terrain import Terrain
 
 _MAX_NAMED = 30
 _MAX_REVERSE_COST = 1000
+_DROP_HINT = "drop the optional goals whose loads were not taken"
 _SENSOR_ERROR = 0.05  # A measured state may exceed a limit by this share of its range.
 
 
@@ -210,7 +218,7 @@ class Mission(Agent, MissionBase):
         if self.start.load is not None:
             loaded = load_on_board(self.goals, None, self.goals) or 0.0
             if self.start.load < loaded - 1e-9:
-                cause = f"is less than the {loaded:g} that is on board for the goals"
+                cause = f"is less than the {loaded:g} on board for the goals; {_DROP_HINT}"
                 raise FieldError.at(("start", "load"), cause)
         return self
 
@@ -238,7 +246,8 @@ class Mission(Agent, MissionBase):
             dropped: The goals that are no longer wanted, by index or name.
             clearance: Another one, for when the tracker has used some up.
             time: The mission's clock [s]. It is needed if there are windows or a `max_duration`.
-            charge: The battery's level. It is needed if there is a battery.
+            charge: The battery's level. It is needed if there is a battery. One that is just out of
+                its range is taken to be at the limit.
             load: What is on board. By default it follows from the goals that are done.
             world: Another one, if the world has changed.
             keep_indices: Keep all goals, and give those that are over a `status`.
@@ -247,7 +256,7 @@ class Mission(Agent, MissionBase):
             goal_indices("done", done, self.goals),
             goal_indices("dropped", dropped, self.goals),
         )
-        marked = with_statuses(self.goals, *chosen)
+        marked, added = with_statuses(self.goals, *chosen), as_list("added", added)
         x, y, heading, speed, *further = _measured(CompiledVehicle(self.vehicle), state).tolist()
         start = {"at": (x, y), "heading": heading, "speed": speed, "further": further}
         start["time"] = self.start.time if time is None else time
@@ -255,17 +264,20 @@ class Mission(Agent, MissionBase):
         changes = {
             "world": self.world if world is None else world,
             "start": start,
-            "goals": [*marked, *as_list("added", added)],
+            "goals": [*marked, *added] if keep_indices else with_added(marked, added),
             "return_to_start": False,
             "end": final_goal_of(self),
             "clearance": self.clearance if clearance is None else clearance,
-            "battery": self.battery and dict(self.battery) | {"charge": charge},
+            "battery": self.battery
+            and dict(self.battery) | {"charge": self.battery.trimmed(charge)},
         }
         if (charge is None) != (self.battery is None):
             raise InputError("give a charge if the mission has a battery, and only then")
         rest = Mission(**dict(self) | changes)
         if time is None and has_deadlines(rest):
             raise InputError("give the time, since the mission has windows or a max_duration")
+        if load is None and (rest.start.load or 0.0) > (self.capacity or math.inf) + 1e-9:
+            raise InputError(f"these goals put more than the capacity on board; {_DROP_HINT}")
         return (
             rest
             if keep_indices

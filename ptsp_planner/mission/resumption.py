@@ -8,6 +8,8 @@ from ptsp_planner.core.errors import InputError
 from ptsp_planner.mission.goal import Goal, load_of
 from ptsp_planner.mission.tasks import Tasks, index_named, indices_by_name
 
+_UNLINKED = {"group": None, "after": (), "pickup": None}
+
 
 def goal_indices(name: str, chosen: Iterable[int | str], goals: Sequence[Goal]) -> set[int]:
     """The goals that an argument lists by index or by name."""
@@ -50,21 +52,32 @@ def only_open(goals: Sequence[Goal]) -> list[Goal]:
     return kept
 
 
+def with_added(marked: Sequence[Goal], added: Sequence[Goal]) -> list[Goal]:
+    """The open goals, the added ones, and then the goals that are over, for those to name."""
+    kept = [*only_open(marked), *added]
+    taken = {
+        goal.get("name") if isinstance(goal, dict) else getattr(goal, "name", None) for goal in kept
+    }
+    over = (goal for goal in marked if goal.status and goal.name and goal.name not in taken)
+    return [*kept, *(goal.model_copy(update=_UNLINKED) for goal in over)]
+
+
 def load_on_board(
     before: Sequence[Goal], load: float | None, after: Sequence[Goal]
 ) -> float | None:
     """The load once the goals have the statuses `after`; None if the goals have no loads.
 
     A required goal that is dropped leaves its load on board. An optional one was never loaded.
+    A group has the largest load of its goals.
     """
     tasks = Tasks(before)
     carried = [goal for goal in tasks.open if load_of(before[goal])]
-    change = 0.0
+    loaded, unloaded = dict[int, float](), 0.0
     for goal in carried:
-        pickup, status = tasks.pickups.get(goal), after[goal].status
+        pickup, status, task = tasks.pickups.get(goal), after[goal].status, tasks.task_of[goal]
         is_picked_up = load is None if pickup is None else after[pickup].status == "done"
         if is_picked_up and not (status == "dropped" and before[goal].prize):
-            change += load_of(before[goal])
+            loaded[task] = max(loaded.get(task, 0.0), load_of(before[goal]))
         if status == "done" and (is_picked_up or pickup is None):
-            change -= load_of(before[goal])
-    return max((load or 0.0) + change, 0.0) if carried else load
+            unloaded += load_of(before[goal])
+    return max((load or 0.0) + sum(loaded.values()) - unloaded, 0.0) if carried else load

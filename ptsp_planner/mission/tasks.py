@@ -1,6 +1,7 @@
 """Tasks: which goals are left, and how they depend on each other."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 from pydantic import model_validator
@@ -17,6 +18,8 @@ from ptsp_planner.core.schema import (
 )
 from ptsp_planner.core.spelling import nearest, with_hint
 from ptsp_planner.mission.goal import Goal, label_of
+
+CHARGE_TOLERANCE = 0.01  # The share of a battery by which a real level may be out of its range.
 
 
 class Battery(Schema):
@@ -48,6 +51,15 @@ class Battery(Schema):
         if self.charge < self.reserve:
             raise FieldError("charge", f"is below the reserve of {self.reserve:g}")
         return self
+
+    def trimmed(self, charge: Any) -> Any:
+        """A measured level, brought into the range if it is only just outside it."""
+        if not isinstance(charge, Real):
+            return charge
+        nearest = min(max(float(charge), self.reserve), self.capacity)
+        return (
+            nearest if abs(nearest - float(charge)) <= CHARGE_TOLERANCE * self.capacity else charge
+        )
 
 
 class Tasks:

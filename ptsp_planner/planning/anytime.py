@@ -74,24 +74,25 @@ class AnytimeRunner(Generic[Result]):
         self._offered: object = None
         self._reported = self._next_offer = -math.inf
 
-    def run(self, iterations: int | None, enough: float | None) -> Result:
+    def run(self, iterations: int | None, enough: float | None, gives_up: bool = False) -> Result:
         """Search until the budget or the `iterations` run out, and return the best plan.
 
         With `enough`, a search that has a plan also ends when it has converged, or has made so
         many iterations. If that is inf, it ends at the planner's `improve_until` at the latest.
+        If it `gives_up`, it also ends when it has converged without a plan.
 
         Raises:
             UnfinishedError: There is no plan. The message says what was left to do.
         """
         try:
-            self._search(math.inf if iterations is None else iterations, enough)
+            self._search(math.inf if iterations is None else iterations, enough, gives_up)
         finally:
             self._budget.end()
         if self._best is None:
             raise self._failure(iterations)
         return self._best
 
-    def _search(self, iterations: float, enough: float | None) -> None:
+    def _search(self, iterations: float, enough: float | None, gives_up: bool) -> None:
         planner, budget = self._planner, self._budget
         with suppress(BudgetExhaustedError), closing(planner.steps()) as steps:
             for _ in steps:
@@ -102,7 +103,11 @@ class AnytimeRunner(Generic[Result]):
                         break
                     if enough == math.inf:
                         budget.time_limit = planner.improve_until
-                if planner.iterations >= iterations or budget.spent():
+                if (
+                    planner.iterations >= iterations
+                    or budget.spent()
+                    or (gives_up and planner.converged)
+                ):
                     break
                 if budget.elapsed - self._reported >= _REPORT_EVERY:
                     self._report()

@@ -29,6 +29,7 @@ class SearchOptions:
     Attributes:
         enough: Once there is a plan, end at so many iterations or on convergence. 0 returns the
             first plan.
+        gives_up: Also end without a plan, if the search has converged on one that breaks a rule.
         guide: The result of the first stage, if it was computed elsewhere.
         on_tree: Called with each new motion tree, which then goes on growing.
     """
@@ -36,6 +37,7 @@ class SearchOptions:
     time_limit: float | None = None
     iterations: int | None = None
     enough: int | None = None
+    gives_up: bool = False
     seed: int = 0
     solver: str = "auto"
     workers: int = 1
@@ -75,7 +77,7 @@ def solve(
         runner = AnytimeRunner(
             _planner(problem, options, budget, pool), budget, options.on_progress
         )
-        return runner.run(options.iterations, enough)
+        return runner.run(options.iterations, enough, options.gives_up)
 
 
 def _planner(

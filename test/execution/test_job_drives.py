@@ -93,3 +93,25 @@ def test_a_drive_that_cannot_keep_max_duration_goes_to_its_end():
     drive = held(*planned(goals, keep_order=True, max_duration=25, return_to_start=True), 0, 30)
     assert (drive.order, drive.missed, bool(drive)) == ((0,), (1,), False)
     assert drive.states[-1, :2] == pytest.approx((2, 2), abs=0.25)
+
+
+def test_a_replan_knows_which_loads_are_on_board():
+    drops = [at(9, y, pickup="depot", prize=1, window=(0, 25)) for y in (2, 6, 10)]
+    extra = at(12, 2, prize=5, window=(0, 17), after="depot")
+    mission, plan = planned([at(5, 2, name="depot", dwell=1), *drops, extra], capacity=1)
+    drive = held(mission, plan, 0, 12)
+    assert (drive.fault, drive.replans, drive.order) == (None, 1, plan.order[:2])
+
+
+def test_a_service_after_its_window_is_a_fault():
+    goals = [at(5, 2, dwell=1), at(5, 2, dwell=1, window=(0, 9))]
+    drive = held(*planned(goals, keep_order=True), 0, 20)
+    assert drive.fault.startswith("it served goal 1 1")
+
+
+def test_a_battery_at_its_reserve_still_gets_to_a_charger():
+    battery = BATTERY | {"reserve": 10, "charge": 20}
+    mission, plan = planned([at(9, 2)], battery=battery, chargers=[at(3, 3, rate=2)])
+    drive = simulate(changed(mission, battery=battery | {"charge": 10}), plan)
+    assert (drive.order, drive.schedule[0].charger) == ((0,), 0)
+    assert "below its reserve" in drive.fault

@@ -19,7 +19,7 @@ def replanned(state, pending):
     environment = environment_of(Site(MISSION.world), MISSION.vehicle, 0.0)
     drive = GoalLog(MISSION, environment, SimpleNamespace(state=state, dt=0.05))
     skipped = tuple({0, 1, 2} - set(pending))
-    return replanning.Replanner(environment, skipped, 0.05, 0.0, None).rest_of(drive, 0)
+    return replanning.Replanner(environment, skipped, 0.05, 0.0, None).rest_of(drive, None, 0)
 
 
 def test_it_leads_through_the_pending_goals_and_back_to_the_first_start():

@@ -87,3 +87,21 @@ def test_the_rest_of_a_job_has_the_clock_the_load_and_the_charge(tmp_path):
     for options, cause in (({"time": 1}, "give a charge"), ({"charge": 50}, "give the time")):
         with pytest.raises(InputError, match=cause):
             mission.resumed(state, **options)
+
+
+def test_added_goals_may_name_a_goal_that_is_done_or_take_its_name_and_its_group():
+    mission, state = field([A | {"group": "dock"}, B]), [5, 5, 0, 0, 0]
+    added = [Goal(**A, group="dock"), Goal(at=(1, 1), after=["a", "b"])]
+    rest = mission.resumed(state, done=[0, 1], added=added)
+    assert rest.goals == (added[0], Goal(at=(1, 1), after=["a"]))
+
+
+def test_only_the_loads_that_were_taken_are_on_board():
+    drops = [{"at": (9, y), "pickup": "a", "prize": 1} for y in (1, 2)]
+    mission, state = field([A, *drops], capacity=1, battery=BATTERY), [5, 5, 0, 0, 0]
+    with pytest.raises(InputError, match="drop the optional goals whose loads were not taken"):
+        mission.resumed(state, done=[0], charge=50)
+    rest = mission.resumed(state, done=[0], dropped=[2], charge=9.9)
+    assert (rest.start.load, rest.battery.charge) == (1, 10)
+    either = field([A, *({"at": (9, y), "pickup": "a", "group": "g"} for y in (1, 2))], capacity=1)
+    assert either.resumed(state, done=[0]).start.load == 1

@@ -1,12 +1,13 @@
 """Jobs through the nodes."""
 
 import math
+import re
 
 import pytest
 from std_msgs.msg import Header
 
 import ptsp_planner as ptsp
-from builders import ROOT, solved, write_yaml
+from builders import ROOT, code_blocks, solved, write_yaml
 from graph import PATIENCE, PLANNERS, refused
 from ptsp_planner.ros import plan_from
 from ptsp_planner.ros.convert import charger_to, chargers_from, goal_from, goal_to, plan_to
@@ -24,7 +25,7 @@ def test_a_job_and_its_schedule_pass_through_messages_whole(example):
 
 
 @pytest.mark.slow
-def test_jobs_are_ordered_planned_explained_and_driven_with_holds(graph, tmp_path):
+def test_jobs_are_ordered_planned_explained_and_driven_with_holds(graph, tmp_path, capsys):
     goals = [
         {"at": [5, 2], "radius": 0.4, "name": "a"},
         {"at": [7, 4], "radius": 0.4, "pickup": "a", "dwell": 1, "window": [16, 900]},
@@ -53,14 +54,8 @@ def test_jobs_are_ordered_planned_explained_and_driven_with_holds(graph, tmp_pat
     with refused("INVALID_REQUEST", "hold goes only with drive"):
         client.plan(hold=True)
 
-    holds = []
-
-    def on_feedback(feedback):
-        if feedback.stage == "holding":
-            holds.append((feedback.holding, list(feedback.reached), feedback.elapsed))
-            assert client.go_on().success
-
-    result = client.plan(drive=True, hold=True, first=True, on_feedback=on_feedback)
-    assert [hold[:2] for hold in holds] == [(0, []), (1, [0])]
-    assert (list(result.reached), holds[1][2] > 10) == ([0, 1], True)
+    example, names = code_blocks("docs/ros.md", "python")[2], {"Client": graph.client}
+    exec(example.replace("worlds/inspection.yaml", str(path)), names)
+    assert re.findall(r"picture at goal (\d)", capsys.readouterr().out) == ["0", "1"]
+    assert list(names["result"].reached) == [0, 1]
     assert not client.go_on().success

@@ -244,6 +244,6 @@ def test_the_manuals_examples_run(graph, monkeypatch, capsys):
     graph.wait_for_log("ptsp", "planned")
     examples, names = code_blocks("docs/ros.md", "python"), {}
     assert len([line for line in examples[0].splitlines() if line]) <= 5
-    exec("".join(examples), names)
+    exec("".join(examples[:2]), names)  # The third drives a job, and is run with those tests.
     assert names["result"].plan.status == "solved"
     assert graph.interrupt("ptsp") == 0

@@ -9,6 +9,7 @@ from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.planning.guide.reachability import Reachability, Target, inner_goal
 from ptsp_planner.planning.guide.targets import ActiveGoals, JobStop, final_target, one_way_faults
 from ptsp_planner.planning.guide.viewpoints import viewpoints_of
+from ptsp_planner.world.region import shape_of
 
 _Places = dict[Goal, Target]
 
@@ -34,6 +35,7 @@ def job_goals_of(
             indices.append(index)
         return numbers[place]
 
+    chargers = _places_of_chargers(mission, reachability)
     for index, places in found.items():
         goal = mission.goals[index]
         may_be_early = goal.window is not None and goal.window[0] > mission.start.time
@@ -41,7 +43,11 @@ def job_goals_of(
             usual = number_of(place, target, index, goal.dwell is not None)
             waiting = number_of(place, target, index, True) if may_be_early else usual
             stops.append(JobStop(index, None, usual, waiting))
-    for index, (place, target) in _places_of_chargers(mission, reachability).items():
+            for charger, (dock, aim) in chargers.items() if goal.dwell is not None else ():
+                if _lies_in(dock, place) or _lies_in(place, dock):
+                    both = number_of(dock, aim, index, True) if _lies_in(dock, place) else usual
+                    stops.append(JobStop(index, charger, both, both))
+    for index, (place, target) in chargers.items():
         number = number_of(place, target, -1, True)
         stops.append(JobStop(None, index, number, number))
     goals, masks = list(numbers), [1 << number for number in numbers.values()]
@@ -49,6 +55,14 @@ def job_goals_of(
         goals.append(inner_goal(final, mission.clearance))
         targets.append(final_target(mission, goals[-1], reachability))
     return ActiveGoals(goals, targets, indices, masks, [], skipped, faults, stops, is_ordered=True)
+
+
+def _lies_in(place: Goal, other: Goal) -> bool:
+    """Whether a vehicle at rest in one place is sure to meet the other."""
+    keys = ("heading", "heading_tolerance", "trailer_headings", "approach")
+    is_free = other.heading is None and not other.trailer_headings
+    suits = is_free or all(getattr(place, key) == getattr(other, key) for key in keys)
+    return suits and bool(shape_of(other).covers(shape_of(place)))
 
 
 def _places_of_goals(

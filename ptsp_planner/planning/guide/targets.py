@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 
 class JobStop(NamedTuple):
-    """One way to serve a `goal` of a job, or else a `charger`, each by its index in the mission.
+    """One way to serve a job's `goal`, to use a `charger`, or both, each by its index.
 
     Attributes:
         target: Where that is done.

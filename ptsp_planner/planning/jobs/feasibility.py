@@ -24,7 +24,8 @@ _OVERSHOOT = 1.02  # A vehicle in PyBullet may exceed its speed limit by this fa
 def require_no_conflict(problem: PlanningProblem, budget: Budget) -> None:
     """Raise `InfeasibleError` if there is a simple proof that no plan keeps the job's rules."""
     mission, tasks = problem.mission, Tasks(problem.mission.goals)
-    stops = list(dict.fromkeys((stop.goal, stop.charger) for stop in problem.active.stops))
+    kinds = ((s.goal, s.charger if s.goal is None else None) for s in problem.active.stops)
+    stops = list(dict.fromkeys(kinds))
     places = [
         mission.chargers[charger or 0] if g is None else mission.goals[g] for g, charger in stops
     ]

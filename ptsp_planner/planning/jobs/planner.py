@@ -68,7 +68,9 @@ class JobPlanner(SingleVehiclePlanner):
         while True:
             first = first or (yield from self._first_trajectory(route))
             if first is None:
-                route = self._counted_solve(route.stops, noise=_RETRY_NOISE)[0]
+                route, solution = self._counted_solve(route.stops, noise=_RETRY_NOISE)
+                if solution.violation > 0 and self._sequencer.readmit():
+                    route = self._counted_solve(route.stops)[0]
                 continue
             self._consider_route(route, first)
             yield

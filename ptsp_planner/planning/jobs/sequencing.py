@@ -63,17 +63,26 @@ class JobSequencer:
             for stop in self._stops
         ]
         self.resources = resources_of(self._mission)._replace(tick=dt)
-        self.iterations, self._avoided = 0, set[int]()
+        self.iterations, self._avoided, self._needed = 0, set[int](), set[int]()
 
     def is_dispensable(self, target: int) -> bool:
         """Whether a route can do without a target, as well as without those that it avoids."""
         lost, tasks = self._avoided | self._stops_at(target), self._routing(self._legs(1.0)).tasks
+        chargers = {i for i, stop in enumerate(self._stops) if stop.goal is None}
+        if target in self._needed or (chargers and chargers <= lost):
+            return False
         return lost != self._avoided and all(t.is_optional or set(t.nodes) - lost for t in tasks)
 
     def avoid(self, target: int) -> None:
         """From now on leave out a target that the vehicle does not get to, if that is possible."""
         if self.is_dispensable(target):
             self._avoided |= self._stops_at(target)
+
+    def readmit(self) -> bool:
+        """Take back all that it avoids, for good. Returns whether there was any."""
+        stops, self._avoided = [self._stops[index] for index in self._avoided], set()
+        self._needed |= {target for stop in stops for target in (stop.target, stop.waiting_target)}
+        return bool(stops)
 
     def _stops_at(self, target: int) -> set[int]:
         return {i for i, s in enumerate(self._stops) if target in (s.target, s.waiting_target)}
@@ -168,10 +177,10 @@ class JobSequencer:
 
 
 def node_of(mission: Mission, tasks: Tasks, index: int | None, charger: int | None) -> Node:
-    """The node of an open goal, or else of a charger."""
+    """The node of an open goal, of a charger, or of a goal that is served in a charger."""
+    rate = 0.0 if charger is None else mission.chargers[charger].rate
     if index is None:
-        assert charger is not None
-        return Node(rate=mission.chargers[charger].rate)
+        return Node(rate=rate)
     goal = mission.goals[index]
     opens, closes = window_of(goal)
     source = routing.AT_START if mission.start.load is None else routing.ON_BOARD
@@ -180,7 +189,9 @@ def node_of(mission: Mission, tasks: Tasks, index: int | None, charger: int | No
         service=goal.dwell or 0.0,
         opens=opens,
         closes=closes,
+        rate=rate,
         task=tasks.task_of[index],
+        is_optional=tasks.task_of[index] in tasks.optional,
         prize=goal.prize or 0.0,
         load=load_of(goal),
         pickup=tasks.pickups.get(index, source),

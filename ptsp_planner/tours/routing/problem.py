@@ -21,7 +21,7 @@ class Node(NamedTuple):
         goal: Its number, from 0. The nodes of one goal must agree in the fields from `task` on.
         service: How long the vehicle stays [s].
         opens, closes: The window in which the service starts [s].
-        rate: For a charger, what the battery gains each second.
+        rate: What the battery gains each second while the vehicle stands here.
         task: A label. The routes visit one node of each task.
         prize: If above 0, the task is optional.
         load: What is unloaded here.
@@ -29,6 +29,7 @@ class Node(NamedTuple):
             vehicle sets out, and `ON_BOARD` takes it from the vehicle's own `load`.
         after: Goals that the same vehicle must have served before.
         is_required: Whether this very goal must be served, whatever its task and prize.
+        is_optional: Whether the task is optional even without a prize.
     """
 
     goal: int = NO_GOAL
@@ -42,6 +43,7 @@ class Node(NamedTuple):
     pickup: int = AT_START
     after: tuple[int, ...] = ()
     is_required: bool = False
+    is_optional: bool = False
 
     @property
     def needs(self) -> tuple[int, ...]:
@@ -127,7 +129,8 @@ class RoutingProblem:
         for index, node in enumerate(self.nodes):
             if node.goal != NO_GOAL:
                 members.setdefault(node.task, []).append(index)
-        return [Task(own, any(self.nodes[i].prize > 0 for i in own)) for own in members.values()]
+        optional = {node.task for node in self.nodes if node.prize > 0 or node.is_optional}
+        return [Task(own, task in optional) for task, own in members.items()]
 
 
 class Solution(NamedTuple):

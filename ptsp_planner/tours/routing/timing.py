@@ -28,15 +28,17 @@ def time_stops(table: Floats, size: int, vehicle: Floats) -> tuple[float, float]
     for row in range(1, size):
         arrival = time + table[row, TRAVEL]
         start = max(arrival, table[row, OPENS])
-        charge -= table[row, USED] + drain * (start + table[row, SERVICE] - time)
+        rate, standing = table[row, RATE], start - arrival + table[row, SERVICE]
+        charge -= table[row, USED] + drain * (table[row, TRAVEL] + (0.0 if rate > 0 else standing))
         shortfall = max(reserve - charge, 0.0)
         charge, lacking = charge + shortfall, lacking + shortfall
         late += max(start - table[row, CLOSES], 0.0)
         start = min(start, table[row, CLOSES])
         time = start + table[row, SERVICE]
-        if table[row, RATE] > 0:
+        if rate > 0:
+            charge = min(charge + rate * standing, vehicle[FULL])
             stay = _charging_time(table, size, vehicle, row, time, charge)
-            time, charge = time + stay, min(charge + table[row, RATE] * stay, vehicle[FULL])
+            time, charge = time + stay, min(charge + rate * stay, vehicle[FULL])
         table[row, ARRIVAL], table[row, START], table[row, DEPARTURE] = arrival, start, time
         table[row, SHORTFALL] = shortfall
     return late, lacking
@@ -75,7 +77,8 @@ def _look_ahead(
     """
     needed, waiting, slack = 0.0, 0.0, math.inf
     for row in range(first + 1, size):
-        needed += table[row, USED] + drain * (table[row, TRAVEL] + table[row, SERVICE])
+        service = 0.0 if table[row, RATE] > 0 else table[row, SERVICE]
+        needed += table[row, USED] + drain * (table[row, TRAVEL] + service)
         arrival = time + table[row, TRAVEL]
         start = max(arrival, table[row, OPENS])
         waiting += start - arrival

@@ -96,6 +96,25 @@ def test_it_charges_as_often_and_only_as_much_as_it_must():
     assert sum(s.departure - s.start for s in charges) == pytest.approx(result.length - 9, abs=0.5)
 
 
+@pytest.mark.parametrize("dock", [{"radius": 0.1, "heading": 0}, {"radius": 1}])
+def test_a_dwell_in_a_charger_charges(dock):
+    battery, goals = {"capacity": 10, "per_second": 0.5}, [at(8, 2, dwell=60), at(16, 2)]
+    result = solved(job(goals, battery=battery, chargers=[at(8, 2, rate=1, **dock)]))
+    assert result.order == (0, 1)
+
+
+def test_the_only_charger_is_not_given_up(monkeypatch):
+    monkeypatch.setattr(first_motion, "_SHORT_PATIENCE", 0)
+    monkeypatch.setattr(first_motion, "_CHECK_EVERY", 1)
+    battery, dock = BATTERY | {"charge": 8}, at(6, 4, rate=1, heading=3, approach=0.5)
+    assert solved(job([at(18, 2)], battery=battery, chargers=[dock])).schedule[0].charger == 0
+
+
+def test_a_group_with_one_prize_is_optional_even_if_that_goal_is_unreachable():
+    goals = [at(10, 6, group="g", prize=1), at(18, 2, group="g", window=(0, 1))]
+    assert solved(job(goals, {"box": (8, 4, 12, 8)})).left_out == (0, 1)
+
+
 def test_hybrid_a_star_keeps_an_order_that_passes_a_later_goal_first():
     goals = [at(15, 2, heading=0, approach=0.5), at(8, 2, radius=1.5), at(15, 9)]
     assert solved(job(goals, keep_order=True)).order == (0, 1, 2)

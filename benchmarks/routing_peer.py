@@ -7,7 +7,7 @@ import numpy as np
 from ptsp_planner.tours.routing.problem import COST, Node, RoutingProblem
 
 _SCALE = 100_000  # PyVRP takes whole numbers.
-_VEHICLE_COST, _PRIZE_COST = 10_000, 100  # In units of distance.
+_VEHICLE_COST, _PRIZE_COST = 10_000, 3000  # In units of distance. The second is the best one tried.
 
 
 def _whole(value: float) -> int:

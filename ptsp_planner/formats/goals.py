@@ -18,6 +18,7 @@ from ptsp_planner.core.limits import MAX_PLACES, MAX_WRITTEN_BYTES
 from ptsp_planner.core.schema import as_input_error
 from ptsp_planner.formats.goal_lists import listed_goals
 from ptsp_planner.formats.goal_tables import entries_of_table
+from ptsp_planner.formats.pose import TITLES
 from ptsp_planner.formats.pose_reader import PoseReader, is_written_as_in_a_mission
 from ptsp_planner.formats.route_graph import graph_nodes, is_geojson
 from ptsp_planner.mission.goal import DEFAULT_RADIUS, Goal
@@ -42,7 +43,7 @@ def load_goals(
     require_positive("the radius", radius)
     path = Path(path)
     is_workbook = is_archive(path)
-    text = read_sheet(path) if is_workbook else read_text(path, MAX_WRITTEN_BYTES)
+    text = read_sheet(path, TITLES["x"]) if is_workbook else read_text(path, MAX_WRITTEN_BYTES)
     if not is_workbook and (document := _as_document(path, text)) is not None:
         goals = _goals_in(document, radius, headings)
     elif len(entries := entries_of_table(path, text)) > MAX_PLACES:

@@ -26,7 +26,8 @@ def _with_units(name: str, units: tuple[str, ...]) -> tuple[str, ...]:
 TASK_TITLES = {
     **{name: _with_units(name, tuple(SECONDS_IN)) for name in _TIMES},
     "load": _with_units("load", ("kg",)),
-    **{name: (name,) for name in ("after", "pickup", "prize", "look_at", "range", *_ANGLES)},
+    **{name: (name,) for name in ("after", "pickup", "prize", "range")},
+    **{name: (name, name.replace("_", " ")) for name in ("look_at", *_ANGLES)},
 }
 TASK_SYNONYMS = {key: others for key, others in SYNONYMS.items() if key in TASK_TITLES}
 

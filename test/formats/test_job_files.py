@@ -51,7 +51,7 @@ def test_times_take_units_and_a_window_takes_one_column_or_two(tmp_path, titles,
 
 
 def test_a_point_to_look_at_may_have_a_cell_of_its_own(tmp_path):
-    (goal,) = read(tmp_path, 'x,y,look_at,range,field_of_view (deg)\n,,"-4, 7.5",1 3,90')
+    (goal,) = read(tmp_path, 'x,y,Look At,range,Field of View (deg)\n,,"-4, 7.5",1 3,90')
     assert goal == Goal(look_at=(-4, 7.5), range=(1, 3), field_of_view=math.pi / 2)
 
 
@@ -104,7 +104,7 @@ def test_a_workbook_is_read_as_it_is_shown(tmp_path, caplog):
     ):
         sheet.append(row)
     sheet["E3"].number_format = "h:mm"
-    book.create_sheet("notes").append(["none"])
+    book.create_sheet("notes", 0).append(["none"])
     book.save(tmp_path / "g.xlsx")
     wanted = Goal(at=(1.234, -2), name="a; b", dwell=150, window=(0, 3725))
     assert load_goals(tmp_path / "g.xlsx") == (wanted,)

@@ -7,18 +7,24 @@ import logging
 import re
 import warnings
 import zipfile
+from collections.abc import Collection
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.io.table import bare_title
 from ptsp_planner.core.io.text import require_size
 from ptsp_planner.core.limits import MAX_COLUMNS, MAX_ROWS, MAX_WRITTEN_BYTES
 
 _log = logging.getLogger(__name__)
 
 
-def read_sheet(path: Path) -> str:
-    """The first visible sheet that holds anything: a line for each row, and `;` between cells."""
+def read_sheet(path: Path, titles: Collection[str]) -> str:
+    """One visible sheet, with a line for each row and `;` between cells.
+
+    That is the first in which a cell has one of the `titles`, or else the first with any content.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             require_size(
@@ -32,8 +38,14 @@ def read_sheet(path: Path) -> str:
         raise InputError(f"{path}: {cause}") from None
     if not sheets:
         raise InputError(f"{path}: the workbook is empty")
-    (name, rows), *others = sheets.items()
-    if others:
+    titled = (
+        name
+        for name, rows in sheets.items()
+        if any(bare_title(cell) in titles for row in rows for cell in row if cell)
+    )
+    name = next(chain(titled, sheets))
+    rows = sheets[name]
+    if len(sheets) > 1:
         _log.warning("%s: only the sheet %s is read", path, name)
     margin = min(next(i for i, cell in enumerate(row) if cell) for row in rows if any(row))
     text = io.StringIO()

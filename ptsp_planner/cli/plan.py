@@ -187,7 +187,8 @@ def _summary(mission: ptsp.Mission | ptsp.Fleet, plan: ptsp.Plan | ptsp.FleetPla
             name = printable(member.name or f"vehicle {index}")
             lines.append(f"{name}, {part.duration:.5g} s: {names(part.order)}")
     if isinstance(plan, ptsp.Plan) and (plan.prize or plan.left_out):
-        lines.append(f"prize {plan.prize:g}; left out: {names(plan.left_out)}")
+        left_out = f"; left out: {names(plan.left_out)}" if plan.left_out else ""
+        lines.append(f"prize {plan.prize:g}{left_out}")
     if plan.missed:
         lines.append(f"skipped: {names(plan.missed)}")
     bound = f"no plan can be shorter than {plan.lower_bound:.5g} m"

@@ -9,7 +9,7 @@ from ptsp_planner.control.plant import Plant
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.tasks import Tasks
-from ptsp_planner.validation.goals import approached, reaches, serves
+from ptsp_planner.validation.goals import approached, is_docked, serves
 from ptsp_planner.validation.schedule import charge_after
 
 _ROUNDING = 1e-6  # [s]
@@ -57,7 +57,7 @@ class JobLog:
             step = np.array(self.states[-2:])
             rests = self._model.are_at_rest(step).all()
             chargers = self.mission.chargers if rests else ()
-            rates = [c.rate for c in chargers if reaches(c, self._model, step, 0.0).all()]
+            rates = [c.rate for c in chargers if is_docked(c, self._model, step).all()]
             metres = 0.0 if rests else math.dist(*step[:, :2])
             rate, self.is_charging = rates[-1] if rates else 0.0, bool(rates)
             self.charge = charge_after(battery, self.charge, rate, metres, self.time - before)

@@ -46,7 +46,19 @@ def mission_in(document: Document) -> Mission | Fleet:
         if doubt := degrees_doubt(angle):  # It is no fault, since a plan's headings wind up.
             document.warn(place, doubt)
             break
+    for place, doubt in _doubts_of_job(mission) if isinstance(mission, Mission) else ():
+        document.warn(place, doubt)
     return mission
+
+
+def _doubts_of_job(mission: Mission) -> Iterator[tuple[KeyPath, str]]:
+    """What is allowed, but is probably not meant."""
+    if (battery := mission.battery) and not (battery.per_metre or battery.per_second):
+        yield ("battery",), "it never runs down; give per_metre or per_second"
+    pickups = {goal.pickup for goal in mission.goals} - {None}
+    for index, goal in enumerate(mission.goals):
+        if goal.name in pickups and goal.load and not (goal.pickup or mission.start.load):
+            yield ("goals", index, "load"), "this is unloaded here; a load goes with its delivery"
 
 
 def _angles_of(mission: Mission | Fleet) -> Iterator[tuple[KeyPath, float | None]]:

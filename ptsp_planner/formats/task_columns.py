@@ -29,7 +29,11 @@ TASK_TITLES = {
     **{name: (name,) for name in ("after", "pickup", "prize", "range")},
     **{name: (name, name.replace("_", " ")) for name in ("look_at", *_ANGLES)},
 }
-TASK_SYNONYMS = {key: others for key, others in SYNONYMS.items() if key in TASK_TITLES}
+TASK_SYNONYMS = {
+    "opens": ("earliest",),
+    "closes": ("latest", "deadline", "due"),
+    **{key: others for key, others in SYNONYMS.items() if key in TASK_TITLES},
+}
 
 
 def task_value(column: str, title: str, value: Any) -> Any:

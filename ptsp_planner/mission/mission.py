@@ -272,7 +272,8 @@ class Mission(Agent, MissionBase):
             and dict(self.battery) | {"charge": self.battery.trimmed(charge)},
         }
         if (charge is None) != (self.battery is None):
-            raise InputError("give a charge if the mission has a battery, and only then")
+            has, verb = ("no", "leave out") if self.battery is None else ("a", "give")
+            raise InputError(f"the mission has {has} battery, so {verb} the charge")
         rest = Mission(**dict(self) | changes)
         if time is None and has_deadlines(rest):
             raise InputError("give the time, since the mission has windows or a max_duration")

@@ -49,7 +49,9 @@ class Battery(Schema):
         if self.charge > self.capacity:
             raise FieldError("charge", f"is over the capacity of {self.capacity:g}")
         if self.charge < self.reserve:
-            raise FieldError("charge", f"is below the reserve of {self.reserve:g}")
+            raise FieldError(
+                "charge", f"is below the reserve of {self.reserve:g}; lower that to let it drive"
+            )
         return self
 
     def trimmed(self, charge: Any) -> Any:
@@ -133,7 +135,9 @@ def _references(goals: Sequence[Goal]) -> tuple[list[tuple[int, ...]], dict[int,
         try:
             return index_named(named, name)
         except ValueError as error:
-            raise FieldError.at(("goals", *place), str(error)) from None
+            is_group = name not in named and any(goal.group == name for goal in goals)
+            cause = "names a group, but should name one goal" if is_group else str(error)
+            raise FieldError.at(("goals", *place), cause) from None
 
     after = [tuple(index_of(name, i, "after") for name in g.after) for i, g in enumerate(goals)]
     return after, {i: index_of(g.pickup, i, "pickup") for i, g in enumerate(goals) if g.pickup}

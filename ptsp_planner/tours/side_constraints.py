@@ -187,7 +187,8 @@ def _amount(name: str, value: object) -> float:
 
 def _window(node: int, window: Any) -> tuple[float, float]:
     with suppress(TypeError, ValueError):
-        opens, closes = (0.0, math.inf) if window is None else map(float, window)
+        opens, closes = (0.0, None) if window is None else window
+        opens, closes = float(opens), math.inf if closes is None else float(closes)
         if 0 <= opens <= closes and opens < math.inf:
             return opens, closes
     raise InputError(

@@ -103,8 +103,8 @@ def solve_tour(
         windows: For each node, when its visit may start at the earliest and latest, or None. The
             clock starts at 0, and a tour that is early waits.
         after: For each node, the nodes that must be visited before it.
-        prizes: For each node, a prize that makes it optional, or None. The sum of the prizes
-            comes first, and then the cost.
+        prizes: For each node, a prize that makes it optional, or else None or 0. The sum of the
+            prizes comes first, and then the cost.
         dwells: For each node, how long its visit takes.
         times: `times[i][j]` is the time from i to j. By default it is the cost.
         max_duration: The tour, with its waits and dwells, takes no longer.

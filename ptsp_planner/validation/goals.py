@@ -33,6 +33,12 @@ def reaches(goal: Goal, model: CompiledVehicle, states: Floats, clearance: float
     return met & approached(goal, states) if goal.approach else met
 
 
+def is_docked(charger: Goal, model: CompiledVehicle, states: Floats) -> Bools:
+    """For each state, whether it is at rest in a charger. Its approach is not tested."""
+    pose = charger.model_copy(update={"approach": None})
+    return model.are_at_rest(states) & reaches(pose, model, states, 0.0)
+
+
 def serves(
     goal: Goal, model: CompiledVehicle, space: FreeSpace, states: Floats, clearance: float
 ) -> Bools:

@@ -12,7 +12,7 @@ from ptsp_planner.mission.goal import load_of, window_of
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.schedule import ScheduledStop
 from ptsp_planner.mission.tasks import Battery, Tasks
-from ptsp_planner.validation.goals import reaches
+from ptsp_planner.validation.goals import approached, is_docked
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 
 NO_CHARGER = -1
@@ -73,7 +73,9 @@ class JobDrive:
         """For each step, the charger in which the vehicle rests, or `NO_CHARGER`."""
         chargers = np.full(len(self.states) - 1, NO_CHARGER)
         for index, charger in enumerate(self.mission.chargers):
-            docked = self.rests & reaches(charger, self.model, self.states, 0.0)
+            docked = is_docked(charger, self.model, self.states)
+            if charger.approach:  # A vehicle that starts in it has made that already.
+                docked &= approached(charger, self.states) | np.logical_and.accumulate(docked)
             chargers[docked[:-1] & docked[1:]] = index
         return chargers
 

@@ -41,9 +41,10 @@ def held(mission, plan, goal, seconds):
 
 
 def test_a_simulation_really_waits_dwells_looks_and_charges():
+    dock = at(5, 2, rate=1, heading=0, approach=0.5)
     seen = {"look_at": (10, 6), "range": (1, 2), "field_of_view": 1, "dwell": 1}
     goals = [at(9, 2, dwell=2, window=(20, 25)), seen, at(18, 10, prize=1)]
-    mission, plan = planned(goals, battery=BATTERY, chargers=[at(5, 2, rate=1)], max_duration=30)
+    mission, plan = planned(goals, battery=BATTERY, chargers=[dock], max_duration=30)
     drive = simulate(mission, plan)
     assert (drive.fault, drive.replans, drive.order, drive.left_out) == (None, 0, plan.order, (2,))
     for real, meant in zip(drive.schedule, plan.schedule, strict=True):

@@ -171,3 +171,10 @@ def test_the_command_line_shows_the_schedule_and_explains_what_is_impossible(tmp
     (tmp_path / "g.csv").write_text("name,x,y,after\nlab,7.4,1.4,shop\n")
     refusal = ptsp(f"plan {options} --goals {tmp_path}/g.csv", 2).stderr
     assert "g.csv: goals[0].after: no goal is named shop" in refusal
+
+
+def test_a_job_that_is_probably_not_meant_gets_a_warning(tmp_path, caplog):
+    text = SAMPLES["job"].text.replace("  per_metre: 0.5\n", "").replace("dwell: 5 min", "load: 2")
+    SAMPLES["job"].result(tmp_path, text)
+    assert "battery: it never runs down" in caplog.text
+    assert "goals[0].load: this is unloaded here" in caplog.text

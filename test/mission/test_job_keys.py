@@ -33,6 +33,7 @@ def test_times_are_read_as_people_write_them(text, seconds):
         ([A | {"dwell": "2:75"}], {}, "dwell: should be a time"),
         ([A | {"window": (9, 3)}], {}, "window: 9 is more than 3"),
         ([A | {"after": "stor"}, B | {"name": "store"}], {}, "named stor (did you mean store?)"),
+        ([A | {"group": "g"}, B | {"after": "g"}], {}, "names a group, but should name one goal"),
         ([A, A, B | {"pickup": "a"}], {}, "goals 0 and 1 are both named a"),
         (
             [A | {"after": "b"}, B | {"pickup": "a"}],
@@ -84,7 +85,7 @@ def test_the_rest_of_a_job_has_the_clock_the_load_and_the_charge(tmp_path):
     short = mission.resumed(state, done=[0], time=20, charge=70)
     assert [(g.pickup, g.load, g.after) for g in short.goals] == [(None, 2, ()), (None, None, ())]
     assert [g.at for g in mission.resumed(state, dropped=[0], time=0, charge=70).goals] == [(9, 9)]
-    for options, cause in (({"time": 1}, "give a charge"), ({"charge": 50}, "give the time")):
+    for options, cause in (({"time": 1}, "so give the charge"), ({"charge": 50}, "give the time")):
         with pytest.raises(InputError, match=cause):
             mission.resumed(state, **options)
 

@@ -13,7 +13,7 @@ LINE = np.abs(np.subtract.outer(*[[0.0, 1, 2, 3]] * 2))
 
 
 def test_a_tour_waits_for_windows_and_dwells():
-    windows = [None, (10, 12), None, (0, 4)]
+    windows = [None, (10, None), None, (0, 4)]
     tour = solve_tour(LINE, windows=windows, dwells=[0, 1, 0, 2], after=[(), (), [3], ()])
     assert (tour.order, tour.cost, tour.starts) == ((0, 3, 2, 1), 6, (0, 3, 6, 10))
 

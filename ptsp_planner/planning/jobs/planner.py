@@ -1,6 +1,7 @@
 """The planner of a job: a route from estimates, a first trajectory for it, and then improvement."""
 
 import dataclasses
+import logging
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from functools import cache
@@ -8,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from ptsp_planner.core.lazy import lazy
-from ptsp_planner.mission.mission import charger_label, goal_label, has_deadlines
+from ptsp_planner.mission.mission import Mission, charger_label, goal_label, has_deadlines
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.mission.trajectory import Trajectory
@@ -33,6 +34,9 @@ from ptsp_planner.validation.tasks import task_faults, with_schedule
 _CAUTIONS = (1.3, 1.12, 1.0)
 _RETRY_NOISE = 0.1
 _MAX_FAULTS_TOLD = 5
+_HOUR = 3600.0  # [s]
+
+_log = logging.getLogger(__name__)
 
 
 class JobPlanner(SingleVehiclePlanner):
@@ -136,6 +140,7 @@ class JobPlanner(SingleVehiclePlanner):
 
     def _first_route(self) -> tuple[Route, Trajectory | None]:
         """A route, and with an earlier plan perhaps its trajectory. Raises `InfeasibleError`."""
+        _warn_of_times_of_day(self._mission)
         stops: Sequence[int] = ()
         if self._earlier and not self._problem.starts_too_near:
             stops, rest = rest_of(self._problem, self._earlier, self._budget)
@@ -281,3 +286,11 @@ class JobPlanner(SingleVehiclePlanner):
         order, visits = tuple(trajectory.targets.tolist()), tuple(trajectory.visits.tolist())
         plan = self._plan_of(trajectory, status, order, visits)
         return with_schedule(self._mission, self._problem.environment.model, plan)
+
+
+def _warn_of_times_of_day(mission: Mission) -> None:
+    opens = [goal.window[0] for goal in mission.goals if goal.window and not goal.status]
+    if (hours := (min(opens, default=0) - mission.start.time) / _HOUR) > 1:
+        _log.warning(
+            "the first window opens %.3g h after the start; are these times of day?", hours
+        )

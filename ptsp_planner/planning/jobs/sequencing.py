@@ -17,7 +17,7 @@ from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
 from ptsp_planner.tours.routing import problem as routing
 from ptsp_planner.tours.routing.problem import Node, Resources, RoutingProblem, Solution
 from ptsp_planner.tours.routing.search import solve_routing
-from ptsp_planner.validation.goals import reaches
+from ptsp_planner.validation.goals import is_docked, reaches
 from ptsp_planner.validation.schedule import dwell_steps, loads_along
 
 _ROUNDS_PER_TASK, _MIN_ROUNDS, _MAX_ROUNDS = 100, 500, 20_000
@@ -165,6 +165,8 @@ class JobSequencer:
             return False
         if target == problem.active.final and not environment.model.is_at_rest(problem.start):
             return False
+        if {self._stops[stop].goal for stop in self._stops_at(target)} == {None}:
+            return bool(is_docked(goal, environment.model, problem.start[None])[0])
         return bool(reaches(goal, environment.model, problem.start[None], 0.0)[0])
 
     def _is_valid(self, stops: list[int]) -> bool:

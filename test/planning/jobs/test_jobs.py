@@ -103,6 +103,12 @@ def test_a_dwell_in_a_charger_charges(dock):
     assert result.order == (0, 1)
 
 
+def test_a_vehicle_that_starts_in_a_charger_needs_no_approach():
+    battery, dock = BATTERY | {"charge": 0}, at(2, 2, rate=1, heading=0, approach=0.5)
+    first, _ = solved(job([at(9, 2)], battery=battery, chargers=[dock])).schedule
+    assert (first.charger, first.start) == (0, 0)
+
+
 def test_the_only_charger_is_not_given_up(monkeypatch):
     monkeypatch.setattr(first_motion, "_SHORT_PATIENCE", 0)
     monkeypatch.setattr(first_motion, "_CHECK_EVERY", 1)
@@ -188,9 +194,10 @@ def test_a_search_that_fails_says_what_its_best_attempt_breaks(caplog, window, l
     assert "turned a plan down" not in caplog.text
 
 
-def test_a_timestamp_is_not_waited_for():
+def test_a_timestamp_is_not_waited_for(caplog):
     with pytest.raises(InputError, match=r"times count in seconds from start\.time"):
         plan(job([at(15, 2, window=(1.7e9, 1.8e9))]), first=True)
+    assert "are these times of day?" in caplog.text
 
 
 def test_a_seed_fixes_the_plan_whatever_the_workers():

@@ -58,9 +58,10 @@ class JobSearch(LnsSearch):
 
     def steps(self) -> Generator[None, None, None]:
         if len(self.current.targets) > MANY_TARGETS:
-            yield from self._round(
-                [partial(Operators.reoptimised, segment=s) for s in self._segments()]
-            )
+            critical, segments = self._timer(self.route, self.current).critical, self._segments()
+            critical = critical[len(critical) - self.current.steps :]  # Less any escape.
+            segments.sort(key=lambda segment: not critical[segment.first : segment.last].any())
+            yield from self._round([partial(Operators.reoptimised, segment=s) for s in segments])
         if self.current.steps:
             yield from self._round([self._whole_tour()])
         while True:

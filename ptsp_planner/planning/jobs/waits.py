@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptsp_planner.control.input_map import control_towards
-from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.core.arrays import Bools, Floats, Ints
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.limits import MAX_WAITING_STEPS
 from ptsp_planner.environment.environment import Environment
@@ -35,6 +35,7 @@ class Timetable(NamedTuple):
         before, after: For those, the steps that the vehicle waits before and after the visit.
         late: By how much windows and `max_duration` are missed [s].
         lacking: By how much the battery falls below its reserve.
+        critical: For each step, whether it leads to a late stop with no wait in between.
     """
 
     visits: Ints
@@ -42,6 +43,7 @@ class Timetable(NamedTuple):
     after: Ints
     late: float
     lacking: float
+    critical: Bools
 
     @property
     def steps(self) -> int:
@@ -80,7 +82,19 @@ def timetable_of(
     before, after = (
         np.ceil(steps - 1e-6).astype(int) for steps in (waits[::2], stays[::2] + waits[1::2])
     )
-    return Timetable(visits, before, after, late + max(early, 0.0), lacking)
+    critical = _critical_steps(table, ends)
+    return Timetable(visits, before, after, late + max(early, 0.0), lacking, critical)
+
+
+def _critical_steps(table: Floats, ends: Ints) -> Bools:
+    """`ends` has the states of the start, of each stop and of the finish."""
+    critical, first = np.zeros(ends[-1], bool), 0
+    for row, (arrival, start) in enumerate(table[:, [timing.ARRIVAL, timing.START]].tolist()):
+        if start > arrival + _ROUNDING:
+            first = ends[row // 2]
+        elif start < arrival - _ROUNDING:
+            critical[first : ends[row // 2]] = True
+    return critical
 
 
 def _wait_at_earlier_stops(table: Floats, stands: list[bool], times: Floats) -> float:
@@ -101,7 +115,7 @@ def _wait_at_earlier_stops(table: Floats, stands: list[bool], times: Floats) -> 
 
 def with_waits(whole: Trajectory, timetable: Timetable, dt: float) -> Trajectory:
     """The trajectory with its waits. Its targets are now the places of the stops in their route."""
-    visits, before, after, _, _ = timetable
+    visits, before, after = timetable[:3]
     if timetable.steps > MAX_WAITING_STEPS:
         raise InputError(
             f"the job stands for {dt * timetable.steps:.6g} s, but a plan holds "

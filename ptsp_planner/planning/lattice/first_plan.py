@@ -20,6 +20,7 @@ POPS_PER_ITERATION = 6  # About as much work as an iteration of the motion tree.
 
 _WEIGHT = 2.0
 _FIRST_PATIENCE = 5000  # The idle pops after which a search that is in a dead end is given up.
+_ORDERED_PATIENCE = 1200  # The same for a piece of a job, which is cheap to begin anew.
 _MORE_PATIENCE = 1.3  # The factor on that for each later search.
 _OPEN_PATIENCE = 3  # The factor on that for a search that is in no dead end.
 _DEAD_END_LAST = 0.7  # The probability that the next search then puts that goal last.
@@ -76,12 +77,13 @@ class FirstPlanSearch:
     def trajectories(self) -> Generator[Trajectory | None, None, None]:
         """Search without end. It yields each valid trajectory, and None after each small step."""
         failed_searches = failed_drives = 0
+        patience = _ORDERED_PATIENCE if self._lattice.problem.active.is_ordered else _FIRST_PATIENCE
         for attempt in itertools.count():
             margin = MARGIN * _TIGHTENING ** (failed_searches % _TIGHTENINGS)
             ends = self._braking.states[-1], self._order, self._last
             settings = self._settings(attempt, failed_drives)
             search = self._lattice.search(*ends, settings, margin, self._lattice.costs, self._rng)
-            yield from self._run(search, _FIRST_PATIENCE * _MORE_PATIENCE ** min(attempt, 30))
+            yield from self._run(search, patience * _MORE_PATIENCE ** min(attempt, 30))
             if search.best == NONE:
                 failed_searches += 1
                 self._frontiers = [*self._frontiers[-20:], search.frontier()]

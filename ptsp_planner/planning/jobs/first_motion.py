@@ -79,10 +79,8 @@ class FirstMotionSearch:
             if piece is None and self._may_do_without(self.blocking_target):
                 return None
             if piece is None:
-                failures, self._patience_factor = (
-                    failures + 1,
-                    _MORE_PATIENCE * self._patience_factor,
-                )
+                failures += 1
+                self._patience_factor *= _MORE_PATIENCE
                 if failures == _TRIES - 1 and len(self._done) > 1:
                     self._done.pop()
             elif cut == len(targets):

@@ -117,14 +117,8 @@ class JobPlanner(SingleVehiclePlanner):
 
     @lazy
     def _first_motion(self) -> FirstMotionSearch:
-        common = (
-            self._cost_to_go,
-            self._sequencer.is_dispensable,
-            self._rng,
-            self._budget,
-            self._on_tree,
-        )
-        return FirstMotionSearch(self._problem, *common)
+        given = self._problem, self._cost_to_go, self._sequencer.is_dispensable
+        return FirstMotionSearch(*given, self._rng, self._budget, self._on_tree)
 
     @lazy
     def _sequencer(self) -> JobSequencer:

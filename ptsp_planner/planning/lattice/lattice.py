@@ -50,8 +50,9 @@ class Lattice:
         self._kinematics = kinematics_of(environment, self._trims, self.primitives)
 
     def parameteriser(self) -> TimeParameteriser:
+        waits = np.flatnonzero(self.problem.goals.waits).tolist()
         return TimeParameteriser(
-            self.environment, self._trims, with_margin(self._kinematics, 0.0, math.inf)
+            self.environment, self._trims, with_margin(self._kinematics, 0.0, math.inf), waits
         )
 
     def search(

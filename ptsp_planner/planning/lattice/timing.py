@@ -5,6 +5,7 @@ the optimiser can start from it.
 """
 
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -35,9 +36,20 @@ class _Run(NamedTuple):
 
 
 class TimeParameteriser:
-    """Makes trajectories in the plan's steps. It serves one thread."""
+    """Makes trajectories in the plan's steps. It serves one thread.
 
-    def __init__(self, environment: Environment, trims: TrimSolver, kinematics: Kinematics) -> None:
+    Args:
+        waits: The targets in which the vehicle must be able to wait.
+    """
+
+    def __init__(
+        self,
+        environment: Environment,
+        trims: TrimSolver,
+        kinematics: Kinematics,
+        waits: Collection[int] = (),
+    ) -> None:
+        self._pauses = set(waits if environment.model.max_jerk < math.inf else ())
         self._model, self._dt = environment.model, environment.scales.dt
         self._trims, self._kinematics = trims, kinematics
         self._rules, self._size = environment.rules, environment.scales.size
@@ -55,6 +67,8 @@ class TimeParameteriser:
                 self._steering(run.first, at_rest, trim.at_rest),
                 self._driving(run, duration, trim),
             ]
+            if self._pauses.intersection(run.targets):  # A wait may not follow braking at once.
+                parts.append(self._steering(run.last, trim.at_rest, trim.at_rest, 1))
             visits += [(target, sum(part.steps for part in parts)) for target in run.targets]
             at_rest = trim.at_rest
         if then is not None:

@@ -126,6 +126,11 @@ def test_hybrid_a_star_keeps_an_order_that_passes_a_later_goal_first():
     assert solved(job(goals, keep_order=True)).order == (0, 1, 2)
 
 
+def test_hybrid_a_star_makes_true_stops_with_a_limit_on_jerk():
+    goals = [at(8, 2, dwell=1), at(15, 6, heading=0, approach=0.5, dwell=1), at(5, 9, dwell=1)]
+    assert solved(job(goals, vehicle=GENTLE_CAR)).iterations < 150
+
+
 def test_a_long_route_is_planned_in_pieces():
     goals = [at(3 + k % 8 * 2, 4 + k // 8 * 2, dwell=k % 2 or None) for k in range(30)]
     assert solved(job(goals, keep_order=True)).order == tuple(range(30))

@@ -12,6 +12,7 @@ from ptsp_planner import Goal, Mission, World, load_mission
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.environment import visibility_graph
 from ptsp_planner.environment.lower_bound import LengthBound
+from ptsp_planner.mission.goal import place_of
 from ptsp_planner.mission.mission import final_goal_of
 from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.tours.one_tree_bound import one_tree_bound
@@ -228,7 +229,8 @@ def test_real_plans_are_no_shorter_than_the_bound(mission):
     lead, tasks = CompiledVehicle(mission.vehicle).bodies[0], {}
     inset = min(lead.width / 2, lead.length / 2 - abs(lead.ahead))
     for goal, task in zip(mission.goals, Tasks(mission.goals).task_of, strict=True):
-        tasks.setdefault(task, []).append(goal)
+        if not goal.prize:
+            tasks.setdefault(task, []).append(place_of(goal))
     final_goal = final_goal_of(mission) if mission.return_to_start else None
     bounds = LengthBound(free_space(mission.world), inset)
     found = bounds.length(mission.start.at, list(tasks.values()), final_goal, Budget())

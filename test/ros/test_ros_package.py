@@ -43,6 +43,7 @@ JAZZY_PACKAGES = {
 # These are in its rosdep/python.yaml. Each has its name on PyPI, and its version in Ubuntu 24.04.
 PYTHON_KEYS = {
     "python3-numpy": ("numpy", "1.26.4"),
+    "python3-openpyxl": ("openpyxl", "3.1.2"),
     "python3-pil": ("pillow", "10.2.0"),
     "python3-pyproj": ("pyproj", "3.6.1"),
     "python3-rich": ("rich", "13.7.1"),

@@ -94,7 +94,7 @@ class _FirstRunNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, compilation: Any) -> None:
         if not self.said and _is_ours(compilation.data["dispatcher"].py_func):
             self.said = True
-            _log.warning("compiling for this machine; this takes a minute or two, once")
+            _log.warning("compiling for this machine; this takes a few minutes, once")
 
     def on_end(self, _: Any) -> None:
         pass

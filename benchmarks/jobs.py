@@ -17,7 +17,7 @@ import ptsp_planner as ptsp
 
 _LARGE = ("jobs/hospital-windows-20", "jobs/warehouse-prizes-30")  # For their maps and robots.
 _GOALS, _DWELL, _WINDOW = 200, 5, 120  # The last two are in [s].
-_SLOWER = 1.15  # The windows lie about the times of a plan that is slower by this factor.
+_SLOWER = 1.15  # A window contains its goal's time in a plan without windows, times this.
 
 
 def large_job(mission: ptsp.Mission, seed: int) -> dict[str, Any]:

@@ -31,7 +31,7 @@ from ptsp_planner.srv import ComputePaths, LoadMap
 
 AnyGoal: TypeAlias = Sequence[float] | Mapping[str, Any] | Goal | PoseStamped | msg.Goal
 
-_TIMEOUT = 300.0  # [s]. The nodes' very first start compiles for a minute or more.
+_TIMEOUT = 300.0  # [s]. The nodes' very first start compiles for a few minutes.
 _DRIVING_TIMEOUT = 3600.0  # [s]
 _RANGES = {"uint32": (0, 2**32), "int32": (-(2**31), 2**31), "int64": (-(2**63), 2**63)}
 

@@ -1,25 +1,29 @@
 # Every parameter of the nodes, at its default. Copy this file, and pass the copy as params_file
 # to a launch file or as --params to `ptsp ros`. Parameters are read once, at the start.
-# Those that are commented out are also arguments of the launch files, and would override them.
+# Those that are commented out are also set by the launch files, and would override those.
 
 /**:
   ros__parameters:
     models: ""             # A Python file that defines your own vehicles.
     patience: 10.0         # How long to wait for another node to appear [s].
     answer_timeout: 120.0  # How long to wait for its answer [s].
-    stamped_cmd_vel: false # Whether cmd_vel is a TwistStamped rather than a Twist.
+    stamped_cmd_vel: false # Whether cmd_vel is always a TwistStamped. If false, a drive sends the type that is subscribed.
+    base_frame: ""         # The robot's frame. Empty: that of its odometry, or else base_link.
+    odom_timeout: 1.0      # The robot's pose counts as lost after this long [s].
+    transform_timeout: 3.0 # Other transforms count as lost after this long [s].
+    # nav2_params: ""      # Nav2's parameter file, for the vehicle, the inflation, the filters and the goal tolerance.
 
 /**/ptsp_map:
   ros__parameters:
     # mission: ""          # A mission file, for its world, vehicle and goals.
     # map: ""              # A ROS map file, in place of the mission's.
-    follow_map: false      # Follow the topic map even if a file is given.
+    # follow_map: false    # Follow the topic map even if a file is given.
+    # costmap: ""          # The topic of a costmap, which takes the place of the map once it has come.
     vehicle: ""            # A preset, or a YAML file with a key vehicle. Empty: the mission's, or turtlebot3.
     clearance: ""          # How far to keep from obstacles [m]. Empty: the mission's, or 0.1.
     preferred_clearance: "" # The same where there is room [m]; 0 for none. Empty: the mission's, or by the vehicle.
-    nav2_params: ""        # Nav2's parameter file, for the vehicle and the inflation radius.
-    keepout_mask: ""       # The YAML file of Nav2's keep-out mask. Empty: the mission's.
-    speed_mask: ""         # The YAML file of Nav2's speed mask. Empty: the mission's.
+    keepout_mask: ""       # The YAML file of Nav2's keep-out mask. Empty: the mission's, or Nav2's topic.
+    speed_mask: ""         # The YAML file of Nav2's speed mask. Empty: the mission's, or Nav2's topic.
     frame: map             # The frame of a map from a file.
     free_thresh: 0.25      # The cells of the topic map are free up to this occupancy.
 
@@ -30,14 +34,17 @@
 /**/ptsp_motion:
   ros__parameters:
     # on_start: wait       # What to do with the map node's first mission: wait, plan or drive.
+    # follower: tracker    # What drives a plan, unless its request says: tracker or nav2.
     workers: 1             # The threads that improve a plan.
     warm_up: true          # Load all compiled code at the start. If false, the first requests do that.
     click_radius: 0.25     # The radius of a goal clicked in RViz [m].
     click_return: false    # Whether a clicked tour returns to its start.
     latency: 0.05          # How long the robot takes to act on a command [s].
-    stray: ""              # Plan again at this tracking error [m]. Empty: as `ptsp simulate` does.
-    odom_timeout: 1.0      # Odometry counts as lost after this long [s].
-    transform_timeout: 3.0 # The transforms that place the robot on the map are lost after this long [s].
+    stray: ""              # Plan again at this tracking error [m]. Empty: as `ptsp simulate` does; for Nav2, 1 or more.
+    nav2_fallback: true    # Use NavigateToPose where FollowPath has failed twice.
+    blocked_timeout: 5.0   # How long a drive waits for a way that has closed to open again [s].
+    skip_unreachable: false # Whether every request goes on without the goals that cannot be reached.
+    client_timeout: ""     # End a drive whose client has been gone for this long [s]. Empty: it goes on.
 
 /**/ptsp_vehicle:
   ros__parameters:
@@ -45,7 +52,6 @@
     real_time_factor: 1.0  # Simulated seconds in each real one.
     command_timeout: 0.5   # It brakes this long after the last command [s].
     odom_frame: odom       # The frame between the map's and the vehicle's.
-    base_frame: base_link  # The vehicle's frame.
 
 /**/ptsp_ship:
   ros__parameters:

@@ -3,6 +3,7 @@
   <arg name="mission" default="$(find-pkg-share ptsp_planner)/worlds/yard.yaml"
        description="A mission file, for its world, vehicle and goals."/>
   <arg name="map" default="" description="A ROS map file, in place of the mission's."/>
+  <arg name="nav2_params" default="" description="Nav2's parameter file, for the vehicle."/>
   <arg name="namespace" default="" description="The robot's namespace."/>
   <arg name="params_file" default="$(find-pkg-share ptsp_planner)/config/params.yaml"
        description="The nodes' parameters."/>

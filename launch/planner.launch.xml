@@ -2,6 +2,7 @@
 <launch>
   <arg name="mission" default="" description="A mission file, for its world, vehicle and goals."/>
   <arg name="map" default="" description="A ROS map file. With no file, the topic map is followed."/>
+  <arg name="nav2_params" default="" description="Nav2's parameter file, for the vehicle."/>
   <arg name="namespace" default="" description="The robot's namespace."/>
   <arg name="params_file" default="$(find-pkg-share ptsp_planner)/config/params.yaml"
        description="The nodes' parameters."/>
@@ -19,6 +20,7 @@
     <node pkg="ptsp_planner" exec="map_node" name="ptsp_map" output="screen">
       <param name="mission" value="$(var mission)" type="str"/>
       <param name="map" value="$(var map)" type="str"/>
+      <param name="nav2_params" value="$(var nav2_params)" type="str"/>
       <param from="$(var params_file)"/>
     </node>
     <node pkg="ptsp_planner" exec="paths_node" name="ptsp_paths" output="screen">
@@ -29,9 +31,9 @@
     </node>
     <node pkg="ptsp_planner" exec="motion_node" name="ptsp_motion" output="screen">
       <param name="on_start" value="$(var on_start)" type="str"/>
+      <param name="nav2_params" value="$(var nav2_params)" type="str"/>
       <param from="$(var params_file)"/>
     </node>
-    <node pkg="rviz2" exec="rviz2" name="ptsp_rviz" if="$(var rviz)"
-          args="-d $(find-pkg-share ptsp_planner)/config/ptsp.rviz"/>
+    <node pkg="ptsp_planner" exec="view_node" name="ptsp_view" output="screen" if="$(var rviz)"/>
   </group>
 </launch>

@@ -21,6 +21,7 @@ class JobLog:
     Args:
         depth: The clearance by which goals must be entered [m].
         holds: Asked in each step of a dwell. The service of that goal lasts while it says so.
+        began: The plant's time at the start of the mission [s]; by default it is now.
 
     Attributes:
         states, times: All that have been recorded, and the job's clock in each [s].
@@ -36,10 +37,11 @@ class JobLog:
         plant: Plant,
         depth: float = 0.0,
         holds: Callable[[int], bool] = lambda _: False,
+        began: float | None = None,
     ) -> None:
-        self.mission, self.tasks, self._plant = mission, Tasks(mission.goals), plant
-        self._model, self._space = environment.model, environment.space
-        self._depth, self._holds, self._began = depth, holds, plant.time
+        self.revise(mission, environment)
+        self._plant, self._depth, self._holds = plant, depth, holds
+        self._began = plant.time if began is None else began
         self.states, self.order, self.visits = [plant.state], list[int](), list[int]()
         self.times, self.is_charging = [mission.start.time], False
         self.charge = self.least_charge = mission.battery.charge if mission.battery else None
@@ -48,6 +50,17 @@ class JobLog:
     @property
     def time(self) -> float:
         return self.times[-1]
+
+    @property
+    def is_serving(self) -> bool:
+        """Whether a dwell is under way."""
+        goal = None if self._since is None else self._since[0]
+        return goal in self.tasks.after and goal not in self.order
+
+    def revise(self, mission: Mission, environment: Environment) -> None:
+        """Go on in another world, or with other goals. Those that were there keep their indices."""
+        self.mission, self.tasks = mission, Tasks(mission.goals)
+        self._model, self._space = environment.model, environment.space
 
     def record(self) -> None:
         before = self.time

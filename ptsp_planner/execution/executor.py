@@ -1,37 +1,30 @@
-"""The plan executor: follows a reference, records goals and contacts, and replans."""
+"""The plan executor: has a reference followed, records goals and contacts, and replans."""
 
-import dataclasses
 import logging
-import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ptsp_planner.bullet.physics import TIPS
-from ptsp_planner.control.job_follower import GRACE, JobFollower
-from ptsp_planner.control.job_log import JobLog
-from ptsp_planner.control.lqr_tracker import halt
+from ptsp_planner.control.job_services import DeviationError
+from ptsp_planner.control.lqr_tracker import hold
 from ptsp_planner.control.plant import Plant
 from ptsp_planner.core.budget import Stop
 from ptsp_planner.core.errors import NoSolutionError
-from ptsp_planner.core.spelling import place_label
 from ptsp_planner.environment.environment import Environment
-from ptsp_planner.execution.goal_log import GoalFollower, GoalLog
-from ptsp_planner.execution.recovery import back_off, has_clearance
+from ptsp_planner.execution.changes import DriveChanges
+from ptsp_planner.execution.drive import Drive
+from ptsp_planner.execution.path_follower import FinalDeviationError, PathFollower
+from ptsp_planner.execution.plan_check import new_conflict
 from ptsp_planner.execution.reference import Reference
 from ptsp_planner.execution.replanning import Replanner
 from ptsp_planner.execution.report import Simulation
-from ptsp_planner.mission.goal import window_of
-from ptsp_planner.mission.mission import Mission, final_goal_of, goals_label, is_job
-from ptsp_planner.mission.tasks import CHARGE_TOLERANCE
+from ptsp_planner.execution.tracking_follower import TrackingFollower
+from ptsp_planner.mission.errors import UnreachableError
+from ptsp_planner.mission.mission import Mission, final_goal_of, goals_label
 from ptsp_planner.validation.goals import reaches_last
-from ptsp_planner.validation.schedule import JobDrive
-from ptsp_planner.vehicles.vehicle import SPEED
 
-_MAX_ERROR = 0.25  # The default limit on the tracking error, in vehicle sizes.
-# A contact has ended once the vehicle is this far from it, in vehicle sizes.
-_CONTACT_RELEASE = 0.1
 _MAX_FAILURES = 6  # Plans in a row that reach no goal.
 
 _log = logging.getLogger(__name__)
@@ -45,20 +38,45 @@ class Hooks(NamedTuple):
         on_replan: Called with each new reference.
         holds: As in `JobLog`.
         stop: Ends the search for a new reference.
+        changes: Of the world and of the goals, if there can be any.
     """
 
     on_step: Callable[[list[int]], object]
     on_replan: Callable[[Reference], object] = lambda _: None
     holds: Callable[[int], bool] = lambda _: False
     stop: Stop | None = None
+    changes: DriveChanges | None = None
+
+
+class RecoveryPolicy(NamedTuple):
+    """What a drive does when its plan fails.
+
+    Attributes:
+        planning_time: How long the plant's clock runs on during a replan, at least [s].
+        blocked_timeout: How long to wait for a way that has closed to open again [s].
+        skips: Whether to go on without a goal that cannot be reached, or else to fail.
+    """
+
+    planning_time: float = 0.0
+    blocked_timeout: float = 0.0
+    skips: bool = False
+
+
+_AT_ONCE = RecoveryPolicy()
+
+
+class _OutdatedError(DeviationError):
+    """The vehicle has done no wrong, but the world or the goals have changed."""
 
 
 class Executor:
-    """Executes one mission on a plant.
+    """Executes one mission on a plant, by default with our own tracker.
 
     Args:
         skipped: The goals that need not be reached.
-        planning_time: How long the plant's clock runs on during a replan, at least [s].
+
+    Attributes:
+        drive: What has happened so far.
     """
 
     def __init__(
@@ -68,150 +86,147 @@ class Executor:
         plant: Plant,
         skipped: tuple[int, ...],
         hooks: Hooks,
-        planning_time: float = 0.0,
+        policy: RecoveryPolicy = _AT_ONCE,
+        follower: PathFollower | None = None,
     ) -> None:
-        self._mission, self._environment, self._plant = mission, environment, plant
-        self._skipped, self._hooks = skipped, hooks
-        self._drive = (
-            JobLog(mission, environment, plant, holds=hooks.holds)
-            if is_job(mission)
-            else GoalLog(mission, environment, plant)
-        )
-        self._replanner = Replanner(environment, skipped, plant.dt, planning_time, hooks.stop)
-        self._contacts: list[str] = []
-        self._contact_point: list[float] | None = None
-        self._direction = 1.0
-        self._max_tracking_error, self._replans = 0.0, 0
-        self._record_contact()
-        hooks.on_step(self._drive.order)
+        self._plant, self._hooks, self._policy = plant, hooks, policy
+        self._follower = follower or TrackingFollower(plant, environment.model)
+        self._changes = hooks.changes or DriveChanges()
+        self.drive = Drive(mission, environment, plant, skipped, hooks.holds)
+        self._failures = self._failures_in_a_row = self._done_at_replan = 0
 
     def run(self, reference: Reference, max_error: float | None) -> Simulation:
         """Drive, and plan again whenever the tracking error exceeds `max_error` [m]."""
-        max_error = max_error or max(
-            _MAX_ERROR * self._environment.scales.size, self._mission.clearance
-        )
-        failures, abort_reason = 0, None
-        while self._plant.fault != TIPS and abort_reason is None:
-            done = len(self._drive.order)
-            failure = self._follow(reference, max_error)
-            if failure is None or self._plant.fault == TIPS:
+        drive = self.drive
+        self._hooks.on_step(drive.log.order)
+        usual = self._follower.default_max_error(drive.environment)
+        max_error = max_error or max(usual, drive.log.mission.clearance)
+        while (deviation := self._deviation_from(reference, max_error)) is not None:
+            if self._plant.fault == TIPS:
                 break
-            failures = 0 if len(self._drive.order) > done else failures + 1
             try:
-                reference = self._recover(reference, failure, failures)
+                reference = self._recover(reference, deviation)
             except NoSolutionError as error:
-                abort_reason = f"it {failure} {self._time_and_place()}, and gave up: {error}"
-        return self.report(abort_reason or next(self._broken_rules(), None))
+                return drive.report(f"it {deviation} {drive.time_and_place}, and gave up: {error}")
+        return drive.report(next(drive.broken_rules(), None))
 
-    def _follow(self, reference: Reference, max_error: float) -> str | None:
-        """Track a reference to its end, or to the first failure, which is returned."""
-        plant, environment, drive = self._plant, self._environment, self._drive
-        trajectory = reference.trajectory_for(plant.state)
-        follower = (
-            JobFollower(environment, reference.mission, trajectory, reference.visits, drive)
-            if isinstance(drive, JobLog)
-            else GoalFollower(environment, trajectory, reference.visits, drive)
-        )
-        for index, _ in follower.follow(plant):
+    def _deviation_from(self, reference: Reference, max_error: float) -> DeviationError | None:
+        try:
+            self._follow(reference, max_error)
+            self._require_finished(reference)
+        except DeviationError as deviation:
+            return deviation
+        return None
+
+    def _follow(self, reference: Reference, max_error: float) -> None:
+        """Follow a reference to its end. A goal that is being served is served before a replan."""
+        drive = self.drive
+        planned_in = checked_in = drive.environment
+        if self._plant.fault == TIPS:
+            raise DeviationError(TIPS)
+        for state, error in self._follower.follow(reference, planned_in, drive.log):
             self._record()
-            error = math.dist(plant.predicted_state[:2], trajectory.states[index, :2])
-            self._max_tracking_error = max(self._max_tracking_error, error)
-            if error > max_error or plant.fault == TIPS:
-                return "strayed"
-        if follower.failure is not None:
-            return follower.failure
-        if pending := [goal for goal in self._pending() if goal not in reference.given_up]:
-            return f"missed {goals_label(self._mission, pending)}"
-        final_goal, states = final_goal_of(self._mission), np.array(drive.states)
-        arrived = final_goal is None or reaches_last(final_goal, environment.model, states, 0.0)
-        return None if arrived else "missed its end"
+            drive.max_tracking_error = max(drive.max_tracking_error, error)
+            if error > max_error or self._plant.fault == TIPS:
+                raise DeviationError("strayed")
+            if drive.log.is_serving:
+                continue
+            self._require_unchanged()
+            if drive.environment is not checked_in:
+                checked_in = drive.environment
+                if conflict := new_conflict(reference.states[state:], planned_in, checked_in):
+                    raise _OutdatedError(conflict)
 
-    def _recover(self, reference: Reference, failure: str, failures: int) -> Reference:
-        """Stop, get clear of any wall, and plan the rest."""
-        plant, environment = self._plant, self._environment
-        self._record_each(halt(plant, environment.model))
-        if failures >= _MAX_FAILURES:
-            raise NoSolutionError(f"{failures} plans in a row led to no goal")
-        if not has_clearance(environment, plant.state):
-            self._record_each(back_off(plant, environment, -self._direction))
-        _log.warning("the vehicle %s %s; planning again", failure, self._time_and_place())
-        self._replans += 1
-        level = failures + (self._replans - 1) // 2
-        reference = self._replanner.rest_of(self._drive, reference, level)
+    def _require_unchanged(self) -> None:
+        if self._changes.is_paused:
+            raise _OutdatedError("was paused")
+        if self.drive.has_new_goals:
+            raise _OutdatedError("had its goals changed")
+
+    def _require_finished(self, reference: Reference) -> None:
+        drive, mission = self.drive, self.drive.log.mission
+        while drive.waiting or drive.has_new_goals:
+            self._require_unchanged()
+            self._stand()
+        if pending := [goal for goal in drive.pending if goal not in reference.given_up]:
+            raise DeviationError(f"missed {goals_label(mission, pending)}")
+        end, states = final_goal_of(mission), np.array(drive.log.states)
+        if end is not None and not reaches_last(end, drive.environment.model, states, 0.0):
+            raise DeviationError("missed its end")
+
+    def _recover(self, reference: Reference, deviation: DeviationError) -> Reference:
+        """Stop, get clear of any wall, and plan the rest. Raises `NoSolutionError`."""
+        drive, follower, level = self.drive, self._follower, None
+        self._record_each(follower.halt())
+        if not isinstance(deviation, _OutdatedError):
+            level = self._count_failure(reference, deviation)
+            self._record_each(follower.get_clear(drive.environment, drive.direction))
+        _log.warning("the vehicle %s %s; planning again", deviation, drive.time_and_place)
+        reference = self._replan(reference, level)
+        drive.replans += 1
+        self._done_at_replan = len(drive.log.order)
         self._hooks.on_replan(reference)
         return reference
+
+    def _count_failure(self, reference: Reference, deviation: DeviationError) -> int:
+        """Give up the next goal if it is hopeless. Returns the level of care for the next plan."""
+        has_progressed = len(self.drive.log.order) > self._done_at_replan
+        self._failures_in_a_row = 0 if has_progressed else self._failures_in_a_row + 1
+        self._failures += 1
+        is_final = isinstance(deviation, FinalDeviationError)
+        if is_final or self._failures_in_a_row >= _MAX_FAILURES:
+            log = self.drive.log
+            ahead = [goal for _, goal in reference.visits if goal not in log.order][:1]
+            cause = f"{self._failures_in_a_row} plans in a row led to no goal"
+            if is_final:
+                cause = f"nothing led to {goals_label(log.mission, ahead) or 'the end'}"
+            self._skip(UnreachableError(cause, tuple(ahead)))
+            self._failures_in_a_row = 0
+        return self._failures_in_a_row + (self._failures - 1) // 2
+
+    def _replan(self, followed: Reference, level: int | None) -> Reference:
+        drive, policy, deadline = self.drive, self._policy, None
+        while True:
+            while self._changes.is_paused:
+                self._stand()
+            drive.has_new_goals, left_out = False, (*drive.skipped, *drive.waiting)
+            replanner = Replanner(
+                drive.environment, left_out, followed.dt, policy.planning_time, self._hooks.stop
+            )
+            try:
+                return replanner.rest_of(drive.log, followed, level)
+            except UnreachableError as error:
+                if deadline is None and self._changes.environment is not None:
+                    deadline = self._plant.time + policy.blocked_timeout
+                    _log.warning("%s; waiting %g s for a way", error, policy.blocked_timeout)
+                if deadline is None or not self._wait_for_change(deadline):
+                    self._skip(error)
+
+    def _wait_for_change(self, deadline: float) -> bool:
+        """Stand until the world or the goals change, or else until a time of the plant's [s]."""
+        drive, environment = self.drive, self.drive.environment
+        while self._plant.time < deadline:
+            self._stand()
+            if drive.environment is not environment or drive.has_new_goals:
+                return True
+        return False
+
+    def _skip(self, error: UnreachableError) -> None:
+        """Go on without the goals of an error if the policy allows that, and else raise it."""
+        if not (self._policy.skips and error.goals):
+            raise error
+        _log.warning("%s; skipped", error)
+        self.drive.give_up(error.goals)
+
+    def _stand(self) -> None:
+        hold(self._plant)
+        self._record()
 
     def _record_each(self, steps: Iterator[object]) -> None:
         for _ in steps:
             self._record()
 
     def _record(self) -> None:
-        self._drive.record()
-        self._record_contact()
-        self._hooks.on_step(self._drive.order)
-
-    def _record_contact(self) -> None:
-        """Count a new contact, and remember which way the vehicle went before it."""
-        fault, state, scales = self._plant.fault, self._plant.state, self._environment.scales
-        if fault not in (None, TIPS):
-            if self._contact_point is None:
-                self._contacts.append(f"it {fault} {self._time_and_place()}")
-            self._contact_point = state[:2]
-        elif self._contact_point is None:
-            if abs(state[SPEED]) > 0.1 * scales.corner_speed:
-                self._direction = math.copysign(1, state[SPEED])
-        elif math.dist(state[:2], self._contact_point) > _CONTACT_RELEASE * scales.size:
-            self._contact_point = None
-
-    def _time_and_place(self) -> str:
-        x, y = self._plant.state[:2]
-        return f"at {self._drive.time:.1f} s, near {place_label(x, y)}"
-
-    def _pending(self) -> list[int]:
-        missed = self._drive.tasks.missed(self._drive.order)
-        return [goal for goal in missed if goal not in self._skipped]
-
-    def _broken_rules(self) -> Iterator[str]:
-        """Those of a job whose drive has come to its end."""
-        mission, drive = self._mission, self._drive
-        if not isinstance(drive, JobLog):
-            return
-        if pending := self._pending():
-            yield f"it had too little time or charge for {goals_label(mission, pending)}"
-        for goal, visit in zip(drive.order, drive.visits, strict=True):
-            if (late := drive.times[visit] - window_of(mission.goals[goal])[1]) > GRACE:
-                yield f"it served {goals_label(mission, [goal])} {late:.1f} s late"
-        if mission.max_duration and (over := drive.time - mission.max_duration) > GRACE:
-            yield f"it took {over:.1f} s more than max_duration"
-        if (battery := mission.battery) is not None:
-            lacking = battery.reserve - (drive.least_charge or 0.0)
-            if lacking > CHARGE_TOLERANCE * battery.capacity:
-                yield f"the battery fell {lacking:.3g} below its reserve"
-
-    def report(self, fault: str | None = None) -> Simulation:
-        """What has happened so far."""
-        tipped = f"it {TIPS} {self._time_and_place()}" if self._plant.fault == TIPS else None
-        drive, dt, states = self._drive, self._plant.dt, np.array(self._drive.states)
-        report = Simulation(
-            fault=tipped or fault or next(iter(self._contacts), None),
-            goals_reached=len(drive.order),
-            order=tuple(drive.order),
-            visits=tuple(drive.visits),
-            missed=drive.tasks.missed(drive.order),
-            collisions=len(self._contacts),
-            max_tracking_error=self._max_tracking_error,
-            replans=self._replans,
-            duration=drive.time - self._mission.start.time,
-            dt=dt,
-            states=states,
-        )
-        if not isinstance(drive, JobLog):
-            return report
-        services = list(zip(drive.order, drive.visits, strict=True))
-        job = JobDrive(self._mission, self._environment.model, states, dt, services, drive.times)
-        return dataclasses.replace(
-            report,
-            schedule=job.schedule(),
-            left_out=drive.tasks.left_out(drive.order),
-            least_charge=drive.least_charge,
-        )
+        self.drive.record()
+        self.drive.apply(self._changes)
+        self._hooks.on_step(self.drive.log.order)

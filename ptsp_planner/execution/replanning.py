@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptsp_planner.control.job_log import JobLog
-from ptsp_planner.core.budget import Stop
+from ptsp_planner.core.budget import Progress, Stop
 from ptsp_planner.core.errors import NoSolutionError
 from ptsp_planner.environment.environment import Environment
-from ptsp_planner.execution.goal_log import GoalLog
+from ptsp_planner.execution.goal_log import DriveLog, GoalLog
 from ptsp_planner.execution.reference import Reference
 from ptsp_planner.mission.errors import UnfinishedError, UnreachableError
 from ptsp_planner.mission.goal import load_of
@@ -25,6 +25,7 @@ from ptsp_planner.validation.schedule import loads_along
 
 _ITERATIONS = 400  # Of the search, unless the first plan takes more.
 _TIME_LIMIT = 30.0  # [s]
+_QUICK_TIME = 0.25  # A quick search ends after this long, once it has a plan [s].
 _PAUSE_GROWTH = 1.5
 
 _log = logging.getLogger(__name__)
@@ -45,21 +46,24 @@ class Replanner:
     planning_time: float
     stop: Stop | None
 
-    def rest_of(self, drive: GoalLog | JobLog, followed: Reference, level: int) -> Reference:
-        """Each `level` from 0 tightens the constraints further. Raises `NoSolutionError`."""
-        problem = self._problem(self._resumed(drive, followed))
-        rest, careful = problem.mission, tightened(problem, level, self.dt)
+    def rest_of(self, drive: DriveLog, followed: Reference, level: int | None) -> Reference:
+        """Each `level` from 0 tightens the constraints further. Raises `NoSolutionError`.
+
+        With no level, the plan has the margins of a first one, and is made quickly.
+        """
+        rest = self._resumed(drive, followed)
+        careful = self._careful(rest, level)
         if has_deadlines(rest) or rest.battery is not None:
             for trial in self._trials(careful, rest):
                 with suppress(NoSolutionError):
                     return self._reference(rest, trial, self._solve(trial, level, gives_up=True))
-            careful = tightened(self._problem(_retreat(rest)), level, self.dt)
+            careful = self._careful(_retreat(rest), level)
         try:
             return self._reference(rest, careful, self._solve(careful, level, gives_up=False))
         except UnfinishedError:
             raise NoSolutionError(f"there was no new plan within {_TIME_LIMIT:g} s") from None
 
-    def _resumed(self, drive: GoalLog | JobLog, followed: Reference) -> Mission:
+    def _resumed(self, drive: DriveLog, followed: Reference) -> Mission:
         model, mission = self.environment.model, drive.mission
         state = model.clipped(np.array(drive.states[-1][: model.dynamics.state_size]))
         state[model.rate_entries] = 0.0
@@ -93,26 +97,40 @@ class Replanner:
         for mission in (rest, _all_optional(rest)):
             yield self._problem(with_tighter_goals(mission, self.environment))
 
-    def _problem(self, mission: Mission) -> PlanningProblem:
-        model, space = self.environment.model, self.environment.space
-        rules = self.environment.cost_model.wall_rules
-        try:
-            return PlanningProblem(
-                mission, Environment(model, space, mission.clearance, rules, dt=self.dt)
-            )
-        except UnreachableError as error:
-            names = goals_label(mission, error.goals)
-            raise NoSolutionError(
-                f"{names} cannot be reached" if names else "it is stuck"
-            ) from None
+    def _careful(self, mission: Mission, level: int | None) -> PlanningProblem:
+        if level is None:
+            return self._problem(with_tighter_goals(mission, self.environment))
+        return tightened(self._problem(mission), level, self.dt)
 
-    def _solve(self, problem: PlanningProblem, seed: int, gives_up: bool) -> Plan:
+    def _problem(self, mission: Mission) -> PlanningProblem:
+        given = self.environment
+        if given.clearance == mission.clearance:
+            environment = given.with_step(self.dt)
+        else:
+            parts = given.model, given.space, mission.clearance, given.cost_model.wall_rules
+            environment = Environment(*parts, dt=self.dt)
+        try:
+            return PlanningProblem(mission, environment)
+        except UnreachableError as error:
+            if not error.goals:
+                raise UnreachableError(f"there is no plan from here: {error}") from None
+            names = goals_label(mission, error.goals)
+            raise UnreachableError(f"{names} cannot be reached", error.goals) from None
+
+    def _solve(self, problem: PlanningProblem, level: int | None, gives_up: bool) -> Plan:
+        is_due = False
+
+        def note(progress: Progress) -> None:
+            nonlocal is_due
+            is_due = level is None and progress.best is not None and progress.elapsed > _QUICK_TIME
+
         options = SearchOptions(
             time_limit=_TIME_LIMIT,
             gives_up=gives_up,
             enough=_ITERATIONS,
-            seed=seed,
-            stop=self.stop,
+            seed=level or 0,
+            stop=lambda: is_due or bool(self.stop and self.stop()),
+            on_progress=note,
         )
         return solve(problem, options)
 

@@ -17,12 +17,16 @@ from ptsp_planner.vehicles.vehicle import Vehicle
 
 @dataclass(frozen=True)
 class RobotFiles:
-    """Each is optional, and is read once. `vehicle_name` is a preset or a file."""
+    """Each is optional, and is read once. `vehicle_name` is a preset or a file.
+
+    With `follows_masks`, those that have no file come from Nav2's topics.
+    """
 
     vehicle_name: str | None
     nav2_params: Path | None
     keepout_mask: Path | None
     speed_mask: Path | None
+    follows_masks: bool = False
 
     @lazy
     def vehicle(self) -> Vehicle | None:
@@ -36,6 +40,10 @@ class RobotFiles:
         speed_mask = self.speed_mask and {"map": self.speed_mask, **scale}
         masks = {"keepout_mask": self.keepout_mask, "speed_mask": speed_mask}
         return {key: mask for key, mask in masks.items() if mask}
+
+    @property
+    def filter_info_topics(self) -> list[str]:
+        return self._nav2.filter_info_topics if self._nav2 else []
 
     def with_defaults(self) -> dict[str, Any]:
         """The keys of a mission for the vehicle, with the defaults for a robot among people."""
@@ -55,5 +63,5 @@ class RobotFiles:
         if self.nav2_params is None:
             return None
         given = {"keepout": self.keepout_mask, "speed": self.speed_mask}
-        masks = [kind for kind, file in given.items() if file]
+        masks = [kind for kind, file in given.items() if file or self.follows_masks]
         return read_nav2_params(self.nav2_params, self._named_vehicle, masks)

@@ -27,7 +27,7 @@ from ptsp_planner.ros.clients import ActionCaller, OnFeedback, ServiceCaller
 from ptsp_planner.ros.convert import charger_to, goal_to, packed, pose_to
 from ptsp_planner.ros.convert_jobs import battery_to
 from ptsp_planner.ros.node_runner import NodeRunner
-from ptsp_planner.srv import ComputePaths, LoadMap
+from ptsp_planner.srv import ChangeGoals, ComputePaths, LoadMap
 
 AnyGoal: TypeAlias = Sequence[float] | Mapping[str, Any] | Goal | PoseStamped | msg.Goal
 
@@ -61,6 +61,9 @@ class Client:
             self._plan_motion = ActionCaller(runner, endpoints.PLAN_MOTION, patience)
             self._stop = ServiceCaller(runner, endpoints.STOP, patience)
             self._go_on = ServiceCaller(runner, endpoints.GO_ON, patience)
+            self._pause = ServiceCaller(runner, endpoints.PAUSE, patience)
+            self._resume = ServiceCaller(runner, endpoints.RESUME, patience)
+            self._change_goals = ServiceCaller(runner, endpoints.CHANGE_GOALS, patience)
         runner.start()
 
     def __enter__(self) -> "Client":
@@ -147,6 +150,29 @@ class Client:
         if timeout is None:
             timeout = _TIMEOUT + max(0, request.time_limit) + request.drive * _DRIVING_TIMEOUT
         return self._plan_motion(request, timeout, stop, on_feedback)
+
+    def change_goals(
+        self,
+        *,
+        add: Iterable[AnyGoal] = (),
+        drop: Iterable[int] = (),
+        pause: Iterable[int] = (),
+        resume: Iterable[int] = (),
+        timeout: float = _TIMEOUT,
+    ) -> ChangeGoals.Response:
+        """Change the goals of the drive that is under way. The response has the `added` indices."""
+        request = ChangeGoals.Request(add=_goals(add))
+        for name, goals in (("drop", drop), ("pause", pause), ("resume", resume)):
+            setattr(request, name, [_suited("uint32", name, goal) for goal in as_list(name, goals)])
+        return self._change_goals(request, timeout)
+
+    def pause(self, *, timeout: float = _TIMEOUT) -> Trigger.Response:
+        """Have the drive that is under way stand. Its `success` is false if there is none."""
+        return self._pause(Trigger.Request(), timeout)
+
+    def resume(self, *, timeout: float = _TIMEOUT) -> Trigger.Response:
+        """Let a drive that is paused go on."""
+        return self._resume(Trigger.Request(), timeout)
 
     def go_on(self, *, timeout: float = _TIMEOUT) -> Trigger.Response:
         """Let a drive that holds at a goal go on. Its `success` is false if none does."""

@@ -16,12 +16,13 @@ from rclpy.action import ActionClient
 from rclpy.task import Future
 
 from ptsp_planner.core.arguments import require_positive
-from ptsp_planner.core.budget import Stop
+from ptsp_planner.core.budget import BudgetExhaustedError, Stop
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError, checked
-from ptsp_planner.ros.endpoints import Endpoint
+from ptsp_planner.ros.endpoints import PLAN_MOTION, Endpoint
+from ptsp_planner.ros.heartbeat import send_heartbeats
 from ptsp_planner.ros.liveliness import Liveliness
-from ptsp_planner.ros.node_runner import NodeRunner
+from ptsp_planner.ros.node_runner import NodeRunner, Value
 
 OnFeedback = Callable[[Any], object]
 
@@ -138,6 +139,8 @@ class ActionCaller(_Caller):
         self._cancel_service = runner.node.resolve_service_name(cancel_service)
         runner.on_close.callback(_await_briefly, lambda: not self._under_way)  # They cancel.
         runner.on_interrupt.callback(self._cancel_after_interruption)
+        if endpoint is PLAN_MOTION:
+            send_heartbeats(runner, self._under_way)
 
     def _is_ready(self) -> bool:
         return self._client.server_is_ready()
@@ -266,7 +269,16 @@ def _cancel_goals(runner: NodeRunner, service: str, goal_ids: set[bytes], deadli
             runner.executor.spin_once(_POLL)
 
 
-def _await_briefly(condition: Callable[[], bool]) -> None:
-    deadline = time.monotonic() + _CANCELLING
-    while not condition() and time.monotonic() < deadline:
+def await_condition(
+    condition: Callable[[], Value], deadline: float, stop: Stop | None = None
+) -> Value:
+    """The first true value of a condition, or else its last one at a monotonic time [s]."""
+    while not (value := condition()) and time.monotonic() < deadline:
+        if stop is not None and stop():
+            raise BudgetExhaustedError
         time.sleep(_POLL / 4)
+    return value
+
+
+def _await_briefly(condition: Callable[[], bool]) -> None:
+    await_condition(condition, time.monotonic() + _CANCELLING)

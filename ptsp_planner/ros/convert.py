@@ -9,27 +9,28 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs import msg as geometry
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion
-from nav_msgs.msg import MapMetaData, OccupancyGrid, Path
+from nav_msgs.msg import Path
 from numpy.typing import ArrayLike
 from std_msgs.msg import Header
 
 from ptsp_planner import msg
 from ptsp_planner.core.angles import yaw_of
-from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import as_input_error
+from ptsp_planner.execution.stretches import Stretch
 from ptsp_planner.execution.twist_plant import Twist
 from ptsp_planner.mission.goal import Charger, Goal, label_of
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError, as_request_error
 from ptsp_planner.ros.convert_jobs import (
+    UNSET,
     schedule_fields_from,
     schedule_fields_to,
     task_fields_from,
     task_fields_to,
 )
-from ptsp_planner.world.occupancy import OCCUPIED, OccupancyMap
 
 Planar = tuple[float, float, float]  # x [m], y [m] and heading [rad].
 
@@ -56,12 +57,15 @@ def quaternion_to(heading: float) -> Quaternion:
 
 def heading_from(turn: Quaternion, label: str) -> float:
     """The yaw [rad] of a quaternion of any length."""
+    return yaw_of(*_unit_quaternion(turn, label))
+
+
+def _unit_quaternion(turn: Quaternion, label: str) -> tuple[float, float, float, float]:
     size = math.hypot(turn.x, turn.y, turn.z, turn.w)
     if not 1e-6 < size < math.inf:
         cause = "is all zeros; set w to 1" if size <= 1e-6 else "has NaN or infinity"
         raise InputError(f"{label}: its quaternion {cause}")
-    x, y, z, w = turn.x / size, turn.y / size, turn.z / size, turn.w / size
-    return yaw_of(x, y, z, w)
+    return turn.x / size, turn.y / size, turn.z / size, turn.w / size
 
 
 def pose_to(x: float, y: float, heading: float = 0.0) -> Pose:
@@ -69,10 +73,32 @@ def pose_to(x: float, y: float, heading: float = 0.0) -> Pose:
 
 
 def pose_from(pose: Pose, label: str) -> Planar:
-    x, y = pose.position.x, pose.position.y
+    _require_finite(pose.position, label)
+    return pose.position.x, pose.position.y, heading_from(pose.orientation, label)
+
+
+def _require_finite(position: Any, label: str) -> None:
+    x, y = position.x, position.y
     if not (math.isfinite(x) and math.isfinite(y)):
         raise InputError(f"{label}: its position ({x:g}, {y:g}) has NaN or infinity")
-    return x, y, heading_from(pose.orientation, label)
+
+
+def matrix_from(position: Any, turn: Quaternion, label: str) -> Floats:
+    """The 4 by 4 matrix of a pose or a transform."""
+    _require_finite(position, label)
+    x, y, z, w = _unit_quaternion(turn, label)
+    return np.array(
+        [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w), position.x],
+            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w), position.y],
+            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y), position.z],
+            [0.0, 0.0, 0.0, 1.0],
+        ]
+    )
+
+
+def planar_of(matrix: Floats) -> Planar:
+    return matrix.item(0, 3), matrix.item(1, 3), math.atan2(matrix[1, 0], matrix[0, 0])
 
 
 def twist_to(twist: Twist) -> geometry.Twist:
@@ -88,7 +114,7 @@ def twist_from(message: geometry.Twist) -> Twist:
 def require_frame(header: Header, frame: str, label: str) -> None:
     if header.frame_id.lstrip("/") not in ("", frame):
         message = f"{label} is in the frame {header.frame_id!r}, but the map is in {frame!r}"
-        raise RequestError(ErrorCode.TF_ERROR, message)
+        raise RequestError(ErrorCode.TF_ERROR, f"{message}, and no transform leads there")
 
 
 def waypoints_to(frame: str, poses: Sequence[Planar]) -> list[PoseStamped]:
@@ -106,6 +132,18 @@ def path_to(header: Header, poses: Floats) -> Path:
         place.x, place.y, turn.z, turn.w = x, y, math.sin(heading / 2), math.cos(heading / 2)
         path.poses.append(stamped)
     return path
+
+
+def stretch_to(header: Header, stretch: Stretch, speed_limits: Floats) -> msg.Stretch:
+    """`speed_limits` has one for each state of the plan [m/s]."""
+    limit = speed_limits[stretch.states[0] : stretch.states[-1] + 1].min().item()
+    return msg.Stretch(
+        path=path_to(header, stretch.poses),
+        goal=UNSET if stretch.goal is None else int(stretch.goal),
+        charger=UNSET if stretch.charger is None else int(stretch.charger),
+        stop=stretch.stops,
+        speed_limit=limit if limit < math.inf else 0.0,
+    )
 
 
 def goal_to(goal: Goal) -> msg.Goal:
@@ -235,33 +273,3 @@ def plan_from(plan: msg.Plan) -> Plan:
         **{name: getattr(plan, name) for name in (*_PLAN_FIGURES, *others)},
         **schedule_fields_from(plan),
     )
-
-
-def grid_to(header: Header, grid: OccupancyMap) -> OccupancyGrid:
-    return cells_to(header, np.int8(OCCUPIED) * ~grid.free, grid.resolution, grid.origin)
-
-
-def cells_to(header: Header, values: Ints, resolution: float, origin: Planar) -> OccupancyGrid:
-    """A grid of `values` from 0 to 100, as [row, column], in cells of that side [m]."""
-    rows, columns = values.shape
-    info = MapMetaData(
-        map_load_time=header.stamp,
-        resolution=float(resolution),
-        width=columns,
-        height=rows,
-        origin=pose_to(*origin),
-    )
-    return OccupancyGrid(header=header, info=info, data=packed("b", values))
-
-
-def grid_from(grid: OccupancyGrid, free_thresh: float) -> OccupancyMap:
-    """Cells are free up to the occupancy `free_thresh`, from 0 to 1. Unknown ones are not."""
-    info, label = grid.info, "the map"
-    if len(grid.data) != info.width * info.height or len(grid.data) == 0:
-        raise InputError(f"{label} has {len(grid.data)} cells for {info.width} by {info.height}")
-    if not 0 < info.resolution < math.inf:
-        raise InputError(f"{label} has a resolution of {info.resolution:g}")
-    cells = np.frombuffer(grid.data, np.int8).reshape(info.height, info.width)
-    resolution = float(str(np.float32(info.resolution)))  # 0.05, and not 0.0500000007.
-    free = (cells >= 0) & (cells <= round(OCCUPIED * free_thresh))
-    return OccupancyMap(free, resolution, pose_from(info.origin, f"the origin of {label}"))

@@ -3,18 +3,24 @@
 import math
 import time
 from collections.abc import Collection, Sequence
+from typing import Any
 
+import numpy as np
 from nav_msgs.msg import Path
 from visualization_msgs.msg import MarkerArray
 
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.drawing.site_marks import ZoneMark, zone_marks
 from ptsp_planner.mission.goal import Goal, drawn_place_of
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.planning.tree.motion_tree import MotionTree
 from ptsp_planner.ros import markers
-from ptsp_planner.ros.convert import Planar
+from ptsp_planner.ros.convert import Planar, path_to
+from ptsp_planner.ros.labels import LabelLayout
 from ptsp_planner.ros.node_runner import LATCHED, NodeRunner
 from ptsp_planner.ros.scene import Scene
 
+_MAX_POSES = 500  # Of a new plan during a drive, which waits while rclpy builds them.
 _DRAWING_FRACTION = 0.1  # Of the search's time, at most, for drawing the growing tree.
 
 
@@ -29,14 +35,16 @@ class Display:
         )
         self.scene: Scene | None = None
         self._next_tree = -math.inf
+        self._zones: tuple[Scene | None, Sequence[ZoneMark]] = None, ()
         self._chargers: Sequence[Goal] = ()
+        self._shown: dict[Any, list[markers.ShownGoal]] = {self._goals: [], self._clicked: []}
 
     def clear(self, scene: Scene) -> None:
         """Take away what the last request has left."""
         self.scene = scene
         self.plan(Path(header=self._runner.header(scene.frame)))
-        for publisher in (self._goals, self._tree):
-            publisher.publish(markers.array_of(scene.frame, []))
+        self._tree.publish(markers.array_of(scene.frame, []))
+        self._show_goals(self._goals, [])
 
     def mission(self, mission: Mission) -> None:
         self._chargers = mission.chargers
@@ -45,6 +53,12 @@ class Display:
 
     def plan(self, path: Path) -> None:
         self._plan.publish(path)
+
+    def states(self, states: Floats) -> None:
+        """Show a plan by its states."""
+        if (scene := self.scene) is not None:
+            thinned = np.vstack([states[: -1 : 1 + len(states) // _MAX_POSES], states[-1]])
+            self.plan(path_to(self._runner.header(scene.frame), thinned))
 
     def goals(
         self,
@@ -67,13 +81,25 @@ class Display:
             shown.append((drawn_place_of(goal), label, colour))
         for index, charger in enumerate(self._chargers):
             shown.append((charger, charger.name or f"charger {index}", markers.CHARGER))
-        if (scene := self.scene) is not None:
-            self._goals.publish(markers.goal_markers(scene.frame, shown, _line_width(scene)))
+        self._show_goals(self._goals, shown)
 
     def clicked(self, goals: Sequence[Goal]) -> None:
-        if (scene := self.scene) is not None:
-            shown = [(goal, f"goal {index}", markers.CLICKED) for index, goal in enumerate(goals)]
-            self._clicked.publish(markers.goal_markers(scene.frame, shown, _line_width(scene)))
+        shown = [(goal, f"goal {index}", markers.CLICKED) for index, goal in enumerate(goals)]
+        self._show_goals(self._clicked, shown)
+
+    def _show_goals(self, publisher: Any, shown: list[markers.ShownGoal]) -> None:
+        """Both kinds are drawn anew, so that their labels keep clear of each other's."""
+        self._shown[publisher] = shown
+        if (scene := self.scene) is None:
+            return
+        layout, width = LabelLayout(), _line_width(scene)
+        if self._zones[0] is not scene:
+            self._zones = scene, zone_marks(scene.environment.space)
+        for zone in self._zones[1]:
+            markers.zone_label_place(zone, width, layout)
+        for each, goals in self._shown.items():
+            if goals or each is publisher:
+                each.publish(markers.goal_markers(scene.frame, goals, width, layout))
 
     def growing(self, tree: MotionTree | None) -> None:
         """Show a tree if somebody is watching, and there is time to spare."""
@@ -93,4 +119,4 @@ class Display:
 
 
 def _line_width(scene: Scene) -> float:
-    return markers.line_width_for(scene.environment.space.extent)
+    return markers.line_width_for(scene.environment.space)

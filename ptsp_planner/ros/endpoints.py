@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from std_srvs.srv import Trigger
 
 from ptsp_planner.action import PlanMotion, SolveTour
-from ptsp_planner.srv import ComputePaths, GetRoutes, GetScene, LoadMap
+from ptsp_planner.srv import ChangeGoals, ComputePaths, GetRoutes, GetScene, LoadMap
 
 
 class Endpoint(NamedTuple):
@@ -24,5 +24,8 @@ SOLVE_TOUR = Endpoint("tour", "ptsp/solve_tour", SolveTour)
 PLAN_MOTION = Endpoint("motion", "ptsp/plan_motion", PlanMotion)
 STOP = Endpoint("motion", "ptsp/stop", Trigger)
 GO_ON = Endpoint("motion", "ptsp/go_on", Trigger)
+PAUSE = Endpoint("motion", "ptsp/pause", Trigger)
+RESUME = Endpoint("motion", "ptsp/resume", Trigger)
+CHANGE_GOALS = Endpoint("motion", "ptsp/change_goals", ChangeGoals)
 
 TRIANGULATION = "ptsp/triangulation"

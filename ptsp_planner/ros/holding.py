@@ -3,13 +3,17 @@
 import threading
 from collections.abc import Callable
 
+from ptsp_planner.mission.goal import Goal
 from ptsp_planner.mission.mission import Mission
 
 
 def with_stops(mission: Mission) -> Mission:
-    """The mission in which every goal has a dwell, so that the vehicle can be held there."""
-    goals = (goal.model_copy(update={"dwell": goal.dwell or 0.0}) for goal in mission.goals)
-    return mission.model_copy(update={"goals": tuple(goals)})
+    return mission.model_copy(update={"goals": tuple(map(with_stop, mission.goals))})
+
+
+def with_stop(goal: Goal) -> Goal:
+    """The goal with a dwell, so that the vehicle can be held there."""
+    return goal.model_copy(update={"dwell": goal.dwell or 0.0})
 
 
 class Hold:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-import shapely
 from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
@@ -12,11 +11,13 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.drawing.site_marks import ZoneMark
 from ptsp_planner.mission.goal import Goal
 from ptsp_planner.ros.convert import Planar, pose_to
+from ptsp_planner.ros.labels import LabelLayout
 from ptsp_planner.vehicles.bodies import AnyBody, Footprint, triangles_of
 from ptsp_planner.world.region import shape_of
-from ptsp_planner.world.space import edges_of
+from ptsp_planner.world.space import FreeSpace, edges_of
 
 Colour = tuple[float, float, float, float]
+ShownGoal = tuple[Goal, str, Colour]  # With its label.
 
 WAITING, REACHED, AT_FAULT = (0.95, 0.5, 0.0, 1.0), (0.1, 0.6, 0.2, 1.0), (0.85, 0.1, 0.1, 1.0)
 UNUSED, CLICKED = (0.5, 0.5, 0.5, 1.0), (0.55, 0.2, 0.8, 1.0)
@@ -24,14 +25,17 @@ CHARGER = (0.0, 0.55, 0.55, 1.0)
 _MESH, _TREE = (0.45, 0.55, 0.65, 0.5), (0.1, 0.65, 0.6, 0.7)
 _BODY, _NOSE = (0.05, 0.35, 0.85, 0.85), (1.0, 1.0, 1.0, 1.0)
 
+_LINES_ACROSS = 600
+_GOAL_TEXT, _ZONE_TEXT = 11, 9  # The heights of labels, in line widths.
+_SPACE_WIDTH = 0.3  # In heights of the text. RViz's own is a metre, whatever the height.
 _TREE_SEGMENTS = 1500  # About the most to draw, since rclpy is slow for each point.
 _LAYER = 0.01  # Each kind is drawn this much [m] above the last, or they would flicker.
 
 
-def line_width_for(extent: shapely.Geometry) -> float:
-    """A width of line [m] that suits a view of a whole map."""
-    left, bottom, right, top = extent.bounds
-    return max(right - left, top - bottom) / 600
+def line_width_for(space: FreeSpace) -> float:
+    """A width of line [m] that suits a view of all the free space."""
+    left, bottom, right, top = (space.extent if space.shape.is_empty else space.shape).bounds
+    return max(right - left, top - bottom) / _LINES_ACROSS
 
 
 def mesh_markers(frame: str, triangles: Floats, line_width: float) -> MarkerArray:
@@ -50,14 +54,14 @@ def tree_markers(frame: str, paths: Sequence[Floats], line_width: float) -> Mark
 
 
 def goal_markers(
-    frame: str, goals: Iterable[tuple[Goal, str, Colour]], line_width: float
+    frame: str, goals: Iterable[ShownGoal], line_width: float, layout: LabelLayout
 ) -> MarkerArray:
     """Each goal's outline and label, and its heading if it has one."""
     markers = []
     for index, (goal, label, colour) in enumerate(goals):
         shape = shape_of(goal)
         segments = edges_of(shape.simplify(line_width / 4))
-        left, _, right, top = shape.bounds
+        left, _, right, _ = shape.bounds
         if goal.heading is not None:
             middle, length = shape.centroid, max(right - left, 10 * line_width)
             nose = (
@@ -65,14 +69,16 @@ def goal_markers(
                 middle.y + length * np.sin(goal.heading),
             )
             segments = np.vstack([segments, (middle.x, middle.y, *nose)])
-        text = _marker("labels", index, Marker.TEXT_VIEW_FACING, colour, (0, 0, 11 * line_width))
-        text.text, text.pose = label, pose_to((left + right) / 2, top + 7 * line_width)
-        text.pose.position.z = 5 * _LAYER
-        markers += [*_lines("outlines", index, segments, colour, line_width, 4), text]
+        markers += _lines("outlines", index, segments, colour, line_width, 4)
+        height = _GOAL_TEXT * line_width
+        if place := layout.place(label, height, shape.bounds):
+            markers.append(_text(index, label, place, height, colour))
     return array_of(frame, markers)
 
 
-def zone_markers(frame: str, zones: Sequence[ZoneMark], line_width: float) -> MarkerArray:
+def zone_markers(
+    frame: str, zones: Sequence[ZoneMark], line_width: float, layout: LabelLayout
+) -> MarkerArray:
     """Each zone's outline, its label, and the arrows of a lane."""
     markers = []
     for index, zone in enumerate(zones):
@@ -81,12 +87,16 @@ def zone_markers(frame: str, zones: Sequence[ZoneMark], line_width: float) -> Ma
         arrows = np.concatenate([zone.arrows[:, :-1], zone.arrows[:, 1:]], axis=2)
         markers += _lines("zones", index, edges_of(zone.area), colour, line_width, 3)
         markers += _lines("arrows", index, arrows, colour, line_width, 3)
-        if zone.label:
-            text = _marker("labels", index, Marker.TEXT_VIEW_FACING, colour, (0, 0, 9 * line_width))
-            text.text, text.pose = zone.label, pose_to(*zone.label_at)
-            text.pose.position.z = 5 * _LAYER
-            markers.append(text)
+        if place := zone_label_place(zone, line_width, layout):
+            markers.append(_text(index, zone.label, place, _ZONE_TEXT * line_width, colour))
     return array_of(frame, markers)
+
+
+def zone_label_place(
+    zone: ZoneMark, line_width: float, layout: LabelLayout
+) -> tuple[float, float] | None:
+    (x, y), height = zone.label_at, _ZONE_TEXT * line_width
+    return layout.place(zone.label, height, (x, y, x, y)) if zone.label else None
 
 
 def vehicle_markers(frame: str, body: AnyBody, pose: Planar) -> MarkerArray:
@@ -116,6 +126,16 @@ def _marker(name: str, index: int, kind: int, colour: Colour, scale: Sequence[fl
     (r, g, b, a), (x, y, z) = colour, map(float, scale)
     size = Vector3(x=x, y=y, z=z)
     return Marker(ns=name, id=index, type=kind, color=ColorRGBA(r=r, g=g, b=b, a=a), scale=size)
+
+
+def _text(
+    index: int, label: str, place: tuple[float, float], height: float, colour: Colour
+) -> Marker:
+    scale = _SPACE_WIDTH * height, 0, height
+    marker = _marker("labels", index, Marker.TEXT_VIEW_FACING, colour, scale)
+    marker.text, marker.pose = label, pose_to(*place)
+    marker.pose.position.z = 5 * _LAYER
+    return marker
 
 
 def _lines(

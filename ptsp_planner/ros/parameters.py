@@ -10,6 +10,8 @@ from ptsp_planner.core.schema import ExistingFile, Positive, Schema, as_input_er
 from ptsp_planner.core.spelling import nearest
 from ptsp_planner.ros.node_runner import NodeRunner
 
+USUAL_BASE_FRAME = "base_link"
+
 _TYPO = 0.8  # A name this similar to one of the node's own is a typo, not another node's.
 
 
@@ -26,6 +28,17 @@ class NodeParameters(Schema):
     models: OptionalFile = Field(None, description="A Python file that defines your own vehicles.")
     patience: Positive = Field(10.0, description="How long to wait for a node to appear [s].")
     answer_timeout: Positive = Field(120.0, description="How long to wait for its answer [s].")
+
+
+class FrameParameters(NodeParameters):
+    transform_timeout: Positive = Field(3.0, description="Transforms are lost after this long [s].")
+
+
+class PoseParameters(FrameParameters):
+    base_frame: str = Field(
+        "", description="The robot's frame. Empty: that of its odometry, or else base_link."
+    )
+    odom_timeout: Positive = Field(1.0, description="The robot's pose is lost after this long [s].")
 
 
 Parameters = TypeVar("Parameters", bound=NodeParameters)

@@ -12,7 +12,7 @@ from ptsp_planner.core.errors import PtspError
 from ptsp_planner.ros.interface_builder import require_ros
 from ptsp_planner.ros.nodes import node_class
 
-PLANNERS, SIMULATOR, SHIP = ("map", "paths", "tour", "motion"), "vehicle", "ship"
+PLANNERS, SIMULATOR, SHIP, VIEW = ("map", "paths", "tour", "motion"), "vehicle", "ship", "view"
 
 _FAULT, _BAD_INPUT = 1, 2
 _TURN = 0.001  # How long a search may keep the GIL from the callbacks [s]. They ask for it often.
@@ -42,8 +42,8 @@ def run_node(role: str, arguments: list[str]) -> NoReturn:
     """Run the node of one of the roles until it is asked to end."""
     shutdown, status = ShutdownSignal(), 0
     try:
-        if role not in (*PLANNERS, SIMULATOR, SHIP):
-            raise PtspError(f"name a node: {', '.join(PLANNERS)}, {SIMULATOR} or {SHIP}")
+        if role not in (*PLANNERS, SIMULATOR, SHIP, VIEW):
+            raise PtspError(f"name a node: {', '.join(PLANNERS)}, {SIMULATOR}, {SHIP} or {VIEW}")
         _serve(role, arguments, shutdown)
     except PtspError as error:
         if not shutdown.asked:

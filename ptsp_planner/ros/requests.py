@@ -11,6 +11,7 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Progress, Stop
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import as_input_error
+from ptsp_planner.execution.twist_plant import require_drivable
 from ptsp_planner.mission.mission import Mission, final_goal_of
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.planning.search import SearchOptions
@@ -26,6 +27,7 @@ from ptsp_planner.ros.convert import (
 from ptsp_planner.ros.convert_jobs import UNSET, battery_from
 from ptsp_planner.ros.holding import with_stops
 from ptsp_planner.ros.scene import Scene
+from ptsp_planner.ros.transforms import Listener
 from ptsp_planner.tours.solve import SOLVERS
 from ptsp_planner.vehicles.vehicle import HEADING
 
@@ -103,6 +105,22 @@ def mission_from(request: PlanMotion.Goal, scene: Scene) -> Mission:
         start |= {} if value == UNSET else {name: value}
     mission = _changed(mission, changes | _job_changes(request, scene) | {"start": start})
     return with_stops(mission) if request.hold else mission
+
+
+def move_to_map(request: PlanMotion.Goal, frame: str, transforms: Listener) -> None:
+    """Transform all places of a request into the map's frame."""
+    docks = (charger.place for charger in request.chargers)
+    transforms.move_goals(frame, [*request.goals, request.end, *docks])
+    transforms.move_pose(frame, request.start.header, request.start.pose)
+
+
+def require_fit_to_drive(request: PlanMotion.Goal, scene: Scene) -> None:
+    if request.hold and not request.drive:
+        raise InputError("hold goes only with drive")
+    if request.drive:
+        if request.use_start:
+            raise InputError("drive does not go with use_start: the vehicle starts where it is")
+        require_drivable(scene.environment.model)
 
 
 def _job_changes(request: PlanMotion.Goal, scene: Scene) -> dict[str, object]:

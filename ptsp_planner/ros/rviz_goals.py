@@ -2,11 +2,11 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
 
-from geometry_msgs.msg import PointStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PointStamped, Pose, PoseWithCovarianceStamped
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
+from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from ptsp_planner.action import PlanMotion
@@ -17,6 +17,7 @@ from ptsp_planner.ros.convert import Planar, goal_to, pose_from, require_frame
 from ptsp_planner.ros.display import Display
 from ptsp_planner.ros.node_runner import NodeRunner
 from ptsp_planner.ros.servers import log_and_ignore
+from ptsp_planner.ros.transforms import Listener
 
 
 class RvizGoals:
@@ -30,12 +31,13 @@ class RvizGoals:
         self,
         runner: NodeRunner,
         display: Display,
+        transforms: Listener,
         ask: Callable[[PlanMotion.Goal], PlanMotion.Result],
         radius: float,
         closed: bool,
     ) -> None:
         self._runner, self._display, self._ask = runner, display, ask
-        self._radius, self._closed = radius, closed
+        self._transforms, self._radius, self._closed = transforms, radius, closed
         self._goals: list[Goal] = []
         self._driving = False
         self.start: Planar | None = None
@@ -55,19 +57,20 @@ class RvizGoals:
         self._display.clicked(self._goals)
 
     def _on_click(self, click: PointStamped) -> None:
-        self._require_on_map(click, "the clicked point")
+        self._move_to_map(click.header, Pose(position=click.point), "the clicked point")
         self._goals.append(Goal(at=(click.point.x, click.point.y), radius=self._radius))
         self.show()
 
     def _on_initial_pose(self, estimate: PoseWithCovarianceStamped) -> None:
-        self._require_on_map(estimate, "the initial pose")
+        self._move_to_map(estimate.header, estimate.pose.pose, "the initial pose")
         self.start = pose_from(estimate.pose.pose, "the initial pose")
         self._display.vehicle(self.start)
 
-    def _require_on_map(self, message: Any, label: str) -> None:
+    def _move_to_map(self, header: Header, pose: Pose, label: str) -> None:
         if (scene := self._display.scene) is None:
             raise InputError(f"{label} has come before the map")
-        require_frame(message.header, scene.frame, label)
+        self._transforms.move_pose(scene.frame, header, pose, waits=False)
+        require_frame(header, scene.frame, label)
 
     def _clear(self, *_: object) -> Trigger.Response:
         count, self._goals = len(self._goals), []

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import shapely
@@ -22,12 +22,14 @@ from ptsp_planner.mission.traversability import traversable
 from ptsp_planner.msg import Triangulation
 from ptsp_planner.ros.clients import ServiceCaller
 from ptsp_planner.ros.convert import packed
+from ptsp_planner.ros.convert_grids import mask_from, mask_to
 from ptsp_planner.ros.endpoints import GET_SCENE
 from ptsp_planner.ros.node_runner import NodeRunner
 from ptsp_planner.ros.parameters import NodeParameters
 from ptsp_planner.srv import GetScene
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.world.occupancy import OccupancyMap
+from ptsp_planner.world.rules import SiteRules, SpeedMask
 from ptsp_planner.world.space import free_space, mask_files_of
 
 
@@ -39,19 +41,22 @@ class SceneSpec:
         mission: Gives the vehicle, the clearances, the obstacles, the rules and the terrain.
         has_mission: Whether its start and goals are the user's too.
         grid: If given, it takes the place of the mission's bounds or map.
+        masks: Those from Nav2's topics.
     """
 
     frame: str
     mission: Mission
     has_mission: bool
     grid: OccupancyMap | None
+    masks: SiteRules = field(default_factory=SiteRules)
 
     def environment(
         self, components: NDArray[np.object_] | None = None, cells: Sequence[Floats] = ()
     ) -> Environment:
         """The environment, reusing the map node's `components` and `cells` if they are given."""
         mission, model = self.mission, CompiledVehicle(self.mission.vehicle)
-        space = traversable(free_space(mission.world, self.grid), mission.terrain, mission.vehicle)
+        floor = free_space(mission.world, self.grid, self.masks)
+        space = traversable(floor, mission.terrain, mission.vehicle)
         if components is None:
             space.rules.warn_if_without_effect(space.extent, mission.vehicle.max_speed)
         cspace = ConfigurationSpace(
@@ -72,6 +77,10 @@ class SceneSpec:
         if (grid := self.grid) is not None:
             digest.update(f"{grid.free.shape} {grid.resolution} {grid.origin}".encode())
             digest.update(np.packbits(grid.free).tobytes())
+        for mask in (self.masks.keepout, self.masks.speed):
+            digest.update(f"{mask and (mask.values.shape, mask.resolution, mask.origin)}".encode())
+            digest.update(mask.values.tobytes() if mask else b"")
+        digest.update(str(_scale_of(self.masks)).encode())
         if self.mission.terrain and self.mission.terrain.image:
             digest.update(self.mission.terrain.image.file.read_bytes())
         for file in mask_files_of(self.mission.world):
@@ -116,7 +125,26 @@ def scene_to(header: Header, scene: Scene, budget: Budget) -> GetScene.Response:
     if (grid := spec.grid) is not None:
         message.free, message.cells = packed("B", np.packbits(grid.free)), list(grid.free.shape)
         message.resolution, message.origin = float(grid.resolution), list(map(float, grid.origin))
+    if spec.masks.keepout is not None:
+        message.keepout_mask = mask_to(header, spec.masks.keepout)
+    if spec.masks.speed is not None:
+        message.speed_mask = mask_to(header, spec.masks.speed)
+        message.speed_scale = _scale_of(spec.masks)
     return message
+
+
+def _scale_of(masks: SiteRules) -> list[float]:
+    scale = masks.speed_scale
+    return [] if scale is None else [scale.base, scale.multiplier, float(scale.percent)]
+
+
+def _masks_from(message: GetScene.Response) -> SiteRules:
+    grids = message.keepout_mask, message.speed_mask
+    keepout, speed = (mask_from(grid, "a mask") if grid.data else None for grid in grids)
+    if speed is None:
+        return SiteRules(keepout=keepout)
+    base, multiplier, percent = message.speed_scale
+    return SiteRules((), keepout, speed, SpeedMask.of_scale(base, multiplier, bool(percent)))
 
 
 def scene_from(message: GetScene.Response) -> Scene:
@@ -125,7 +153,7 @@ def scene_from(message: GetScene.Response) -> Scene:
     except InputError as error:
         raise InputError(f"{error}; every node needs the same models and files") from None
     mesh = message.triangulation
-    spec = SceneSpec(mesh.header.frame_id, mission, message.has_mission, None)
+    spec = SceneSpec(mesh.header.frame_id, mission, message.has_mission, None, _masks_from(message))
     if message.free:
         rows, columns = map(int, message.cells)
         free = np.unpackbits(np.frombuffer(message.free, np.uint8), count=rows * columns)

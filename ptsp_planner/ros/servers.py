@@ -36,6 +36,10 @@ class RequestHandle:
         self.stop_reason: RequestError | None = None
         self.answer = Future(executor=runner.executor)
 
+    @property
+    def goal_id(self) -> bytes:
+        return _key(self._goal_handle)
+
     def stopped(self) -> bool:
         return self.stop_reason is not None
 

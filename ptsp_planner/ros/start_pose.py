@@ -1,15 +1,12 @@
-"""The start pose of a plan: from the request, odometry, RViz or the mission."""
+"""The start pose of a plan: from the request, the robot, RViz or the mission."""
 
 from dataclasses import dataclass
 
 from ptsp_planner.action import PlanMotion
-from ptsp_planner.core.errors import InputError
-from ptsp_planner.execution.twist_plant import require_drivable
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError
-from ptsp_planner.ros.execution_client import ExecutionClient
-from ptsp_planner.ros.requests import mission_from, starting_at
+from ptsp_planner.ros.requests import starting_at
 from ptsp_planner.ros.robot import Robot
 from ptsp_planner.ros.rviz_goals import RvizGoals
 from ptsp_planner.ros.scene import Scene
@@ -18,30 +15,24 @@ from ptsp_planner.ros.servers import RequestHandle
 
 @dataclass(frozen=True)
 class StartPoseResolver:
-    """Finds where a plan starts. It waits `patience` [s] for a robot's first odometry."""
+    """Finds where a plan starts. It waits `patience` [s] for a robot's first pose."""
 
     robot: Robot
-    execution: ExecutionClient
     rviz_goals: RvizGoals
     patience: float
 
-    def resolve(self, request: PlanMotion.Goal, scene: Scene, handle: RequestHandle) -> Mission:
+    def resolve(
+        self, mission: Mission, request: PlanMotion.Goal, scene: Scene, handle: RequestHandle
+    ) -> Mission:
         """A request's mission with its true start."""
-        mission = mission_from(request, scene)
-        if request.hold and not request.drive:
-            raise InputError("hold goes only with drive")
-        if request.drive:
-            if request.use_start:
-                raise InputError("drive does not go with use_start: the vehicle starts where it is")
-            require_drivable(scene.environment.model)
-        elif request.use_start or request.use_mission:
-            return mission
-        elif not self.robot.exists():
-            return self._without_robot(mission, scene)
-        self.robot.measurement(scene.frame, handle.stopped, patience=self.patience)
-        if request.drive:
-            self.execution.wait_for_rest(scene, handle)
-        _, x, y, heading, _ = self.robot.measurement(scene.frame, handle.stopped)
+        if not request.drive:
+            if request.use_start or request.use_mission:
+                return mission
+            if not self.robot.exists(scene.frame):
+                return self._without_robot(mission, scene)
+        _, x, y, heading, _ = self.robot.measurement(
+            scene.frame, handle.stopped, patience=self.patience
+        )
         return starting_at(mission, (x, y, heading), keeps_end=request.use_mission)
 
     def _without_robot(self, mission: Mission, scene: Scene) -> Mission:

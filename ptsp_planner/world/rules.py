@@ -57,6 +57,11 @@ class SpeedMask(Schema):
     multiplier: Number = -1.0
     percent: bool = True
 
+    @classmethod
+    def of_scale(cls, base: float, multiplier: float, percent: bool) -> "SpeedMask":
+        """For a mask that comes from no file."""
+        return cls.model_construct(base=base, multiplier=multiplier, percent=percent)
+
 
 def _may_be_a_file(mask: Any) -> Any:
     return {"map": mask} if isinstance(mask, str | Path) else mask

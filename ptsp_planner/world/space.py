@@ -84,8 +84,10 @@ class FreeSpace:
         return shapely.Polygon() if mask is None else keepout_area(mask)
 
 
-def free_space(world: World, grid: OccupancyMap | None = None) -> FreeSpace:
-    """A `grid` takes the place of the world's own bounds or map."""
+def free_space(
+    world: World, grid: OccupancyMap | None = None, masks: SiteRules | None = None
+) -> FreeSpace:
+    """A `grid` takes the place of the world's bounds or map. `masks` count where it has none."""
     if grid is None and world.map is not None:
         grid = read_map(world.map)
     if grid is None:
@@ -96,7 +98,7 @@ def free_space(world: World, grid: OccupancyMap | None = None) -> FreeSpace:
         )
         extent = shapely.transform(shapely.box(0, 0, *grid.free.shape[::-1]), grid.to_world)
     shapely.prepare(shape)
-    rules = _rules_of(world)
+    rules = _rules_of(world, masks or SiteRules())
     space = FreeSpace(shape, extent, grid, shapely.Polygon(), rules, shape)
     if world.obstacles:
         space = with_obstacles(space, [shape_of(obstacle) for obstacle in world.obstacles])
@@ -106,10 +108,10 @@ def free_space(world: World, grid: OccupancyMap | None = None) -> FreeSpace:
     return space
 
 
-def _rules_of(world: World) -> SiteRules:
-    keepout = None if world.keepout_mask is None else read_mask(world.keepout_mask)
-    speed = None if world.speed_mask is None else read_mask(world.speed_mask.map)
-    return SiteRules(world.zones, keepout, speed, world.speed_mask)
+def _rules_of(world: World, masks: SiteRules) -> SiteRules:
+    keepout = masks.keepout if world.keepout_mask is None else read_mask(world.keepout_mask)
+    speed = masks.speed if world.speed_mask is None else read_mask(world.speed_mask.map)
+    return SiteRules(world.zones, keepout, speed, world.speed_mask or masks.speed_scale)
 
 
 def _without_walls(mask: FilterMask, grid: OccupancyMap | None) -> FilterMask:

@@ -17,7 +17,7 @@ MISSION = field(discs((6, 2), (12, 8), (16, 3)), return_to_start=True, clearance
 
 def replanned(state, pending):
     environment = environment_of(Site(MISSION.world), MISSION.vehicle, 0.0)
-    drive = GoalLog(MISSION, environment, SimpleNamespace(state=state, dt=0.05))
+    drive = GoalLog(MISSION, environment, SimpleNamespace(state=state, time=0.0))
     skipped = tuple({0, 1, 2} - set(pending))
     return replanning.Replanner(environment, skipped, 0.05, 0.0, None).rest_of(drive, None, 0)
 

@@ -15,7 +15,7 @@ from builders import CART, ROOT, discs, field, scattered, solved
 from graph import refused
 from ptsp_planner import InputError, msg
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.ros import convert
+from ptsp_planner.ros import convert, convert_grids
 from ptsp_planner.ros.scene import Scene, SceneSpec, scene_from, scene_to
 from ptsp_planner.ros.transforms import Listener
 from ptsp_planner.world.occupancy import OccupancyMap, read_map
@@ -72,15 +72,15 @@ def test_a_result_with_no_plan_says_so():
 
 
 def test_a_grid_is_read_row_by_row_from_the_bottom():
-    message = convert.grid_to(MAP, OccupancyMap(np.ones((2, 3), bool), 0.05, (1, 2, 0.5)))
+    message = convert_grids.grid_to(MAP, OccupancyMap(np.ones((2, 3), bool), 0.05, (1, 2, 0.5)))
     message.data = [0, 100, -1, 25, 26, 0]
-    grid = convert.grid_from(sent(message), 0.25)
+    grid = convert_grids.grid_from(sent(message), 0.25)
     assert grid.free.tolist() == [[True, False, False], [True, False, True]]
     assert (grid.resolution, grid.origin) == (0.05, pytest.approx((1, 2, 0.5)))
-    assert list(convert.grid_to(MAP, grid).data) == [0, 100, 100, 0, 100, 0]
+    assert list(convert_grids.grid_to(MAP, grid).data) == [0, 100, 100, 0, 100, 0]
     message.info.resolution = math.nan
     with pytest.raises(InputError, match="a resolution of nan"):
-        convert.grid_from(message, 0.25)
+        convert_grids.grid_from(message, 0.25)
 
 
 def test_the_published_grid_has_the_keep_out_zones():

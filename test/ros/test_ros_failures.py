@@ -23,7 +23,8 @@ from builders import ROOT, write_yaml
 from graph import PATIENCE, PLANNERS, refused, wait_for
 from ptsp_planner import msg
 from ptsp_planner.ros import RequestError
-from ptsp_planner.ros.convert import grid_to, pose_to
+from ptsp_planner.ros.convert import pose_to
+from ptsp_planner.ros.convert_grids import grid_to
 from ptsp_planner.ros.node_runner import LATCHED
 from ptsp_planner.world.occupancy import OccupancyMap
 

@@ -18,7 +18,8 @@ import ptsp_planner as ptsp
 from builders import ROOT, code_blocks
 from graph import PLANNERS, refused, wait_for
 from ptsp_planner.ros import plan_from
-from ptsp_planner.ros.convert import grid_to, heading_from, pose_to, seconds_of
+from ptsp_planner.ros.convert import heading_from, pose_to, seconds_of
+from ptsp_planner.ros.convert_grids import grid_to
 from ptsp_planner.ros.node_runner import LATCHED
 from ptsp_planner.world.occupancy import OccupancyMap
 from ptsp_planner.world.region import shape_of

@@ -70,11 +70,16 @@ class Nav2Nodes:
         return misplaced[0] if misplaced and len(own) == 1 else None
 
 
-def chosen_plugin(server: Section, key: str, usual: str) -> Section:
+def chosen_name(server: Section, key: str, usual: str) -> str:
     """Of the plugins listed at `key`, the `usual` one of Nav2's behaviour trees, or the first."""
     names = server.names(key) or [usual]
-    chosen = next((name for name in names if name.lower() == usual.lower()), names[0])
-    if others := [name[:60] for name in names if name != chosen]:
+    return next((name for name in names if name.lower() == usual.lower()), names[0])
+
+
+def chosen_plugin(server: Section, key: str, usual: str) -> Section:
+    """The section of the plugin with the `chosen_name`. It warns of any others."""
+    chosen = chosen_name(server, key, usual)
+    if others := [name[:60] for name in server.names(key) if name != chosen]:
         server.warn(key, f"only {chosen[:60]} is read, not {listed(others[:10])}")
     return server.child(chosen)
 

@@ -37,7 +37,7 @@ from ptsp_planner.formats.nav2.limits import (
 from ptsp_planner.formats.nav2.nodes import Nav2Nodes
 from ptsp_planner.formats.nav2.planners import planner_motion
 from ptsp_planner.formats.nav2.site import inflation_radius, speed_mask_scale
-from ptsp_planner.formats.nav2.zones import warn_of_zones
+from ptsp_planner.formats.nav2.zones import filter_info_topics, warn_of_zones
 from ptsp_planner.vehicles.car import Car
 from ptsp_planner.vehicles.diff_drive import DiffDrive
 from ptsp_planner.vehicles.omni import Omni
@@ -50,11 +50,12 @@ _log = logging.getLogger(__name__)
 
 
 class Nav2Params(NamedTuple):
-    """A vehicle, any inflation radius [m], and any fields for the `SpeedMask` that was given."""
+    """A vehicle, any inflation radius [m], any fields for a `SpeedMask`, and filters' topics."""
 
     vehicle: Vehicle
     inflation_radius: float | None
     speed_mask_scale: dict[str, Any]
+    filter_info_topics: list[str]
 
 
 def load_nav2_vehicle(path: PathLike, base: Vehicle | None = None) -> Vehicle:
@@ -86,7 +87,7 @@ def read_nav2_params(path: Path, base: Vehicle | None, masks: Collection[str] = 
         vehicle = _fitted(base or preset(usual), footprints, motion, is_given=base is not None)
     warn_of_zones(nodes, masks)
     scale = speed_mask_scale(nodes) if "speed" in masks else {}
-    params = Nav2Params(vehicle, inflation_radius(nodes), scale)
+    params = Nav2Params(vehicle, inflation_radius(nodes), scale, filter_info_topics(nodes))
     warnings = nodes.warnings + enlargement_warnings(footprints)
     warnings += _turning_warnings(path, vehicle, motion)
     warnings += _sideways_warnings(vehicle, motion)

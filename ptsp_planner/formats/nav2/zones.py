@@ -33,6 +33,13 @@ def warn_of_zones(nodes: Nav2Nodes, masks: Collection[str]) -> None:
             zone.warn("action_type", f"the collision monitor's zone is not applied; {effect}")
 
 
+def filter_info_topics(nodes: Nav2Nodes) -> list[str]:
+    """The topics on which the enabled filters expect to hear of their masks."""
+    costmaps = map(nodes.section, COSTMAPS)
+    filters = (costmap.child(name) for costmap in costmaps for _, name in _filters(costmap))
+    return sorted({topic for one in filters if (topic := one.text("filter_info_topic"))})
+
+
 def _filters(costmap: Section) -> list[tuple[str, str]]:
     """The enabled filters, each after the key that lists it. A filter may be among the layers."""
     listed = [("filters", name) for name in costmap.names("filters")]

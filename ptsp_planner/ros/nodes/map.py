@@ -6,9 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from nav_msgs.msg import OccupancyGrid
 from pydantic import Field
-from visualization_msgs.msg import MarkerArray
 
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import InputError
@@ -18,9 +16,9 @@ from ptsp_planner.formats.robot_files import RobotFiles
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.msg import ErrorCode, Triangulation
 from ptsp_planner.ros.codes import RequestError
-from ptsp_planner.ros.convert import grid_from, grid_to
+from ptsp_planner.ros.convert_grids import grid_from
 from ptsp_planner.ros.endpoints import GET_SCENE, LOAD_MAP, TRIANGULATION
-from ptsp_planner.ros.markers import line_width_for, mesh_markers
+from ptsp_planner.ros.map_topics import FilterTopics, GridTopic
 from ptsp_planner.ros.node_runner import LATCHED, NodeRunner
 from ptsp_planner.ros.parameters import UNSET_IF_EMPTY, NodeParameters, OptionalFile
 from ptsp_planner.ros.scene import Scene, SceneSpec, scene_to
@@ -28,12 +26,14 @@ from ptsp_planner.ros.servers import RequestHandle, RequestServer
 from ptsp_planner.ros.site_display import SiteDisplay
 from ptsp_planner.srv import GetScene, LoadMap
 from ptsp_planner.world.occupancy import OccupancyMap, read_map
-from ptsp_planner.world.raster import rasterised
 from ptsp_planner.world.space import World
 
 _USUAL_CLEARANCE = 0.1  # [m]
 _PLACEHOLDERS = {"world": {"bounds": (0, 0, 1, 1)}, "start": {"at": (0, 0)}, "goals": ()}
 _OF_THE_ROBOT = ("vehicle", "clearance", "preferred_clearance", "slow_near_obstacles")
+# In a costmap, every value below 100 is inflation, which the vehicle's own body stands for.
+_BELOW_LETHAL = 0.99
+_FILTER_INFO_TOPICS = tuple(f"{kind}costmap_filter_info" for kind in ("", "keepout_", "speed_"))
 _SCENES_KEPT = 4  # A request keeps to the map that it began with, while SLAM sends newer ones.
 
 _log = logging.getLogger(__name__)
@@ -43,6 +43,7 @@ class MapParameters(NodeParameters):
     mission: OptionalFile = Field(None, description="A mission file, for its world and goals.")
     map: OptionalFile = Field(None, description="A ROS map file, in place of the mission's.")
     follow_map: bool = Field(False, description="Follow the topic map even if a file is given.")
+    costmap: str = Field("", description="The topic of a costmap, to follow once it has come.")
     vehicle: str = Field(
         "", description="A preset, or a YAML file with a key vehicle. Empty: the mission's."
     )
@@ -72,7 +73,9 @@ class MapNode:
     def __init__(self, runner: NodeRunner, parameters: MapParameters) -> None:
         self._runner, self._parameters, node = runner, parameters, runner.node
         masks = parameters.keepout_mask, parameters.speed_mask
-        self._files = files = RobotFiles(parameters.vehicle or None, parameters.nav2_params, *masks)
+        self._files = files = RobotFiles(
+            parameters.vehicle or None, parameters.nav2_params, *masks, FilterTopics.is_available
+        )
         margins = parameters.model_dump(
             include={"clearance", "preferred_clearance"}, exclude_none=True
         )
@@ -82,24 +85,28 @@ class MapNode:
         )
         self._spec = SceneSpec(parameters.frame, bare, False, None)
         self._scenes: dict[str, GetScene.Response] = {}
-        self._arrived = OccupancyGrid()
+        self._map: GridTopic | None = None
+        self._costmap: GridTopic | None = None
         self._followed: tuple[str, OccupancyMap] | None = None
-        self._grid = node.create_publisher(OccupancyGrid, "ptsp/map", LATCHED)
-        self._mesh = node.create_publisher(MarkerArray, "ptsp/mesh", LATCHED)
         self._site = SiteDisplay(runner)
         self._triangulation = node.create_publisher(Triangulation, TRIANGULATION, LATCHED)
         self._server = server = RequestServer(runner)
+        info_topics = (*_FILTER_INFO_TOPICS, *files.filter_info_topics)
+        self._filters = FilterTopics(runner, info_topics, self._on_masks)
         has_file = parameters.mission or parameters.map
         if has_file:
             spec = self._read(parameters.mission, parameters.map)
             server.background_task(lambda: self._adopt(spec))
         self._no_map_reason = "the map could not be prepared; see the map node's log"
         if parameters.follow_map or not has_file:
-            topic = node.create_subscription(OccupancyGrid, "map", self._on_map, LATCHED).topic_name
+            self._map = GridTopic(runner, "map", self._on_grid)
             self._no_map_reason = (
-                f"there is no map yet: none has come on {topic}, and no file is loaded"
+                f"there is no map yet: none has come on {self._map.name}, and no file is loaded"
             )
-            _log.info("following %s", topic)
+        if parameters.costmap:
+            self._costmap = GridTopic(runner, parameters.costmap, self._on_grid)
+        for topic in filter(None, (self._map, self._costmap)):
+            _log.info("following %s", topic.name)
         server.service(GET_SCENE, self._get_scene)
         server.service(LOAD_MAP, self._load)
 
@@ -129,24 +136,32 @@ class MapNode:
         )
         response.map_id = self._adopt(self._read(*files))
 
-    def _on_map(self, grid: OccupancyGrid) -> None:
-        self._arrived = grid
+    def _on_masks(self) -> None:
+        self._server.background_task(self._follow_masks)
+
+    def _follow_masks(self) -> None:
+        if self._scenes:
+            self._adopt(self._spec)
+
+    def _on_grid(self) -> None:
         self._server.background_task(self._follow)
 
     def _follow(self) -> None:
-        """Adopt the latest map from the topic, skipping any that came before it."""
-        message = self._arrived
+        """Adopt the latest costmap or else the latest map, skipping any that came before it."""
+        costmap = self._costmap and self._costmap.latest
+        message: Any = costmap or (self._map and self._map.latest)
         try:
-            grid = grid_from(message, self._parameters.free_thresh)
+            grid = grid_from(message, _BELOW_LETHAL if costmap else self._parameters.free_thresh)
         except InputError as error:
             self._no_map_reason = f"there is no map yet: {error}"
             raise
         frame = message.header.frame_id.lstrip("/") or self._parameters.frame
         self._followed = frame, grid
-        self._adopt(replace(self._spec, frame=frame, grid=grid))
+        self._adopt(replace(self._spec, frame=frame, grid=grid), logs=not costmap)
 
-    def _adopt(self, spec: SceneSpec) -> str:
-        """Make the latest scene from a specification, and return its id."""
+    def _adopt(self, spec: SceneSpec, logs: bool = True) -> str:
+        """Make the latest scene from a specification and the followed masks, and return its id."""
+        spec = replace(spec, masks=self._filters.rules)
         map_id = spec.digest()
         if map_id != next(reversed(self._scenes), None):
             scene, header = Scene(map_id, spec, spec.environment()), self._runner.header(spec.frame)
@@ -155,15 +170,11 @@ class MapNode:
             if len(self._scenes) > _SCENES_KEPT:
                 del self._scenes[next(iter(self._scenes))]
             self._triangulation.publish(message.triangulation)
-            self._show(scene, np.reshape(message.triangulation.corners, (-1, 3, 2)))
+            triangles = np.reshape(message.triangulation.corners, (-1, 3, 2))
+            self._site.show(scene, triangles)
+            if logs or len(self._scenes) == 1:
+                _log.info("map %s is ready, with %d triangles", map_id, len(triangles))
         return map_id
-
-    def _show(self, scene: Scene, triangles: np.ndarray) -> None:
-        space = scene.environment.space
-        self._grid.publish(grid_to(self._runner.header(scene.frame), rasterised(space)))
-        self._mesh.publish(mesh_markers(scene.frame, triangles, line_width_for(space.extent)))
-        self._site.show(scene)
-        _log.info("map %s is ready, with %d triangles", scene.map_id, len(triangles))
 
     def _get_scene(
         self, request: GetScene.Request, response: GetScene.Response, _: RequestHandle

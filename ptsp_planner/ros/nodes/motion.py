@@ -4,16 +4,18 @@ import logging
 import threading
 import time
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 from std_srvs.srv import Trigger
 
 from ptsp_planner.action import PlanMotion
+from ptsp_planner.core.arguments import require_choice
 from ptsp_planner.core.budget import Budget, Progress
 from ptsp_planner.core.lazy import lazy
-from ptsp_planner.core.schema import NonNegative, Positive
+from ptsp_planner.core.schema import Positive
 from ptsp_planner.environment.environment import Environment
+from ptsp_planner.execution.stretches import with_room_for_nav2
 from ptsp_planner.formats.waypoints import plan_waypoints
 from ptsp_planner.mission.mission import Mission, is_job, task_count
 from ptsp_planner.mission.plan import Plan
@@ -30,13 +32,22 @@ from ptsp_planner.ros.clients import ActionCaller, ServiceCaller
 from ptsp_planner.ros.codes import RequestError
 from ptsp_planner.ros.convert import path_to, plan_to, waypoints_to
 from ptsp_planner.ros.display import Display
+from ptsp_planner.ros.drive_services import DriveServices
 from ptsp_planner.ros.error_mapping import error_codes_for, require_free_start
-from ptsp_planner.ros.execution_client import ExecutionClient
+from ptsp_planner.ros.execution_client import (
+    FOLLOWERS,
+    NAV2,
+    DriveParameters,
+    ExecutionClient,
+    PlannedDrive,
+)
 from ptsp_planner.ros.node_runner import LATCHED, NodeRunner
-from ptsp_planner.ros.parameters import UNSET_IF_EMPTY, NodeParameters
 from ptsp_planner.ros.remote_solvers import NodeSolvers
 from ptsp_planner.ros.requests import (
     feedback_to,
+    mission_from,
+    move_to_map,
+    require_fit_to_drive,
     search_options_from,
 )
 from ptsp_planner.ros.robot import Robot
@@ -53,7 +64,7 @@ _SEND_PAUSE = 0.03  # For a result to be sent, before drawing competes for the G
 _log = logging.getLogger(__name__)
 
 
-class MotionParameters(NodeParameters):
+class MotionParameters(DriveParameters):
     on_start: Literal["wait", "plan", "drive"] = Field(
         "wait", description="What to do with the map node's first mission: wait, plan or drive."
     )
@@ -61,13 +72,9 @@ class MotionParameters(NodeParameters):
     warm_up: bool = Field(True, description="Load all compiled code before the first request.")
     click_radius: Positive = Field(0.25, description="The radius of a clicked goal [m].")
     click_return: bool = Field(False, description="Whether a clicked tour returns to its start.")
-    stamped_cmd_vel: bool = Field(False, description="Send TwistStamped in place of Twist.")
-    latency: NonNegative = Field(0.05, description="How long a command takes to act [s].")
-    stray: Annotated[Positive | None, UNSET_IF_EMPTY] = Field(
-        None, description="Plan again at this tracking error [m]. Empty: by the vehicle's size."
+    skip_unreachable: bool = Field(
+        False, description="Every request goes on without the goals that cannot be reached."
     )
-    odom_timeout: Positive = Field(1.0, description="Odometry is lost after this long [s].")
-    transform_timeout: Positive = Field(3.0, description="Transforms are lost after this long [s].")
 
 
 class MotionNode:
@@ -78,21 +85,18 @@ class MotionNode:
         self._scenes, self._display = SceneClient(runner, parameters), Display(runner)
         self._get_routes = ServiceCaller(runner, endpoints.GET_ROUTES, patience)
         self._solve_tour = ActionCaller(runner, endpoints.SOLVE_TOUR, patience)
-        transforms = Listener(runner, parameters.transform_timeout)
-        timeout, stamped = parameters.odom_timeout, parameters.stamped_cmd_vel
-        self._robot = robot = Robot(runner, transforms, timeout, stamped, self._show_robot)
-        self._execution = ExecutionClient(
-            runner, robot, self._display, parameters.latency, parameters.stray
-        )
+        self._transforms = transforms = Listener(runner, parameters.transform_timeout)
+        self._robot = robot = Robot(runner, transforms, parameters, self._show_robot)
+        self._drives = DriveServices(runner, self._scenes, transforms)
+        self._execution = ExecutionClient(runner, robot, self._display, self._drives, parameters)
         radius, closed = parameters.click_radius, parameters.click_return
-        self._rviz_goals = RvizGoals(runner, self._display, self._ask, radius, closed)
-        self._start_poses = StartPoseResolver(robot, self._execution, self._rviz_goals, patience)
+        self._rviz_goals = RvizGoals(runner, self._display, transforms, self._ask, radius, closed)
+        self._start_poses = StartPoseResolver(robot, self._rviz_goals, patience)
         self._on_start = parameters.on_start
         self._server = RequestServer(runner)
         self._server.background_task(self._warm_up)
         self._server.action(endpoints.PLAN_MOTION, self._serve)
         runner.node.create_service(Trigger, endpoints.STOP.name, self._stop)
-        runner.node.create_service(Trigger, endpoints.GO_ON.name, self._go_on)
         runner.node.create_subscription(
             Triangulation, endpoints.TRIANGULATION, self._on_triangulation, LATCHED
         )
@@ -115,12 +119,8 @@ class MotionNode:
         count = self._server.stop_all(RequestError(ErrorCode.CANCELED, "ptsp/stop was called"))
         return Trigger.Response(success=True, message=f"requests stopped: {count}")
 
-    def _go_on(self, *_: object) -> Trigger.Response:
-        if (goal := self._execution.release()) is None:
-            return Trigger.Response(success=False, message="no drive holds at a goal")
-        return Trigger.Response(success=True, message=f"it goes on from goal {goal}")
-
     def _on_triangulation(self, _: Triangulation) -> None:
+        self._drives.note_new_map()
         self._server.background_task(self._fetch_scene)
 
     def _fetch_scene(self) -> None:
@@ -154,19 +154,51 @@ class MotionNode:
         self, request: PlanMotion.Goal, result: PlanMotion.Result, handle: RequestHandle
     ) -> None:
         options = search_options_from(request, self._parameters.workers, handle.stopped)
-        scene = self._scenes.get(handle.stopped)
-        mission, environment = self._start_poses.resolve(request, scene, handle), scene.environment
+        follower = request.follower or self._parameters.follower
+        require_choice("follower", follower, FOLLOWERS)
+        scene, execution = self._scenes.get(handle.stopped), self._execution
+        move_to_map(request, scene.frame, self._transforms)
+        wanted = mission_from(request, scene)
+        require_fit_to_drive(request, scene)
+        mission = self._start_poses.resolve(wanted, request, scene, handle)
+        if not request.drive:
+            self._plan(request, follower, scene, mission, options, result, handle)
+            return
+        with execution.connection(scene.frame, follower == NAV2, handle) as connection:
+            execution.wait_for_rest(connection, scene.environment.model)
+            mission = self._start_poses.resolve(wanted, request, scene, handle)
+            planned = self._plan(request, follower, scene, mission, options, result, handle)
+            execution.drive(connection, planned, result)
+
+    def _plan(
+        self,
+        request: PlanMotion.Goal,
+        follower: str,
+        scene: Scene,
+        mission: Mission,
+        options: SearchOptions,
+        result: PlanMotion.Result,
+        handle: RequestHandle,
+    ) -> PlannedDrive:
+        """Plan, fill in the result, and show the plan."""
+        environment, skips = scene.environment, self._parameters.skip_unreachable
+        skips |= request.skip_unreachable
+        if follower == NAV2:
+            mission, environment = with_room_for_nav2(mission, environment)
         handle.send_feedback(PlanMotion.Feedback(stage="preparing", total=task_count(mission)))
         self._display.clear(scene)
         self._display.mission(mission)
         to_plan = with_tighter_goals(mission, environment) if request.drive else mission
-        problem = self._problem(to_plan, environment, request.skip_unreachable)
+        problem = self._problem(to_plan, environment, skips)
         options = replace(options, guide=self._guide(problem, scene, options))
         plan, tree = self._search(problem, options, handle)
         header = self._runner.header(scene.frame)
         result.plan, result.path = plan_to(header, plan), path_to(header, plan.states)
         waypoints = plan_waypoints(mission, problem, plan)
         result.waypoints = waypoints_to(scene.frame, [pose for pose, _ in waypoints])
+        planned = PlannedDrive(scene, mission, environment, plan, request.hold, skips)
+        if follower == NAV2:
+            result.stretches = self._execution.stretches(planned)
         _log.info("planned a tour of %.1f m and %.1f s", plan.length, plan.duration)
         if not request.drive:
             handle.send_result(result)
@@ -174,8 +206,7 @@ class MotionNode:
         self._display.plan(result.path)
         self._display.goals(mission.goals, plan.order, at_fault=plan.missed)
         self._display.tree(tree)
-        if request.drive:
-            self._execution.drive(scene, mission, plan, result, handle, request.hold)
+        return planned
 
     def _problem(
         self, mission: Mission, environment: Environment, skip_unreachable: bool
@@ -199,7 +230,7 @@ class MotionNode:
         if is_job(problem.mission):
             return None  # Its order needs the times that the motion really takes.
         if problem.environment is not scene.environment:
-            return None  # It needs the meshes for a smaller disc.
+            return None  # It needs the meshes for a smaller disc, or has costs of its own.
         timeout = self._parameters.answer_timeout
         solvers = NodeSolvers(
             self._get_routes, self._solve_tour, timeout, scene, options, problem.objective.timed

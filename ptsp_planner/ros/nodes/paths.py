@@ -13,19 +13,21 @@ from ptsp_planner.ros.convert import goals_from, packed, path_to
 from ptsp_planner.ros.endpoints import COMPUTE_PATHS, GET_ROUTES
 from ptsp_planner.ros.error_mapping import error_codes_for
 from ptsp_planner.ros.node_runner import NodeRunner
-from ptsp_planner.ros.parameters import NodeParameters
+from ptsp_planner.ros.parameters import FrameParameters
 from ptsp_planner.ros.requests import poses_along
 from ptsp_planner.ros.scene import Scene, SceneClient
 from ptsp_planner.ros.servers import RequestHandle, RequestServer
+from ptsp_planner.ros.transforms import Listener
 from ptsp_planner.srv import ComputePaths, GetRoutes
 
 
 class PathsNode:
-    schema = NodeParameters
+    schema = FrameParameters
 
-    def __init__(self, runner: NodeRunner, parameters: NodeParameters) -> None:
+    def __init__(self, runner: NodeRunner, parameters: FrameParameters) -> None:
         self._runner, self._scenes = runner, SceneClient(runner, parameters)
         self._cache: ShortestPathCache | None = None
+        self._transforms = Listener(runner, parameters.transform_timeout)
         server = RequestServer(runner)
         server.service(COMPUTE_PATHS, self._compute_paths)
         server.service(GET_ROUTES, self._get_routes)
@@ -39,6 +41,7 @@ class PathsNode:
         self, request: ComputePaths.Request, response: ComputePaths.Response, handle: RequestHandle
     ) -> None:
         scene = self._scenes.get(handle.stopped)
+        self._transforms.move_goals(scene.frame, request.goals)
         goals, legs = goals_from(request.goals, scene.frame), request.legs
         if len(legs) % 2 or max(legs, default=0) >= len(goals):
             raise InputError(f"legs should list pairs of goals, from 0 to {len(goals) - 1}")

@@ -13,7 +13,9 @@ from ptsp_planner.core.file_paths import bundled
 from ptsp_planner.core.schema import Positive
 from ptsp_planner.mission.goal import Goal
 from ptsp_planner.ros import markers
-from ptsp_planner.ros.convert import Planar, grid_to, packed, path_to
+from ptsp_planner.ros.convert import Planar, packed, path_to
+from ptsp_planner.ros.convert_grids import grid_to
+from ptsp_planner.ros.labels import LabelLayout
 from ptsp_planner.ros.node_runner import LATCHED, NodeRunner
 from ptsp_planner.ros.parameters import NodeParameters, OptionalFile
 from ptsp_planner.ros.servers import RequestServer
@@ -90,9 +92,11 @@ class ShipNode:
         self._ship.publish(markers.vehicle_markers(_FRAME, _HULL, self._pose_of(state)))
         if self._shown != (taken := (len(state.collected), len(state.emptied))):
             self._shown = taken
-            self._items.publish(markers.goal_markers(_FRAME, self._goals(state), _LINE_WIDTH))
+            self._items.publish(
+                markers.goal_markers(_FRAME, self._goals(state), _LINE_WIDTH, LabelLayout())
+            )
 
-    def _goals(self, state: State) -> list[tuple[Goal, str, markers.Colour]]:
+    def _goals(self, state: State) -> list[markers.ShownGoal]:
         """Waypoints get their number as they are collected."""
         board, order = self._game.board, state.collected
         items = [

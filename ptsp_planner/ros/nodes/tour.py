@@ -1,37 +1,47 @@
 """The tour node: puts goals in order."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from ptsp_planner import msg
 from ptsp_planner.action import SolveTour
 from ptsp_planner.core.arguments import require_positive
 from ptsp_planner.core.budget import Progress
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.spelling import listed
+from ptsp_planner.core.lazy import lazy
+from ptsp_planner.core.spelling import listed, place_label
 from ptsp_planner.mission.goal import Goal, window_of
 from ptsp_planner.mission.tasks import Tasks, require_whole
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.clients import ServiceCaller
 from ptsp_planner.ros.codes import RequestError
-from ptsp_planner.ros.convert import goals_from, heading_from, waypoints_to
+from ptsp_planner.ros.convert import goal_to, goals_from, heading_from, waypoints_to
 from ptsp_planner.ros.convert_jobs import given
 from ptsp_planner.ros.endpoints import COMPUTE_PATHS, SOLVE_TOUR
 from ptsp_planner.ros.node_runner import NodeRunner
-from ptsp_planner.ros.parameters import NodeParameters
+from ptsp_planner.ros.parameters import PoseParameters
 from ptsp_planner.ros.requests import poses_along, solver_from, time_limit_from
+from ptsp_planner.ros.robot import Robot
 from ptsp_planner.ros.servers import RequestHandle, RequestServer
+from ptsp_planner.ros.transforms import Listener
 from ptsp_planner.srv import ComputePaths
 from ptsp_planner.tours.solve import solve_tour
 
 _LISTS = ("opens", "closes", "dwells", "prizes", "precedence")  # Of a request.
 _CONSTRAINTS = ("windows", "after", "prizes", "dwells")  # Of `solve_tour`.
+_START_CODES = {  # For a fault of the goal that stands for the robot.
+    ErrorCode.GOAL_OUTSIDE_MAP: ErrorCode.START_OUTSIDE_MAP,
+    ErrorCode.GOAL_OCCUPIED: ErrorCode.START_OCCUPIED,
+    ErrorCode.NO_VALID_PATH: ErrorCode.NO_VALID_PATH,
+}
 
 
-class TourParameters(NodeParameters):
+class TourParameters(PoseParameters):
     at_once: int = Field(4, ge=1, description="How many requests are worked on side by side.")
 
 
@@ -40,7 +50,8 @@ class TourNode:
 
     def __init__(self, runner: NodeRunner, parameters: TourParameters) -> None:
         self._compute_paths = ServiceCaller(runner, COMPUTE_PATHS, parameters.patience)
-        self._timeout = parameters.answer_timeout
+        self._runner, self._parameters = runner, parameters
+        self._transforms = Listener(runner, parameters.transform_timeout)
         RequestServer(runner, parameters.at_once).action(SOLVE_TOUR, self._serve)
 
     def _serve(
@@ -50,6 +61,8 @@ class TourNode:
             raise InputError("goals do not go with costs or groups")
         if request.goals and any(getattr(request, name) for name in _LISTS):
             raise InputError(f"goals have their own {listed(_LISTS, 'and')}")
+        if request.from_robot and (request.costs or given(request.start) is not None):
+            raise InputError("from_robot goes with goals, and not with costs or a start")
         if request.costs:
             constraints = _constraints_of_rows(request)
             _solve(request.costs, request.groups, constraints, request, result, handle)
@@ -62,18 +75,45 @@ class TourNode:
         self, request: SolveTour.Goal, result: SolveTour.Result, handle: RequestHandle
     ) -> None:
         goals = request.goals
-        paths = self._compute_paths(
-            ComputePaths.Request(goals=goals), self._timeout, handle.stopped
-        )
-        constraints = _constraints_of_goals(goals_from(goals, paths.header.frame_id))
-        _solve(paths.costs, [goal.group for goal in goals], constraints, request, result, handle)
+        paths = self._paths_between(goals, handle)
+        frame = paths.header.frame_id
+        self._transforms.move_goals(frame, goals)
+        constraints = _constraints_of_goals(goals_from(goals, frame), request.from_robot)
+        groups = [goal.group for goal in goals]
+        if request.from_robot:
+            paths, groups = self._paths_with_robot(goals, frame, handle), [*groups, ""]
+            request.start = len(goals)
+        _solve(paths.costs, groups, constraints, request, result, handle)
         points = np.array([(paths.points[i].x, paths.points[i].y) for i in result.order])
         headings = [
             heading_from(goal.pose.pose.orientation, "a goal") if goal.use_heading else None
             for goal in (goals[i] for i in result.order)
         ]
         poses = poses_along(points, headings).tolist()
-        result.waypoints = waypoints_to(paths.header.frame_id, poses)
+        result.waypoints = waypoints_to(frame, poses)
+
+    def _paths_between(self, goals: Sequence[msg.Goal], handle: RequestHandle) -> Any:
+        request = ComputePaths.Request(goals=goals)
+        return self._compute_paths(request, self._parameters.answer_timeout, handle.stopped)
+
+    def _paths_with_robot(
+        self, goals: Sequence[msg.Goal], frame: str, handle: RequestHandle
+    ) -> Any:
+        """The robot's place comes last, so that the goals keep their indices."""
+        robot = self._runner.call(lambda: self._robot)
+        _, x, y, *_ = robot.measurement(frame, handle.stopped, patience=self._parameters.patience)
+        try:
+            return self._paths_between([*goals, goal_to(Goal(at=(x, y)))], handle)
+        except RequestError as error:
+            if error.code not in _START_CODES:
+                raise
+            message = f"no way leads from the robot, at {place_label(x, y)}, to the goals"
+            raise RequestError(_START_CODES[error.code], message) from None
+
+    @lazy
+    def _robot(self) -> Robot:
+        """Created on first use, since the node then receives all odometry and transforms."""
+        return Robot(self._runner, self._transforms, self._parameters)
 
 
 def _constraints_of_rows(request: SolveTour.Goal) -> dict[str, Any]:
@@ -91,11 +131,12 @@ def _constraints_of_rows(request: SolveTour.Goal) -> dict[str, Any]:
     return {name: own for name, own in zip(_CONSTRAINTS, lists, strict=True) if own}
 
 
-def _constraints_of_goals(goals: list[Goal]) -> dict[str, Any]:
+def _constraints_of_goals(goals: list[Goal], from_robot: bool) -> dict[str, Any]:
     """The same from the goals' own keys. A pickup counts as a precedence."""
     if any(goal.status for goal in goals):
         raise InputError("a goal's status is only for plan_motion")
     require_whole(goals, "")
+    goals = [*goals, Goal(at=(0, 0))] if from_robot else goals
     lists: tuple[list[Any], ...] = (
         [goal.window and window_of(goal) for goal in goals],
         list(map(Tasks(goals).needs, range(len(goals)))),
@@ -124,8 +165,10 @@ def _solve(
         require_positive("speed", request.speed)
         constraints["times"] = matrix / request.speed
 
+    first = 1 if request.from_robot else 0  # The robot is no goal.
+
     def report(progress: Progress) -> None:
-        order, cost = progress.best.order, float(progress.best.cost)
+        order, cost = progress.best.order[first:], float(progress.best.cost)
         handle.send_feedback(SolveTour.Feedback(order=order, cost=cost, elapsed=progress.elapsed))
 
     tour = solve_tour(
@@ -143,5 +186,9 @@ def _solve(
         on_progress=report,
         **constraints,
     )
-    result.order, result.cost, result.optimal = tour.order, float(tour.cost), bool(tour.optimal)
-    result.prize, result.starts = float(tour.prize), list(tour.starts)
+    result.order, result.starts = tour.order[first:], list(tour.starts[first:])
+    result.cost, result.prize, result.optimal = (
+        float(tour.cost),
+        float(tour.prize),
+        bool(tour.optimal),
+    )

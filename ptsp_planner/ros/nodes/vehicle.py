@@ -30,7 +30,7 @@ from ptsp_planner.ros.convert import (
 )
 from ptsp_planner.ros.endpoints import TRIANGULATION
 from ptsp_planner.ros.node_runner import LATCHED, NodeRunner
-from ptsp_planner.ros.parameters import UNSET_IF_EMPTY, NodeParameters
+from ptsp_planner.ros.parameters import UNSET_IF_EMPTY, USUAL_BASE_FRAME, NodeParameters
 from ptsp_planner.ros.scene import Scene, SceneClient
 from ptsp_planner.ros.servers import log_and_ignore, logging_errors
 from ptsp_planner.ros.transforms import Broadcaster
@@ -53,7 +53,7 @@ class VehicleParameters(NodeParameters):
     command_timeout: Positive = Field(0.5, description="It brakes this long after a command [s].")
     stamped_cmd_vel: bool = Field(False, description="Take TwistStamped in place of Twist.")
     odom_frame: str = Field("odom", description="The frame between the map's and the vehicle's.")
-    base_frame: str = Field("base_link", description="The vehicle's frame.")
+    base_frame: str = Field("", description="The vehicle's frame. Empty: base_link.")
 
 
 class VehicleNode:
@@ -73,7 +73,8 @@ class VehicleNode:
         self._changed = threading.Event()
         self._odometry = node.create_publisher(Odometry, "odom", 10)
         self._clock = node.create_publisher(Clock, "/clock", 10)
-        self._transforms = Broadcaster(runner, parameters.odom_frame, parameters.base_frame)
+        self._base_frame = parameters.base_frame or USUAL_BASE_FRAME
+        self._transforms = Broadcaster(runner, parameters.odom_frame, self._base_frame)
         kind = geometry.TwistStamped if parameters.stamped_cmd_vel else geometry.Twist
         node.create_subscription(kind, "cmd_vel", self._on_command, 1)
         estimate = geometry.PoseWithCovarianceStamped
@@ -145,7 +146,7 @@ class VehicleNode:
     def _publish(self, frame: str, pose: geometry.Pose, twist: Twist) -> None:
         """Publish odometry, clock and transforms. Odometry is ground truth, in the map frame."""
         header = Header(stamp=time_to(self._steps * _DT), frame_id=frame)
-        odometry = Odometry(header=header, child_frame_id=self._parameters.base_frame)
+        odometry = Odometry(header=header, child_frame_id=self._base_frame)
         odometry.pose.pose = pose
         odometry.twist.twist = twist_to(twist)
         self._odometry.publish(odometry)

@@ -1,0 +1,299 @@
+"""The path follower that has Nav2 drive, one stretch at a time.
+
+Nav2's own word is never taken for a visit: a goal counts when the measured pose is in it. At that
+moment the next stretch replaces the running one, so the vehicle does not stop.
+"""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ptsp_planner.control.input_map import turn_rate_entry
+from ptsp_planner.control.job_log import JobLog
+from ptsp_planner.control.job_services import DeviationError, JobServices
+from ptsp_planner.control.lqr_tracker import halt, hold
+from ptsp_planner.control.plant import Plant
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.environment.clearance import least_clearance_at
+from ptsp_planner.environment.environment import Environment
+from ptsp_planner.execution.goal_log import DriveLog
+from ptsp_planner.execution.path_follower import FinalDeviationError, TrackingStatus
+from ptsp_planner.execution.reference import Reference
+from ptsp_planner.execution.stretches import (
+    SPACING,
+    Stretch,
+    straight_path,
+    stretches_of,
+    with_run_out,
+)
+from ptsp_planner.mission.goal import window_of
+from ptsp_planner.validation.goals import serves
+from ptsp_planner.validation.schedule import JobDrive
+from ptsp_planner.vehicles.compiled import CompiledVehicle
+from ptsp_planner.vehicles.vehicle import HEADING
+
+_MAX_ERROR = 1.0  # Nav2 leaves its path to pass small obstacles [m].
+_SEARCH = round(1.0 / SPACING)  # How many poses ahead the vehicle is looked for.
+_NEAR = round(0.6 / SPACING)  # So many poses before its aim, a stretch may end.
+_PASSED = round(0.3 / SPACING)  # So many poses after its aim, the vehicle has missed it.
+_DEPTH, _HEADING_SHARE = 0.03, 0.7  # A stop begins this far inside its goal [m], and its tolerance.
+_CORRECTIONS = 3
+_CORRECTION_SPEED = 0.2  # [m/s]
+_REACTION_TIME = 0.7  # From a new speed limit to the start of braking [s].
+# Nav2's progress checker is quicker. These are for when it has none, or has died.
+_STALL_TIME, _STALL_DISTANCE = 60.0, 0.3  # [s], [m]
+
+_log = logging.getLogger(__name__)
+
+
+class Nav2IO(Protocol):
+    """The connection to Nav2. A new request replaces the one that is running."""
+
+    def follow_path(self, poses: Floats) -> None: ...
+
+    def navigate_to(self, pose: Floats) -> None: ...
+
+    def has_succeeded(self) -> bool:
+        """Whether the last request is done. Raises `DeviationError` if it has failed."""
+
+    def cancel(self) -> None: ...
+
+    def limit_speed(self, speed: float) -> None:
+        """[m/s]; inf for none."""
+
+
+class GoalTolerance(NamedTuple):
+    """How near to the end of a path Nav2's goal checker stops, in [m] and [rad]."""
+
+    position: float = 0.25
+    heading: float = 0.25
+
+
+class Nav2Follower:
+    """A `PathFollower` whose `plant` is only watched: its steps send no commands.
+
+    Args:
+        falls_back: Whether Nav2 may plan its own way to a goal, after it has failed twice on ours.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        model: CompiledVehicle,
+        nav2: Nav2IO,
+        tolerance: GoalTolerance,
+        falls_back: bool = True,
+    ) -> None:
+        self._plant, self._model, self._nav2 = plant, model, nav2
+        self._tolerance, self._falls_back = tolerance, falls_back
+        self._failures = Counter[tuple[int | None, int | None]]()  # By goal and charger.
+        self._destination: Floats | None = None
+        self._status = TrackingStatus(0, 0.0)
+        self._services: JobServices | None = None
+
+    def default_max_error(self, environment: Environment) -> float:
+        return max(_MAX_ERROR, environment.scales.size)
+
+    def follow(
+        self, reference: Reference, environment: Environment, log: DriveLog
+    ) -> Iterator[TrackingStatus]:
+        self._environment, self._log, self._status = environment, log, TrackingStatus(0, 0.0)
+        self._limits = environment.speed_limits(reference.states)
+        if isinstance(log, JobLog):
+            visits = [(goal, state) for state, goal in reference.visits]
+            plan = JobDrive(reference.mission, self._model, reference.states, reference.dt, visits)
+            self._services = JobServices(plan, log)
+        for _ in self._drive(reference):
+            yield self._status
+            if self._services is not None:
+                self._services.serve_in_passing()
+
+    def halt(self) -> Iterator[object]:
+        self._nav2.cancel()
+        return halt(self._plant, self._model)
+
+    def get_clear(self, environment: Environment, direction: float) -> Iterator[object]:
+        def is_clear() -> bool:
+            return least_clearance_at(environment, [self._plant.state]) > 0
+
+        if self._falls_back and self._destination is not None and not is_clear():
+            try:
+                yield from self._navigate(self._destination, is_clear)
+            except DeviationError as error:
+                _log.warning("the vehicle %s", error)
+            yield from self.halt()
+
+    def _drive(self, reference: Reference) -> Iterator[object]:
+        goals, services, leg = self._log.mission.goals, self._services, []
+        state = 0
+        for stretch in stretches_of(reference, goals, self._environment, self._tolerance.position):
+            leg.append(stretch)
+            if stretch.place is None:
+                continue
+            left, state = state, int(stretch.states[-1])
+            if services is not None:
+                yield from services.undock(self._plant, range(left, state))
+            yield from self._drive_leg(leg)
+            if services is not None:
+                yield from services.dwell(self._plant, state, at_all=True)
+                yield from services.dock(self._plant, state)
+            leg = []
+        yield from self.halt()
+
+    def _drive_leg(self, leg: list[Stretch]) -> Iterator[object]:
+        """Drive the stretches to a place. After a failure, only a new plan leads there again."""
+        last = leg[-1]
+        self._destination = last.poses[last.aim]
+        try:
+            for stretch in leg:
+                yield from self._drive_stretch(stretch)
+            yield from self._correct(last)
+        except _NavigationError as error:
+            self._failures[last.goal, last.charger] += 1
+            if self._failures[last.goal, last.charger] == 1:
+                raise
+            yield from self._fall_back(last, error)
+
+    def _fall_back(self, stretch: Stretch, cause: DeviationError) -> Iterator[object]:
+        if not self._falls_back:
+            raise FinalDeviationError(str(cause))
+        _log.warning("the vehicle %s again; falling back on NavigateToPose", cause)
+        yield from self.halt()
+        self._nav2.limit_speed(math.inf)
+        try:
+            yield from self._navigate(stretch.poses[stretch.aim], lambda: self._is_in(stretch))
+            yield from self._correct(stretch)
+        except DeviationError as error:
+            raise FinalDeviationError(str(error)) from None
+
+    def _drive_stretch(self, stretch: Stretch) -> Iterator[object]:
+        """Until the vehicle has done what the stretch is for, or has missed that."""
+        poses, index = stretch.poses, 0
+        if not self._may_stop(stretch):
+            poses = with_run_out(stretch, self._environment, self._tolerance.position)
+        limits = self._limits_along(stretch, len(poses))
+
+        def is_over() -> bool:
+            if stretch.place is None:
+                return index >= stretch.aim
+            is_near = index >= stretch.aim - _NEAR
+            return index > stretch.aim + _PASSED or (is_near and self._has_arrived(stretch))
+
+        if is_over():
+            return
+        self._nav2.limit_speed(limits[0])
+        self._nav2.follow_path(poses)
+        for _ in self._wait(is_over):
+            distances = np.hypot(*(poses[index : index + _SEARCH, :2] - self._plant.state[:2]).T)
+            index += int(distances.argmin())
+            state = int(stretch.states[min(index, stretch.aim)])
+            self._status = TrackingStatus(state, float(distances.min()))
+            self._nav2.limit_speed(limits[index])
+            yield None
+            if self._services is not None and index < stretch.aim:
+                self._services.require_reserves(state)
+
+    def _correct(self, stretch: Stretch) -> Iterator[object]:
+        """Stop in a place that is not served in passing. Mend what Nav2's tolerances have left."""
+        if self._has_passed(stretch):
+            return
+        yield from self.halt()
+        self._status = self._status._replace(error=0.0)
+        for _ in range(_CORRECTIONS if turn_rate_entry(self._model) is not None else 0):
+            if self._is_served(stretch) or self._is_in(stretch, margin=False):
+                return
+            self._nav2.follow_path(self._correction(stretch))
+            yield from self._wait(lambda: self._is_in(stretch))
+            yield from self.halt()
+        if not (self._is_served(stretch) or self._is_in(stretch, margin=False)):
+            raise _NavigationError("was left by Nav2 outside its goal")
+
+    def _correction(self, stretch: Stretch) -> Floats:
+        """A path that ends beyond the aim by Nav2's tolerance, in position or else in heading."""
+        here, aim = np.array(self._plant.state[:3]), stretch.poses[stretch.aim]
+        if not self._is_in(stretch, margin=False, at_heading=aim[HEADING]):
+            self._nav2.limit_speed(min(_CORRECTION_SPEED, self._model.vehicle.max_speed))
+            return straight_path(here[:2], aim[:2], self._tolerance.position)
+        self._nav2.limit_speed(math.inf)
+        turn = math.remainder(aim[HEADING] - here[HEADING], math.tau)
+        here[HEADING] += min(abs(turn) + self._tolerance.heading, 3.0) * math.copysign(1, turn)
+        return np.array([here, here])
+
+    def _navigate(self, pose: Floats, is_over: Callable[[], bool]) -> Iterator[object]:
+        self._status = self._status._replace(error=0.0)
+        self._nav2.navigate_to(pose)
+        return self._wait(is_over)
+
+    def _wait(self, is_over: Callable[[], bool]) -> Iterator[object]:
+        """Step until something `is_over`, or Nav2 is done."""
+        plant = self._plant
+        since, place = plant.time, plant.state[:2]
+        try:
+            while not (is_over() or self._nav2.has_succeeded()):
+                if math.dist(plant.state[:2], place) > _STALL_DISTANCE:
+                    since, place = plant.time, plant.state[:2]
+                elif plant.time > since + _STALL_TIME:
+                    raise DeviationError(f"was not moved by Nav2 for {_STALL_TIME:g} s")
+                yield hold(plant)
+        except DeviationError as error:
+            raise _NavigationError(str(error)) from None
+
+    def _limits_along(self, stretch: Stretch, count: int) -> Floats:
+        """For each pose, the lowest speed limit [m/s] within the vehicle's braking distance."""
+        vehicle, states = self._model.vehicle, stretch.states
+        ends = np.append(states[1:], states[-1])
+        limits = np.array(
+            [self._limits[a : b + 1].min() for a, b in zip(states, ends, strict=True)]
+        )
+        if stretch.place is not None and stretch.place.max_speed:
+            near = slice(max(stretch.aim - _NEAR, 0), None)
+            limits[near] = np.minimum(limits[near], _HEADING_SHARE * stretch.place.max_speed)
+        braking = vehicle.max_speed * (_REACTION_TIME + vehicle.max_speed / vehicle.max_accel / 2)
+        ahead = math.ceil(braking / SPACING)
+        padded = np.pad(limits, (0, count - len(limits) + ahead), "edge")
+        lowest = np.lib.stride_tricks.sliding_window_view(padded, ahead + 1).min(axis=1)
+        return np.where(lowest < vehicle.max_speed, lowest, math.inf)
+
+    def _may_stop(self, stretch: Stretch) -> bool:
+        """Whether the vehicle must stop at the end, or may have to wait there for a window."""
+        if stretch.stops or stretch.goal is None:
+            return stretch.stops
+        return window_of(self._log.mission.goals[stretch.goal])[0] > self._log.time
+
+    def _has_arrived(self, stretch: Stretch) -> bool:
+        return self._has_passed(stretch) or self._is_in(stretch)
+
+    def _has_passed(self, stretch: Stretch) -> bool:
+        return not stretch.stops and self._is_served(stretch)
+
+    def _is_served(self, stretch: Stretch) -> bool:
+        log, goal = self._log, stretch.goal
+        if goal is None:
+            return False
+        return goal in log.order if isinstance(log, JobLog) else not log.is_left(goal)
+
+    def _is_in(
+        self, stretch: Stretch, margin: bool = True, at_heading: float | None = None
+    ) -> bool:
+        """Whether the pose suits the stretch's place, at any speed. By default with a margin."""
+        goal = stretch.place if stretch.goal is None else self._log.mission.goals[stretch.goal]
+        assert goal is not None
+        share, state = _HEADING_SHARE if margin else 1.0, np.array([self._plant.state])
+        changes = {
+            "dwell": None,
+            "max_speed": None,
+            "heading_tolerance": share * goal.heading_tolerance,
+            "field_of_view": goal.field_of_view and share * goal.field_of_view,
+        }
+        if at_heading is not None:
+            state[0, HEADING] = at_heading
+        depth, space = _DEPTH if margin else 0.0, self._environment.space
+        return bool(serves(goal.model_copy(update=changes), self._model, space, state, depth)[0])
+
+
+class _NavigationError(DeviationError):
+    """Nav2 has failed, rather than the plan."""

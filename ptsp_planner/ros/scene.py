@@ -57,8 +57,6 @@ class SceneSpec:
         mission, model = self.mission, CompiledVehicle(self.mission.vehicle)
         floor = free_space(mission.world, self.grid, self.masks)
         space = traversable(floor, mission.terrain, mission.vehicle)
-        if components is None:
-            space.rules.warn_if_without_effect(space.extent, mission.vehicle.max_speed)
         cspace = ConfigurationSpace(
             space, scales_of(model, space, mission.clearance), components, cells
         )

@@ -16,6 +16,8 @@ from graph import refused
 from ptsp_planner import InputError, msg
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.ros import convert, convert_grids
+from ptsp_planner.ros.parameters import PoseParameters
+from ptsp_planner.ros.robot import Robot
 from ptsp_planner.ros.scene import Scene, SceneSpec, scene_from, scene_to
 from ptsp_planner.ros.transforms import Listener
 from ptsp_planner.world.occupancy import OccupancyMap, read_map
@@ -146,18 +148,38 @@ def test_the_client_refuses_a_matrix_that_is_not_square(graph, costs):
         graph.client(patience=0.1).order(costs=costs)
 
 
-def test_odometry_is_placed_only_by_transforms_that_are_valid_and_fresh(graph):
-    listener = Listener(graph.observer().runner, 1.0)
-    link = TransformStamped(header=MAP, child_frame_id="/odom")
-    link.transform.translation.x, link.transform.rotation = 5.0, convert.quaternion_to(math.pi / 2)
-    listener.note([link])
-    assert listener.odometry_in("map", "odom", (1, 0, 0)) == pytest.approx((5, 1, math.pi / 2))
+def link(parent, child, x, heading, stamp=1.0):
+    transform = TransformStamped(header=Header(frame_id=parent), child_frame_id=child)
+    transform.header.stamp, transform.transform.translation.x = convert.time_to(stamp), x
+    transform.transform.rotation = convert.quaternion_to(heading)
+    return transform
+
+
+def test_frames_are_placed_only_by_transforms_that_are_valid_and_fresh(graph):
+    listener = Listener(graph.observer().runner, 100.0)
+    listener.note([link("map", "/odom", 5.0, math.pi / 2, 7), link("odom", "base", 1.0, 0, 9)])
+    listener.note([link("map", "dock", 2.0, 0)], is_static=True)
+    matrix, stamp = listener.latest("dock", "base")
+    assert (*convert.planar_of(matrix), stamp) == pytest.approx((3, 1, math.pi / 2, 7))
+    assert listener.latest("map", "dock")[1] is None
     for frame in ("", "wheels"):
-        with refused("TF_ERROR", f"odometry is in the frame '{frame}'"):
-            listener.odometry_in("map", frame, (1, 0, 0))
-    link.transform.translation.y = math.nan
-    with pytest.raises(InputError, match=r"the transform of 'odom'.*NaN"):
-        listener.odometry_in("map", "odom", (1, 0, 0))
-    listener.note([link], lifetime=-1)
+        with refused("TF_ERROR", f"leads from 'map' to '{frame}'"):
+            listener.latest("map", frame)
     with refused("TF_ERROR", "the transform of 'odom' has stopped"):
-        listener.odometry_in("map", "odom", (1, 0, 0))
+        listener.latest("map", "base", timeout=1e-9)
+    listener.note([link("map", "odom", math.nan, 0, 8)])
+    with pytest.raises(InputError, match=r"the transform of 'odom'.*NaN"):
+        listener.latest("map", "odom")
+
+
+def test_a_robot_is_placed_by_transforms_and_its_twist_follows_from_them(graph):
+    runner = graph.observer().runner
+    listener = Listener(runner, 100.0)
+    robot = runner.call(lambda: Robot(runner, listener, PoseParameters(odom_timeout=100)))
+    assert not robot.exists("map")
+    listener.note([link("map", "odom", 5.0, math.pi / 2)])  # A localiser may be slow.
+    for stamp in (3.0, 3.1, 3.2):
+        listener.note([link("odom", "base_link", stamp / 2, 0, stamp)])
+        *place, twist = robot.measurement("map", lambda: False)
+    assert (*place, *twist) == pytest.approx((3.2, 5, 1.6, math.pi / 2, 0.5, 0, 0))
+    assert robot.exists("map")

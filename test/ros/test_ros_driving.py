@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import signal
 import sys
 
@@ -16,7 +15,6 @@ import ptsp_planner as ptsp
 from builders import ROOT, write_yaml
 from graph import PATIENCE, PLANNERS, refused, wait_for
 from ptsp_planner.ros.convert import pose_from, pose_to, seconds_of
-from ptsp_planner.ros.interface_builder import compile_interfaces
 from ptsp_planner.validation.goals import first_visits
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 
@@ -184,13 +182,8 @@ rclpy.spin(node)
 """
 
 
-def test_transforms_are_sent_and_used_where_there_is_tf2_msgs(graph, hall, monkeypatch):
-    source, prefix = graph.folder / "tf2_msgs", graph.folder / "prefix"
-    (source / "msg").mkdir(parents=True)
-    (source / "msg/TFMessage.msg").write_text("geometry_msgs/TransformStamped[] transforms\n")
-    compile_interfaces("tf2_msgs", source, prefix)
-    monkeypatch.setenv("PYTHONPATH", str(prefix / "python"), prepend=os.pathsep)
-    monkeypatch.setenv("LD_LIBRARY_PATH", str(prefix / "lib"), prepend=os.pathsep)
+def test_transforms_are_sent_and_used_where_there_is_tf2_msgs(graph, hall, with_packages):
+    with_packages("tf2_msgs")
     remapping = ["-r", "odom:=real_odom"]
     graph.start(*PLANNERS, arguments=remapping, mission=hall, patience=PATIENCE, warm_up=True)
     graph.start("vehicle", patience=PATIENCE)
@@ -199,3 +192,25 @@ def test_transforms_are_sent_and_used_where_there_is_tf2_msgs(graph, hall, monke
     graph.wait_for_log("motion", "ready")
     plan = graph.client().plan([(9, 7)], first=True).plan
     assert list(plan.states[:3]) == pytest.approx([9, 5, math.pi / 2])
+
+
+def test_cmd_vel_is_advertised_only_for_a_drive_and_as_it_is_subscribed(graph, hall):
+    graph.start(*PLANNERS[:3], "vehicle", mission=hall, stamped_cmd_vel=True, patience=PATIENCE)
+    graph.wait_for_log("vehicle", "stands at")
+    graph.start("motion", arguments=["-r", "cmd_vel:=unheard"], patience=5, odom_timeout=10)
+    client, node, types = graph.client(), graph.observer().node, set()
+    with refused("NODE_ABSENT", "nobody would hear the drive: nothing subscribes to /unheard"):
+        client.plan(drive=True)
+    with refused("INVALID_REQUEST", "the follower nav2 needs nav2_msgs"):
+        client.plan(drive=True, follower="nav2")
+    graph.interrupt("motion")
+    graph.start("motion", patience=PATIENCE, odom_timeout=10)
+    graph.wait_for_log("motion", "ready")
+
+    def note(_):
+        types.update(info.topic_type for info in node.get_publishers_info_by_topic("/cmd_vel"))
+
+    assert node.count_publishers("/cmd_vel") == 0
+    result = graph.client().plan([(3, 2)], drive=True, first=True, on_feedback=note)
+    assert (list(result.reached), types) == ([0], {"geometry_msgs/msg/TwistStamped"})
+    wait_for(lambda: node.count_publishers("/cmd_vel") == 0)

@@ -26,9 +26,10 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-ROLES = (*PLANNERS, "vehicle", "ship")
+ROLES = (*PLANNERS, "vehicle", "ship", "view")
+OF_A_ROBOT = ("mission", "nav2_params", "use_sim_time", "on_start")
 SCHEMAS = {role: node_class(role).schema for role in ROLES}
-MANUAL = (ROOT / "docs/ros.md").read_text()
+MANUAL = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("ros", "nav2"))
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 DECLARED = {tag.text for tag in ET.parse(ROOT / "package.xml").getroot() if "depend" in tag.tag}
 
@@ -38,7 +39,15 @@ JAZZY_PACKAGES = {
     *("action_msgs", "ament_cmake", "ament_cmake_python", "builtin_interfaces", "geometry_msgs"),
     *("launch_ros", "launch_xml", "nav_msgs", "rcl_interfaces", "rclpy", "ros2launch"),
     *("rosgraph_msgs", "rosidl_default_generators", "rosidl_default_runtime", "rviz2"),
-    *("std_msgs", "std_srvs", "tf2_msgs", "visualization_msgs"),
+    *(
+        "std_msgs",
+        "std_srvs",
+        "tf2_msgs",
+        "visualization_msgs",
+        "map_msgs",
+        "nav2_msgs",
+        "tf2_ros_py",
+    ),
 }
 # These are in its rosdep/python.yaml. Each has its name on PyPI, and its version in Ubuntu 24.04.
 PYTHON_KEYS = {
@@ -61,13 +70,15 @@ def nodes_in(file, given):
 
     for argument in root.findall("arg"):
         values.setdefault(argument.get("name"), expanded(argument.get("default")))
-    for include in root.findall("include"):
+    for include in root.iter("include"):
         yield from nodes_in(expanded(include.get("file")), values)
-    for group in root.findall("group"):
+    for group in root.findall("group[push_ros_namespace]"):
         shared = ["-r", "__ns:=/" + expanded(group.find("push_ros_namespace").get("namespace"))]
         for setting in group.findall("set_parameter"):
             shared += ["-p", f"{setting.get('name')}:={expanded(setting.get('value'))}"]
         for node in group.findall("node[@pkg='ptsp_planner']"):
+            if expanded(node.get("if", "true")) != "true":
+                continue
             arguments = ["-r", f"__node:={node.get('name')}", *shared]
             for param in node.findall("param"):
                 if file := param.get("from"):
@@ -89,11 +100,12 @@ def executable(program, folder):
 @pytest.mark.parametrize(
     ("name", "roles", "own"),
     [
-        ("planner", PLANNERS, {"mission", "map", "use_sim_time", "on_start"}),
-        ("demo", (*PLANNERS, "vehicle"), {"mission", "map", "use_sim_time", "on_start"}),
+        ("planner", PLANNERS, {*OF_A_ROBOT, "map"}),
+        ("demo", (*PLANNERS, "view", "vehicle"), {*OF_A_ROBOT, "map"}),
+        ("nav2", PLANNERS, {*OF_A_ROBOT, "costmap", "follower", "cmd_vel"}),
         ("ship", ["ship"], {"board", "route", "multi"}),
     ],
-    ids=["planner", "demo", "ship"],
+    ids=["planner", "demo", "nav2", "ship"],
 )
 def test_the_launch_files_have_their_arguments_and_name_what_is_there(name, roles, own):
     file = ROOT / f"launch/{name}.launch.xml"
@@ -112,7 +124,7 @@ def test_the_launch_files_have_their_arguments_and_name_what_is_there(name, role
 def test_the_demos_executables_run_with_its_parameters(graph):
     mine = graph.folder / "mine.yaml"
     mine.write_text((ROOT / "config/params.yaml").read_text().replace("0.05 ", "0.04 "))
-    given = {"namespace": "fleet/r1", "on_start": "plan", "params_file": str(mine)}
+    given = {"namespace": "fleet/r1", "on_start": "plan", "params_file": str(mine), "rviz": "false"}
     for program, arguments in nodes_in(ROOT / "launch/demo.launch.xml", given):
         graph.run(program, *executable(program, graph.folder), "--ros-args", *arguments)
     graph.wait_for_log("motion_node", "planned")

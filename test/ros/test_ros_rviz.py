@@ -1,5 +1,6 @@
 """What RViz would get with our layout, and what its tools do."""
 
+import itertools
 import math
 import sys
 
@@ -7,6 +8,8 @@ import numpy as np
 import pytest
 import yaml
 from geometry_msgs.msg import Point, PointStamped, PoseWithCovarianceStamped
+from hypothesis import given
+from hypothesis import strategies as st
 from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
@@ -19,8 +22,11 @@ from graph import PATIENCE, PLANNERS, refused, wait_for
 from ptsp_planner import Goal
 from ptsp_planner.ros import markers
 from ptsp_planner.ros.convert import pose_to
+from ptsp_planner.ros.labels import LabelLayout
 from ptsp_planner.ros.node_runner import LATCHED
+from ptsp_planner.ros.nodes.view import fit_view
 from ptsp_planner.ship import Game
+from ptsp_planner.world.occupancy import OccupancyMap
 
 LAYOUT, SHIP_LAYOUT = (
     yaml.safe_load((ROOT / f"config/{name}.rviz").read_text())["Visualization Manager"]
@@ -83,7 +89,32 @@ def test_nothing_to_draw_makes_no_empty_marker():
     assert drawn(markers.mesh_markers("map", np.zeros((0, 3, 2)), 0.1)) == []
     assert drawn(markers.tree_markers("map", [np.zeros((1, 2))], 0.1)) == []
     speck = Goal(at=(1, 1), radius=1e-4, heading=1), "speck", markers.WAITING
-    assert labels(markers.goal_markers("map", [speck], 0.1)) == ["speck"]
+    assert labels(markers.goal_markers("map", [speck], 0.1, LabelLayout())) == ["speck"]
+
+
+@given(st.lists(st.tuples(st.floats(0, 3), st.floats(0, 3), st.integers(1, 20)), max_size=12))
+def test_labels_neither_spread_nor_overprint(places):
+    goals = [(Goal(at=(x, y)), "a b" + "c" * size, markers.WAITING) for x, y, size in places]
+    texts = [m for m in drawn(markers.goal_markers("map", goals, 0.02, LabelLayout())) if m.text]
+    assert len(texts) >= min(len(goals), 4)
+    assert all(0 < text.scale.x < text.scale.z / 2 for text in texts)
+    for one, other in itertools.combinations(texts, 2):
+        (a, b), height = (one.pose.position, other.pose.position), one.scale.z
+        width = 0.55 * height * len(one.text + other.text) / 2
+        assert abs(a.x - b.x) >= width or abs(a.y - b.y) >= height
+
+
+@pytest.mark.parametrize(("side", "origin"), [(0.01, (0, 0, 0)), (5.0, (-9e4, 3e3, 1.0))])
+def test_the_view_is_fitted_to_the_free_part_of_a_map(side, origin):
+    layout, free = yaml.safe_load((ROOT / "config/ptsp.rviz").read_text()), np.zeros((99, 99), bool)
+    free[10:30, 50:90] = True
+    fit_view(layout, grid := OccupancyMap(free, side, origin))
+    view, window = layout["Visualization Manager"]["Views"]["Current"], layout["Window Geometry"]
+    corners = grid.to_world(np.array([(50, 10), (90, 10), (50, 30), (90, 30)]))
+    shares = (
+        abs(corners - (view["X"], view["Y"])) * view["Scale"] / (window["Width"], window["Height"])
+    )
+    assert 0.25 < shares.max() < 0.45
 
 
 def test_a_large_tree_is_thinned():

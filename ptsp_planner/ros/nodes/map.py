@@ -173,6 +173,8 @@ class MapNode:
             triangles = np.reshape(message.triangulation.corners, (-1, 3, 2))
             self._site.show(scene, triangles)
             if logs or len(self._scenes) == 1:
+                space = scene.environment.space
+                space.rules.warn_if_without_effect(space.extent, spec.mission.vehicle.max_speed)
                 _log.info("map %s is ready, with %d triangles", map_id, len(triangles))
         return map_id
 

@@ -22,7 +22,8 @@ from ptsp_planner.ros import Client, RequestError, plan_from
 from ptsp_planner.ros.convert_grids import grid_from
 
 # The simulator casts its rays in Python, and the robot stands meanwhile. Nav2 uses 3 m of them.
-LASER = {"scan_range_max": 3.0, "scan_angle_increment": 0.0873, "scan_publish_dur": 0.25}
+LIGHT_LASER = {"scan_range_max": 3.0, "scan_angle_increment": 0.0873, "scan_publish_dur": 0.25}
+ITERATIONS = 1000
 PURE_PURSUIT = {"plugin": "nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController"}
 
 
@@ -50,11 +51,12 @@ CASES = {
 }
 
 
-def nav2_params(controller: str, folder: Path) -> Path:
-    """The stock file with a cheaper laser, and perhaps with pure pursuit at its defaults."""
+def nav2_params(controller: str, light_laser: bool, folder: Path) -> Path:
+    """The stock file with the controller, which for pure pursuit has its defaults."""
     stock = Path(get_package_share_directory("nav2_bringup"), "params/nav2_params.yaml")
     content = yaml.safe_load(stock.read_text())
-    content["loopback_simulator"]["ros__parameters"] |= LASER
+    if light_laser:
+        content["loopback_simulator"]["ros__parameters"] |= LIGHT_LASER
     if controller == "pursuit":
         content["controller_server"]["ros__parameters"]["FollowPath"] = PURE_PURSUIT
     (folder / "nav2.yaml").write_text(yaml.safe_dump(content))
@@ -62,7 +64,7 @@ def nav2_params(controller: str, folder: Path) -> Path:
 
 
 @contextmanager
-def stack(case: Case, controller: str, log: Any) -> Iterator[tuple[ptsp.Mission, Client, Witness]]:
+def stack(case: Case, params: Path, log: Any) -> Iterator[tuple[ptsp.Mission, Client, Witness]]:
     """Nav2 and our nodes. Walls reach our nodes only through Nav2's costmap."""
     mission = ptsp.Mission(**dict(ptsp.load_mission(case.file)) | case.changes)
     with tempfile.TemporaryDirectory() as name:
@@ -71,7 +73,7 @@ def stack(case: Case, controller: str, log: Any) -> Iterator[tuple[ptsp.Mission,
         if case.box:
             boxed = dict(world) | {"obstacles": [*world.obstacles, {"box": case.box}]}
             seen = write_map(ptsp.World(**boxed), folder / "seen.yaml")
-        params, ours = nav2_params(controller, folder), folder / "ours.yaml"
+        ours = folder / "ours.yaml"
         own = {
             "/**/ptsp_map": {
                 "ros__parameters": {"nav2_params": "" if case.keeps_vehicle else str(params)}
@@ -90,7 +92,7 @@ def stack(case: Case, controller: str, log: Any) -> Iterator[tuple[ptsp.Mission,
             Client(patience=PATIENCE) as client,
         ):
             witness.place(*mission.start.at, mission.start.heading)
-            client.plan(iterations=600)  # It loads the compiled code.
+            client.plan(iterations=200)  # It loads the compiled code.
             if case.box:
                 witness.load_map(known)
             yield mission, client, witness
@@ -108,7 +110,10 @@ def drive(
             driving.append((time.monotonic(), feedback.replans))
 
     try:
-        result, fault = client.plan(drive=True, seed=seed, on_feedback=note), ""
+        result, fault = (
+            client.plan(drive=True, iterations=ITERATIONS, seed=seed, on_feedback=note),
+            "",
+        )
     except RequestError as error:
         if not driving:
             raise
@@ -144,12 +149,21 @@ def blocked_since(witness: Witness, plan: ptsp.Plan, box: tuple[float, ...]) -> 
 
 @click.option("--case", "names", type=click.Choice(list(CASES)), multiple=True, help="Or all.")
 @click.option("--controller", type=click.Choice(["mppi", "pursuit"]), default="mppi")
+@click.option("--light-laser", is_flag=True, help="For a simulator that cannot keep up.")
 @click.option("--domain", default=29, help="A ROS domain that nothing else uses.")
 @click.option("--log", type=click.File("w"), default=os.devnull, help="For the nodes' output.")
 def main(
-    referee: Referee, seeds: range, names: tuple[str, ...], controller: str, domain: int, log: Any
+    referee: Referee,
+    seeds: range,
+    names: tuple[str, ...],
+    controller: str,
+    light_laser: bool,
+    domain: int,
+    log: Any,
 ) -> None:
     os.environ.update(ROS_DOMAIN_ID=str(domain), ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST")
+    folder = click.get_current_context().with_resource(tempfile.TemporaryDirectory())
+    params = nav2_params(controller, light_laser, Path(folder))
     print_header(
         *("case", "visited", "furthest [m]", "time [s]", "length [m]", "in reverse [m]"),
         *("replans", "new plan after [s]", "clearance [m]", "error"),
@@ -158,7 +172,7 @@ def main(
         case = CASES[name]
         # A box needs a new stack for each drive, whose costmap has not seen it yet.
         for batch in [[seed] for seed in seeds] if case.box else [list(seeds)]:
-            with stack(case, controller, log) as parts:
+            with stack(case, params, log) as parts:
                 for seed in batch:
                     *cells, fault = drive(case, *parts, seed)
                     print_row(name, *cells, fault)

@@ -22,14 +22,9 @@ from ptsp_planner.environment.clearance import least_clearance_at
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.execution.goal_log import DriveLog
 from ptsp_planner.execution.path_follower import FinalDeviationError, TrackingStatus
+from ptsp_planner.execution.path_shaping import SPACING, straight_path
 from ptsp_planner.execution.reference import Reference
-from ptsp_planner.execution.stretches import (
-    SPACING,
-    Stretch,
-    straight_path,
-    stretches_of,
-    with_run_out,
-)
+from ptsp_planner.execution.stretches import Stretch, stretches_of
 from ptsp_planner.mission.goal import window_of
 from ptsp_planner.validation.goals import serves
 from ptsp_planner.validation.schedule import JobDrive
@@ -40,7 +35,8 @@ _MAX_ERROR = 1.0  # Nav2 leaves its path to pass small obstacles [m].
 _SEARCH = round(1.0 / SPACING)  # How many poses ahead the vehicle is looked for.
 _NEAR = round(0.6 / SPACING)  # So many poses before its aim, a stretch may end.
 _PASSED = round(0.3 / SPACING)  # So many poses after its aim, the vehicle has missed it.
-_DEPTH, _HEADING_SHARE = 0.03, 0.7  # A stop begins this far inside its goal [m], and its tolerance.
+_DEPTH = 0.03  # The vehicle stops once it is this far inside its goal [m].
+_TOLERANCE_SHARE = 0.7  # The share of a goal's heading tolerance and speed limit that is used.
 _CORRECTIONS = 3
 _CORRECTION_SPEED = 0.2  # [m/s]
 _REACTION_TIME = 0.7  # From a new speed limit to the start of braking [s].
@@ -159,11 +155,12 @@ class Nav2Follower:
             yield from self._fall_back(last, error)
 
     def _fall_back(self, stretch: Stretch, cause: DeviationError) -> Iterator[object]:
+        """Nav2's own way may differ, so all of it has the lowest speed limit of ours."""
         if not self._falls_back:
             raise FinalDeviationError(str(cause))
         _log.warning("the vehicle %s again; falling back on NavigateToPose", cause)
         yield from self.halt()
-        self._nav2.limit_speed(math.inf)
+        self._limit_speed(self._limits[self._status.state : stretch.states[-1] + 1].min())
         try:
             yield from self._navigate(stretch.poses[stretch.aim], lambda: self._is_in(stretch))
             yield from self._correct(stretch)
@@ -172,9 +169,7 @@ class Nav2Follower:
 
     def _drive_stretch(self, stretch: Stretch) -> Iterator[object]:
         """Until the vehicle has done what the stretch is for, or has missed that."""
-        poses, index = stretch.poses, 0
-        if not self._may_stop(stretch):
-            poses = with_run_out(stretch, self._environment, self._tolerance.position)
+        poses, index = stretch.poses if self._may_stop(stretch) else stretch.onward, 0
         limits = self._limits_along(stretch, len(poses))
 
         def is_over() -> bool:
@@ -185,14 +180,14 @@ class Nav2Follower:
 
         if is_over():
             return
-        self._nav2.limit_speed(limits[0])
+        self._limit_speed(limits[0])
         self._nav2.follow_path(poses)
         for _ in self._wait(is_over):
             distances = np.hypot(*(poses[index : index + _SEARCH, :2] - self._plant.state[:2]).T)
             index += int(distances.argmin())
             state = int(stretch.states[min(index, stretch.aim)])
             self._status = TrackingStatus(state, float(distances.min()))
-            self._nav2.limit_speed(limits[index])
+            self._limit_speed(limits[index])
             yield None
             if self._services is not None and index < stretch.aim:
                 self._services.require_reserves(state)
@@ -215,10 +210,11 @@ class Nav2Follower:
     def _correction(self, stretch: Stretch) -> Floats:
         """A path that ends beyond the aim by Nav2's tolerance, in position or else in heading."""
         here, aim = np.array(self._plant.state[:3]), stretch.poses[stretch.aim]
+        limit = self._limits[stretch.states[-1]]
         if not self._is_in(stretch, margin=False, at_heading=aim[HEADING]):
-            self._nav2.limit_speed(min(_CORRECTION_SPEED, self._model.vehicle.max_speed))
+            self._limit_speed(min(_CORRECTION_SPEED, limit))
             return straight_path(here[:2], aim[:2], self._tolerance.position)
-        self._nav2.limit_speed(math.inf)
+        self._limit_speed(limit)
         turn = math.remainder(aim[HEADING] - here[HEADING], math.tau)
         here[HEADING] += min(abs(turn) + self._tolerance.heading, 3.0) * math.copysign(1, turn)
         return np.array([here, here])
@@ -251,12 +247,15 @@ class Nav2Follower:
         )
         if stretch.place is not None and stretch.place.max_speed:
             near = slice(max(stretch.aim - _NEAR, 0), None)
-            limits[near] = np.minimum(limits[near], _HEADING_SHARE * stretch.place.max_speed)
+            limits[near] = np.minimum(limits[near], _TOLERANCE_SHARE * stretch.place.max_speed)
         braking = vehicle.max_speed * (_REACTION_TIME + vehicle.max_speed / vehicle.max_accel / 2)
         ahead = math.ceil(braking / SPACING)
         padded = np.pad(limits, (0, count - len(limits) + ahead), "edge")
-        lowest = np.lib.stride_tricks.sliding_window_view(padded, ahead + 1).min(axis=1)
-        return np.where(lowest < vehicle.max_speed, lowest, math.inf)
+        return np.lib.stride_tricks.sliding_window_view(padded, ahead + 1).min(axis=1)
+
+    def _limit_speed(self, limit: float) -> None:
+        """Nav2 would take a limit [m/s] above its own for a new top speed."""
+        self._nav2.limit_speed(limit if limit < self._model.vehicle.max_speed else math.inf)
 
     def _may_stop(self, stretch: Stretch) -> bool:
         """Whether the vehicle must stop at the end, or may have to wait there for a window."""
@@ -282,7 +281,7 @@ class Nav2Follower:
         """Whether the pose suits the stretch's place, at any speed. By default with a margin."""
         goal = stretch.place if stretch.goal is None else self._log.mission.goals[stretch.goal]
         assert goal is not None
-        share, state = _HEADING_SHARE if margin else 1.0, np.array([self._plant.state])
+        share, state = _TOLERANCE_SHARE if margin else 1.0, np.array([self._plant.state])
         changes = {
             "dwell": None,
             "max_speed": None,

@@ -1,11 +1,13 @@
 """Plan execution on a ROS robot, by our own tracker or by Nav2."""
 
 import logging
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Annotated, Literal, NamedTuple
 
+import numpy as np
 from pydantic import Field
 from std_msgs.msg import Header
 
@@ -163,7 +165,7 @@ class ExecutionClient:
             with self._services.serving(running):
                 report = executor.run(reference, self._parameters.stray)
         finally:  # A drive that is cancelled or loses its pose is measured too.
-            self._stop(connection)
+            self._stop(connection, planned)
             progress.finish()
         if report.fault:
             pending = executor.drive.pending
@@ -202,8 +204,14 @@ class ExecutionClient:
             follower,
         )
 
-    def _stop(self, connection: RobotConnection) -> None:
-        if connection.uses_nav2:
-            self._nav2.cancel()
-        else:
+    def _stop(self, connection: RobotConnection, planned: PlannedDrive) -> None:
+        """Nav2 is left with its own speed filter's limit, which that sends only when it changes."""
+        if not connection.uses_nav2:
             connection.robot_io.command(Twist())
+            return
+        self._nav2.cancel()
+        limit, scene, top = math.inf, planned.scene, planned.mission.vehicle.max_speed
+        if (here := self._robot.latest(scene.frame)) is not None:
+            limits = scene.spec.masks.speed_limits_at(np.array([here[1:3]]), top).values()
+            limit = min((each.item() for each in limits), default=limit)
+        self._nav2.limit_speed(limit if limit < top else math.inf)

@@ -92,7 +92,7 @@ class Nav2Client:
 
     @contextmanager
     def connected(self, frame: str, stop: Stop) -> Iterator[None]:
-        """For one drive in a `frame`. However that ends, Nav2 stops and our limit is lifted."""
+        """For one drive in a `frame`. However that ends, Nav2 is told to stop."""
         if FollowPath is None:
             raise InputError("the follower nav2 needs nav2_msgs; source an install of Nav2")
         if not self._clients:
@@ -105,7 +105,6 @@ class Nav2Client:
             yield
         finally:
             self.cancel()
-            self.limit_speed(math.inf)
 
     def follow_path(self, poses: Floats) -> None:
         goal = FollowPath.Goal(path=path_to(Header(frame_id=self._frame), poses))

@@ -13,8 +13,9 @@ from ptsp_planner import Site
 from ptsp_planner.environment.site import environments_of
 from ptsp_planner.execution.executor import Executor, Hooks, RecoveryPolicy
 from ptsp_planner.execution.nav2_follower import GoalTolerance, Nav2Follower
+from ptsp_planner.execution.path_shaping import SPACING
 from ptsp_planner.execution.reference import reference_of
-from ptsp_planner.execution.stretches import SPACING, stretches_of
+from ptsp_planner.execution.stretches import stretches_of
 from ptsp_planner.execution.twist_plant import TwistPlant
 
 ROBOT = {"model": "diff_drive", "radius": 0.22, "max_speed": 0.5, "max_reverse_speed": 0.0}

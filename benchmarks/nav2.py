@@ -23,7 +23,6 @@ from ptsp_planner.ros.convert_grids import grid_from
 
 # The simulator casts its rays in Python, and the robot stands meanwhile. Nav2 uses 3 m of them.
 LIGHT_LASER = {"scan_range_max": 3.0, "scan_angle_increment": 0.0873, "scan_publish_dur": 0.25}
-ITERATIONS = 1000
 PURE_PURSUIT = {"plugin": "nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController"}
 
 
@@ -111,7 +110,7 @@ def drive(
 
     try:
         result, fault = (
-            client.plan(drive=True, iterations=ITERATIONS, seed=seed, on_feedback=note),
+            client.plan(drive=True, seed=seed, on_feedback=note),
             "",
         )
     except RequestError as error:

@@ -8,7 +8,7 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from ptsp_planner.execution.goal_log import DriveLog
 from ptsp_planner.execution.path_follower import FinalDeviationError, TrackingStatus
 from ptsp_planner.execution.path_shaping import SPACING, straight_path
 from ptsp_planner.execution.reference import Reference
-from ptsp_planner.execution.stretches import Stretch, stretches_of
+from ptsp_planner.execution.stretches import ControllerTraits, Stretch, stretches_of
 from ptsp_planner.mission.goal import window_of
 from ptsp_planner.validation.goals import serves
 from ptsp_planner.validation.schedule import JobDrive
@@ -37,6 +37,7 @@ _NEAR = round(0.6 / SPACING)  # So many poses before its aim, a stretch may end.
 _PASSED = round(0.3 / SPACING)  # So many poses after its aim, the vehicle has missed it.
 _DEPTH = 0.03  # The vehicle stops once it is this far inside its goal [m].
 _TOLERANCE_SHARE = 0.7  # The share of a goal's heading tolerance and speed limit that is used.
+_NO_POSES: Floats = np.zeros((0, 3))
 _CORRECTIONS = 3
 _CORRECTION_SPEED = 0.2  # [m/s]
 _REACTION_TIME = 0.7  # From a new speed limit to the start of braking [s].
@@ -62,13 +63,6 @@ class Nav2IO(Protocol):
         """[m/s]; inf for none."""
 
 
-class GoalTolerance(NamedTuple):
-    """How near to the end of a path Nav2's goal checker stops, in [m] and [rad]."""
-
-    position: float = 0.25
-    heading: float = 0.25
-
-
 class Nav2Follower:
     """A `PathFollower` whose `plant` is only watched: its steps send no commands.
 
@@ -81,14 +75,14 @@ class Nav2Follower:
         plant: Plant,
         model: CompiledVehicle,
         nav2: Nav2IO,
-        tolerance: GoalTolerance,
+        traits: ControllerTraits,
         falls_back: bool = True,
     ) -> None:
         self._plant, self._model, self._nav2 = plant, model, nav2
-        self._tolerance, self._falls_back = tolerance, falls_back
+        self._traits, self._falls_back = traits, falls_back
         self._failures = Counter[tuple[int | None, int | None]]()  # By goal and charger.
         self._destination: Floats | None = None
-        self._status = TrackingStatus(0, 0.0)
+        self._status, self._lead_in = TrackingStatus(0, 0.0), _NO_POSES
         self._services: JobServices | None = None
 
     def default_max_error(self, environment: Environment) -> float:
@@ -110,6 +104,7 @@ class Nav2Follower:
 
     def halt(self) -> Iterator[object]:
         self._nav2.cancel()
+        self._lead_in = _NO_POSES
         return halt(self._plant, self._model)
 
     def get_clear(self, environment: Environment, direction: float) -> Iterator[object]:
@@ -126,7 +121,7 @@ class Nav2Follower:
     def _drive(self, reference: Reference) -> Iterator[object]:
         goals, services, leg = self._log.mission.goals, self._services, []
         state = 0
-        for stretch in stretches_of(reference, goals, self._environment, self._tolerance.position):
+        for stretch in stretches_of(reference, goals, self._environment, self._traits):
             leg.append(stretch)
             if stretch.place is None:
                 continue
@@ -178,10 +173,11 @@ class Nav2Follower:
             is_near = index >= stretch.aim - _NEAR
             return index > stretch.aim + _PASSED or (is_near and self._has_arrived(stretch))
 
+        lead_in, self._lead_in = self._lead_in, _NO_POSES
         if is_over():
             return
         self._limit_speed(limits[0])
-        self._nav2.follow_path(poses)
+        self._nav2.follow_path(np.vstack([lead_in, poses]))
         for _ in self._wait(is_over):
             distances = np.hypot(*(poses[index : index + _SEARCH, :2] - self._plant.state[:2]).T)
             index += int(distances.argmin())
@@ -191,6 +187,8 @@ class Nav2Follower:
             yield None
             if self._services is not None and index < stretch.aim:
                 self._services.require_reserves(state)
+        if stretch.is_rounded:  # MPPI would brake for a path that begins ahead of it.
+            self._lead_in = poses[index : stretch.aim]
 
     def _correct(self, stretch: Stretch) -> Iterator[object]:
         """Stop in a place that is not served in passing. Mend what Nav2's tolerances have left."""
@@ -213,10 +211,12 @@ class Nav2Follower:
         limit = self._limits[stretch.states[-1]]
         if not self._is_in(stretch, margin=False, at_heading=aim[HEADING]):
             self._limit_speed(min(_CORRECTION_SPEED, limit))
-            return straight_path(here[:2], aim[:2], self._tolerance.position)
+            return straight_path(here[:2], aim[:2], self._traits.tolerance)
         self._limit_speed(limit)
         turn = math.remainder(aim[HEADING] - here[HEADING], math.tau)
-        here[HEADING] += min(abs(turn) + self._tolerance.heading, 3.0) * math.copysign(1, turn)
+        here[HEADING] += min(abs(turn) + self._traits.heading_tolerance, 3.0) * math.copysign(
+            1, turn
+        )
         return np.array([here, here])
 
     def _navigate(self, pose: Floats, is_over: Callable[[], bool]) -> Iterator[object]:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 import shapely
 
-from ptsp_planner.core.arrays import Complexes, Floats, Ints
+from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.environment.clearance import clearances_at
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.goal import Goal
@@ -19,15 +19,18 @@ from ptsp_planner.world.rules import SiteRules, in_zone
 
 SPACING = 0.05  # [m]. MPPI's stock critics count poses, and assume this.
 
-_DEPTH, _DEPTH_SHARE = 0.2, 0.8  # How far a path enters its goal [m], and of its inradius.
+_DEPTH_SHARE = 0.8  # A path enters its goal by at most this share of the inradius.
 _LEAD_IN = 1.5  # Over this length it bends towards that point [m].
-_ENOUGH_CLEARANCE = 0.3  # A changed path may have half of this, or of what the plan has [m].
-_CORNER_SIDES = (2.0, 1.4, 0.8)  # How far before and after a corner to round it, by preference [m].
-import os
-
-_CORNER_CUT = float(
-    os.environ.get("CUT", 0.0)
-)  # A controller passes this far inside a curve, for each 1/m of curvature [m²].
+_ENOUGH_CLEARANCE = 0.15  # A changed path must keep this [m], or else most of what the plan has.
+_CLEARANCE_SHARE = 0.8
+_CORNER_SIDES = (
+    3.5,
+    2.5,
+    1.6,
+    1.0,
+)  # How far before and after a corner to round it, by preference [m].
+_MAX_CURVATURE = 2.0  # MPPI is quicker if it stops and turns than in a tighter curve [1/m].
+_CURVE_ERROR = 0.07  # How far a controller may be from a wide curve [m].
 
 
 def resampled(states: Floats) -> tuple[Floats, Ints]:
@@ -62,15 +65,22 @@ def until_collision(poses: Floats, environment: Environment) -> Floats:
     return poses[np.logical_and.accumulate(_clearances(poses, environment) > 0)]
 
 
-def led_into(place: Goal, poses: Floats, environment: Environment) -> tuple[Floats, float]:
-    """The path, bent so that it ends as deep in a place as there is room for; that depth [m]."""
+def passing_depth(look_ahead: float, curvature: float = _MAX_CURVATURE) -> float:
+    """How deep a curve [1/m] must pass through a goal [m], for a controller's `look_ahead` [m]."""
+    return _CURVE_ERROR + curvature * look_ahead**2 / 8
+
+
+def led_into(
+    place: Goal, poses: Floats, wanted: float, environment: Environment
+) -> tuple[Floats, float]:
+    """The path, bent so that it ends deep in a place, and that depth: the `wanted` [m], or less."""
     to_go = SPACING * np.arange(len(poses))[::-1] - abs(place.approach or 0.0)
     share = np.clip(1 - to_go / max(min(_LEAD_IN, to_go[0]), SPACING), 0, 1)
     weights, is_bent = share**2 * (3 - 2 * share), share > 0
     needed = _needed_clearances(poses[is_bent], environment)
     shape, end = shape_of(place), shapely.Point(poses[-1, :2])
     for fraction in (1, 0.5, 0.25):
-        depth = fraction * min(_DEPTH, _DEPTH_SHARE * inradius(place))
+        depth = fraction * min(wanted, _DEPTH_SHARE * inradius(place))
         inner = shapely.shortest_line(shape.buffer(-depth), end).coords[0]
         bent = poses + np.outer(weights, [*(inner - poses[-1, :2]), 0])
         if (_clearances(bent[is_bent], environment) >= needed).all():
@@ -79,40 +89,44 @@ def led_into(place: Goal, poses: Floats, environment: Environment) -> tuple[Floa
 
 
 def rounded_corner(
-    before: Floats, after: Floats, depth: float, environment: Environment
-) -> tuple[Floats, Floats] | None:
-    """Two paths that meet in the first one's end with no corner, if there is room for that.
+    before: Floats, after: Floats, depth: float, look_ahead: float, environment: Environment
+) -> tuple[Floats, Floats, float] | None:
+    """Two paths that meet in a curve, if there is room for one so wide that it keeps the speed.
 
-    The curve is so wide that a controller keeps its speed, and cuts it by less than `depth` [m].
+    The first ends `depth` [m] deeper in its place than the second begins. The curve goes only as
+    deep as a controller with that `look_ahead` [m] needs; that depth is returned too.
     """
     for side in _CORNER_SIDES:
         count = min(round(side / SPACING), len(before) // 2, len(after) // 2)
         if count < 2:
             break
-        ends = before[-count - 1], before[-1], after[count]
-        if (curves := _curves_through(*ends, depth)) is None:
+        first, last, tip = before[-count - 1], after[count], before[-1]
+        chords = np.diff(np.array([first, tip, last])[:, :2] @ (1, 1j))
+        curvature = (
+            2 * abs(np.angle(chords[1] * chords[0].conj())) / max(abs(chords).min(), SPACING)
+        )
+        needed = passing_depth(look_ahead, curvature)
+        if curvature > _MAX_CURVATURE or needed > depth:
+            break
+        if not (
+            curves := _curves_through(first, after[0] + (tip - after[0]) * needed / depth, last)
+        ):
             continue
         new, old = np.vstack(curves), np.vstack([before[-count:], after[:count]])
         has_room = _clearances(new, environment).min() >= _needed_clearances(old, environment).min()
         if has_room and not _meets_rules(new[:, :2], environment.space.rules):
             kept = before[: -count - 1], after[count + 1 :]
-            return np.vstack([kept[0], curves[0]]), np.vstack([curves[1], kept[1]])
+            return np.vstack([kept[0], curves[0]]), np.vstack([curves[1], kept[1]]), needed
     return None
 
 
-def _curves_through(
-    first: Floats, middle: Floats, last: Floats, depth: float
-) -> tuple[Floats, Floats] | None:
-    """Two cubic curves that are driven forwards, unless they would be cut by over `depth` [m]."""
+def _curves_through(first: Floats, middle: Floats, last: Floats) -> tuple[Floats, Floats] | None:
+    """Two cubic curves between three poses, if they can be driven forwards."""
     a, b, c = (complex(*pose[:2]) for pose in (first, middle, last))
     leaving, arriving = cmath.rect(1, first[HEADING]), cmath.rect(1, last[HEADING])
     if min(((b - a) / leaving).real, ((c - b) / arriving).real) <= SPACING:
         return None
-    turn = cmath.phase((c - b) / (b - a))
-    tangent = cmath.rect(1, cmath.phase(b - a) + turn / 2)
-    curvature = 2 * abs(turn) / min(abs(b - a), abs(c - b))  # At the middle [1/m].
-    if _CORNER_CUT * curvature > depth:
-        return None
+    tangent = cmath.rect(1, cmath.phase(b - a) + cmath.phase((c - b) / (b - a)) / 2)
     return _hermite(a, leaving, b, tangent), _hermite(b, tangent, c, arriving)
 
 
@@ -120,7 +134,7 @@ def _hermite(start: complex, leaving: complex, end: complex, arriving: complex) 
     """The cubic curve between two points [m], with a unit tangent at each."""
     t, chord = np.linspace(0, 1, 50), abs(end - start)
     bend = chord * t * (1 - t) * ((1 - t) * leaving - t * arriving)
-    points: Complexes = start + t**2 * (3 - 2 * t) * (end - start) + bend
+    points = np.asarray(start + t**2 * (3 - 2 * t) * (end - start) + bend, complex)
     return resampled(np.column_stack([points.real, points.imag, np.angle(np.gradient(points))]))[0]
 
 
@@ -133,7 +147,7 @@ def _meets_rules(points: Floats, rules: SiteRules) -> bool:
 def _needed_clearances(poses: Floats, environment: Environment) -> Floats:
     """What a changed path must keep in place of each pose of the plan [m]."""
     planned = _clearances(poses, environment)
-    share = np.minimum(planned, _ENOUGH_CLEARANCE) / 2
+    share = np.minimum(_CLEARANCE_SHARE * planned, _ENOUGH_CLEARANCE)
     return np.maximum(share, np.minimum(planned, environment.clearance))
 
 

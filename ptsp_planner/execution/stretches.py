@@ -22,6 +22,7 @@ from ptsp_planner.environment.environment import Environment
 from ptsp_planner.execution.path_shaping import (
     SPACING,
     led_into,
+    passing_depth,
     resampled,
     rounded_corner,
     straight_on,
@@ -33,11 +34,26 @@ from ptsp_planner.mission.mission import Mission, final_goal_of
 from ptsp_planner.validation.schedule import JobDrive
 from ptsp_planner.vehicles.vehicle import HEADING
 
+_STOPPING_DEPTH = 0.16  # How far a stretch enters a goal in which the vehicle stops [m].
 _CHORD = 0.5  # The direction in which it ends is taken over this length [m].
 _SEARCH_DISTANCE = 2.0  # Along the path, a little above that of the stock controllers [m].
 _TRACKING_ERROR = 0.15  # [m]
-_PREFERRED_CLEARANCE = 0.3  # [m]
+_PREFERRED_CLEARANCE = 0.12  # For a controller that keeps to its path [m].
+_CORNER_CUT = 0.25  # One that looks ahead cuts a right angle by this share of that distance.
 _RUN_OUT = 2.0  # The stock MPPI slows down from 1.4 m before the end of its path [m].
+
+
+class ControllerTraits(NamedTuple):
+    """What is known of Nav2's controller and goal checker. By default they are the stock ones.
+
+    Attributes:
+        tolerance, heading_tolerance: How near to the end of a path it stops, in [m] and [rad].
+        look_ahead: It steers for a point this far ahead [m], and so cuts curves. MPPI does not.
+    """
+
+    tolerance: float = 0.25
+    heading_tolerance: float = 0.25
+    look_ahead: float = 0.6
 
 
 class Stretch(NamedTuple):
@@ -52,6 +68,7 @@ class Stretch(NamedTuple):
         place: Where it ends: a goal, a charger or the end, with no task; or None between those.
         goal, charger: The index of that place, if it is one.
         stops: Whether the vehicle must stop at the end.
+        is_rounded: Whether the next stretch goes on from the aim with no corner.
     """
 
     poses: Floats
@@ -62,6 +79,7 @@ class Stretch(NamedTuple):
     goal: int | None
     charger: int | None
     stops: bool
+    is_rounded: bool
 
 
 class _Visit(NamedTuple):
@@ -91,27 +109,35 @@ class _Part:
 
 
 def stretches_of(
-    reference: Reference, goals: tuple[Goal, ...], environment: Environment, tolerance: float
+    reference: Reference,
+    goals: tuple[Goal, ...],
+    environment: Environment,
+    traits: ControllerTraits,
 ) -> list[Stretch]:
-    """The stretches for a goal checker of that `tolerance` [m]. The `goals` are the true ones."""
+    """The `goals` are the true ones, where the reference's may be smaller."""
+    tolerance = traits.tolerance
     parts = list(_parts(reference, _visits(reference, goals, environment), environment, tolerance))
     for part in parts:
         if part.visit.place is not None and not part.visit.is_view and len(part.poses) > 1:
-            poses, part.depth = led_into(part.visit.place, part.poses, environment)
+            wanted = _STOPPING_DEPTH if part.visit.stops else passing_depth(traits.look_ahead)
+            poses, part.depth = led_into(part.visit.place, part.poses, wanted, environment)
             part.reshape(poses)
     for part, following in pairwise(parts):
-        _round_corner(part, following, environment)
+        _round_corner(part, following, traits.look_ahead, environment)
     return [
         _stretch(part, following, environment, tolerance)
         for part, following in zip_longest(parts, parts[1:])
     ]
 
 
-def with_room_for_nav2(mission: Mission, environment: Environment) -> tuple[Mission, Environment]:
+def with_room_for_nav2(
+    mission: Mission, environment: Environment, traits: ControllerTraits
+) -> tuple[Mission, Environment]:
     """Both with a preferred clearance, unless they have one: Nav2's controllers cut corners."""
     if mission.preferred_clearance is not None:
         return mission, environment
-    mission = mission.model_copy(update={"preferred_clearance": _PREFERRED_CLEARANCE})
+    preferred = _PREFERRED_CLEARANCE + _CORNER_CUT * traits.look_ahead
+    mission = mission.model_copy(update={"preferred_clearance": preferred})
     parts = environment.model, environment.space, environment.clearance, wall_rules_of(mission)
     shared = environment.cspace, environment.length_bound
     return mission, Environment(*parts, cspace=shared[0], length_bound=shared[1])
@@ -188,14 +214,16 @@ def _doubling_back(poses: Floats, tolerance: float) -> tuple[int, int] | None:
     return None
 
 
-def _round_corner(part: _Part, following: _Part, environment: Environment) -> None:
+def _round_corner(
+    part: _Part, following: _Part, look_ahead: float, environment: Environment
+) -> None:
     """Round the corner at a goal that is passed. A car's plan is round already."""
     if part.visit.stops or turn_rate_entry(environment.model) is None:
         return
-    if corner := rounded_corner(part.poses, following.poses, part.depth, environment):
+    if corner := rounded_corner(part.poses, following.poses, part.depth, look_ahead, environment):
         part.reshape(corner[0])
         following.reshape(corner[1])
-        part.is_rounded = True
+        part.depth, part.is_rounded = corner[2], True
 
 
 def _stretch(
@@ -206,7 +234,8 @@ def _stretch(
     if aim == 0:
         poses = onward = np.array([last, last])
     else:
-        overshoot = straight_on(last, direction, tolerance - part.depth / 2)
+        spare = max(part.depth - _STOPPING_DEPTH / 2, 0.0)
+        overshoot = straight_on(last, direction, tolerance - spare)
         poses = np.vstack([poses[:-1], last, until_collision(overshoot, environment)])
         if part.is_rounded and following is not None:
             onward = np.vstack([part.poses, following.poses[1 : round(_RUN_OUT / SPACING)]])
@@ -215,7 +244,15 @@ def _stretch(
             onward = np.vstack([poses, run_out])
     onward = poses if visit.stops or _doubling_back(onward, tolerance) else onward
     return Stretch(
-        poses, onward, aim, part.states, visit.place, visit.goal, visit.charger, visit.stops
+        poses,
+        onward,
+        aim,
+        part.states,
+        visit.place,
+        visit.goal,
+        visit.charger,
+        visit.stops,
+        part.is_rounded,
     )
 
 

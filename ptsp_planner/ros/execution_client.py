@@ -110,8 +110,8 @@ class ExecutionClient:
         self._services, self._parameters = services, parameters
         file, timeout = parameters.nav2_params, parameters.client_timeout
         server = ControllerServer() if file is None else read_controller_server(file)
-        self._tolerance, self._nav2 = (
-            server.tolerance,
+        self.traits, self._nav2 = (
+            server.traits,
             Nav2Client(runner, server, parameters.patience),
         )
         action = endpoints.PLAN_MOTION.name
@@ -138,7 +138,7 @@ class ExecutionClient:
         mission, environment = planned.mission, planned.environment
         reference, header = reference_of(mission, environment, planned.plan), Header()
         header.frame_id, limits = planned.scene.frame, environment.speed_limits(reference.states)
-        stretches = stretches_of(reference, mission.goals, environment, self._tolerance.position)
+        stretches = stretches_of(reference, mission.goals, environment, self.traits)
         return [stretch_to(header, stretch, limits) for stretch in stretches]
 
     def wait_for_rest(self, connection: RobotConnection, model: CompiledVehicle) -> None:
@@ -196,7 +196,7 @@ class ExecutionClient:
         plant, follower = TwistPlant(model, connection.robot_io, dt, parameters.latency), None
         if connection.uses_nav2:
             nav2, falls_back = self._nav2, parameters.nav2_fallback
-            follower = Nav2Follower(plant, model, nav2, self._tolerance, falls_back)
+            follower = Nav2Follower(plant, model, nav2, self.traits, falls_back)
         return Executor(
             *(planned.mission, planned.environment, plant, planned.plan.missed),
             Hooks(on_step, progress.on_replan, holds, handle.stopped, changes),

@@ -11,8 +11,9 @@ from ptsp_planner import Goal, InputError, Site, UnreachableError, World
 from ptsp_planner.environment.site import environment_of
 from ptsp_planner.execution.changes import DriveChanges, GoalChange
 from ptsp_planner.execution.executor import Executor, Hooks, RecoveryPolicy
-from ptsp_planner.execution.nav2_follower import GoalTolerance, Nav2Follower
+from ptsp_planner.execution.nav2_follower import Nav2Follower
 from ptsp_planner.execution.reference import reference_of
+from ptsp_planner.execution.stretches import ControllerTraits
 from ptsp_planner.execution.twist_plant import TwistPlant
 from robots import SluggishRobot
 
@@ -37,7 +38,7 @@ class Run:
             *(mission, environment, plant, ()),
             Hooks(self._on_step, changes=self.changes),
             RecoveryPolicy(0.0, 5.0, skips),
-            Nav2Follower(plant, environment.model, nav2, GoalTolerance())
+            Nav2Follower(plant, environment.model, nav2, ControllerTraits())
             if robot is nav2
             else None,
         )

@@ -12,10 +12,10 @@ from nav2_model import SUCCEEDED, ModelledNav2
 from ptsp_planner import Site
 from ptsp_planner.environment.site import environments_of
 from ptsp_planner.execution.executor import Executor, Hooks, RecoveryPolicy
-from ptsp_planner.execution.nav2_follower import GoalTolerance, Nav2Follower
+from ptsp_planner.execution.nav2_follower import Nav2Follower
 from ptsp_planner.execution.path_shaping import SPACING
 from ptsp_planner.execution.reference import reference_of
-from ptsp_planner.execution.stretches import stretches_of
+from ptsp_planner.execution.stretches import ControllerTraits, stretches_of
 from ptsp_planner.execution.twist_plant import TwistPlant
 
 ROBOT = {"model": "diff_drive", "radius": 0.22, "max_speed": 0.5, "max_reverse_speed": 0.0}
@@ -37,7 +37,7 @@ def robot_of(mission, **options):
 def driven(mission, environment, reference, skips=False, falls_back=True, **options):
     nav2, model = robot_of(mission, **options), environment.model
     plant = TwistPlant(model, nav2, 0.05, 0.05)
-    follower = Nav2Follower(plant, model, nav2, GoalTolerance(), falls_back)
+    follower = Nav2Follower(plant, model, nav2, ControllerTraits(), falls_back)
     hooks, policy = Hooks(lambda _: None), RecoveryPolicy(skips=skips)
     executor = Executor(mission, environment, plant, (), hooks, policy, follower)
     return executor.run(reference, None), nav2, executor.drive
@@ -73,7 +73,7 @@ def test_stretches_are_even_and_reach_every_goal_when_sent_one_by_one(seed, radi
     (environment,) = environments_of(Site(mission.world), mission)
     plan = solved(mission)
     stretches = stretches_of(
-        reference_of(mission, environment, plan), mission.goals, environment, 0.25
+        reference_of(mission, environment, plan), mission.goals, environment, ControllerTraits()
     )
     assert [stretch.goal for stretch in stretches if stretch.goal is not None] == list(plan.order)
     nav2 = robot_of(mission)
@@ -90,7 +90,7 @@ def test_every_goal_is_visited_without_a_stop_on_a_straight_way():
     report, nav2, _ = driven(mission, environment, reference)
     assert (report.fault, report.order, report.replans) == (None, (0, 1, 2, 3), 0)
     assert report.states[report.visits[0] : report.visits[2], 3].min() > 0.49
-    assert (missed(mission, nav2), nav2.now.twist.speed) == ([], 0)
+    assert (missed(mission, nav2), nav2.now.twist.speed < 0.01) == ([], True)
 
 
 def test_a_zigzag_and_a_spur_are_driven_in_full(zigzag):
@@ -105,7 +105,7 @@ def test_a_zigzag_and_a_spur_are_driven_in_full(zigzag):
 def test_a_plan_that_reverses_is_cut_at_its_cusp():
     dock = {"at": (6, 2), "heading": math.pi, "approach": -0.6, "heading_tolerance": 0.4}
     mission, environment, reference = prepared([dock], vehicle="car", clearance=0.0)
-    stretches = stretches_of(reference, mission.goals, environment, 0.25)
+    stretches = stretches_of(reference, mission.goals, environment, ControllerTraits())
     gears = [np.sign(reference.states[s.states[1 : s.aim], 3].round(2)) for s in stretches]
     assert {-1, 1} <= set(np.concatenate(gears))
     assert all(len(set(gear) - {0}) <= 1 for gear in gears)

@@ -23,7 +23,9 @@ def test_plugins_are_named_only_where_there_are_several(tmp_path):
         loose={"xy_goal_tolerance": 0.5},
         speed_limit_topic="limits",
     )
-    assert server == ("FollowPath", "precise", "", (0.05, 0.25), "limits")
+    assert server == ("FollowPath", "precise", "", (0.05, 0.25, 0.6), "limits")
+    assert read(tmp_path, FollowPath={"plugin": "a::MPPIController"}).traits.look_ahead == 0
+    assert read(tmp_path, FollowPath={"lookahead_dist": 1.5}).traits.look_ahead == 1.5
 
 
 @pytest.mark.parametrize("value", [0, -1, "wide"])

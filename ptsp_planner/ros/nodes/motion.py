@@ -184,7 +184,7 @@ class MotionNode:
         environment, skips = scene.environment, self._parameters.skip_unreachable
         skips |= request.skip_unreachable
         if follower == NAV2:
-            mission, environment = with_room_for_nav2(mission, environment)
+            mission, environment = with_room_for_nav2(mission, environment, self._execution.traits)
         handle.send_feedback(PlanMotion.Feedback(stage="preparing", total=task_count(mission)))
         self._display.clear(scene)
         self._display.mission(mission)

@@ -52,6 +52,7 @@
     real_time_factor: 1.0  # Simulated seconds in each real one.
     command_timeout: 0.5   # It brakes this long after the last command [s].
     odom_frame: odom       # The frame between the map's and the vehicle's.
+    base_frame: base_link  # The vehicle's frame.
 
 /**/ptsp_ship:
   ros__parameters:

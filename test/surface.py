@@ -10,6 +10,7 @@ import re
 import xml.etree.ElementTree as ET
 from contextlib import contextmanager
 from importlib import import_module
+from types import SimpleNamespace
 from typing import NamedTuple
 from unittest.mock import patch
 
@@ -144,10 +145,24 @@ def nodes_surface():
         for role in ROLES:
             with idle_node(role, []) as node:
                 lines += [*endpoint_surface(node), *node_parameter_surface(node)]
-        for role in ("motion", "vehicle"):
-            with idle_node(role, ["--ros-args", "-p", "stamped_cmd_vel:=true"]) as node:
-                lines += [f"{x} if stamped" for x in endpoint_surface(node) if "/cmd_vel" in x]
+        with idle_node("vehicle", ["--ros-args", "-p", "stamped_cmd_vel:=true"]) as node:
+            lines += [f"{x} if stamped" for x in endpoint_surface(node) if "/cmd_vel" in x]
+    lines += [*drive_surface(False), *(f"{line} if stamped" for line in drive_surface(True))]
     return [line.replace("std_msgs/msg/Empty", "tf2_msgs/msg/TFMessage") for line in lines]
+
+
+def drive_surface(stamped):
+    """What the motion node publishes only while it drives."""
+    from geometry_msgs.msg import Twist, TwistStamped
+
+    from ptsp_planner.ros.node_runner import NodeRunner
+    from ptsp_planner.ros.velocity_output import velocity_output
+
+    with NodeRunner("robot", []) as robot, NodeRunner("motion", []) as runner:
+        robot.node.create_subscription(TwistStamped if stamped else Twist, "cmd_vel", id, 1)
+        runner.start()
+        with velocity_output(runner, SimpleNamespace(base_frame=""), stamped, 60, lambda: False):
+            return [line for line in endpoint_surface(runner.node) if "/cmd_vel" in line]
 
 
 def endpoint_surface(node):

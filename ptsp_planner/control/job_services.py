@@ -43,18 +43,19 @@ class JobServices:
 
     def dwell(self, plant: Plant, index: int, at_all: bool = False) -> Iterator[Command]:
         """Stand until the goals up to a state are served: those with a dwell, or else `at_all`."""
-        due, log = self._due, self._log
+        due, log, in_place = self._due, self._log, self._log.time
         while due and due[0][1] <= index:
-            goal, in_place = due[0][0], log.time
+            goal = due[0][0]
             if not at_all and log.mission.goals[goal].dwell is None:
                 return
-            while not log.serve(goal):
+            if log.serve(goal):
+                due.popleft()
+                self.serve_in_passing()
+            elif log.is_in_place(goal) or log.time <= in_place + GRACE:
                 in_place = log.time if log.is_in_place(goal) else in_place
-                if log.time > in_place + GRACE:
-                    raise self._missed()
                 yield hold(plant)
-            due.popleft()
-            self.serve_in_passing()
+            else:
+                raise self._missed()
 
     def require_served(self, index: float) -> None:
         """Give up the plan if a goal is left that it visits before a state."""

@@ -40,6 +40,7 @@ class RvizGoals:
         self._transforms, self._radius, self._closed = transforms, radius, closed
         self._goals: list[Goal] = []
         self._driving = False
+        self._early_estimate: PoseWithCovarianceStamped | None = None
         self.start: Planar | None = None
         node, group = runner.node, ReentrantCallbackGroup()
         node.create_subscription(PointStamped, "clicked_point", log_and_ignore(self._on_click), 100)
@@ -54,7 +55,11 @@ class RvizGoals:
             node.create_service(Trigger, f"ptsp/{verb}_clicked", callback, callback_group=group)
 
     def show(self) -> None:
+        """Call it with each new map."""
         self._display.clicked(self._goals)
+        estimate, self._early_estimate = self._early_estimate, None
+        if estimate is not None:
+            log_and_ignore(self._on_initial_pose)(estimate)
 
     def _on_click(self, click: PointStamped) -> None:
         self._move_to_map(click.header, Pose(position=click.point), "the clicked point")
@@ -62,6 +67,9 @@ class RvizGoals:
         self.show()
 
     def _on_initial_pose(self, estimate: PoseWithCovarianceStamped) -> None:
+        if self._display.scene is None:  # Nav2 wants one soon, while this node still warms up.
+            self._early_estimate = estimate
+            return
         self._move_to_map(estimate.header, estimate.pose.pose, "the initial pose")
         self.start = pose_from(estimate.pose.pose, "the initial pose")
         self._display.vehicle(self.start)

@@ -129,7 +129,7 @@ def test_a_job_waits_dwells_looks_and_charges():
     battery = {"capacity": 20, "charge": 7, "reserve": 1, "per_metre": 1}
     keys = {"battery": battery, "chargers": [{"at": (6, 3), "radius": 0.4, "rate": 1}]}
     report, _, _ = driven(*prepared(goals, keep_order=True, objective="time", **keys))
-    assert (report.fault, report.order) == (None, (0, 1, 2))
+    assert (report.fault, report.order, report.replans) == (None, (0, 1, 2), 0)
     stops = {stop.goal: stop for stop in report.schedule}
     assert stops[0].departure - stops[0].start >= 12
     assert (stops[1].start >= 60, stops[None].charger, report.least_charge > 0.8) == (True, 0, True)

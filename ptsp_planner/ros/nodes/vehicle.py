@@ -53,7 +53,7 @@ class VehicleParameters(NodeParameters):
     command_timeout: Positive = Field(0.5, description="It brakes this long after a command [s].")
     stamped_cmd_vel: bool = Field(False, description="Take TwistStamped in place of Twist.")
     odom_frame: str = Field("odom", description="The frame between the map's and the vehicle's.")
-    base_frame: str = Field("", description="The vehicle's frame. Empty: base_link.")
+    base_frame: str = Field(USUAL_BASE_FRAME, description="The vehicle's frame.")
 
 
 class VehicleNode:

@@ -23,9 +23,9 @@ class ControllerModel:
     `refuses(now, is_navigating)` says where it finds no valid control.
     """
 
-    def __init__(self, x, y, heading, reverses=False, refuses=lambda *_: False):
+    def __init__(self, x, y, heading, refuses=lambda *_: False):
         self.now = Measurement(1000.0, x, y, heading, Twist())
-        self.reverses, self.refuses, self.limit = reverses, refuses, math.inf
+        self.refuses, self.limit = refuses, math.inf
         self.outcome, self.history, self.requests = SUCCEEDED, [self.now], []
 
     def follow_path(self, poses, is_navigating=False):
@@ -79,10 +79,9 @@ class ControllerModel:
 
     def _pursuit(self, path):
         carrot = next((point for point in path if abs(point) >= LOOK_AHEAD), path[-1])
-        sign = -1 if self.reverses and carrot.real < 0 else 1
-        if abs(bearing := cmath.phase(sign * carrot)) > math.pi / 4:
+        if abs(bearing := cmath.phase(carrot)) > math.pi / 4:
             return _turning(bearing)
-        speed = sign * min(self.limit, SPEED) * min(abs(carrot) / LOOK_AHEAD, 1)
+        speed = min(self.limit, SPEED) * min(abs(carrot) / LOOK_AHEAD, 1)
         return Twist(speed, speed * 2 * carrot.imag / abs(carrot) ** 2)
 
 

@@ -40,6 +40,8 @@ _TOLERANCE_SHARE = 0.7  # The share of a goal's heading tolerance and speed limi
 _NO_POSES: Floats = np.zeros((0, 3))
 _CORRECTIONS = 3
 _CORRECTION_SPEED = 0.2  # [m/s]
+_FACING = 0.2  # A correction sets out within this angle of its way [rad].
+_MAX_TURN = 3.1  # Nav2 would take more the other way round [rad].
 _REACTION_TIME = 0.7  # From a new speed limit to the start of braking [s].
 # Nav2's progress checker is quicker. These are for when it has none, or has died.
 _STALL_TIME, _STALL_DISTANCE = 60.0, 0.3  # [s], [m]
@@ -199,25 +201,45 @@ class Nav2Follower:
         for _ in range(_CORRECTIONS if turn_rate_entry(self._model) is not None else 0):
             if self._is_served(stretch) or self._is_in(stretch, margin=False):
                 return
-            self._nav2.follow_path(self._correction(stretch))
-            yield from self._wait(lambda: self._is_in(stretch))
-            yield from self.halt()
+            yield from self._correct_once(stretch)
         if not (self._is_served(stretch) or self._is_in(stretch, margin=False)):
             raise _NavigationError("was left by Nav2 outside its goal")
 
-    def _correction(self, stretch: Stretch) -> Floats:
-        """A path that ends beyond the aim by Nav2's tolerance, in position or else in heading."""
-        here, aim = np.array(self._plant.state[:3]), stretch.poses[stretch.aim]
-        limit = self._limits[stretch.states[-1]]
-        if not self._is_in(stretch, margin=False, at_heading=aim[HEADING]):
-            self._limit_speed(min(_CORRECTION_SPEED, limit))
-            return straight_path(here[:2], aim[:2], self._traits.tolerance)
-        self._limit_speed(limit)
-        turn = math.remainder(aim[HEADING] - here[HEADING], math.tau)
-        here[HEADING] += min(abs(turn) + self._traits.heading_tolerance, 3.0) * math.copysign(
-            1, turn
+    def _correct_once(self, stretch: Stretch) -> Iterator[object]:
+        """Drive straight to the aim, or if the vehicle is there, turn to its heading."""
+        plant, aim, limit = (
+            self._plant,
+            stretch.poses[stretch.aim],
+            self._limits[stretch.states[-1]],
         )
-        return np.array([here, here])
+        self._limit_speed(limit)
+        if self._is_in(stretch, margin=False, at_heading=aim[HEADING]):
+            yield from self._turn(aim[HEADING], lambda: self._is_in(stretch))
+            return
+        path = straight_path(np.array(plant.state[:2]), aim[:2], self._traits.tolerance)
+        # MPPI would shunt, and so get within its tolerance from another side.
+        yield from self._turn(
+            path[0, HEADING], lambda: abs(self._turn_to(path[0, HEADING])) < _FACING
+        )
+        self._limit_speed(min(_CORRECTION_SPEED, limit))
+        self._nav2.follow_path(path)
+        yield from self._wait(lambda: self._is_in(stretch, at_heading=aim[HEADING]))
+        yield from self.halt()
+
+    def _turn(self, heading: float, is_over: Callable[[], bool]) -> Iterator[object]:
+        """Turn on the spot, by a path whose heading is further on by Nav2's tolerance."""
+        if is_over():
+            return
+        pose, turn = np.array(self._plant.state[:3]), self._turn_to(heading)
+        pose[HEADING] += math.copysign(
+            min(abs(turn) + self._traits.heading_tolerance, _MAX_TURN), turn
+        )
+        self._nav2.follow_path(np.array([pose, pose]))
+        yield from self._wait(is_over)
+        yield from self.halt()
+
+    def _turn_to(self, heading: float) -> float:
+        return math.remainder(heading - self._plant.state[HEADING], math.tau)
 
     def _navigate(self, pose: Floats, is_over: Callable[[], bool]) -> Iterator[object]:
         self._status = self._status._replace(error=0.0)

@@ -34,8 +34,8 @@ def robot_of(mission, **options):
     return ModelledNav2(*mission.start.at, mission.start.heading, **options)
 
 
-def driven(mission, environment, reference, skips=False, falls_back=True, **options):
-    nav2, model = robot_of(mission, **options), environment.model
+def driven(mission, environment, reference, skips=False, falls_back=True, nav2=None, **options):
+    nav2, model = nav2 or robot_of(mission, **options), environment.model
     plant = TwistPlant(model, nav2, 0.05, 0.05)
     follower = Nav2Follower(plant, model, nav2, ControllerTraits(), falls_back)
     hooks, policy = Hooks(lambda _: None), RecoveryPolicy(skips=skips)
@@ -118,6 +118,18 @@ def test_a_heading_is_met_that_is_finer_than_nav2s_tolerance():
     assert (report.fault, report.replans) == (None, 0)
     assert math.dist(nav2.now[1:3], (5, 3)) <= 0.1
     assert abs(math.remainder(nav2.now.heading + 2, math.tau)) <= 0.1
+
+
+def test_a_goal_that_is_missed_is_gone_back_to_without_a_new_plan():
+    def drifts(now, _):
+        if 4.4 < now.x < 5.4 and len(nav2.requests) == 1:
+            nav2.now = now._replace(y=2.4)
+
+    mission, environment, reference = prepared(discs((5, 2), (8, 2), radius=0.15))
+    nav2 = robot_of(mission, refuses=drifts)
+    report, _, _ = driven(mission, environment, reference, nav2=nav2)
+    assert (report.fault, report.order, report.replans) == (None, (0, 1), 0)
+    assert len(nav2.requests) > 2
 
 
 def test_a_job_waits_dwells_looks_and_charges():

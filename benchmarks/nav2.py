@@ -44,7 +44,7 @@ CASES = {
     "dead-end": Case(OWN_MISSIONS / "nav2/dead-end.yaml", keeps_vehicle=True),
     "dwells": Case(OWN_MISSIONS / "nav2/dwells.yaml"),
     "obstacle": Case(
-        DEPOT, {"return_to_start": False, "goals": [{"at": (20.18, 7.02)}]}, (23.6, 5, 24.2, 6.2)
+        DEPOT, {"return_to_start": False, "goals": [{"at": (20.18, 7.02)}]}, (24.4, 5.6, 25.8, 5.9)
     ),
     "closed-aisle": Case(SPUR, box=(4.6, 3.2, 5.4, 3.4)),
 }
@@ -91,9 +91,10 @@ def stack(case: Case, params: Path, log: Any) -> Iterator[tuple[ptsp.Mission, Cl
             Client(patience=PATIENCE) as client,
         ):
             witness.place(*mission.start.at, mission.start.heading)
-            client.plan(iterations=200)  # It loads the compiled code.
             if case.box:
                 witness.load_map(known)
+                witness.place(*mission.start.at, mission.start.heading)
+            client.plan(iterations=200)  # It loads the compiled code.
             yield mission, client, witness
 
 

@@ -20,7 +20,7 @@
     # follow_map: false    # Follow the topic map even if a file is given.
     # costmap: ""          # The topic of a costmap, which takes the place of the map once it has come.
     vehicle: ""            # A preset, or a YAML file with a key vehicle. Empty: the mission's, or turtlebot3.
-    clearance: ""          # How far to keep from obstacles [m]. Empty: the mission's, or 0.1.
+    clearance: ""          # How far to keep from obstacles [m]. Empty: the mission's, or 0.1; with a costmap 0.05.
     preferred_clearance: "" # The same where there is room [m]; 0 for none. Empty: the mission's, or by the vehicle.
     keepout_mask: ""       # The YAML file of Nav2's keep-out mask. Empty: the mission's, or Nav2's topic.
     speed_mask: ""         # The YAML file of Nav2's speed mask. Empty: the mission's, or Nav2's topic.

@@ -4,6 +4,7 @@ Nav2's own word is never taken for a visit: a goal counts when the measured pose
 moment the next stretch replaces the running one, so the vehicle does not stop.
 """
 
+import cmath
 import logging
 import math
 from collections import Counter
@@ -11,6 +12,7 @@ from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
+import shapely
 
 from ptsp_planner.control.input_map import turn_rate_entry
 from ptsp_planner.control.job_log import JobLog
@@ -42,7 +44,7 @@ _CORRECTIONS = 3
 _CORRECTION_SPEED = 0.2  # [m/s]
 _FACING = 0.2  # A correction sets out within this angle of its way [rad].
 _MAX_TURN = 3.1  # Nav2 would take more the other way round [rad].
-_REACTION_TIME = 0.7  # From a new speed limit to the start of braking [s].
+_REACTION_TIME = 0.7  # From a message to Nav2 to the start of braking [s].
 # Nav2's progress checker is quicker. These are for when it has none, or has died.
 _STALL_TIME, _STALL_DISTANCE = 60.0, 0.3  # [s], [m]
 
@@ -244,7 +246,17 @@ class Nav2Follower:
     def _navigate(self, pose: Floats, is_over: Callable[[], bool]) -> Iterator[object]:
         self._status = self._status._replace(error=0.0)
         self._nav2.navigate_to(pose)
-        return self._wait(is_over)
+        for _ in self._wait(is_over):
+            yield None
+            x, y, heading, speed, *_ = self._plant.state
+            ahead = complex(x, y) + cmath.rect(self._stopping_distance(speed), heading)
+            way = shapely.LineString([(x, y), (ahead.real, ahead.imag)])
+            if self._environment.space.obstacles.intersects(way):  # Nav2 may not know of those.
+                raise DeviationError("was led by Nav2 towards a keep-out zone")
+
+    def _stopping_distance(self, speed: float) -> float:
+        """From a speed [m/s], with its sign [m]."""
+        return speed * (_REACTION_TIME + abs(speed) / self._model.vehicle.max_accel / 2)
 
     def _wait(self, is_over: Callable[[], bool]) -> Iterator[object]:
         """Step until something `is_over`, or Nav2 is done."""
@@ -270,8 +282,7 @@ class Nav2Follower:
         if stretch.place is not None and stretch.place.max_speed:
             near = slice(max(stretch.aim - _NEAR, 0), None)
             limits[near] = np.minimum(limits[near], _TOLERANCE_SHARE * stretch.place.max_speed)
-        braking = vehicle.max_speed * (_REACTION_TIME + vehicle.max_speed / vehicle.max_accel / 2)
-        ahead = math.ceil(braking / SPACING)
+        ahead = math.ceil(self._stopping_distance(vehicle.max_speed) / SPACING)
         padded = np.pad(limits, (0, count - len(limits) + ahead), "edge")
         return np.lib.stride_tricks.sliding_window_view(padded, ahead + 1).min(axis=1)
 

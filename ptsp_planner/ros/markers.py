@@ -26,8 +26,8 @@ _MESH, _TREE = (0.45, 0.55, 0.65, 0.5), (0.1, 0.65, 0.6, 0.7)
 _BODY, _NOSE = (0.05, 0.35, 0.85, 0.85), (1.0, 1.0, 1.0, 1.0)
 
 _LINES_ACROSS = 600
-_GOAL_TEXT, _ZONE_TEXT = 11, 9  # The heights of labels, in line widths.
-_SPACE_WIDTH = 0.3  # In heights of the text. RViz's own is a metre, whatever the height.
+_GOAL_TEXT, _ZONE_TEXT = 13, 10  # The heights of labels, in line widths.
+_SPACE_WIDTH = 0.55  # In heights of the text. RViz's own does not shrink with that.
 _TREE_SEGMENTS = 1500  # About the most to draw, since rclpy is slow for each point.
 _LAYER = 0.01  # Each kind is drawn this much [m] above the last, or they would flicker.
 

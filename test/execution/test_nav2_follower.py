@@ -166,6 +166,13 @@ def test_after_an_abort_it_plans_again_and_then_falls_back():
     assert nav2.requests[:4] == ["follow", "follow", "follow", "navigate"]
 
 
+def test_the_fallback_is_stopped_before_an_obstacle_that_nav2_does_not_know():
+    case = prepared(LINE[1:2], {"box": (6, 0, 7, 4)})
+    report, nav2, _ = driven(*case, refuses=lambda now, is_navigating: not is_navigating)
+    assert "was led by Nav2 towards a keep-out zone" in report.fault
+    assert 5 < nav2.now.x < 6
+
+
 @pytest.mark.parametrize("falls_back", [True, False])
 def test_a_goal_that_nothing_leads_to_fails_the_drive_or_is_skipped(falls_back):
     def refuses(now, _):

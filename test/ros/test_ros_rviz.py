@@ -97,7 +97,7 @@ def test_labels_neither_spread_nor_overprint(places):
     goals = [(Goal(at=(x, y)), "a b" + "c" * size, markers.WAITING) for x, y, size in places]
     texts = [m for m in drawn(markers.goal_markers("map", goals, 0.02, LabelLayout())) if m.text]
     assert len(texts) >= min(len(goals), 4)
-    assert all(0 < text.scale.x < text.scale.z / 2 for text in texts)
+    assert all(0 < text.scale.x < text.scale.z for text in texts)
     for one, other in itertools.combinations(texts, 2):
         (a, b), height = (one.pose.position, other.pose.position), one.scale.z
         width = 0.55 * height * len(one.text + other.text) / 2

@@ -29,6 +29,7 @@ from ptsp_planner.world.occupancy import OccupancyMap, read_map
 from ptsp_planner.world.space import World
 
 _USUAL_CLEARANCE = 0.1  # [m]
+_COSTMAP_CLEARANCE = 0.05  # A costmap's obstacles are about a cell thicker than a map's [m].
 _PLACEHOLDERS = {"world": {"bounds": (0, 0, 1, 1)}, "start": {"at": (0, 0)}, "goals": ()}
 _OF_THE_ROBOT = ("vehicle", "clearance", "preferred_clearance", "slow_near_obstacles")
 # In a costmap, every value below 100 is inflation, which the vehicle's own body stands for.
@@ -80,8 +81,9 @@ class MapNode:
             include={"clearance", "preferred_clearance"}, exclude_none=True
         )
         self._overrides = margins | ({"vehicle": files.vehicle} if files.vehicle else {})
+        clearance = _COSTMAP_CLEARANCE if parameters.costmap else _USUAL_CLEARANCE
         bare = self._with_masks(
-            _PLACEHOLDERS | {"clearance": _USUAL_CLEARANCE} | files.with_defaults() | margins
+            _PLACEHOLDERS | {"clearance": clearance} | files.with_defaults() | margins
         )
         self._spec = SceneSpec(parameters.frame, bare, False, None)
         self._scenes: dict[str, GetScene.Response] = {}

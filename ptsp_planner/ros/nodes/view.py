@@ -19,7 +19,7 @@ from ptsp_planner.ros.node_runner import LATCHED, NodeRunner
 from ptsp_planner.ros.parameters import NodeParameters
 from ptsp_planner.world.occupancy import OccupancyMap
 
-_PANELS = (420, 130)  # What the layout's panels and bars take of the window [pixels].
+_PANELS = (480, 100)  # What the layout's panels and bars take of the window [pixels].
 _MARGIN = 1.1
 
 _log = logging.getLogger(__name__)

@@ -24,7 +24,7 @@ from ptsp_planner.environment.clearance import least_clearance_at
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.execution.goal_log import DriveLog
 from ptsp_planner.execution.path_follower import FinalDeviationError, TrackingStatus
-from ptsp_planner.execution.path_shaping import SPACING, straight_path
+from ptsp_planner.execution.path_shaping import SPACING, distances_along, straight_path
 from ptsp_planner.execution.reference import Reference
 from ptsp_planner.execution.stretches import ControllerTraits, Stretch, stretches_of
 from ptsp_planner.mission.goal import window_of
@@ -44,6 +44,7 @@ _CORRECTIONS = 3
 _CORRECTION_SPEED = 0.2  # [m/s]
 _FACING = 0.2  # A correction sets out within this angle of its way [rad].
 _MAX_TURN = 3.1  # Nav2 would take more the other way round [rad].
+_LIMIT_MARGIN = 0.2  # A speed limit is lifted this far after its end [m].
 _REACTION_TIME = 0.7  # From a message to Nav2 to the start of braking [s].
 # Nav2's progress checker is quicker. These are for when it has none, or has died.
 _STALL_TIME, _STALL_DISTANCE = 60.0, 0.3  # [s], [m]
@@ -96,7 +97,7 @@ class Nav2Follower:
         self, reference: Reference, environment: Environment, log: DriveLog
     ) -> Iterator[TrackingStatus]:
         self._environment, self._log, self._status = environment, log, TrackingStatus(0, 0.0)
-        self._limits = environment.speed_limits(reference.states)
+        self._limits = self._limits_ahead(reference.states)
         if isinstance(log, JobLog):
             visits = [(goal, state) for state, goal in reference.visits]
             plan = JobDrive(reference.mission, self._model, reference.states, reference.dt, visits)
@@ -169,7 +170,6 @@ class Nav2Follower:
     def _drive_stretch(self, stretch: Stretch) -> Iterator[object]:
         """Until the vehicle has done what the stretch is for, or has missed that."""
         poses, index = stretch.poses if self._may_stop(stretch) else stretch.onward, 0
-        limits = self._limits_along(stretch, len(poses))
 
         def is_over() -> bool:
             if stretch.place is None:
@@ -180,14 +180,14 @@ class Nav2Follower:
         lead_in, self._lead_in = self._lead_in, _NO_POSES
         if is_over():
             return
-        self._limit_speed(limits[0])
+        self._limit_speed(self._limit_at(stretch, 0))
         self._nav2.follow_path(np.vstack([lead_in, poses]))
         for _ in self._wait(is_over):
             distances = np.hypot(*(poses[index : index + _SEARCH, :2] - self._plant.state[:2]).T)
             index += int(distances.argmin())
             state = int(stretch.states[min(index, stretch.aim)])
             self._status = TrackingStatus(state, float(distances.min()))
-            self._limit_speed(limits[index])
+            self._limit_speed(self._limit_at(stretch, index))
             yield None
             if self._services is not None and index < stretch.aim:
                 self._services.require_reserves(state)
@@ -209,20 +209,14 @@ class Nav2Follower:
 
     def _correct_once(self, stretch: Stretch) -> Iterator[object]:
         """Drive straight to the aim, or if the vehicle is there, turn to its heading."""
-        plant, aim, limit = (
-            self._plant,
-            stretch.poses[stretch.aim],
-            self._limits[stretch.states[-1]],
-        )
+        aim, limit = stretch.poses[stretch.aim], self._limit_at(stretch, stretch.aim)
         self._limit_speed(limit)
         if self._is_in(stretch, margin=False, at_heading=aim[HEADING]):
             yield from self._turn(aim[HEADING], lambda: self._is_in(stretch))
             return
-        path = straight_path(np.array(plant.state[:2]), aim[:2], self._traits.tolerance)
-        # MPPI would shunt, and so get within its tolerance from another side.
-        yield from self._turn(
-            path[0, HEADING], lambda: abs(self._turn_to(path[0, HEADING])) < _FACING
-        )
+        path = straight_path(np.array(self._plant.state[:2]), aim[:2], self._traits.tolerance)
+        bearing = path[0, HEADING]  # MPPI would shunt, and so end in its tolerance on another side.
+        yield from self._turn(bearing, lambda: abs(self._turn_to(bearing)) < _FACING)
         self._limit_speed(min(_CORRECTION_SPEED, limit))
         self._nav2.follow_path(path)
         yield from self._wait(lambda: self._is_in(stretch, at_heading=aim[HEADING]))
@@ -233,9 +227,8 @@ class Nav2Follower:
         if is_over():
             return
         pose, turn = np.array(self._plant.state[:3]), self._turn_to(heading)
-        pose[HEADING] += math.copysign(
-            min(abs(turn) + self._traits.heading_tolerance, _MAX_TURN), turn
-        )
+        further = min(abs(turn) + self._traits.heading_tolerance, _MAX_TURN)
+        pose[HEADING] += math.copysign(further, turn)
         self._nav2.follow_path(np.array([pose, pose]))
         yield from self._wait(is_over)
         yield from self.halt()
@@ -272,19 +265,26 @@ class Nav2Follower:
         except DeviationError as error:
             raise _NavigationError(str(error)) from None
 
-    def _limits_along(self, stretch: Stretch, count: int) -> Floats:
-        """For each pose, the lowest speed limit [m/s] within the vehicle's braking distance."""
-        vehicle, states = self._model.vehicle, stretch.states
-        ends = np.append(states[1:], states[-1])
-        limits = np.array(
-            [self._limits[a : b + 1].min() for a, b in zip(states, ends, strict=True)]
+    def _limits_ahead(self, states: Floats) -> Floats:
+        """For each state of a plan, the lowest speed limit [m/s] within the stopping distance."""
+        limits = self._environment.speed_limits(states)
+        if np.isinf(limits).all():
+            return limits
+        along, ahead = (
+            distances_along(states),
+            self._stopping_distance(self._model.vehicle.max_speed),
         )
-        if stretch.place is not None and stretch.place.max_speed:
-            near = slice(max(stretch.aim - _NEAR, 0), None)
-            limits[near] = np.minimum(limits[near], _TOLERANCE_SHARE * stretch.place.max_speed)
-        ahead = math.ceil(self._stopping_distance(vehicle.max_speed) / SPACING)
-        padded = np.pad(limits, (0, count - len(limits) + ahead), "edge")
-        return np.lib.stride_tricks.sliding_window_view(padded, ahead + 1).min(axis=1)
+        firsts, ends = (np.searchsorted(along, along + shift) for shift in (-_LIMIT_MARGIN, ahead))
+        return np.array([limits[first:end].min() for first, end in zip(firsts, ends, strict=True)])
+
+    def _limit_at(self, stretch: Stretch, index: int) -> float:
+        """The speed limit at a pose [m/s]. Near a goal, that of the goal counts too."""
+        limit = self._limits[stretch.states[min(index, stretch.aim)]]
+        own = stretch.place and stretch.place.max_speed
+        slowing = self._stopping_distance(self._model.vehicle.max_speed) / SPACING + _NEAR
+        return (
+            min(limit, _TOLERANCE_SHARE * own) if own and index >= stretch.aim - slowing else limit
+        )
 
     def _limit_speed(self, limit: float) -> None:
         """Nav2 would take a limit [m/s] above its own for a new top speed."""

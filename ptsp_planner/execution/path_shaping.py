@@ -33,11 +33,16 @@ _MAX_CURVATURE = 2.0  # MPPI is quicker if it stops and turns than in a tighter 
 _CURVE_ERROR = 0.07  # How far a controller may be from a wide curve [m].
 
 
+def distances_along(states: Floats) -> Floats:
+    """For each row, the length of the way to it [m]."""
+    return np.append(0, np.hypot(*np.diff(states[:, :2], axis=0).T).cumsum())
+
+
 def resampled(states: Floats) -> tuple[Floats, Ints]:
     """A path through some states, and the row that each pose stands for. A spot gives one."""
     poses = states[:, :3].copy()
     poses[:, HEADING] = np.unwrap(poses[:, HEADING])
-    along = np.append(0, np.hypot(*np.diff(poses[:, :2], axis=0).T).cumsum())
+    along = distances_along(poses)
     marks = np.linspace(0, along[-1], round(along[-1] / SPACING) + 1)
     even = np.column_stack([np.interp(marks, along, column) for column in poses.T])
     rows = np.searchsorted(along, marks, "right") - 1

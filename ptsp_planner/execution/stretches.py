@@ -104,7 +104,7 @@ class _Part:
     is_rounded: bool = False
 
     def reshape(self, poses: Floats) -> None:
-        rows = np.linspace(0, len(self.states) - 1, len(poses)).round().astype(int)
+        rows = np.linspace(len(self.states) - 1, 0, len(poses))[::-1].round().astype(int)
         self.poses, self.states = poses, self.states[rows]
 
 
@@ -218,7 +218,8 @@ def _round_corner(
     part: _Part, following: _Part, look_ahead: float, environment: Environment
 ) -> None:
     """Round the corner at a goal that is passed. A car's plan is round already."""
-    if part.visit.stops or turn_rate_entry(environment.model) is None:
+    has_approach = following.visit.place is not None and following.visit.place.approach
+    if part.visit.stops or has_approach or turn_rate_entry(environment.model) is None:
         return
     if corner := rounded_corner(part.poses, following.poses, part.depth, look_ahead, environment):
         part.reshape(corner[0])
@@ -243,17 +244,8 @@ def _stretch(
             run_out = until_collision(straight_on(poses[-1], direction, _RUN_OUT), environment)
             onward = np.vstack([poses, run_out])
     onward = poses if visit.stops or _doubling_back(onward, tolerance) else onward
-    return Stretch(
-        poses,
-        onward,
-        aim,
-        part.states,
-        visit.place,
-        visit.goal,
-        visit.charger,
-        visit.stops,
-        part.is_rounded,
-    )
+    ending = visit.place, visit.goal, visit.charger, visit.stops
+    return Stretch(poses, onward, aim, part.states, *ending, part.is_rounded)
 
 
 def _ending(part: _Part) -> tuple[Floats, float]:

@@ -110,10 +110,7 @@ class ExecutionClient:
         self._services, self._parameters = services, parameters
         file, timeout = parameters.nav2_params, parameters.client_timeout
         server = ControllerServer() if file is None else read_controller_server(file)
-        self.traits, self._nav2 = (
-            server.traits,
-            Nav2Client(runner, server, parameters.patience),
-        )
+        self.traits, self._nav2 = server.traits, Nav2Client(runner, server, parameters.patience)
         action = endpoints.PLAN_MOTION.name
         self._clients = None if timeout is None else ClientWatch(runner, action, timeout)
 
@@ -136,8 +133,9 @@ class ExecutionClient:
     def stretches(self, planned: PlannedDrive) -> list[msg.Stretch]:
         """For a user who has Nav2 drive them."""
         mission, environment = planned.mission, planned.environment
-        reference, header = reference_of(mission, environment, planned.plan), Header()
-        header.frame_id, limits = planned.scene.frame, environment.speed_limits(reference.states)
+        reference = reference_of(mission, environment, planned.plan)
+        header = Header(frame_id=planned.scene.frame)
+        limits = environment.speed_limits(reference.states)
         stretches = stretches_of(reference, mission.goals, environment, self.traits)
         return [stretch_to(header, stretch, limits) for stretch in stretches]
 

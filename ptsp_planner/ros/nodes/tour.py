@@ -187,8 +187,5 @@ def _solve(
         **constraints,
     )
     result.order, result.starts = tour.order[first:], list(tour.starts[first:])
-    result.cost, result.prize, result.optimal = (
-        float(tour.cost),
-        float(tour.prize),
-        bool(tour.optimal),
-    )
+    result.cost, result.prize = float(tour.cost), float(tour.prize)
+    result.optimal = bool(tour.optimal)

@@ -90,10 +90,12 @@ class Witness:
         node.create_subscription(OccupancyGrid, "global_costmap/costmap", self._on_costmap, LATCHED)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(node)
-        threading.Thread(target=self._executor.spin, daemon=True).start()
+        self._thread = threading.Thread(target=self._executor.spin, daemon=True)
+        self._thread.start()
 
     def close(self) -> None:
         self._executor.shutdown()
+        self._thread.join(1)
         self._context.shutdown()
 
     def place(self, x: float, y: float, heading: float) -> None:

@@ -24,7 +24,7 @@ from nav2_model import SUCCEEDED, TICK, ControllerModel
 from ptsp_planner.ros.convert import pose_from, pose_to, quaternion_to, time_to
 from ptsp_planner.ros.node_runner import LATCHED
 
-REAL_TIME_FACTOR = 3
+REAL_TIME_FACTOR = 2
 ODOM = (10.0, -3.0)  # The origin of the frame odom, on the map.
 PREEMPTED = 100
 

@@ -161,8 +161,12 @@ class Nav2Follower:
         _log.warning("the vehicle %s again; falling back on NavigateToPose", cause)
         yield from self.halt()
         self._limit_speed(self._limits[self._status.state : stretch.states[-1] + 1].min())
+        way = stretch.poses[stretch.aim], lambda: self._is_in(stretch)
         try:
-            yield from self._navigate(stretch.poses[stretch.aim], lambda: self._is_in(stretch))
+            try:
+                yield from self._navigate(*way)
+            except _NavigationError:  # Its behaviour tree gives a busy server only 20 ms to answer.
+                yield from self._navigate(*way)
             yield from self._correct(stretch)
         except DeviationError as error:
             raise FinalDeviationError(str(error)) from None

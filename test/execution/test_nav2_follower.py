@@ -181,7 +181,7 @@ def test_a_goal_that_nothing_leads_to_fails_the_drive_or_is_skipped(falls_back):
     case = prepared(LINE, keep_order=True)
     for skips in (False, True):
         report, robot, drive = driven(*case, skips, falls_back, refuses=refuses)
-        assert ("navigate" in robot.requests) == falls_back
+        assert robot.requests.count("navigate") == (2 if falls_back else 0)
         if skips:
             assert (report.fault, report.order, drive.skipped) == (None, (0, 2), (1,))
         else:

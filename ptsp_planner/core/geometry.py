@@ -14,6 +14,11 @@ def as_points(numbers: ArrayLike) -> Floats:
     return np.array(numbers, complex, order="C")[..., None].view(float)
 
 
+def distances_along(states: Floats) -> Floats:
+    """For each row that begins with x and y, the length of the way to it [m]."""
+    return np.append(0, np.hypot(*np.diff(states[:, :2], axis=0).T).cumsum())
+
+
 @kernel
 def wrapped(angle: float) -> float:
     """The same angle [rad] within [-pi, pi)."""

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from ptsp_planner.core.arrays import Floats
-from ptsp_planner.core.geometry import as_points
+from ptsp_planner.core.geometry import as_points, distances_along
 from ptsp_planner.drawing.colours import (
     ALARM,
     GOAL,
@@ -132,7 +132,7 @@ def draw_fleet_path(axes: Axes, plan: Plan, vehicle: int, name: str) -> None:
 
 def draw_vehicle(axes: Axes, model: CompiledVehicle, states: Floats) -> None:
     """Outlines at both ends of a trajectory, at its cusps, and evenly along it."""
-    driven = np.append(0, np.hypot(*np.diff(states[:, :2], axis=0).T).cumsum())
+    driven = distances_along(states)
     apart = 3 * sum(max(body.length, body.width) for body in model.bodies)
     places = np.linspace(0, driven[-1], min(int(driven[-1] / apart) + 2, _MAX_OUTLINES))
     moving = np.flatnonzero(np.abs(states[:, SPEED]) > REST_SPEED)

@@ -20,11 +20,12 @@ from ptsp_planner.control.job_services import DeviationError, JobServices
 from ptsp_planner.control.lqr_tracker import halt, hold
 from ptsp_planner.control.plant import Plant
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.geometry import distances_along
 from ptsp_planner.environment.clearance import least_clearance_at
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.execution.goal_log import DriveLog
 from ptsp_planner.execution.path_follower import FinalDeviationError, TrackingStatus
-from ptsp_planner.execution.path_shaping import SPACING, distances_along, straight_path
+from ptsp_planner.execution.path_shaping import SPACING, straight_path
 from ptsp_planner.execution.reference import Reference
 from ptsp_planner.execution.stretches import ControllerTraits, Stretch, stretches_of
 from ptsp_planner.mission.goal import window_of
@@ -220,7 +221,7 @@ class Nav2Follower:
             return
         path = straight_path(np.array(self._plant.state[:2]), aim[:2], self._traits.tolerance)
         bearing = path[0, HEADING]  # MPPI would shunt, and so end in its tolerance on another side.
-        yield from self._turn(bearing, lambda: abs(self._turn_to(bearing)) < _FACING)
+        yield from self._turn(bearing, lambda: abs(self._heading_error(bearing)) < _FACING)
         self._limit_speed(min(_CORRECTION_SPEED, limit))
         self._nav2.follow_path(path)
         yield from self._wait(lambda: self._is_in(stretch, at_heading=aim[HEADING]))
@@ -230,14 +231,14 @@ class Nav2Follower:
         """Turn on the spot, by a path whose heading is further on by Nav2's tolerance."""
         if is_over():
             return
-        pose, turn = np.array(self._plant.state[:3]), self._turn_to(heading)
+        pose, turn = np.array(self._plant.state[:3]), self._heading_error(heading)
         further = min(abs(turn) + self._traits.heading_tolerance, _MAX_TURN)
         pose[HEADING] += math.copysign(further, turn)
         self._nav2.follow_path(np.array([pose, pose]))
         yield from self._wait(is_over)
         yield from self.halt()
 
-    def _turn_to(self, heading: float) -> float:
+    def _heading_error(self, heading: float) -> float:
         return math.remainder(heading - self._plant.state[HEADING], math.tau)
 
     def _navigate(self, pose: Floats, is_over: Callable[[], bool]) -> Iterator[object]:

@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.core.geometry import distances_along
 from ptsp_planner.environment.clearance import clearances_at
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.goal import Goal
@@ -20,22 +21,13 @@ from ptsp_planner.world.rules import SiteRules, in_zone
 SPACING = 0.05  # [m]. MPPI's stock critics count poses, and assume this.
 
 _DEPTH_SHARE = 0.8  # A path enters its goal by at most this share of the inradius.
-_LEAD_IN = 1.5  # Over this length it bends towards that point [m].
+_BEND_LENGTH = 1.5  # Over this length a path bends into its goal [m].
 _ENOUGH_CLEARANCE = 0.15  # A changed path must keep this [m], or else most of what the plan has.
 _CLEARANCE_SHARE = 0.8
-_CORNER_SIDES = (
-    3.5,
-    2.5,
-    1.6,
-    1.0,
-)  # How far before and after a corner to round it, by preference [m].
+# How far before and after a corner its curve begins and ends [m]. The first that fits is taken.
+_CORNER_SIDES = (3.5, 2.5, 1.6, 1.0)
 _MAX_CURVATURE = 2.0  # MPPI is quicker if it stops and turns than in a tighter curve [1/m].
 _CURVE_ERROR = 0.07  # How far a controller may be from a wide curve [m].
-
-
-def distances_along(states: Floats) -> Floats:
-    """For each row, the length of the way to it [m]."""
-    return np.append(0, np.hypot(*np.diff(states[:, :2], axis=0).T).cumsum())
 
 
 def resampled(states: Floats) -> tuple[Floats, Ints]:
@@ -80,7 +72,7 @@ def led_into(
 ) -> tuple[Floats, float]:
     """The path, bent so that it ends deep in a place, and that depth: the `wanted` [m], or less."""
     to_go = SPACING * np.arange(len(poses))[::-1] - abs(place.approach or 0.0)
-    share = np.clip(1 - to_go / max(min(_LEAD_IN, to_go[0]), SPACING), 0, 1)
+    share = np.clip(1 - to_go / max(min(_BEND_LENGTH, to_go[0]), SPACING), 0, 1)
     weights, is_bent = share**2 * (3 - 2 * share), share > 0
     needed = _needed_clearances(poses[is_bent], environment)
     shape, end = shape_of(place), shapely.Point(poses[-1, :2])
@@ -107,15 +99,13 @@ def rounded_corner(
             break
         first, last, tip = before[-count - 1], after[count], before[-1]
         chords = np.diff(np.array([first, tip, last])[:, :2] @ (1, 1j))
-        curvature = (
-            2 * abs(np.angle(chords[1] * chords[0].conj())) / max(abs(chords).min(), SPACING)
-        )
+        turn = np.angle(chords[1] * chords[0].conj())
+        curvature = 2 * abs(turn) / max(abs(chords).min(), SPACING)
         needed = passing_depth(look_ahead, curvature)
         if curvature > _MAX_CURVATURE or needed > depth:
             break
-        if not (
-            curves := _curves_through(first, after[0] + (tip - after[0]) * needed / depth, last)
-        ):
+        middle = after[0] + (tip - after[0]) * needed / depth
+        if not (curves := _curves_through(first, middle, last)):
             continue
         new, old = np.vstack(curves), np.vstack([before[-count:], after[:count]])
         has_room = _clearances(new, environment).min() >= _needed_clearances(old, environment).min()

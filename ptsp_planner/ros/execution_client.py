@@ -42,7 +42,8 @@ from ptsp_planner.ros.servers import RequestHandle
 from ptsp_planner.ros.velocity_output import velocity_output
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 
-TRACKER, NAV2 = FOLLOWERS = ("tracker", "nav2")
+NAV2 = "nav2"
+FOLLOWERS = ("tracker", NAV2)
 
 _BRAKING_STEP = 0.05  # [s]
 _PLANNING_TIME = 2.0  # What a job allows for a replan [s].

@@ -18,7 +18,8 @@ from ptsp_planner.world.occupancy import FilterMask
 from ptsp_planner.world.raster import rasterised
 
 _DELAY = 0.1  # In which the other nodes fetch a new scene, before drawing takes the GIL [s].
-_SHARE, _LONGEST_PAUSE = 0.05, 5.0  # Of the time, at most, for drawing a changing costmap; [s].
+_DRAWING_FRACTION = 0.05  # A costmap changes all the time, so drawing gets this share of a core.
+_LONGEST_PAUSE = 5.0  # Between two drawings [s].
 _NO_MASK = FilterMask(np.zeros((1, 1), np.int8), 1.0, (0.0, 0.0))  # RViz refuses an empty grid.
 
 
@@ -43,7 +44,8 @@ class SiteDisplay:
         self._runner.closing.wait(_DELAY)
         began = time.thread_time()
         self._draw(*self._latest)
-        self._runner.closing.wait(min((time.thread_time() - began) / _SHARE, _LONGEST_PAUSE))
+        pause = (time.thread_time() - began) / _DRAWING_FRACTION
+        self._runner.closing.wait(min(pause, _LONGEST_PAUSE))
 
     def _draw(self, scene: Scene, triangles: Floats) -> None:
         space, header = scene.environment.space, self._runner.header(scene.frame)

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 
 from ptsp_planner.core.arrays import Bools, Floats
-from ptsp_planner.core.geometry import as_points
+from ptsp_planner.core.geometry import as_points, distances_along
 from ptsp_planner.mission.goal import UNSEEN_TIP, Goal, depth_of
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.tasks import Tasks
@@ -67,7 +67,7 @@ def approached(goal: Goal, states: Floats, from_start: bool = True) -> Bools:
     """
     assert goal.approach is not None
     assert goal.heading is not None
-    driven = np.append(0, np.hypot(*np.diff(states[:, :2], axis=0).T).cumsum())
+    driven = distances_along(states)
     in_gear = states[:, SPEED] * np.sign(goal.approach) >= -REST_SPEED
     lined_up = in_gear & _is_facing(states[:, HEADING], goal.heading, goal.heading_tolerance)
     last_astray = np.maximum.accumulate(np.where(lined_up, -np.inf, driven))

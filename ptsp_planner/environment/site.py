@@ -34,11 +34,11 @@ class Site:
 
 
 def site_for(world: World, site: Site | None) -> Site:
-    """The given site, once it is checked against the world, or else a new one."""
+    """The given site, once it is checked against the still world, or else a new one."""
     if site is None:
         return Site(world)
     require_kind("site", site, Site)
-    if site.world != world:
+    if site.world.model_copy(update={"moving_obstacles": world.moving_obstacles}) != world:
         raise InputError("the site was made for another world than the mission's")
     return site
 

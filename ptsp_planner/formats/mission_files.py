@@ -13,10 +13,10 @@ from ptsp_planner.core.file_paths import PathLike, find_file
 from ptsp_planner.core.io.document import Document
 from ptsp_planner.core.io.json_file import read_json
 from ptsp_planner.core.io.yaml_file import read_yaml
-from ptsp_planner.core.schema import Count, KeyPath, Schema, Versioned
+from ptsp_planner.core.schema import Count, KeyPath, Schema, Versioned, numbers
 from ptsp_planner.mission.fleet import Fleet, agents_of
 from ptsp_planner.mission.mission import Mission
-from ptsp_planner.mission.plan import FleetPlan, Plan
+from ptsp_planner.mission.plan import FleetPlan, Plan, Precedence
 from ptsp_planner.mission.schedule import ScheduledStop
 from ptsp_planner.vehicles.presets import AnyVehicle, preset
 from ptsp_planner.vehicles.vehicle import Vehicle
@@ -72,7 +72,7 @@ def _angles_of(mission: Mission | Fleet) -> Iterator[tuple[KeyPath, float | None
         yield ("goals", index, "heading"), goal.heading
         yield ("goals", index, "heading_tolerance"), goal.heading_tolerance
         yield ("goals", index, "camera_heading"), goal.camera_heading
-    for index, charger in enumerate(getattr(mission, "chargers", ())):
+    for index, charger in enumerate(mission.chargers):
         yield ("chargers", index, "heading"), charger.heading
 
 
@@ -175,10 +175,16 @@ class _PlanFile(_Figures):
         return Plan(**content)
 
 
+_PrecedenceRow = Annotated[tuple[Count, Count, Count, Count], numbers(*Precedence._fields)]
+
+
 class _FleetFile(_Figures):
     plans: tuple[_PlanFile, ...]
+    passing_order: tuple[_PrecedenceRow, ...] | None = None
 
     def as_plan(self) -> FleetPlan:
         content = {key: value for key, value in self if key != "version"}
         content["plans"] = tuple(plan.as_plan() for plan in self.plans)
+        if self.passing_order is not None:
+            content["passing_order"] = tuple(Precedence(*row) for row in self.passing_order)
         return FleetPlan(**content)

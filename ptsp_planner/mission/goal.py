@@ -35,6 +35,7 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "prize": ("optional", "priority", "reward", "score", "value", "profit"),
     "look_at": ("see", "view", "inspect", "observe"),
     "field_of_view": ("fov",),
+    "vehicles": ("robot", "robots", "assigned_to", "agent", "agents"),
     "heading": ("yaw", "theta", "orientation"),
     "at": ("position", "xy", "x", "y", "location"),
 }
@@ -81,6 +82,7 @@ class Goal(Region):
         look_at: In place of a shape: a point to see from within `range` [m].
         field_of_view, camera_heading: The camera's whole angle, and its direction from the
             vehicle's heading [rad]. By default it sees all round.
+        vehicles: In a fleet, the names of the only vehicles that may serve it.
         status: `done` or `dropped`, for a goal that is listed only to keep the others' indices.
     """
 
@@ -101,6 +103,7 @@ class Goal(Region):
     range: _Range | None = None
     field_of_view: Annotated[Positive, BeforeValidator(in_radians)] | None = None
     camera_heading: Angle | None = None
+    vehicles: Annotated[tuple[str, ...], BeforeValidator(_as_names)] = ()
     status: Literal["done", "dropped"] | None = None
 
     _synonyms: ClassVar[dict[str, tuple[str, ...]]] = SYNONYMS
@@ -158,7 +161,7 @@ class Charger(Goal):
 
     @model_validator(mode="after")
     def _is_no_task(self) -> "Charger":
-        if key := first_given(self, (*TASK_KEYS, "group", "status")):
+        if key := first_given(self, (*TASK_KEYS, "group", "vehicles", "status")):
             raise FieldError(key, "does not go with a charger")
         return self
 
@@ -218,5 +221,5 @@ def depth_of(goal: Goal, clearance: float) -> float:
 
 
 def label_of(index: int, name: str | None, kind: str = "goal") -> str:
-    """How messages name a goal or a charger."""
+    """How messages name a goal, a charger, a vehicle or a moving obstacle."""
     return f"{kind} {index}" if name is None else f"{kind} {index} ({printable(name)})"

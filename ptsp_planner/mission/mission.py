@@ -96,6 +96,16 @@ class MissionBase(Versioned):
     preferred_clearance: NonNegative | None = None
     slow_near_obstacles: SlowNearObstacles | None = None
     reverse_cost: Annotated[Number, Field(ge=1, le=_MAX_REVERSE_COST)] | None = None
+    keep_order: bool = False
+    max_duration: Annotated[Seconds, Field(gt=0)] | None = None
+    chargers: Annotated[tuple[Charger, ...], Field(max_length=MAX_CHARGERS)] = ()
+
+    _synonyms: ClassVar[dict[str, tuple[str, ...]]] = {
+        "keep_order": ("ordered", "order", "in_order", "sequence"),
+        "max_duration": ("deadline", "time_limit", "max_time", "shift"),
+        "capacity": ("max_load", "payload"),
+        "chargers": ("docks", "charging_stations"),
+    }
 
     @model_validator(mode="before")
     @classmethod
@@ -111,6 +121,11 @@ class MissionBase(Versioned):
             raise ValueError(f"{len(goals):,} are over the limit of {MAX_PLACES:,}")
         return () if goals is None else goals
 
+    @model_validator(mode="after")
+    def _goals_can_be_ordered(self) -> "MissionBase":
+        require_orderable(self.goals, self.keep_order)
+        return self
+
     def save(self, path: PathLike) -> None:
         """Write a mission file, atomically, from which `load_mission` gives an equal mission.
 
@@ -120,10 +135,29 @@ class MissionBase(Versioned):
 
 
 class Agent(Schema):
-    """A vehicle and its start."""
+    """A vehicle, its start, and all else that each vehicle of a fleet has for itself."""
 
     vehicle: AnyVehicle
     start: Start
+    end: Goal | None = None
+    capacity: Positive | None = None
+    battery: Battery | None = None
+
+    @field_validator("end", mode="before")
+    @classmethod
+    def _end_may_be_a_region(cls, end: Any) -> Any:
+        return (
+            dict(region_of(end)) if isinstance(end, Region) and not isinstance(end, Goal) else end
+        )
+
+    @model_validator(mode="after")
+    def _end_is_a_pose(self) -> "Agent":
+        if self.end is not None:
+            if fault := unsuitable_key(self.end, self.vehicle):
+                raise FieldError.at(("end", fault[0]), fault[1])
+            if key := first_given(self.end, (*TASK_KEYS, "vehicles", "status")):
+                raise FieldError.at(("end", key), "is for goals, not for the end")
+        return self
 
     @model_validator(mode="after")
     def _start_suits_the_vehicle(self) -> "Agent":
@@ -161,37 +195,18 @@ class Mission(Agent, MissionBase):
         battery, chargers: The battery, and the places at which it may be charged.
     """
 
-    end: Goal | None = None
     objective: Literal["distance", "time"] = "distance"
     terrain: Terrain | None = None
-    keep_order: bool = False
-    max_duration: Annotated[Seconds, Field(gt=0)] | None = None
-    capacity: Positive | None = None
-    battery: Battery | None = None
-    chargers: Annotated[tuple[Charger, ...], Field(max_length=MAX_CHARGERS)] = ()
-
-    _synonyms: ClassVar[dict[str, tuple[str, ...]]] = {
-        "keep_order": ("ordered", "order", "in_order", "sequence"),
-        "max_duration": ("deadline", "time_limit", "max_time", "shift"),
-        "capacity": ("max_load", "payload"),
-        "chargers": ("docks", "charging_stations"),
-    }
-
-    @field_validator("end", mode="before")
-    @classmethod
-    def _end_may_be_a_region(cls, end: Any) -> Any:
-        return (
-            dict(region_of(end)) if isinstance(end, Region) and not isinstance(end, Goal) else end
-        )
 
     @model_validator(mode="after")
     def _poses_suit_the_vehicle(self) -> "Mission":
-        places: list[tuple[KeyPath, Goal | None]] = [(("end",), self.end)]
-        places += [(("goals", index), goal) for index, goal in enumerate(self.goals)]
+        places: list[tuple[KeyPath, Goal]] = [(("goals", i), g) for i, g in enumerate(self.goals)]
         places += [(("chargers", index), charger) for index, charger in enumerate(self.chargers)]
         for place, goal in places:
-            if goal is not None and (fault := unsuitable_key(goal, self.vehicle)):
+            if fault := unsuitable_key(goal, self.vehicle):
                 raise FieldError.at((*place, fault[0]), fault[1])
+            if goal.vehicles:
+                raise FieldError.at((*place, "vehicles"), "is for fleets, which list vehicles")
         return self
 
     @model_validator(mode="after")
@@ -209,12 +224,15 @@ class Mission(Agent, MissionBase):
         return self
 
     @model_validator(mode="after")
+    def _can_give_way(self) -> "Mission":
+        if self.world.moving_obstacles and isinstance(self.vehicle, PhysicsVehicle):
+            raise FieldError.at(("world", "moving_obstacles"), "do not go with the model bullet")
+        return self
+
+    @model_validator(mode="after")
     def _tasks_can_be_stated(self) -> "Mission":
-        if self.end is not None and (key := first_given(self.end, (*TASK_KEYS, "status"))):
-            raise FieldError.at(("end", key), "is for goals, not for the end")
         if self.chargers and self.battery is None:
             raise FieldError("chargers", "go only with a battery")
-        require_orderable(self.goals, self.keep_order)
         if self.start.load is not None:
             loaded = load_on_board(self.goals, None, self.goals) or 0.0
             if self.start.load < loaded - 1e-9:
@@ -245,7 +263,7 @@ class Mission(Agent, MissionBase):
             added: New goals. They follow those that remain, which keep their order.
             dropped: The goals that are no longer wanted, by index or name.
             clearance: Another one, for when the tracker has used some up.
-            time: The mission's clock [s]. It is needed if there are windows or a `max_duration`.
+            time: The mission's clock [s]. Windows, `max_duration` and moving obstacles need it.
             charge: The battery's level. It is needed if there is a battery. One that is just out of
                 its range is taken to be at the limit.
             load: What is on board. By default it follows from the goals that are done.
@@ -257,26 +275,16 @@ class Mission(Agent, MissionBase):
             goal_indices("dropped", dropped, self.goals),
         )
         marked, added = with_statuses(self.goals, *chosen), as_list("added", added)
-        x, y, heading, speed, *further = _measured(CompiledVehicle(self.vehicle), state).tolist()
-        start = {"at": (x, y), "heading": heading, "speed": speed, "further": further}
-        start["time"] = self.start.time if time is None else time
-        start["load"] = load_on_board(self.goals, self.start.load, marked) if load is None else load
-        changes = {
+        on_board = load_on_board(self.goals, self.start.load, marked) if load is None else load
+        changes = moved_to(self, state, time, on_board, charge) | {
             "world": self.world if world is None else world,
-            "start": start,
             "goals": [*marked, *added] if keep_indices else with_added(marked, added),
             "return_to_start": False,
             "end": final_goal_of(self),
             "clearance": self.clearance if clearance is None else clearance,
-            "battery": self.battery
-            and dict(self.battery) | {"charge": self.battery.trimmed(charge)},
         }
-        if (charge is None) != (self.battery is None):
-            has, verb = ("no", "leave out") if self.battery is None else ("a", "give")
-            raise InputError(f"the mission has {has} battery, so {verb} the charge")
         rest = Mission(**dict(self) | changes)
-        if time is None and has_deadlines(rest):
-            raise InputError("give the time, since the mission has windows or a max_duration")
+        require_clock(rest, time)
         if load is None and (rest.start.load or 0.0) > (self.capacity or math.inf) + 1e-9:
             raise InputError(f"these goals put more than the capacity on board; {_DROP_HINT}")
         return (
@@ -284,6 +292,30 @@ class Mission(Agent, MissionBase):
             if keep_indices
             else rest.model_copy(update={"goals": tuple(only_open(rest.goals))})
         )
+
+
+def moved_to(
+    agent: Agent, state: ArrayLike, time: float | None, load: float | None, charge: float | None
+) -> dict[str, Any]:
+    """The `start` and the `battery` of an agent on its way. The arguments are as in `resumed`."""
+    x, y, heading, speed, *further = _measured(CompiledVehicle(agent.vehicle), state).tolist()
+    if (charge is None) != (agent.battery is None):
+        has, verb = ("no", "leave out") if agent.battery is None else ("a", "give")
+        raise InputError(f"the mission has {has} battery, so {verb} the charge")
+    start = {"at": (x, y), "heading": heading, "speed": speed, "further": further, "load": load}
+    return {
+        "start": start | {"time": agent.start.time if time is None else time},
+        "battery": agent.battery
+        and dict(agent.battery) | {"charge": agent.battery.trimmed(charge)},
+    }
+
+
+def require_clock(rest: MissionBase, time: float | None) -> None:
+    """Refuse to resume a mission that depends on the clock, if no `time` is given."""
+    if time is None and has_deadlines(rest):
+        raise InputError("give the time, since the mission has windows or a max_duration")
+    if time is None and rest.world.moving_obstacles:
+        raise InputError("give the time, since the world has moving obstacles")
 
 
 def _measured(model: CompiledVehicle, state: ArrayLike) -> Floats:
@@ -313,13 +345,12 @@ def start_state(model: CompiledVehicle, start: Start) -> Floats:
 
 def is_job(mission: MissionBase) -> bool:
     """Whether a mission has keys with which touching its goals is not enough."""
-    if not isinstance(mission, Mission):
-        return False
-    limits = mission.keep_order, mission.max_duration, mission.battery, mission.capacity
+    agents = getattr(mission, "vehicles", [mission])
+    limits = mission.keep_order, mission.max_duration, *(a.battery or a.capacity for a in agents)
     return any(limits) or any(first_given(goal, TASK_KEYS) for goal in mission.goals)
 
 
-def has_deadlines(mission: Mission) -> bool:
+def has_deadlines(mission: MissionBase) -> bool:
     return bool(mission.max_duration) or any(
         goal.window and not goal.status for goal in mission.goals
     )
@@ -340,7 +371,7 @@ def goal_label(mission: MissionBase, index: int) -> str:
     return label_of(index, mission.goals[index].name)
 
 
-def charger_label(mission: Mission, index: int) -> str:
+def charger_label(mission: MissionBase, index: int) -> str:
     return label_of(index, mission.chargers[index].name, "charger")
 
 

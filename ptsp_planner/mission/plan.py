@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,18 @@ from ptsp_planner.core.io.files import write_atomically
 from ptsp_planner.mission.schedule import ScheduledStop
 
 FINISHED = ("solved", "partial")  # The statuses of a plan that is more than an attempt.
+
+
+class Precedence(NamedTuple):
+    """A `vehicle` does not go beyond its `state` until the `other` has reached `other_state`.
+
+    All four are indices.
+    """
+
+    vehicle: int
+    state: int
+    other: int
+    other_state: int
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -90,8 +102,10 @@ class FleetPlan(_Result):
     """Trajectories that share a fleet's goals, begin at the same time and keep clear of each other.
 
     Attributes:
-        plans: One for each vehicle, with the fleet's indices of goals. A vehicle may wait at its
-            start, and stays where its plan ends.
+        plans: One for each vehicle, with the fleet's indices of goals. A vehicle stays where its
+            plan ends.
+        passing_order: Who passes each shared place first. Vehicles that keep to it do not meet,
+            however late they are. It is None if the plan's file gives none.
         length, lower_bound: Those of all the plans together [m].
         duration: Until the last vehicle has finished [s].
 
@@ -99,11 +113,13 @@ class FleetPlan(_Result):
     """
 
     plans: tuple[Plan, ...] = field(repr=False)
+    passing_order: tuple[Precedence, ...] | None = field(default=None, repr=False)
 
     def _content(self, in_full: bool) -> dict[str, Any]:
-        return super()._content(in_full) | {
-            "plans": [plan._content(in_full) for plan in self.plans]
-        }
+        content = super()._content(in_full)
+        if in_full and self.passing_order is not None:
+            content["passing_order"] = self.passing_order
+        return content | {"plans": [plan._content(in_full) for plan in self.plans]}
 
 
 def plans_of(plan: Plan | FleetPlan) -> Sequence[Plan]:

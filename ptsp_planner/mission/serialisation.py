@@ -14,7 +14,8 @@ from ptsp_planner.vehicles.presets import model_name
 from ptsp_planner.vehicles.vehicle import Vehicle
 
 _FIRST_KEYS = ("version", "world", "terrain", "name", "vehicle", "vehicles", "start", "goals")
-_USUALLY_UNSAID = ("time", "keep_order")  # Left out at their defaults, so a plain mission stays so.
+# These are left out at their defaults, so that a plain mission stays so.
+_USUALLY_UNSAID = ("time", "keep_order", "out_of_service")
 
 
 def save_mission(mission: BaseModel, path: Path) -> None:

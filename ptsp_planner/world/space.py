@@ -12,6 +12,7 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.limits import MAX_ZONES
 from ptsp_planner.core.schema import Schema
+from ptsp_planner.world.moving_obstacles import MovingObstacle
 from ptsp_planner.world.occupancy import (
     FilterMask,
     MapPath,
@@ -32,6 +33,7 @@ class World(Schema):
         zones: Slow zones, one-way lanes and costly zones.
         keepout_mask: Nav2's keep-out mask. A value of 100 is an obstacle, and a lower one a cost.
         speed_mask: Nav2's speed mask, or only its path.
+        moving_obstacles: Discs whose motion is known.
     """
 
     bounds: Box | None = None
@@ -40,6 +42,7 @@ class World(Schema):
     zones: Annotated[tuple[Zone, ...], Field(max_length=MAX_ZONES)] = ()
     keepout_mask: MapPath | None = None
     speed_mask: AnySpeedMask | None = None
+    moving_obstacles: Annotated[tuple[MovingObstacle, ...], Field(max_length=MAX_ZONES)] = ()
 
     @model_validator(mode="after")
     def _has_one_extent(self) -> "World":

@@ -3,7 +3,7 @@
 import pytest
 
 from builders import ROOT, field
-from ptsp_planner import Fleet, Goal, InputError, World, load_mission
+from ptsp_planner import Goal, InputError, World, load_mission
 
 BATTERY = {"capacity": 100, "reserve": 10}
 A, B = {"at": (5, 5), "name": "a"}, {"at": (9, 5), "name": "b"}
@@ -53,15 +53,6 @@ def test_a_job_that_makes_no_sense_is_refused(goals, changes, cause):
     with pytest.raises(InputError) as error:
         field(goals, **changes)
     assert cause in str(error.value)
-
-
-def test_a_fleet_refuses_the_keys_of_a_job():
-    fleet = {
-        "world": {"bounds": (0, 0, 9, 9)},
-        "vehicles": [{"vehicle": "amr", "start": {"at": (1, 1)}}],
-    }
-    with pytest.raises(InputError, match=r"goals\[0\].dwell: is for missions of one vehicle"):
-        Fleet(**fleet, goals=[A | {"dwell": 1}])
 
 
 @pytest.mark.parametrize("example", ["inspection", "delivery"])

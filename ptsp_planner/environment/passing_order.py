@@ -22,8 +22,7 @@ from ptsp_planner.environment.swept_hulls import (
 )
 from ptsp_planner.mission.fleet import Fleet
 from ptsp_planner.mission.plan import Plan, Precedence
-from ptsp_planner.mission.tasks import Tasks
-from ptsp_planner.validation.schedule import dwell_steps
+from ptsp_planner.validation.fleet_tasks import handovers
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.world.spatial_grid import GridSpec, cell_at, grid_around, sort_into_cells
 
@@ -70,19 +69,12 @@ def passing_order(
 
 def _service_rows(fleet: Fleet, plans: Sequence[Plan]) -> list[Ints]:
     """A row for each goal that comes `after` one that another vehicle serves."""
-    services = {
-        goal: (vehicle, visit)
-        for vehicle, plan in enumerate(plans)
-        for goal, visit in zip(plan.order, plan.visits, strict=True)
-    }
-    after, rows = Tasks(fleet.goals).after, []
-    for goal, (vehicle, visit) in services.items():
-        for earlier in services.keys() & after.get(goal, ()):
-            other, begins = services[earlier]
-            ends = min(begins + dwell_steps(fleet.goals[earlier].dwell, plans[other].dt), visit)
-            state = max(visit - 1, ends)
-            if other != vehicle and state < len(plans[vehicle].controls):
-                rows.append(np.array([vehicle, state, other, ends]))
+    rows = []
+    for service, earlier in handovers(fleet, plans):
+        ends = min(earlier.last, service.first)
+        state = max(service.first - 1, ends)
+        if state < len(plans[service.vehicle].controls):
+            rows.append(np.array([service.vehicle, state, earlier.vehicle, ends]))
     return rows
 
 

@@ -141,6 +141,8 @@ class _Figures(Versioned):
     iterations: Count = 0
     lower_bound: float = 0.0
     least_clearance: float | None = None
+    left_out: tuple[Count, ...] = ()
+    prize: float = 0.0
 
 
 class _StopRow(Schema):
@@ -163,8 +165,6 @@ class _PlanFile(_Figures):
     order: tuple[Count, ...] = ()
     visits: tuple[Count, ...] = ()
     schedule: tuple[_StopRow, ...] | None = None
-    left_out: tuple[Count, ...] = ()
-    prize: float = 0.0
 
     def as_plan(self) -> Plan:
         content = {key: value for key, value in self if key != "version"}

@@ -106,6 +106,7 @@ class FleetPlan(_Result):
             plan ends.
         passing_order: Who passes each shared place first. Vehicles that keep to it do not meet,
             however late they are. It is None if the plan's file gives none.
+        left_out, prize: For a job, the optional goals that no vehicle serves, and all the prizes.
         length, lower_bound: Those of all the plans together [m].
         duration: Until the last vehicle has finished [s].
 
@@ -114,9 +115,13 @@ class FleetPlan(_Result):
 
     plans: tuple[Plan, ...] = field(repr=False)
     passing_order: tuple[Precedence, ...] | None = field(default=None, repr=False)
+    left_out: tuple[int, ...] = field(default=(), repr=False)
+    prize: float = field(default=0.0, repr=False)
 
     def _content(self, in_full: bool) -> dict[str, Any]:
         content = super()._content(in_full)
+        if any(plan.schedule is not None for plan in self.plans):
+            content |= {"prize": self.prize, "left_out": self.left_out}
         if in_full and self.passing_order is not None:
             content["passing_order"] = self.passing_order
         return content | {"plans": [plan._content(in_full) for plan in self.plans]}

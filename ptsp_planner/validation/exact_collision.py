@@ -50,14 +50,14 @@ def body_radius(body: AnyBody) -> float:
 
 def collision_free(space: FreeSpace, body: AnyBody, poses: Floats, clearance: float) -> Bools:
     """For each pose of the body's centre, whether it is in free space with `clearance` [m]."""
-    shapes, reach = _shapes(body, poses), clearance + body_radius(body)
+    shapes, reach = shapes_of(body, poses), clearance + body_radius(body)
     inside = shapely.contains_properly(space.shape, shapes)
     return inside & ~shapely.dwithin(space.outline, shapes, reach) if reach else inside
 
 
 def gaps_of(space: FreeSpace, body: AnyBody, poses: Floats) -> Floats:
     """For each pose, the distance [m] from the body to the nearest edge of the free space."""
-    return shapely.distance(space.outline, _shapes(body, poses)) - body_radius(body)
+    return shapely.distance(space.outline, shapes_of(body, poses)) - body_radius(body)
 
 
 def too_close(
@@ -74,12 +74,13 @@ def too_close(
         near = np.hypot(*(poses[:, i, :2] - their_poses[:, j, :2]).T) <= span + clearance
         reach = clearance + body_radius(body) + body_radius(other)
         close[near] |= shapely.dwithin(
-            _shapes(body, poses[near, i]), _shapes(other, their_poses[near, j]), reach
+            shapes_of(body, poses[near, i]), shapes_of(other, their_poses[near, j]), reach
         )
     return close
 
 
-def _shapes(body: AnyBody, poses: Floats) -> NDArray[np.object_]:
+def shapes_of(body: AnyBody, poses: Floats) -> NDArray[np.object_]:
+    """The body in each pose, as a polygon, or a disc as its centre."""
     return (
         shapely.points(poses[:, :2]) if body.round else shapely.polygons(body_vertices(body, poses))
     )

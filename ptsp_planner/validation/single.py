@@ -4,7 +4,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Bools, Floats
 from ptsp_planner.core.spelling import place_label
-from ptsp_planner.mission.goal import Goal
+from ptsp_planner.mission.goal import Goal, label_of
 from ptsp_planner.mission.mission import (
     Mission,
     final_goal_of,
@@ -16,10 +16,11 @@ from ptsp_planner.mission.mission import (
 from ptsp_planner.mission.plan import FINISHED, Plan, path_length
 from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.validation.clearance import first_too_near
-from ptsp_planner.validation.exact_collision import TOLERANCE
+from ptsp_planner.validation.exact_collision import TOLERANCE, too_close
 from ptsp_planner.validation.goals import approached, reaches, reaches_last, wrapped_angles
 from ptsp_planner.validation.rules import Overshoot, broken_rule, excess, jerks_of
 from ptsp_planner.validation.tasks import task_faults
+from ptsp_planner.vehicles.bodies import Body
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.rest import REST_SPEED, at_rest
 from ptsp_planner.vehicles.vehicle import SPEED, Limit
@@ -38,21 +39,28 @@ def find_fault(
 ) -> str | None:
     """The first thing wrong with a plan. A partial plan may skip the goals that it lists."""
     try:
-        check_form(mission, plan, model.dynamics.state_size, len(model.control_limits))
-        _check_dynamics(mission, model, plan)
-        check_limits("state", plan.states, model.state_limits)
-        check_limits("control", plan.controls, model.control_limits)
-        poses = swept_poses(model, plan.states, plan.controls, plan.dt)
-        check_clearance(model, space, poses, INSTANTS_PER_STEP, mission.clearance)
-        check_rules(mission, model, space, plan.states, Overshoot())
-        accels = plan.controls.reshape(-1, len(model.control_limits))[:, model.accel_controls]
-        check_jerk(mission, model, accels, plan.dt)
+        check_motion(mission, model, space, plan)
         check_goals(mission, model, space, plan)
         check_ending(mission, model, plan)
         check_totals(plan)
     except FaultError as fault:
         return str(fault)
     return None
+
+
+def check_motion(mission: Mission, model: CompiledVehicle, space: FreeSpace, plan: Plan) -> Floats:
+    """Check all but the goals, the ending and the totals. Returns the `swept_poses`."""
+    check_form(mission, plan, model.dynamics.state_size, len(model.control_limits))
+    _check_dynamics(mission, model, plan)
+    check_limits("state", plan.states, model.state_limits)
+    check_limits("control", plan.controls, model.control_limits)
+    poses = swept_poses(model, plan.states, plan.controls, plan.dt)
+    check_clearance(model, space, poses, INSTANTS_PER_STEP, mission.clearance)
+    _check_moving_obstacles(mission, model, poses, plan.dt)
+    check_rules(mission, model, space, plan.states, Overshoot())
+    accels = plan.controls.reshape(-1, len(model.control_limits))[:, model.accel_controls]
+    check_jerk(mission, model, accels, plan.dt)
+    return poses
 
 
 def require(holds: object, fault: str) -> None:
@@ -136,6 +144,27 @@ def check_clearance(
         raise FaultError(f"{what} in step {instant // instants}, near {place_label(x, y)}")
 
 
+def _check_moving_obstacles(
+    mission: Mission, model: CompiledVehicle, poses: Floats, dt: float
+) -> None:
+    """They count only until the plan ends."""
+    times = mission.start.time + np.arange(len(poses)) * dt / INSTANTS_PER_STEP
+    meetings = []
+    for index, obstacle in enumerate(mission.world.moving_obstacles):
+        when, xs, ys = np.array(obstacle.path).T
+        present = np.flatnonzero((when[0] <= times) & (times <= when[-1]))
+        centres = np.dstack([np.interp(times[present], when, row)[:, None] for row in (xs, ys)])
+        disc = Body(2 * obstacle.radius, 2 * obstacle.radius, round=True)
+        close = too_close(model.bodies, poses[present], [disc], centres, mission.clearance)
+        if close.any():
+            meetings.append((present[close][0], label_of(index, obstacle.name, "moving obstacle")))
+    if meetings:
+        instant, label = min(meetings)
+        what = "less than the clearance to" if mission.clearance else "collision with"
+        where = place_label(*poses[instant, 0, :2])
+        raise FaultError(f"{what} {label} at {times[instant]:.2f} s, near {where}")
+
+
 def check_rules(
     mission: Mission, model: CompiledVehicle, space: FreeSpace, states: Floats, overshoot: Overshoot
 ) -> None:
@@ -159,16 +188,21 @@ def check_goals(mission: Mission, model: CompiledVehicle, space: FreeSpace, plan
         raise FaultError(fault)
 
 
-def _check_touches(mission: Mission, model: CompiledVehicle, plan: Plan) -> None:
-    """The goals of a plain mission count wherever the plan touches them."""
-    tasks, clearance = Tasks(mission.goals), mission.clearance
+def check_visits(mission: Mission, model: CompiledVehicle, plan: Plan) -> None:
+    """Each goal that the plan of a plain mission lists is reached where it says."""
     for index, visit in zip(plan.order, plan.visits, strict=True):
         goal, states = mission.goals[index], plan.states[: visit + 1]
-        if not reaches_last(goal, model, states, clearance):
+        if not reaches_last(goal, model, states, mission.clearance):
             fault = f"{goal_label(mission, index)} is not reached at state {visit}, as stated"
             if goal.max_speed == 0 and (motion := _residual_motion(model, states[-1])):
                 fault += f"; the vehicle must be at rest there{motion}"
             raise FaultError(fault + _crooked_approach(goal, states))
+
+
+def _check_touches(mission: Mission, model: CompiledVehicle, plan: Plan) -> None:
+    """The goals of a plain mission count wherever the plan touches them."""
+    check_visits(mission, model, plan)
+    tasks, clearance = Tasks(mission.goals), mission.clearance
     listed = plan.order + plan.missed if plan.status == "partial" else plan.order
     touched = tuple(
         index

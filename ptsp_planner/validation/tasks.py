@@ -1,7 +1,7 @@
 """The verifier's test of a job: services, windows, precedence, loads, duration and battery."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from typing import Any
 
 import numpy as np
@@ -47,11 +47,22 @@ def task_faults(
         drive.tasks.task_of[g] for g in drive.tasks.missed(plan.order + skipped)
     ):
         yield f"{task_label(mission, task)} is missed"
+    yield from _limit_faults(drive)
+    if plan.schedule is not None:
+        yield from misstatements(plan, with_schedule(mission, model, plan))
+
+
+def drive_faults(drive: JobDrive, space: FreeSpace, elsewhere: Set[int]) -> Iterator[str]:
+    """The rules that one vehicle of a fleet breaks, if the others serve the goals `elsewhere`."""
+    yield from _service_faults(drive, space)
+    yield from _order_faults(drive, elsewhere)
+    yield from _limit_faults(drive)
+
+
+def _limit_faults(drive: JobDrive) -> Iterator[str]:
     yield from _time_faults(drive)
     yield from _load_faults(drive)
     yield from _battery_faults(drive)
-    if plan.schedule is not None:
-        yield from _misstatements(plan, with_schedule(mission, model, plan))
 
 
 def _service_faults(drive: JobDrive, space: FreeSpace) -> Iterator[str]:
@@ -77,13 +88,16 @@ def _service_faults(drive: JobDrive, space: FreeSpace) -> Iterator[str]:
         free_from = end
 
 
-def _order_faults(drive: JobDrive) -> Iterator[str]:
+def _order_faults(drive: JobDrive, elsewhere: Set[int] = frozenset()) -> Iterator[str]:
     mission, served, highest = drive.mission, set[int](), 0
     for goal, _ in drive.services:
         label = goal_label(mission, goal)
         for other in drive.tasks.needs(goal) if goal in drive.tasks.after else ():
-            if other not in served:
-                kind = "its pickup, " if other == drive.tasks.pickups.get(goal) else ""
+            is_pickup = other == drive.tasks.pickups.get(goal)
+            if is_pickup and other in elsewhere:
+                yield f"{label} has its pickup, {goal_label(mission, other)}, on another vehicle"
+            elif other not in served and other not in elsewhere:
+                kind = "its pickup, " if is_pickup else ""
                 yield f"{label} does not come after {kind}{goal_label(mission, other)}"
         if mission.keep_order and goal < highest:
             yield f"{label} comes after {goal_label(mission, highest)}, but keep_order is set"
@@ -122,7 +136,9 @@ def _battery_faults(drive: JobDrive) -> Iterator[str]:
             yield f"the battery is {lacking:.4g} below its reserve at {where}"
 
 
-def _misstatements(stated: Plan, true: Plan) -> Iterator[str]:
+def misstatements(stated: Plan, true: Plan) -> Iterator[str]:
+    """Where a plan's schedule and prize differ from the true ones."""
+
     def rows(plan: Plan) -> Any:
         return np.array([dataclasses.astuple(stop) for stop in plan.schedule or ()], float)
 

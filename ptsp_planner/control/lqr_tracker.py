@@ -44,9 +44,9 @@ class LqrTracker:
     ) -> None:
         self._reference, self._model = reference, environment.model
         self._slow_goals = {k: goal for k, goal in visits.items() if goal.max_speed is not None}
-        self._gains = _riccati_gains(environment, reference)
+        self._gains = riccati_gains(environment, reference)
         self._speed_limits = environment.speed_limits(reference.states).tolist()
-        self._max_position_error = _ERROR_SATURATION * _POSITION_ERROR * environment.scales.size
+        self._max_position_error = max_position_error(environment)
         self._inputs, self._turn_entry = input_map(self._model), turn_rate_entry(self._model)
         self._further_rates = [  # The controls that drive a turn rate or a side speed.
             control
@@ -142,7 +142,12 @@ def hold(plant: Plant) -> Command:
     return command
 
 
-def _riccati_gains(environment: Environment, reference: Trajectory) -> Floats:
+def max_position_error(environment: Environment) -> float:
+    """The error [m] at which the feedback saturates."""
+    return _ERROR_SATURATION * _POSITION_ERROR * environment.scales.size
+
+
+def riccati_gains(environment: Environment, reference: Trajectory) -> Floats:
     """The feedback gain matrix of each step, by the backward Riccati recursion."""
     states, inputs = reference.states, reference.inputs
     size, controls = states.shape[1], inputs.shape[1] - 1

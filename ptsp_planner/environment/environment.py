@@ -1,7 +1,6 @@
 """The planning environment: a world prepared for one vehicle."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import shapely
@@ -23,9 +22,9 @@ from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.vehicle import SPEED
 from ptsp_planner.world.edge_index import EdgeIndex
 from ptsp_planner.world.erosion import erosion_error
-from ptsp_planner.world.space import FreeSpace, with_obstacles
+from ptsp_planner.world.space import FreeSpace
 
-_STILL = 1e-7  # A rate at which a step moves a state by far less than the verifier's tolerance.
+STILL = 1e-7  # A rate at which a step moves a state by far less than the verifier's tolerance.
 
 
 class Environment:
@@ -106,14 +105,14 @@ class Environment:
     def stands_still(self, state: Floats) -> bool:
         """Whether a state stays as it is with no control, so that a wait can repeat it."""
         no_control = np.zeros((1, len(self.model.control_limits)))
-        return bool(np.abs(self.model.rates_of(state[None], no_control)).max() <= _STILL)
+        return bool(np.abs(self.model.rates_of(state[None], no_control)).max() <= STILL)
 
     def may_wait(self, trajectory: Trajectory, index: int) -> bool:
         """Whether a wait can be put in at a state. With a limit on jerk, it follows no braking."""
         control = trajectory.control_before(index)
         if (
             control is not None
-            and np.abs(control[self.rules.accel_controls]).max(initial=0) > _STILL
+            and np.abs(control[self.rules.accel_controls]).max(initial=0) > STILL
         ):
             return False
         return self.stands_still(trajectory.states[index])
@@ -157,12 +156,3 @@ class Environment:
         """This environment with a smaller `clearance` [m]. The meshes stay as they are."""
         parts, dt = (self.model, self.space, clearance), self.scales.dt
         return Environment(*parts, dt=dt, cspace=self.cspace, cost_model=self.cost_model)
-
-    def avoiding(self, areas: Sequence[shapely.Geometry]) -> "Environment":
-        """This environment with more obstacles. The lower bound and the rules ignore them."""
-        return Environment(
-            *(self.model, with_obstacles(self.space, list(areas)), self.clearance),
-            dt=self.scales.dt,
-            length_bound=self.length_bound,
-            cost_model=self.cost_model,
-        )

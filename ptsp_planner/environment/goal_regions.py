@@ -71,7 +71,7 @@ class GoalChecker:
 
     def meets(self, goal: int, state: Floats) -> bool:
         """Whether a state meets a goal, whatever the way there."""
-        return _meets(self.arrays, goal, state, self._speeds_of(state[None])[0])
+        return meets_goal(self.arrays, goal, state, *self._speeds_of(state[None])[0])
 
     def is_approached(self, goal: int, states: Floats, from_start: bool = True) -> bool:
         """Whether a drive, or unless `from_start` its last part, ends as a goal's approach asks."""
@@ -125,20 +125,20 @@ def _first_visits(goals: GoalArrays, states: Floats, speeds: Floats) -> Ints:
         ):
             continue
         for i in range(len(states)):
-            if _meets(goals, goal, states[i], speeds[i]):
+            if meets_goal(goals, goal, states[i], speeds[i, 0], speeds[i, 1]):
                 visits[goal] = i
                 break
     return visits
 
 
 @no_alloc_kernel
-def _meets(goals: GoalArrays, goal: int, state: Floats, speeds: Floats) -> bool:
-    """Whether a state meets a goal. `speeds` are its speed [m/s] and turn rate [rad/s]."""
+def meets_goal(goals: GoalArrays, goal: int, state: Floats, speed: float, turn_rate: float) -> bool:
+    """Whether a state meets a goal, at its `speed` [m/s] and `turn_rate` [rad/s]."""
     rows = goals.rows
     limit = rows[goal, GOAL_SPEED]
-    if abs(state[SPEED]) > limit or speeds[0] > max(limit, REST_SPEED):
+    if abs(state[SPEED]) > limit or speed > max(limit, REST_SPEED):
         return False
-    if limit <= SPEED_ROUNDING and not at_rest(speeds[0], speeds[1]):
+    if limit <= SPEED_ROUNDING and not at_rest(speed, turn_rate):
         return False
     if heading_error(goals, goal, state) > rows[goal, GOAL_TOLERANCE]:
         return False

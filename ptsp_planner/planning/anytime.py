@@ -128,10 +128,9 @@ class AnytimeRunner(Generic[Result]):
         planner, budget = self._planner, self._budget
         if planner.best is None or planner.best is self._offered:
             return
-        self._offered, candidate = planner.best, planner.plan()
+        began, self._offered, candidate = budget.elapsed, planner.best, planner.plan()
         if self._best and planner.cost_of(candidate) >= planner.cost_of(self._best):
             return  # The search has begun again, after a fault.
-        began = budget.elapsed
         if fault := planner.fault_in(candidate):
             _log.warning("the verifier turned a plan down, so the search goes on: %s", fault)
             planner.discard()

@@ -13,9 +13,9 @@ from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.jit import has_compiled
 from ptsp_planner.environment.site import Site, environments_of, site_for
 from ptsp_planner.mission.errors import UnfinishedError
-from ptsp_planner.mission.fleet import Fleet
+from ptsp_planner.mission.fleet import Fleet, agents_of
 from ptsp_planner.mission.mission import Mission, task_count
-from ptsp_planner.mission.plan import FleetPlan, Plan
+from ptsp_planner.mission.plan import FleetPlan, Plan, plans_of
 from ptsp_planner.planning.fleet.problem import FleetProblem
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.targets import warn_of_unreachable
@@ -23,6 +23,7 @@ from ptsp_planner.planning.search import SearchOptions, solve
 from ptsp_planner.planning.warm_up import compile_all_kernels
 from ptsp_planner.tours.solve import SOLVERS
 from ptsp_planner.vehicles.physics_vehicle import PhysicsVehicle
+from ptsp_planner.vehicles.vehicle import Vehicle
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -39,7 +40,7 @@ class _Options(TypedDict, total=False):
     solver: str
     workers: int
     site: Site | None
-    earlier: Plan | None
+    earlier: Plan | FleetPlan | None
     stop: Stop | None
     on_progress: OnProgress | None
 
@@ -59,7 +60,7 @@ def plan(
     solver: str = "auto",
     workers: int = 1,
     site: Site | None = None,
-    earlier: Plan | None = None,
+    earlier: Plan | FleetPlan | None = None,
     stop: Stop | None = None,
     on_progress: OnProgress | None = None,
 ) -> Plan | FleetPlan:
@@ -79,7 +80,7 @@ def plan(
         solver: The solver of the tours that guide the tree, as in `solve_tour`.
         workers: The number of threads that compute the cost-to-go and improve the plan.
         site: The mission's world, as earlier calls have prepared it.
-        earlier: A plan that the vehicle has been following, as a warm start.
+        earlier: A plan that the vehicle or the fleet has been following, as a warm start.
         stop: Polled often, from any of the threads; True ends the search as `time_limit` does.
         on_progress: Called a few times a second, and with each better plan that is verified.
 
@@ -140,17 +141,25 @@ def _finish_compiling(budget: Budget) -> None:
         compile_all_kernels()
 
 
-def _require_usable(earlier: Plan | None, mission: Mission | Fleet) -> None:
+def _require_usable(earlier: Plan | FleetPlan | None, mission: Mission | Fleet) -> None:
     if earlier is None:
         return
-    if isinstance(mission, Fleet):
-        raise InputError("a fleet cannot be planned from an earlier plan")
-    if isinstance(earlier, FleetPlan):
+    require_kind("earlier", earlier, Plan, FleetPlan)
+    if isinstance(earlier, FleetPlan) and not isinstance(mission, Fleet):
         raise InputError("the earlier plan is a fleet's, but the mission is for one vehicle")
-    require_kind("earlier", earlier, Plan)
-    if isinstance(mission.vehicle, PhysicsVehicle):
+    if isinstance(mission, Fleet) and not isinstance(earlier, FleetPlan):
+        raise InputError("the earlier plan is one vehicle's, but the mission is for a fleet")
+    plans, agents = plans_of(earlier), agents_of(mission)
+    if len(plans) != len(agents):
+        raise InputError(f"the earlier plan is for {len(plans)} vehicles, not {len(agents)}")
+    for part, agent in zip(plans, agents, strict=True):
+        _require_fitting(part, agent.vehicle)
+
+
+def _require_fitting(earlier: Plan, vehicle: Vehicle) -> None:
+    if isinstance(vehicle, PhysicsVehicle):
         return  # Its commands hold only from its own start, so nothing of it is kept.
-    dynamics, steps = mission.vehicle.dynamics(), len(earlier.controls)
+    dynamics, steps = vehicle.dynamics(), len(earlier.controls)
     fits = earlier.states.shape == (steps + 1, dynamics.state_size)
     if not (fits and earlier.controls.size == steps * (len(dynamics.control_limits) + 1)):
         raise InputError("the earlier plan's states and controls do not fit the mission's vehicle")

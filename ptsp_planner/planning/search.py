@@ -15,6 +15,7 @@ from ptsp_planner.planning.fleet.problem import FleetProblem
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.remote import Guide
 from ptsp_planner.planning.jobs.planner import JobPlanner
+from ptsp_planner.planning.moving_obstacles import MovingObstaclePlanner
 from ptsp_planner.planning.physics.planner import PhysicsPlanner
 from ptsp_planner.planning.single import SingleVehiclePlanner
 from ptsp_planner.vehicles.physics_vehicle import PhysicsVehicle
@@ -41,7 +42,7 @@ class SearchOptions:
     seed: int = 0
     solver: str = "auto"
     workers: int = 1
-    earlier: Plan | None = None
+    earlier: Plan | FleetPlan | None = None
     guide: Guide | None = None
     stop: Stop | None = None
     on_progress: OnProgress | None = None
@@ -88,10 +89,15 @@ def _planner(
 ) -> AnytimePlanner[Any]:
     common = options.solver, options.seed, budget, pool
     if isinstance(problem, FleetProblem):
-        return FleetPlanner(problem, *common)
+        assert not isinstance(options.earlier, Plan)
+        return FleetPlanner(problem, *common, options.earlier)
+    assert not isinstance(options.earlier, FleetPlan)
     if isinstance(problem.mission.vehicle, PhysicsVehicle):
         return PhysicsPlanner(problem, *common, on_tree=options.on_tree)
     kind = JobPlanner if is_job(problem.mission) else SingleVehiclePlanner
-    return kind(
+    still = kind(
         problem, *common, earlier=options.earlier, guide=options.guide, on_tree=options.on_tree
     )
+    if problem.mission.world.moving_obstacles:
+        return MovingObstaclePlanner(problem, still, options.seed, budget, pool)
+    return still

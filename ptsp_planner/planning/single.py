@@ -4,13 +4,13 @@ import math
 from collections.abc import Generator
 from contextlib import closing
 from random import Random
-from typing import Protocol, TypeVar
 
 import numpy as np
 
 from ptsp_planner.control.path_command import Propagator
 from ptsp_planner.control.propagator import OdePropagator
 from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.counting import counted
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.clearance import least_clearance
@@ -24,6 +24,7 @@ from ptsp_planner.planning.guide.goal_ordering import TourHeuristic
 from ptsp_planner.planning.guide.objective import score_of
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.remote import Guide
+from ptsp_planner.planning.guide.targets import JobStop
 from ptsp_planner.planning.lattice.diagnosis import shortfall
 from ptsp_planner.planning.lattice.escape import Escape
 from ptsp_planner.planning.lattice.lattice import Lattice
@@ -34,13 +35,7 @@ from ptsp_planner.planning.lns.search import LnsSearch
 from ptsp_planner.planning.tree.vertex import Vertex
 from ptsp_planner.validation.single import find_fault
 
-_T = TypeVar("_T")
 _SMOOTHINGS, _LEAST_COMFORT = 4, 0.15  # The tries of `_smooth`, and its factor on time and effort.
-
-
-class _Counting(Protocol):
-    @property
-    def iterations(self) -> int: ...
 
 
 class SingleVehiclePlanner:
@@ -121,6 +116,16 @@ class SingleVehiclePlanner:
             return self._active.indices[furthest.goal_order.order[0]]
         return next(reversed(self._goals_on(self._furthest_trajectory())), None)
 
+    def stops_made(self) -> list[tuple[JobStop, int]]:
+        """The stops of the best trajectory but for its end, each with the index of its state.
+
+        A goal that the start itself meets has the target -1.
+        """
+        best, active = self.best or self._at_start, self._active
+        driven = zip(self.order, best.targets.tolist(), best.visits.tolist(), strict=False)
+        visits = [*((goal, -1, 0) for goal in active.met_at_start), *driven]
+        return [(JobStop(goal, None, target, target), visit) for goal, target, visit in visits]
+
     def steps(self) -> Generator[None, None, None]:
         problem = self._problem
         if not self._active.targets and problem.environment.model.is_at_rest(problem.start):
@@ -145,7 +150,7 @@ class SingleVehiclePlanner:
         )
         while True:
             first = first or self._lead_in.then(
-                (yield from self._counted(self._first, self._first.search())), self._headings
+                (yield from counted(self, self._first, self._first.search())), self._headings
             )
             self._consider(first)
             yield
@@ -221,22 +226,7 @@ class SingleVehiclePlanner:
     def _escape(self) -> Generator[None, None, None]:
         """Find the way from a start that lacks the clearance to a place that has it."""
         escape = Escape(self._problem, self._seed, self._budget)
-        self._fixed, self._lead_in = yield from self._counted(escape, escape.search())
-
-    def _counted(
-        self, search: _Counting, steps: Generator[None, None, _T]
-    ) -> Generator[None, None, _T]:
-        """The steps of a search, with its iterations added to those of this planner."""
-        others = self.iterations - search.iterations
-        while True:
-            try:
-                next(steps)
-            except StopIteration as stop:
-                result: _T = stop.value
-                return result
-            finally:
-                self.iterations = others + search.iterations
-            yield
+        self._fixed, self._lead_in = yield from counted(self, escape, escape.search())
 
     @lazy
     def _heuristic(self) -> TourHeuristic:

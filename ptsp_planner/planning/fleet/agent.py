@@ -1,79 +1,232 @@
-"""The planner of one agent of a fleet, for the goals allocated to it."""
+"""The planner of one agent of a fleet, for the route that is allocated to it."""
 
-import dataclasses
+import math
+from collections.abc import Generator, Mapping
+from random import Random
+from typing import NamedTuple
 
-import shapely
-
-from ptsp_planner.environment.clearance import least_clearance
-from ptsp_planner.environment.environment import Environment
-from ptsp_planner.mission.plan import Plan
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.counting import counted
+from ptsp_planner.core.workers import WorkerPool
+from ptsp_planner.environment.reservations import ReservationArrays, boxes_of, free_from
+from ptsp_planner.mission.goal import place_of
+from ptsp_planner.mission.mission import is_job
 from ptsp_planner.mission.trajectory import Trajectory
-from ptsp_planner.planning.fleet.start_delays import SweptVolume, swept_volume
+from ptsp_planner.planning.fleet.problem import FleetProblem
+from ptsp_planner.planning.guide.objective import score_of
+from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.guide.targets import JobStop
+from ptsp_planner.planning.jobs.planner import JobPlanner
 from ptsp_planner.planning.single import SingleVehiclePlanner
+from ptsp_planner.planning.spacetime import stops as s
+from ptsp_planner.planning.spacetime.giving_way import GivingWay
+from ptsp_planner.planning.spacetime.search import Nominal, nominal_of
+
+_CAUTIONS = (1.04, 1.5)  # The range of the factor on the energy that a vehicle charges for.
+_SLICE = 120  # The iterations for which the nominal planner runs at a time, once it has improved.
+
+
+class TimedMotion(NamedTuple):
+    """A vehicle's `trajectory` with its waits, which has a visit for each stop of its `route`.
+
+    Attributes:
+        boxes: Its swept boxes.
+        cost: Its steps, with the cost model's surcharges.
+    """
+
+    route: tuple[JobStop, ...]
+    trajectory: Trajectory
+    boxes: Floats
+    cost: float
+
+    @property
+    def visits(self) -> dict[int, int]:
+        """For each goal, the step at which its service begins."""
+        visits = zip(self.route, self.trajectory.visits.tolist(), strict=False)
+        return {stop.goal: visit for stop, visit in visits if stop.goal is not None}
+
+
+class SearchLimits(NamedTuple):
+    """What one search for a motion must keep to, in steps, and how it searches.
+
+    Attributes:
+        windows: For some goals, when their service may begin.
+        release: Before this, the vehicle only brakes and stands.
+        bound, effort, is_careful: As in `GivingWay.motions`.
+    """
+
+    windows: Mapping[int, tuple[float, float]] = {}
+    release: float = 0.0
+    bound: float = math.inf
+    effort: float = 1.0
+    is_careful: bool = False
 
 
 class AgentPlanner:
-    """Runs a `planner` for some `goals` of the fleet. It keeps out of the areas in `avoided`."""
+    """Plans a `member`'s motion along a `route`: alone, and among reservations.
+
+    Attributes:
+        route: The stops in order. Without tasks, the nominal planner may change that order.
+        alone: The best motion so far that heeds no other vehicle.
+        iterations: The work done.
+    """
 
     def __init__(
         self,
-        goals: list[int],
-        avoided: list[shapely.Geometry],
-        environment: Environment,
-        planner: SingleVehiclePlanner,
+        problem: FleetProblem,
+        member: int,
+        route: tuple[JobStop, ...],
+        solver: str,
+        seed: int,
+        budget: Budget,
+        pool: WorkerPool,
     ) -> None:
-        self.goals, self.avoided, self.planner = goals, avoided, planner
-        self._environment, self._steps = environment, planner.steps()
-        self._swept: tuple[Trajectory, SweptVolume] | None = None
+        self._fleet_problem, self._member, self._allocated = problem, member, route
+        self._places, self._mission = problem.places[member], problem.missions[member]
+        self._environment, self._rng = self._places.problem.environment, Random(seed)
+        self._options = solver, seed, budget, pool
+        self.route, self.iterations = route, 0
+        self.alone: TimedMotion | None = None
+        self._nominal: Nominal | None = None
+        self._planner: SingleVehiclePlanner | None = None
+        self._steps: Generator[None, None, None] | None = None
+        self._taken: Trajectory | None = None
+        self._legs = self._estimated_legs()
+        start = problem.starts[member]
+        self.giving_way = GivingWay(self._environment, self._places.heuristic, start, self._rng)
 
     @property
-    def priority(self) -> tuple[bool, bool, float]:
-        """Highest with no trajectory, then with an unimproved one, and then with the longest."""
-        return self.planner.best is None, not self.planner.improved, self.duration
+    def has_converged(self) -> bool:
+        """Whether its nominal motion is as good as it gets."""
+        stays = self.alone is not None and self.alone.trajectory.steps == 0
+        return stays or (self._planner is not None and self._planner.converged)
 
     @property
-    def duration(self) -> float:
-        """The duration of the best trajectory [s], or 0 if there is none."""
-        return self.planner.best.duration if self.planner.best else 0.0
+    def is_optimised(self) -> bool:
+        return self.has_converged or (self._planner is not None and self._planner.improved)
 
     @property
-    def order(self) -> list[int]:
-        """The goals that the best trajectory drives to."""
-        return [self.goals[goal] for goal in self.planner.order]
+    def has_nominal(self) -> bool:
+        return self._nominal is not None
 
-    def is_stuck(self, patience: float) -> bool:
-        """Whether there is no trajectory after about `patience` iterations for each goal."""
-        spent = self.planner.iterations > patience * (len(self.goals) + 4)
-        return spent and self.planner.best is None
+    @property
+    def estimate(self) -> float:
+        """About how long it drives [s]."""
+        return float(self._legs[:, 0].sum())
 
-    def stuck_at(self) -> int | None:
-        """If there is no trajectory, the goal that most likely prevents one."""
-        goal = self.planner.blocking_goal
-        return None if self.planner.best or goal is None else self.goals[goal]
-
-    def step(self) -> int:
-        """Run the planner until it next yields. Returns the iterations made."""
-        before = self.planner.iterations
-        next(self._steps, None)
-        return self.planner.iterations - before
+    @property
+    def blocking_stop(self) -> JobStop | None:
+        """The stop that most likely keeps it from having any motion."""
+        stops = [stop for stop in self._allocated if not stop.is_end]
+        if self._planner and self._planner.best is None:
+            goal = self._planner.blocking_goal
+            return None if goal is None else stops[goal]
+        served = self.giving_way.latest.served if self.giving_way.latest else 0
+        return self.route[min(served, len(stops) - 1)] if stops else None
 
     def close(self) -> None:
-        self._steps.close()
+        if self._steps is not None:
+            self._steps.close()
 
-    def volume(self) -> SweptVolume:
-        """The swept volume of the best trajectory, which must exist."""
-        best = self.planner.best
-        assert best is not None
-        if self._swept is None or self._swept[0] is not best:
-            self._swept = best, swept_volume(self._environment, best.states)
-        return self._swept[1]
+    def search(
+        self, reserved: ReservationArrays, limits: SearchLimits
+    ) -> Generator[None, None, TimedMotion | None]:
+        """The best motion that it finds among reservations, if any."""
+        stops, given = (
+            self._stops(reserved, limits),
+            (limits.effort, limits.bound, limits.is_careful),
+        )
+        steps = self.giving_way.motions(stops, reserved, self._nominal, *given)
+        found = yield from counted(self, self.giving_way, steps)
+        return min(map(self.motion_of, found), key=lambda motion: motion.cost, default=None)
 
-    def plan(self, failure: str = "stopped") -> Plan:
-        """The best plan, or else an attempt with the status `failure`, in the fleet's indices."""
-        plan = self.planner.plan() if self.planner.best else self.planner.attempt(failure)[0]
-        if self.avoided and self.planner.best:  # Avoided areas do not count as obstacles.
-            plan = dataclasses.replace(
-                plan, least_clearance=least_clearance(self._environment, self.planner.best)
-            )
-        order, missed = (tuple(self.goals[g] for g in own) for own in (plan.order, plan.missed))
-        return dataclasses.replace(plan, order=order, missed=missed)
+    def search_alone(
+        self, reserved: ReservationArrays, effort: float
+    ) -> Generator[None, None, bool]:
+        """Search for a better motion `alone`. Returns whether there is any."""
+        motion = yield from self.search(reserved, SearchLimits(effort=effort))
+        if motion and (self.alone is None or motion.cost < self.alone.cost):
+            self.alone = motion
+        return self.alone is not None
+
+    def refine(self, patience: float) -> Generator[None, None, bool]:
+        """Run the nominal planner for a while. Returns whether it has a new nominal motion.
+
+        It gives up if there is none after about `patience` iterations for each stop.
+        """
+        planner = self._planner = self._planner or self._new_planner()
+        self._steps = self._steps or planner.steps()
+        yield from counted(self, planner, self._run(planner, self._steps, patience))
+        if planner.best is None or planner.best is self._taken:
+            return False
+        self._taken, made = planner.best, planner.stops_made()
+        route = [self._allocated[stop.goal] for stop, _ in made if stop.goal is not None]
+        visits = [visit for stop, visit in made if stop.goal is not None]
+        for end in (stop for stop in self._allocated if stop.is_end):
+            route, visits = [*route, end], [*visits, planner.best.steps]
+        pairs = [(stop.target, visit) for stop, visit in zip(route, visits, strict=True)]
+        controls, dt = planner.best.inputs[:, :-1], self._environment.scales.dt
+        trajectory = Trajectory.of(planner.best.states, controls, dt, pairs)
+        self.route, self._nominal = tuple(route), nominal_of(self._environment, trajectory)
+        self._legs = self._nominal.legs()
+        return True
+
+    def teach(self) -> None:
+        """Let the estimates learn the legs of an optimised nominal motion."""
+        if self._nominal is not None and self.is_optimised:
+            targets = [self._places.start_of[self._member], *(stop.target for stop in self.route)]
+            self._places.estimates.learn_legs(targets, *self._legs.T)
+
+    def motion_of(self, trajectory: Trajectory) -> TimedMotion:
+        cost = score_of(self._mission, self._environment, trajectory.states)[0]
+        return TimedMotion(
+            self.route, trajectory, boxes_of(self._environment, trajectory.states), cost
+        )
+
+    def _run(
+        self, planner: SingleVehiclePlanner, steps: Generator[None, None, None], patience: float
+    ) -> Generator[None, None, None]:
+        """Up to the planner's first trajectory, its first improvement, or else for a slice."""
+        had, began = (planner.best is not None, planner.improved), planner.iterations
+        for _ in steps:
+            spent = planner.iterations - began
+            most = _SLICE if planner.best else patience * (len(self._allocated) + 4)
+            if planner.converged or spent >= most or had != (bool(planner.best), planner.improved):
+                return
+            yield
+
+    def _new_planner(self) -> SingleVehiclePlanner:
+        """For the places of the route, without its tasks. A job keeps its order."""
+        fleet, goals = self._fleet_problem.fleet, []
+        for stop in (stop for stop in self._allocated if not stop.is_end):
+            goal = fleet.goals[stop.goal] if stop.goal is not None else None
+            place = self._places.problem.active.goals[stop.target]
+            if goal is not None and goal.look_at is None and stop.charger is None:
+                place = place_of(goal).model_copy(update={"dwell": place.dwell})
+            goals.append(place.model_copy(update={"group": None}))
+        plain = {"max_duration": None, "battery": None, "capacity": None, "chargers": ()}
+        keeps_order = is_job(fleet) and len(goals) > 0
+        start = self._mission.start.model_copy(update={"load": None})
+        changes = plain | {"goals": tuple(goals), "keep_order": keeps_order, "start": start}
+        with self._fleet_problem.naming(self._member):
+            problem = PlanningProblem(self._mission.model_copy(update=changes), self._environment)
+        return (JobPlanner if keeps_order else SingleVehiclePlanner)(problem, *self._options)
+
+    def _estimated_legs(self) -> Floats:
+        """For each stop, the time [s] and the length [m] of the leg to it."""
+        targets = [self._places.start_of[self._member], *(stop.target for stop in self.route)]
+        return self._places.estimates.along(targets)
+
+    def _stops(self, reserved: ReservationArrays, limits: SearchLimits) -> s.Stops:
+        places, low, high = self._places, *_CAUTIONS
+        caution = low + (high - low) * self._rng.random() ** (3 if limits.is_careful else 0.5)
+        given = places.problem.goals.arrays, places.aims, self._legs, self._environment.scales.dt
+        stops = s.stops_of(self._mission, self.route, *given, caution)
+        for row, stop in zip(stops.table, self.route, strict=False):
+            if stop.goal is not None and stop.goal in limits.windows:
+                opens, closes = limits.windows[stop.goal]
+                row[s.OPENS], row[s.CLOSES] = max(row[s.OPENS], opens), min(row[s.CLOSES], closes)
+            if stop.is_end and self.alone is not None:
+                row[s.EARLIEST] = free_from(reserved, self.alone.boxes)
+        return stops._replace(release=float(limits.release))

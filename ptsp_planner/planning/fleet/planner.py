@@ -1,230 +1,282 @@
-"""The fleet planner: allocates goals, plans for each vehicle, and delays their starts."""
+"""The fleet planner: allocates the goals, coordinates the vehicles' motions, and improves both."""
 
-import dataclasses
-from collections.abc import Generator
+import math
+from collections.abc import Generator, Iterable, Mapping
 from random import Random
 
 import numpy as np
-import shapely
 
-from ptsp_planner.core.arrays import Ints
 from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.counting import counted
+from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.workers import WorkerPool
-from ptsp_planner.mission.errors import UnreachableError
-from ptsp_planner.mission.fleet import member_label, mission_of
-from ptsp_planner.mission.mission import goal_label, goals_label, task_count
-from ptsp_planner.mission.plan import FleetPlan, Plan
-from ptsp_planner.mission.tasks import Tasks
-from ptsp_planner.mission.trajectory import Trajectory
-from ptsp_planner.planning.fleet.agent import AgentPlanner
-from ptsp_planner.planning.fleet.allocation import TaskAllocation
+from ptsp_planner.environment.reservations import ReservationArrays
+from ptsp_planner.mission.fleet import member_label
+from ptsp_planner.mission.mission import charger_label, goal_label, goals_label, task_count
+from ptsp_planner.mission.plan import FleetPlan
+from ptsp_planner.planning.fleet.agent import AgentPlanner, SearchLimits, TimedMotion
+from ptsp_planner.planning.fleet.allocation import Allocation, TaskAllocation
+from ptsp_planner.planning.fleet.coordination import Coordinator, reservations_for
+from ptsp_planner.planning.fleet.improvement import FleetImprovement, cost_of
+from ptsp_planner.planning.fleet.plans import PlanBuilder
 from ptsp_planner.planning.fleet.problem import FleetProblem
-from ptsp_planner.planning.fleet.start_delays import DelayScheduler, SweptVolume
-from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.guide.objective import score_of
+from ptsp_planner.planning.guide.targets import JobStop
 from ptsp_planner.planning.single import SingleVehiclePlanner
 from ptsp_planner.validation.fleet import find_fleet_fault
 
+Motions = Mapping[int, TimedMotion]
+
 _MIN_IMPROVEMENT, _STALLED_ALLOCATIONS = 0.005, 3
 _FIRST_PATIENCE = 60.0  # Iterations for each goal, after which a vehicle is taken to be stuck.
-_SPEED_NOISE = 0.06  # The noise on each vehicle's speed from one allocation to the next.
-# An allocation is dropped at these multiples of the best makespan, and of its own estimate.
-_MAX_OVER_BEST, _MAX_OVER_ESTIMATE = 1.03, 1.4
+_SPEED_NOISE = 0.03  # The noise on each vehicle's speed from one allocation to the next.
+_MAX_OVER_BEST = 1.03  # An allocation is dropped if a vehicle alone takes this times the best.
+_CONFLICTS, _CONFLICTS_EACH = 20, 4  # The failures that one coordination may have.
+_MORE_CAUTION = 1.05  # The factor on the estimates after an allocation that was not kept.
+_TRIES_ALONE = 4
 
 
 class FleetPlanner:
     """Tries one allocation after another, each corrected by the times that the last really took.
 
     Attributes:
-        best: The plan with the least makespan so far.
+        best: The motions with the most prize, and then the least makespan, so far.
     """
 
     improve_until = SingleVehiclePlanner.improve_until
 
     def __init__(
-        self, problem: FleetProblem, solver: str, seed: int, budget: Budget, pool: WorkerPool
+        self,
+        problem: FleetProblem,
+        solver: str,
+        seed: int,
+        budget: Budget,
+        pool: WorkerPool,
+        earlier: FleetPlan | None = None,
     ) -> None:
-        self._problem = problem
-        self._fleet = problem.fleet
-        self._environments = problem.environments
+        self._problem, self._fleet, self._earlier = problem, problem.fleet, earlier
         self._solver, self._budget, self._pool = solver, budget, pool
-        self._seed, self._rng = seed, Random(seed)
-        self._dt = min(environment.scales.dt for environment in self._environments)
-        self._allocation = TaskAllocation(problem)
-        self._agents: list[AgentPlanner] = []
-        self.best: FleetPlan | None = None
+        self._rng, self._random = Random(seed), np.random.default_rng(seed)
+        self._allocation, self._plans = (
+            TaskAllocation(problem, budget),
+            PlanBuilder(problem, seed, budget),
+        )
+        self._known: dict[tuple[int, tuple[JobStop, ...]], AgentPlanner] = {}
+        self._agents: dict[int, AgentPlanner] = {}
+        self._stuck: int | None = None
+        self._patience, self._found_at, self._keeps_rules = _FIRST_PATIENCE, 0, True
+        self.best: Motions | None = None
         self.iterations, self.converged, self.total = 0, False, task_count(self._fleet)
 
     @property
     def done(self) -> int:
-        return self.total if self.best else sum(agent.planner.done for agent in self._agents)
+        alone = [agent.alone for agent in self._agents.values() if agent.alone]
+        return self.total if self.best else sum(len(motion.visits) for motion in alone)
 
     def steps(self) -> Generator[None, None, None]:
-        self._allocation.measure(self._budget, self._pool)
-        noise, patience, stalled = 0.0, _FIRST_PATIENCE, 0
-        while True:
-            before = self.best.duration if self.best else np.inf
-            allocated = self._allocation.allocate(self._rng, noise, self._budget)
-            self._agents = [
-                self._agent_planner(member, goals, []) for member, goals in enumerate(allocated)
-            ]
-            try:
-                yield from self._try_allocation(patience)
-            finally:
-                for agent in self._agents:
-                    agent.close()
-            self._learn(patience)
-            improved = self.best is None or self.best.duration < (1 - _MIN_IMPROVEMENT) * before
-            stalled = 0 if improved else stalled + 1
-            self.converged = stalled >= _STALLED_ALLOCATIONS
-            noise = _SPEED_NOISE if self.best else 10 * _SPEED_NOISE
-            if not self.best and any(agent.is_stuck(patience) for agent in self._agents):
-                patience *= 1.3
-            self.iterations += 1
-            yield
+        try:
+            yield from self._steps()
+        finally:
+            for agent in self._known.values():
+                agent.close()
 
     def plan(self) -> FleetPlan:
         assert self.best is not None
-        return self.best
+        status = "partial" if self._problem.skipped else "solved"
+        return self._plans.plan(self.best, status, self._found_at)
 
-    def cost_of(self, plan: FleetPlan) -> tuple[float, float]:
-        return _makespan(np.array([len(part.controls) for part in plan.plans]))
+    def cost_of(self, plan: FleetPlan) -> tuple[float, ...]:
+        parts = zip(self._problem.missions, self._problem.environments, plan.plans, strict=True)
+        costs = [
+            score_of(mission, environment, part.states)[0] for mission, environment, part in parts
+        ]
+        return (
+            self._lost_prize([g for part in plan.plans for g in part.order]),
+            max(costs),
+            sum(costs),
+        )
 
     def fault_in(self, plan: FleetPlan) -> str | None:
-        models = [environment.model for environment in self._environments]
-        return find_fleet_fault(self._fleet, models, self._environments[0].space, plan)
+        environments = self._problem.environments
+        models = [environment.model for environment in environments]
+        return find_fleet_fault(self._fleet, models, environments[0].space, plan)
 
     def discard(self) -> None:
         self.best, self.converged = None, False
 
     def attempt(self, status: str) -> tuple[FleetPlan, str]:
-        agents = self._agents or [
-            self._agent_planner(member, [], []) for member in range(len(self._environments))
-        ]
-        attempt = self._fleet_plan([agent.plan(status) for agent in agents], status)
-        skipped = self._problem.skipped
-        left = goals_label(self._fleet, [goal for goal in attempt.missed if goal not in skipped])
-        for member, agent in enumerate(agents):
-            if (goal := agent.stuck_at()) is not None:
-                who, place = member_label(self._fleet, member), goal_label(self._fleet, goal)
-                where = f": {who} was on the way to or from {place}"
-                return attempt, f"{where}; still left: {left or 'its finish'}"
-        return attempt, f"; still left: {left or 'keeping the vehicles apart'}"
-
-    def _try_allocation(self, patience: float) -> Generator[None, None, None]:
-        """Plan for the vehicle of top priority, until all converge or the allocation fails."""
-        agents, scheduled = self._agents, list[Trajectory | None]()
-        while busy := [agent for agent in agents if not agent.planner.converged]:
-            agent = max(busy, key=lambda agent: agent.priority)
-            self.iterations += agent.step()
-            if agent.is_stuck(patience):
-                return
-            latest = [agent.planner.best for agent in agents]
-            all_improved = all(
-                agent.planner.improved or agent.planner.converged for agent in agents
+        """Each vehicle's motion as if it were alone, as far as there is one."""
+        motions = dict(enumerate(self._plans.stopping))
+        motions |= {member: agent.alone for member, agent in self._agents.items() if agent.alone}
+        attempt = self._plans.attempt(motions, status, self.iterations)
+        left = goals_label(
+            self._fleet, [g for g in attempt.missed if g not in self._problem.skipped]
+        )
+        if not self._keeps_rules:
+            return (
+                attempt,
+                ". No sharing of the goals was found that keeps all windows, loads and batteries",
             )
-            if all(latest) and (all_improved or not self.best) and latest != scheduled:
-                scheduled = latest
-                if not self._schedule():
-                    return
+        if self._stuck not in self._agents:
+            return attempt, f"; still left: {left or 'keeping the vehicles apart'}"
+        who, agent = member_label(self._fleet, self._stuck), self._agents[self._stuck]
+        if agent.alone is not None:
+            return attempt, f": {who} found no way among the others"
+        where = f": {who} was on the way to or from {self._label_of(agent.blocking_stop)}"
+        return attempt, f"{where}; still left: {left or 'its finish'}"
+
+    def _label_of(self, stop: JobStop | None) -> str:
+        if stop is not None and stop.goal is not None:
+            return goal_label(self._fleet, stop.goal)
+        return (
+            "its end"
+            if stop is None or stop.charger is None
+            else charger_label(self._fleet, stop.charger)
+        )
+
+    def _steps(self) -> Generator[None, None, None]:
+        yield
+        allocator = self._allocation
+        allocator.measure(self._pool)
+        allocation, stalled, caution = allocator.first(self._random, self._earlier), 0, 1.0
+        while True:
+            self.iterations += allocator.iterations + 1
+            allocator.iterations, before = 0, self._rank(self.best)
             yield
-            if self.best and all_improved and self._is_unpromising():
-                return
-
-    def _is_unpromising(self) -> bool:
-        """Whether the slowest vehicle is too far behind the best plan, or behind its estimate."""
-        assert self.best is not None
-        durations = [agent.duration for agent in self._agents]
-        member = int(np.argmax(durations))
-        estimate = self._allocation.estimate(member, self._agents[member].order)
-        return durations[member] > min(
-            _MAX_OVER_BEST * self.best.duration, _MAX_OVER_ESTIMATE * estimate
-        )
-
-    def _learn(self, patience: float) -> None:
-        for member, agent in enumerate(self._agents):
-            if agent.planner.improved:
-                self._allocation.learn(member, agent.order, agent.duration)
-            elif agent.is_stuck(patience) and (goal := agent.stuck_at()) is not None:
-                self._allocation.penalise(member, goal)
-
-    def _schedule(self) -> bool:
-        """Find start delays, and keep the plan if its makespan is less. False at a deadlock."""
-        agents = self._agents
-        steps = np.array([agent.planner.best.steps for agent in agents if agent.planner.best])
-        if not self._beats_the_best(steps):
-            return True
-        volumes = [agent.volume() for agent in agents]
-        scheduler = DelayScheduler(volumes)
-        if (delays := scheduler.delays()) is None:
-            return any(
-                self._avoid(passing, volumes[resting], interval)
-                for passing, resting, interval in scheduler.in_the_way
+            is_kept = yield from self._try(allocation)
+            after = self._rank(self.best)
+            has_gained = after[0] < before[0] or after[1] < (1 - _MIN_IMPROVEMENT) * before[1]
+            stalled = 0 if self.best is None or has_gained else stalled + 1
+            self.converged = self.best is not None and (
+                stalled >= _STALLED_ALLOCATIONS or not allocator.has_choices
             )
-        if self._beats_the_best(steps + delays):
-            plans = [
-                _delayed(agent.plan(), delay)
-                for agent, delay in zip(agents, delays.tolist(), strict=True)
-            ]
-            self.best = self._fleet_plan(plans, "partial" if self._problem.skipped else "solved")
-        return True
+            yield
+            caution = caution * _MORE_CAUTION if not is_kept and allocation.violation == 0 else 1.0
+            noise = _SPEED_NOISE * (stalled if self.best else 5)
+            allocation = allocator.another(self._random, caution, min(noise, 5 * _SPEED_NOISE))
 
-    def _beats_the_best(self, finishes: Ints) -> bool:
-        return self.best is None or _makespan(finishes) < self.cost_of(self.best)
-
-    def _avoid(self, member: int, other: SweptVolume, interval: int) -> bool:
-        """Plan again for a vehicle, around the area where another rests. False if it cannot."""
-        agent, margin = self._agents[member], 0.1 * self._environments[member].scales.size
-        radii = other.radii[interval] - self._fleet.clearance / 2 + margin
-        area = shapely.union_all(shapely.buffer(other.shapes[interval], 1.02 * radii, quad_segs=4))
-        if any(area.equals(earlier) for earlier in agent.avoided):
-            return False
+    def _try(self, allocation: Allocation) -> Generator[None, None, bool]:
+        """Plan for an allocation while it is promising. Returns False if it has no valid motions."""
+        self._keeps_rules = allocation.violation == 0
+        if allocation.violation == math.inf or allocation.lost_prize > self._rank(self.best)[0]:
+            return True
+        self._take(allocation)
         try:
-            self._agents[member] = self._agent_planner(member, agent.goals, [*agent.avoided, area])
-        except UnreachableError:
-            return False
-        agent.close()
-        return True
+            for member in sorted(self._agents, key=lambda member: -self._agents[member].estimate):
+                if not (yield from self._plan_alone(member)):
+                    return False
+                if self._is_unpromising(allocation, [self._agents[member]]):
+                    return True
+            coordinator = Coordinator(self._problem, self._agents, self._plans.stopping, self._rng)
+            if not (yield from self._coordinate(coordinator)):
+                return False
+            yield from self._improve(allocation, coordinator)
+            return True
+        finally:
+            for agent in self._agents.values():
+                agent.teach()
 
-    def _agent_planner(
-        self, member: int, goals: list[int], avoided: list[shapely.Geometry]
-    ) -> AgentPlanner:
-        real = self._environments[member]
-        environment = (real.avoiding(avoided) if avoided else real).with_step(self._dt)
-        mission = mission_of(self._fleet, member, [self._fleet.goals[goal] for goal in goals])
-        problem = PlanningProblem(mission, environment, in_fleet=True)
-        planner = SingleVehiclePlanner(
-            problem, self._solver, self._rng.getrandbits(32), self._budget, self._pool
+    def _take(self, allocation: Allocation) -> None:
+        """Set up the agents. Those of the best plan and of the last try keep their work."""
+        self._agents, best = {}, self.best or {}
+        for member, route in allocation.routes.items():
+            if (member, route) not in self._known:
+                options = self._solver, self._rng.getrandbits(32), self._budget, self._pool
+                self._known[member, route] = AgentPlanner(self._problem, member, route, *options)
+            self._agents[member] = self._known[member, route]
+        for (member, route), agent in list(self._known.items()):
+            is_best = member in best and set(best[member].route) == set(route)
+            if agent is not self._agents[member] and not is_best:
+                self._known.pop((member, route)).close()
+
+    def _plan_alone(self, member: int) -> Generator[None, None, bool]:
+        """Find a vehicle's motion without the others. A hard one needs the nominal planner."""
+        agent = self._agents[member]
+        while self.best is not None and not agent.is_optimised:
+            if not (yield from self._refine(member)) and not agent.has_nominal:
+                return False
+        for attempt in range(_TRIES_ALONE):
+            if (yield from counted(self, agent, agent.search_alone(self._unmoved, 0.5 + attempt))):
+                return True
+            self._stuck = member
+            if (
+                not agent.has_converged
+                and not (yield from self._refine(member))
+                and not agent.has_nominal
+            ):
+                return False
+        return False
+
+    def _refine(self, member: int) -> Generator[None, None, bool]:
+        """If the nominal planner is stuck, the stop at fault gets a penalty for this vehicle."""
+        agent = self._agents[member]
+        is_new = yield from counted(self, agent, agent.refine(self._patience))
+        if not agent.has_nominal:
+            self._stuck, self._patience = member, self._patience * (1.0 if self.best else 1.3)
+            if (stop := agent.blocking_stop) is not None:
+                self._allocation.penalise(member, stop)
+        return is_new
+
+    def _coordinate(self, coordinator: Coordinator) -> Generator[None, None, bool]:
+        order, conflicts = coordinator.first_priorities(), _CONFLICTS
+        if self.best is None:
+            conflicts += _CONFLICTS_EACH * len(order)
+        steps = coordinator.plan(order, SearchLimits(), conflicts)
+        try:
+            if (yield from counted(self, coordinator, steps)):
+                return True
+        finally:
+            self._stuck = coordinator.stuck
+        if self._stuck is not None and not self._agents[self._stuck].has_converged:
+            yield from self._refine(self._stuck)
+        return False
+
+    def _improve(
+        self, allocation: Allocation, coordinator: Coordinator
+    ) -> Generator[None, None, None]:
+        search = FleetImprovement(coordinator, self._agents, self._unmoved, self._rng)
+        while True:
+            if self._rank(search.motions) < self._rank(self.best):
+                self.best, self._found_at = search.motions, self.iterations
+            yield
+            if self.best is None:  # The verifier has rejected it.
+                return
+            if search.has_converged or self._is_unpromising(allocation, self._agents.values()):
+                break
+            yield from counted(self, search, search.round())
+        for member, agent in self._agents.items():
+            self._learn_delays(member, search.motions[member], agent.alone)
+
+    def _learn_delays(self, member: int, motion: TimedMotion, alone: TimedMotion | None) -> None:
+        if alone is not None and alone.route == motion.route:
+            behind = np.append(0, motion.trajectory.visits - alone.trajectory.visits)
+            delays = np.diff(np.maximum.accumulate(behind)) * self._problem.dt
+            self._allocation.learn_delays(member, motion.route, delays.tolist())
+
+    def _is_unpromising(self, allocation: Allocation, agents: Iterable[AgentPlanner]) -> bool:
+        """Whether, with no more prize to gain, some vehicle is behind the best even if alone."""
+        lost_prize, makespan, _ = self._rank(self.best)
+        return allocation.lost_prize >= lost_prize and any(
+            agent.alone
+            and agent.alone.cost > (1 if agent.has_converged else _MAX_OVER_BEST) * makespan
+            for agent in agents
+            if agent.is_optimised
         )
-        return AgentPlanner(goals, avoided, real, planner)
 
-    def _fleet_plan(self, plans: list[Plan], status: str) -> FleetPlan:
-        clearances = [plan.least_clearance for plan in plans if plan.least_clearance is not None]
-        return FleetPlan(
-            status=status,
-            plans=tuple(plans),
-            missed=Tasks(self._fleet.goals).missed(goal for plan in plans for goal in plan.order),
-            length=sum(plan.length for plan in plans),
-            duration=max(plan.duration for plan in plans),
-            planning_time=self._budget.elapsed,
-            first_plan_time=None,
-            seed=self._seed,
-            iterations=self.iterations,
-            lower_bound=self._problem.lower_bound(self._budget),
-            least_clearance=min(clearances, default=None),
-        )
+    @lazy
+    def _unmoved(self) -> ReservationArrays:
+        """The moving obstacles, and the vehicles that cannot drive."""
+        reservations = reservations_for(self._problem)
+        for member, motion in enumerate(self._plans.stopping):
+            if member not in self._problem.places:
+                reservations.reserve(member, motion.boxes)
+        return reservations.arrays()
 
+    def _rank(self, motions: Motions | None) -> tuple[float, float, float]:
+        if motions is None:
+            return math.inf, math.inf, math.inf
+        goals = [goal for motion in motions.values() for goal in motion.visits]
+        return self._lost_prize(goals), *cost_of(motions.values())
 
-def _makespan(finishes: Ints) -> tuple[float, float]:
-    """The makespan in steps, and the sum of all finishing times as a tie-breaker."""
-    return int(finishes.max()), int(finishes.sum())
-
-
-def _delayed(plan: Plan, steps: int) -> Plan:
-    """The same plan after a wait at the start."""
-    return dataclasses.replace(
-        plan,
-        states=np.pad(plan.states, ((steps, 0), (0, 0)), mode="edge"),
-        controls=np.pad(plan.controls, ((steps, 0), (0, 0))),
-        visits=tuple(visit and visit + steps for visit in plan.visits),
-        duration=plan.dt * (len(plan.controls) + steps),
-    )
+    def _lost_prize(self, goals: list[int]) -> float:
+        return -math.fsum(self._fleet.goals[goal].prize or 0.0 for goal in goals)

@@ -1,84 +1,164 @@
-"""The planning problem of a fleet: which goals are left to reach, and who can reach them."""
+"""The planning problem of a fleet: which goals are left to serve, and who can serve them."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
 
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.errors import UnreachableError
-from ptsp_planner.mission.fleet import Fleet, member_label, mission_of, pair_label
-from ptsp_planner.mission.goal import Goal
+from ptsp_planner.mission.fleet import Fleet, allowed_members, member_label, mission_of, pair_label
+from ptsp_planner.mission.goal import Goal, load_of, place_of
+from ptsp_planner.mission.mission import goal_label, start_state
 from ptsp_planner.mission.tasks import Tasks
-from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.fleet.places import SharedPlaces
+from ptsp_planner.planning.guide.problem import require_lawful_start
+from ptsp_planner.planning.guide.reachability import Reachability
+from ptsp_planner.planning.guide.targets import JobStop
 from ptsp_planner.validation.exact_collision import too_close
 
 
 class FleetProblem:
-    """A fleet's mission, with one environment for each vehicle.
+    """A fleet's mission, with one environment for each vehicle. All have one step.
 
     Attributes:
-        alone: For each vehicle, the problem of reaching all goals without the others.
-        met_at_start: For each task that is done at a start, the vehicle and the goal.
-        pending: The goals of the other tasks that some vehicle can drive to.
-        faults: For each goal that no vehicle can reach, a sentence that says why.
-        skipped: The goals in `faults` whose task is given up.
+        missions, starts: For each vehicle, its mission were it alone, and its first state.
+        places: For each vehicle that can drive, the places that it shares with its like.
+        stops: For each of those, all the stops that it may make.
+        faults: For each open goal that no vehicle can serve, a sentence that says why.
+        skipped: The goals in `faults` whose task is required, and given up.
 
     Raises:
-        UnreachableError: The map rules out a start or, unless they are skipped, goals.
+        UnreachableError: The map rules out a start, an end or, unless they are skipped, goals.
     """
 
     def __init__(
         self, fleet: Fleet, environments: Sequence[Environment], skip_unreachable: bool
     ) -> None:
-        self.fleet, self.environments, self.tasks = fleet, environments, Tasks(fleet.goals).task_of
-        self.alone = [self._alone(member) for member in range(len(environments))]
-        self.met_at_start: dict[int, tuple[int, int]] = {}
-        for member, problem in enumerate(self.alone):
-            for goal in problem.active.met_at_start:
-                self.met_at_start.setdefault(self.tasks[goal], (member, goal))
-        due = [goal for goal, task in enumerate(self.tasks) if task not in self.met_at_start]
-        self.pending = [goal for goal in due if any(goal in p.active.indices for p in self.alone)]
-        faults = self.alone[0].active.faults
-        self.faults = {goal: faults[goal] for goal in due if goal not in self.pending}
-        served = {self.tasks[goal] for goal in self.pending}
-        self.skipped = [goal for goal in self.faults if self.tasks[goal] not in served]
-        if self.skipped and not skip_unreachable:
-            causes = "; ".join(faults[goal] for goal in self.skipped)
-            message = f"out of every vehicle's reach. For {member_label(fleet, 0)}, {causes}"
-            raise UnreachableError(f"some goals are {message}", tuple(self.skipped))
-        self._require_apart()
+        self.fleet, self.tasks = fleet, Tasks(fleet.goals)
+        self.dt = min(environment.scales.dt for environment in environments)
+        alike = {e: e if e.scales.dt == self.dt else e.with_step(self.dt) for e in environments}
+        self.environments = [alike[environment] for environment in environments]
+        self.missions = [mission_of(fleet, m, fleet.goals) for m in range(len(environments))]
+        self.starts = [
+            start_state(environment.model, member.start)
+            for environment, member in zip(environments, fleet.vehicles, strict=True)
+        ]
+        self._starts_too_near = False
         self._lower_bound: float | None = None
+        self.places = self._shared_places()
+        self._allowed = [set(allowed_members(fleet, goal)) for goal in fleet.goals]
+        self.stops = {member: self._stops_of(member) for member in self.places}
+        self.faults = self._faults()
+        for member, stops in self.stops.items():
+            self.stops[member] = [stop for stop in stops if stop.goal not in self.faults]
+        self.skipped = list(self.tasks.missed(set(self.tasks.open) - set(self.faults)))
+        if self.skipped and not skip_unreachable:
+            causes = "; ".join(self.faults[goal] for goal in self.skipped)
+            message = f"some goals are out of every vehicle's reach. {causes}"
+            raise UnreachableError(message, tuple(self.skipped))
+        self._require_apart()
 
     def lower_bound(self, budget: Budget) -> float:
         """The plans of all vehicles together are no shorter than this [m]."""
         if self._lower_bound is None:
             tasks: dict[int, list[Goal]] = {}
-            for goal in self.pending:
-                tasks.setdefault(self.tasks[goal], []).append(self.fleet.goals[goal])
+            for goal in set(self.tasks.missed(())) - set(self.faults):
+                tasks.setdefault(self.tasks.task_of[goal], []).append(
+                    place_of(self.fleet.goals[goal])
+                )
             narrowest = min(self.environments, key=lambda environment: environment.inset)
-            if any(problem.starts_too_near for problem in self.alone):
+            if self._starts_too_near:
                 narrowest = narrowest.with_less_clearance(0.0)
             bound = narrowest.length_bound
             starts = [member.start.at for member in self.fleet.vehicles]
             self._lower_bound = bound.shared_length(starts, list(tasks.values()), budget)
         return self._lower_bound
 
-    def _alone(self, member: int) -> PlanningProblem:
-        mission = mission_of(self.fleet, member, self.fleet.goals)
+    @contextmanager
+    def naming(self, member: int) -> Iterator[None]:
+        """Make an `UnreachableError` say which vehicle it is about."""
         try:
-            return PlanningProblem(
-                mission, self.environments[member], skip_unreachable=True, in_fleet=True
-            )
+            yield
         except UnreachableError as error:
             raise UnreachableError(f"{member_label(self.fleet, member)}: {error}") from None
 
+    def _shared_places(self) -> dict[int, SharedPlaces]:
+        """Equal vehicles in one component share their places. Lanes make each start differ."""
+        groups: dict[tuple[object, ...], list[int]] = {}
+        for member, environment in enumerate(self.environments):
+            with self.naming(member):
+                require_lawful_start(self.missions[member], environment, self.starts[member])
+                reachability = Reachability(environment, self.missions[member].start)
+            self._starts_too_near |= reachability.starts_too_near
+            is_special = bool(environment.space.rules.lanes) or reachability.index is None
+            if not self.fleet.vehicles[member].out_of_service:
+                key = environment, reachability.index, member if is_special else None
+                groups.setdefault(key, []).append(member)
+        shared = {}
+        for members in groups.values():
+            with self.naming(members[0]):
+                places = SharedPlaces(self.fleet, members, self.environments[members[0]])
+            for member in members:
+                with self.naming(member):
+                    places.add_member(member, self.missions[member])
+            shared |= dict.fromkeys(members if places.can_drive else (), places)
+        return dict(sorted(shared.items()))
+
+    def _stops_of(self, member: int) -> list[JobStop]:
+        has_battery = self.fleet.vehicles[member].battery is not None
+        stops = [stop for stop in self.places[member].stops if has_battery or stop.charger is None]
+        able = {s.goal for s in stops if s.goal is not None and not self._unfit(member, s.goal)}
+        able -= {goal for goal, pickup in self.tasks.pickups.items() if pickup not in able}
+        return [stop for stop in stops if stop.goal is None or stop.goal in able]
+
+    def _unfit(self, member: int, goal: int) -> str | None:
+        """Why a vehicle cannot serve a goal, whatever its pickup. It ends a sentence."""
+        own = self.fleet.vehicles[member]
+        if member not in self._allowed[goal]:
+            return "is for other vehicles"
+        if member not in self.places:
+            return (
+                f"is out of reach: it is {'out of service' if own.out_of_service else 'wedged in'}"
+            )
+        if load_of(self.fleet.goals[goal]) > (own.capacity or np.inf) + 1e-9:
+            return f"has a load that is over the capacity of {own.capacity:g}"
+        return None
+
+    def _faults(self) -> dict[int, str]:
+        served = {stop.goal for stops in self.stops.values() for stop in stops}
+        faults = {goal: self._fault_of(goal) for goal in self.tasks.open if goal not in served}
+        lost = list(faults)
+        for other in lost:  # The list grows while it is read.
+            for goal in self.tasks.open:
+                if other in self.tasks.needs(goal) and goal not in faults:
+                    labels = goal_label(self.fleet, goal), goal_label(self.fleet, other)
+                    faults[goal] = "{} must come after {}".format(*labels)
+                    lost.append(goal)
+        return dict(sorted(faults.items()))
+
+    def _fault_of(self, goal: int) -> str:
+        """Why the first of the vehicles that may serve a goal cannot."""
+        member = min(self._allowed[goal], key=lambda member: (member not in self.places, member))
+        label = goal_label(self.fleet, goal)
+        if cause := self._unfit(member, goal):
+            fault = f"{label} {cause}"
+        else:
+            fault = self.places[member].faults.get(
+                goal, f"{label} has a pickup that it cannot serve"
+            )
+        return f"For {member_label(self.fleet, member)}, {fault}"
+
     def _require_apart(self) -> None:
-        models = [environment.model for environment in self.environments]
-        starts = [
-            (model.bodies, model.body_poses(problem.start[None]))
-            for model, problem in zip(models, self.alone, strict=True)
-        ]
-        for one, other in itertools.combinations(range(len(starts)), 2):
-            if too_close(*starts[one], *starts[other], self.fleet.clearance)[0]:
+        models, clearance = [e.model for e in self.environments], self.fleet.clearance
+        poses = [m.body_poses(start[None]) for m, start in zip(models, self.starts, strict=True)]
+        spans = [sum(body.length + body.width for body in model.bodies) for model in models]
+        for one, other in itertools.combinations(range(len(models)), 2):
+            apart = abs(complex(*poses[one][0, 0, :2]) - complex(*poses[other][0, 0, :2]))
+            first, second = (models[one].bodies, poses[one]), (models[other].bodies, poses[other])
+            is_near = apart < spans[one] + spans[other] + clearance
+            if is_near and too_close(*first, *second, clearance)[0]:
                 pair = pair_label(self.fleet, one, other)
                 raise UnreachableError(f"{pair} start too close together")

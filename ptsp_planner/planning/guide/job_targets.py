@@ -17,11 +17,14 @@ _log = logging.getLogger(__name__)
 
 
 def job_goals_of(
-    mission: Mission, reachability: Reachability, skip_unreachable: bool
+    mission: Mission, reachability: Reachability, skip_unreachable: bool, in_fleet: bool
 ) -> ActiveGoals:
-    """Like `active_goals_of`. Goals in one place share a target, and so may a charger."""
+    """Like `active_goals_of`. Goals in one place share a target, and so may a charger.
+
+    `in_fleet` says that the vehicle need not be able to visit them all in one tour.
+    """
     tasks = Tasks(mission.goals)
-    found, faults = _places_of_goals(mission, tasks, reachability)
+    found, faults = _places_of_goals(mission, tasks, reachability, in_fleet)
     skipped = list(tasks.missed(found))
     if skipped and not skip_unreachable:
         raise UnreachableError("; ".join(faults[goal] for goal in skipped), tuple(skipped))
@@ -66,7 +69,7 @@ def _lies_in(place: Goal, other: Goal) -> bool:
 
 
 def _places_of_goals(
-    mission: Mission, tasks: Tasks, reachability: Reachability
+    mission: Mission, tasks: Tasks, reachability: Reachability, in_fleet: bool
 ) -> tuple[dict[int, _Places], dict[int, str]]:
     """The places of the goals that can be served, and a sentence about each of the others."""
     found = {index: _places_of(mission.goals[index], mission, reachability) for index in tasks.open}
@@ -77,7 +80,7 @@ def _places_of_goals(
             if not isinstance(places, str)
         }
         required = [i for i in free if not (mission.goals[i].group or mission.goals[i].prize)]
-        found |= one_way_faults(mission, reachability, free, required)
+        found |= one_way_faults(mission, reachability, free, [] if in_fleet else required)
     lost = [index for index, places in found.items() if isinstance(places, str)]
     for other in lost:  # The list grows while it is read.
         for index in tasks.open:

@@ -21,7 +21,7 @@ from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.guide.job_targets import job_goals_of
 from ptsp_planner.planning.guide.objective import Objective, objective_of
 from ptsp_planner.planning.guide.reachability import reachability_for
-from ptsp_planner.planning.guide.targets import active_goals_of
+from ptsp_planner.planning.guide.targets import ActiveGoals, active_goals_of
 from ptsp_planner.validation.rules import Overshoot, broken_rule
 
 _LATERAL_SLACK = 0.5  # The share of its limit that steering may take off in one step.
@@ -31,7 +31,7 @@ class PlanningProblem:
     """What every stage needs to know of one vehicle's mission. No stage changes it.
 
     Args:
-        in_fleet: Other vehicles may take some of the goals.
+        in_fleet: Other vehicles may take some of the goals. All then have stops, as in a job.
 
     Attributes:
         start: The first state.
@@ -52,22 +52,25 @@ class PlanningProblem:
     ) -> None:
         self.mission, self.objective = mission, objective_of(mission)
         self.start = start_state(environment.model, mission.start)
-        _require_lawful_start(mission, environment, self.start)
+        require_lawful_start(mission, environment, self.start)
         reachability = reachability_for(mission, environment)
         self.environment, self.scales = reachability.environment, reachability.environment.scales
-        if is_job(mission):
-            self.active = job_goals_of(mission, reachability, skip_unreachable)
+        if in_fleet or is_job(mission):
+            self.active = job_goals_of(mission, reachability, skip_unreachable, in_fleet)
         else:
             self.active = active_goals_of(
-                mission, environment.model, reachability, skip_unreachable, in_fleet
+                mission, environment.model, reachability, skip_unreachable
             )
-        self._component, self.starts_too_near = reachability.index, reachability.starts_too_near
+        self.reachability, self.starts_too_near = reachability, reachability.starts_too_near
         self._lower_bound: float | None = None
 
     def along(self, order: Sequence[int]) -> "PlanningProblem":
         """The problem of visiting some targets in order, which are numbered by their places."""
+        return self.with_active(self.active.along(order))
+
+    def with_active(self, active: ActiveGoals) -> "PlanningProblem":
         problem = copy.copy(self)
-        problem.active = self.active.along(order)
+        problem.active = active
         vars(problem).pop("goals", None)
         return problem
 
@@ -92,9 +95,9 @@ class PlanningProblem:
     @property
     def component(self) -> int:
         """The index of the component of the configuration space in which the vehicle starts."""
-        if self._component is None:
+        if self.reachability.index is None:
             raise UnreachableError("the vehicle is wedged in at its start")
-        return self._component
+        return self.reachability.index
 
     def navmesh(self, budget: Budget) -> NavMesh:
         return self.environment.navmesh(self.component, self.objective.timed, budget)
@@ -128,7 +131,7 @@ class PlanningProblem:
         return [(tasks.task_of[goal], place_of(goals[goal])) for goal in required]
 
 
-def _require_lawful_start(mission: Mission, environment: Environment, start: Floats) -> None:
+def require_lawful_start(mission: Mission, environment: Environment, start: Floats) -> None:
     """Refuse a moving start that breaks a rule by more than one step can mend."""
     model, dt = environment.model, environment.scales.dt
     if not environment.rules.binds or model.is_at_rest(start):

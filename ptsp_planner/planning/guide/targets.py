@@ -36,6 +36,11 @@ class JobStop(NamedTuple):
     target: int
     waiting_target: int
 
+    @property
+    def is_end(self) -> bool:
+        """With neither a goal nor a charger, it is where the plan ends."""
+        return self.goal is None and self.charger is None
+
 
 @dataclass(frozen=True)
 class ActiveGoals:
@@ -102,12 +107,8 @@ def active_goals_of(
     model: CompiledVehicle,
     reachability: Reachability,
     skip_unreachable: bool,
-    in_fleet: bool = False,
 ) -> ActiveGoals:
-    """Classify a mission's goals. Unreachable ones raise an error, unless they may be skipped.
-
-    `in_fleet` says that the vehicle need not be able to visit them all in one tour.
-    """
+    """Classify a mission's goals. Unreachable ones raise an error, unless they may be skipped."""
     left, clearance = Tasks(mission.goals), mission.clearance
     tasks = left.task_of
     state = start_state(model, mission.start)[None]
@@ -120,7 +121,7 @@ def active_goals_of(
     found = {i: reachability.target_in(inner) for i, inner in inner_goals.items()}
     if reachability.environment.space.rules.lanes and reachability.index is not None:
         free = {i: inner_goals[i] for i, target in found.items() if isinstance(target, Target)}
-        required = [] if in_fleet else [i for i, goal in free.items() if goal.group is None]
+        required = [i for i, goal in free.items() if goal.group is None]
         found |= one_way_faults(mission, reachability, free, required)
     targets = {i: target for i, target in found.items() if isinstance(target, Target)}
     faults = {i: f"{goal_label(mission, i)} {why}" for i, why in found.items() if i not in targets}

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.lazy import lazy
 from ptsp_planner.environment.path_cost import UNIFORM, CostDensity
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.paths.dijkstra import NO_NODE
@@ -28,6 +30,11 @@ class _LinearModel:
         self._features, self._prior = np.stack(features, axis=-1), np.array(weights)
         self.measured: dict[tuple[int, int], float] = {}
 
+    def learn(self, measured: dict[tuple[int, int], float]) -> None:
+        self.measured |= measured
+        vars(self).pop("values", None)
+
+    @lazy
     def values(self) -> Floats:
         """With the weights that fit the measured legs best, by ridge regression."""
         if not self.measured:
@@ -73,20 +80,28 @@ class LegEstimates:
 
     def times(self) -> Floats:
         """[s]"""
-        return self._times.values()
+        return self._times.values
 
     def lengths(self) -> Floats:
         """[m]"""
-        return self._lengths.values()
+        return self._lengths.values
 
     def learn(self, trajectory: Trajectory) -> None:
         """Take the legs of a whole, optimised trajectory that has no waits."""
         targets = [self._usual.get(target, target) for target in trajectory.targets.tolist()]
         ends = np.append(0, trajectory.visits)
         driven = np.append(0, trajectory.step_lengths.cumsum())
-        for model, totals in ((self._times, trajectory.times), (self._lengths, driven)):
-            legs = zip([START, *targets], targets, strict=False)
-            model.measured.update(zip(legs, np.diff(totals[ends]).tolist(), strict=True))
+        self.learn_legs([START, *targets], np.diff(trajectory.times[ends]), np.diff(driven[ends]))
+
+    def learn_legs(self, targets: Sequence[int], times: Floats, lengths: Floats) -> None:
+        """Take the times [s] and the lengths [m] of the legs along some targets."""
+        for model, values in ((self._times, times), (self._lengths, lengths)):
+            model.learn(dict(zip(pairwise(targets), values.tolist(), strict=True)))
+
+    def along(self, targets: Sequence[int]) -> Floats:
+        """A row of the time [s] and the length [m] for each leg along some targets."""
+        legs = np.array(targets[:-1], int), np.array(targets[1:], int)
+        return np.column_stack([self.times()[legs], self.lengths()[legs]])
 
 
 def _remeasured(cost_to_go: CostToGo, costs: Floats, density: CostDensity) -> Floats:

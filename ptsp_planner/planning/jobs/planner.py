@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from ptsp_planner.core.counting import counted
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.mission.mission import Mission, charger_label, goal_label, has_deadlines
 from ptsp_planner.mission.plan import Plan
@@ -18,11 +19,12 @@ from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.guide.objective import score_of
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.reachability import Target
+from ptsp_planner.planning.guide.targets import JobStop
 from ptsp_planner.planning.jobs.estimates import LegEstimates
 from ptsp_planner.planning.jobs.feasibility import require_no_conflict
 from ptsp_planner.planning.jobs.first_motion import FirstMotionSearch
 from ptsp_planner.planning.jobs.search import JobSearch
-from ptsp_planner.planning.jobs.sequencing import JobSequencer, Route
+from ptsp_planner.planning.jobs.sequencing import CAUTIONS, JobSequencer, Route
 from ptsp_planner.planning.jobs.waits import Timetable, timetable_of, with_waits
 from ptsp_planner.planning.jobs.warm_start import rest_of
 from ptsp_planner.planning.lattice.lattice import Lattice
@@ -31,8 +33,6 @@ from ptsp_planner.planning.single import SingleVehiclePlanner
 from ptsp_planner.tours.routing.problem import Solution
 from ptsp_planner.validation.tasks import task_faults, with_schedule
 
-# A first trajectory is slow, so the first route is the one that allows for the most of that.
-_CAUTIONS = (1.3, 1.12, 1.0)
 _RETRY_NOISE = 0.1
 _MAX_FAULTS_TOLD = 5
 _HOUR = 3600.0  # [s]
@@ -48,6 +48,7 @@ class JobPlanner(SingleVehiclePlanner):
 
     _nearest_miss: tuple[float, Trajectory] | None = None
     _route: Route | None = None
+    _stops_made: Sequence[tuple[JobStop, int]] = ()
 
     @property
     def idle(self) -> int:
@@ -63,6 +64,14 @@ class JobPlanner(SingleVehiclePlanner):
     @property
     def order(self) -> list[int]:
         return [] if self.best is None else self.best.targets.tolist()
+
+    @property
+    def blocking_goal(self) -> int | None:
+        stop = self._blocking_stop()
+        return None if stop is None else stop.goal
+
+    def stops_made(self) -> list[tuple[JobStop, int]]:
+        return list(self._stops_made)
 
     def steps(self) -> Generator[None, None, None]:
         self._random = np.random.default_rng(self._seed)
@@ -143,7 +152,7 @@ class JobPlanner(SingleVehiclePlanner):
             if rest and solution.violation == 0 and (kept := self._adapted(rest, route)):
                 return route, kept
         is_limited = has_deadlines(self._mission) or self._mission.battery is not None
-        for caution in _CAUTIONS if is_limited else _CAUTIONS[-1:]:
+        for caution in CAUTIONS if is_limited else CAUTIONS[-1:]:
             effort = min(MANY_TARGETS / max(self.total, 1), 1.0) if caution > 1 else 1.0
             route, solution = self._counted_solve(stops, caution=caution, effort=effort)
             if solution.violation == 0:
@@ -173,7 +182,7 @@ class JobPlanner(SingleVehiclePlanner):
             return self._at_start
         search = self._first_motion
         steps = search.search(self._lead_in, route.targets)
-        found = yield from self._counted(search, steps)
+        found = yield from counted(self, search, steps)
         if found is None and (target := search.blocking_target) is not None:
             self._sequencer.avoid(target)
         return found
@@ -235,13 +244,15 @@ class JobPlanner(SingleVehiclePlanner):
         """Whether a route's trajectory gives the best plan. If so, it is kept with its waits."""
         timetable = self._timetable(route, trajectory)
         timed = with_waits(self._whole(trajectory), timetable, self._problem.scales.dt)
-        timed = self._with_goals(timed, route.stops)
+        visits, timed = timed.visits.tolist(), self._with_goals(timed, route.stops)
         if not (route.is_valid and timetable.is_kept):
             violation = timetable.late + timetable.lacking + (0 if route.is_valid else 1e9)
             if self._nearest_miss is None or violation < self._nearest_miss[0]:
                 self._nearest_miss = violation, timed
         elif self.best is None or self.cost_of(timed) < self.cost_of(self.best):
             self.best, self.found_at = timed, self.iterations
+            stops = (self._active.stops[stop] for stop in route.stops)
+            self._stops_made = list(zip(stops, visits, strict=True))
         return self.best is timed
 
     def _with_goals(self, trajectory: Trajectory, stops: Sequence[int]) -> Trajectory:
@@ -261,14 +272,19 @@ class JobPlanner(SingleVehiclePlanner):
         visits, stops = np.append(whole.visits, 0)[slots], self._route.stops[: len(slots)]
         return self._with_goals(dataclasses.replace(whole, visits=visits), stops)
 
+    def _blocking_stop(self) -> JobStop | None:
+        """The first stop of the latest route that no search has reached."""
+        if self._route is None:
+            return None
+        target = self._first_motion.blocking_target
+        stops = (self._active.stops[stop] for stop in self._route.stops)
+        return next((s for s in stops if target in (s.target, s.waiting_target)), None)
+
     def _where_it_stopped(self) -> str:
         """The end of a message about a search that has no trajectory at all."""
         if self._route is None:
             return ", while it was still choosing the order"
-        target = self._first_motion.blocking_target
-        stops = (self._active.stops[stop] for stop in self._route.stops)
-        stop = next((s for s in stops if target in (s.target, s.waiting_target)), None)
-        if stop is None:
+        if (stop := self._blocking_stop()) is None:
             return ", on the way to its end"
         goal, charger, _, _ = stop
         label = (

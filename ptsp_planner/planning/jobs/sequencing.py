@@ -20,6 +20,9 @@ from ptsp_planner.tours.routing.search import solve_routing
 from ptsp_planner.validation.goals import is_docked, reaches
 from ptsp_planner.validation.schedule import dwell_steps, loads_along
 
+# A first trajectory is slow, so the first route is the one that allows for the most of that.
+CAUTIONS = (1.3, 1.12, 1.0)
+
 _ROUNDS_PER_TASK, _MIN_ROUNDS, _MAX_ROUNDS = 100, 500, 20_000
 _ROUNDS_PER_ITERATION = 100  # About as much work as an iteration of the motion tree.
 _EARLY = 0.9  # The vehicle stops at a goal if it would have to wait after legs of this share.

@@ -1,0 +1,257 @@
+"""Coordination: prioritised planning, and a search over conflicts where the priorities fail.
+
+Each vehicle plans among the reservations of those before it. One that finds no motion takes
+priority over the vehicles that are in its way, which then plan again. If two keep displacing each
+other, the one that goes first is held back for longer each time, so that the other can get clear.
+"""
+
+import math
+from collections import Counter, deque
+from collections.abc import Collection, Generator, Mapping, Sequence
+from random import Random
+
+import numpy as np
+
+from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.counting import counted
+from ptsp_planner.environment.reservations import Reservations
+from ptsp_planner.environment.swept_boxes import FIRST, LAST
+from ptsp_planner.planning.fleet.agent import AgentPlanner, SearchLimits, TimedMotion
+from ptsp_planner.planning.fleet.problem import FleetProblem
+from ptsp_planner.validation.schedule import dwell_steps
+
+_MORE_EFFORT, _MOST_EFFORT = (
+    1.25,
+    20.0,
+)  # The factor after each failure of a vehicle, and its limit.
+_LONGER_HOLD = 1.5
+_AFTER_ALL = 1e12  # A step by which every vehicle has ended.
+_CLEARING = 3.0  # A vehicle leaves its start after so many of its sizes and response times.
+
+
+class Coordinator:
+    """Keeps the motions of a fleet's `agents` apart.
+
+    Args:
+        stopping: For each vehicle, the motion in which it only brakes. Those without an agent keep
+            that one.
+
+    Attributes:
+        motions: Those of the vehicles that have one. No two meet.
+        iterations: The work done.
+        stuck: The vehicle that has failed last.
+    """
+
+    def __init__(
+        self,
+        problem: FleetProblem,
+        agents: Mapping[int, AgentPlanner],
+        stopping: Sequence[TimedMotion],
+        rng: Random,
+    ) -> None:
+        self._problem, self._agents, self._stopping, self._rng = problem, agents, stopping, rng
+        self._reservations, self.iterations = reservations_for(problem), 0
+        self.motions: dict[int, TimedMotion] = {}
+        self.stuck: int | None = None
+        self._visits: dict[int, int] = {}  # For each goal, in the latest motion that has had it.
+        self._server = {s.goal: m for m, agent in agents.items() for s in agent.route}
+        self._failures, self._displaced = Counter[int](), Counter[tuple[int, int]]()
+        for member, motion in enumerate(stopping):
+            self._keep(member, motion)
+        for agent in agents.values():
+            self._visits |= agent.alone.visits if agent.alone else {}
+
+    def first_priorities(self) -> list[int]:
+        """The longest motion first, but each after those that would have to pass its end."""
+        alone = {member: self._alone(member) for member in self._agents}
+        ends = reservations_for(self._problem)
+        for member, motion in alone.items():
+            ends.reserve(member, _for_good(_last_boxes(motion)))
+        passed = {m: set(ends.first_conflicts(m, motion.boxes)) for m, motion in alone.items()}
+        passing, order = Counter(other for others in passed.values() for other in others), []
+        while alone:
+            order.append(min(alone, key=lambda member: (passing[member], -alone[member].cost)))
+            del alone[order[-1]]
+            passing.subtract(passed[order[-1]])
+        return order
+
+    def in_the_way(self, member: int) -> list[int]:
+        """The other agents that a vehicle would meet or wait for if it drove as alone."""
+        meetings = self._reservations.first_conflicts(member, self._alone(member).boxes)
+        others = [*sorted(meetings, key=meetings.__getitem__), *self._partners(member)]
+        return [other for other in dict.fromkeys(others) if other in self._agents]
+
+    def plan(
+        self, order: Sequence[int], limits: SearchLimits, conflicts: int, spares_starts: bool = True
+    ) -> Generator[None, None, bool]:
+        """Plan anew for some vehicles, by priority. Returns whether all then have a motion.
+
+        Args:
+            conflicts: How often a vehicle may fail, and take priority over others.
+            spares_starts: Whether a vehicle keeps clear of the starts of those after it for a while.
+        """
+        queue, holds = deque(order), dict[int, float]()
+        for member in order:
+            self._withdraw(member, spares_starts)
+        while queue:
+            member = queue.popleft()
+            own = limits._replace(release=holds.get(member, 0.0))
+            motion = yield from self._search(member, own, ())
+            if motion is None:
+                self.stuck, conflicts = member, conflicts - 1
+                if conflicts < 0:
+                    return False
+                motion = yield from self._search_with_priority(member, limits, holds)
+                if motion is None:
+                    return False
+                queue.extendleft(reversed(self._displace(member, motion)))
+            self._keep(member, motion)
+        return True
+
+    def restore(self, motions: Mapping[int, TimedMotion]) -> None:
+        """Go back to earlier motions."""
+        for member, motion in motions.items():
+            if self.motions.get(member) is not motion:
+                self._keep(member, motion)
+
+    def _search(
+        self, member: int, limits: SearchLimits, ignored: Collection[int]
+    ) -> Generator[None, None, TimedMotion | None]:
+        agent, reserved = self._agents[member], self._reservations.arrays([member, *ignored])
+        more = (
+            1.0 if limits.is_careful else min(_MORE_EFFORT ** self._failures[member], _MOST_EFFORT)
+        )
+        limits = limits._replace(
+            windows=self._windows(member, ignored), effort=more * limits.effort
+        )
+        return (yield from counted(self, agent, agent.search(reserved, limits)))
+
+    def _search_with_priority(
+        self, member: int, limits: SearchLimits, holds: dict[int, float]
+    ) -> Generator[None, None, TimedMotion | None]:
+        """Search again and again, each time ignoring more of the vehicles that are in the way."""
+        ignored = list[int]()
+        self._failures[member] += 1
+        while suspects := [other for other in self._suspects(member) if other not in ignored]:
+            ignored += suspects[: max(len(ignored), 1)]
+            rounds = max(self._displaced[other, member] for other in ignored)
+            holds[member] = self._hold(member, rounds) if rounds else 0.0
+            own = limits._replace(release=holds[member])
+            if motion := (yield from self._search(member, own, ignored)):
+                return motion
+        holds[member] = 0.0
+        return (yield from self._search(member, limits, list(self._agents)))
+
+    def _suspects(self, member: int) -> list[int]:
+        """The vehicles that may have made the latest search fail, with the likeliest first.
+
+        A vehicle that found no place to wait is overrun at its start. Otherwise it is most likely
+        blocked by one that has ended on its way.
+        """
+        boxes, search = self._alone(member).boxes, self._agents[member].giving_way.latest
+        if search is not None and search.has_refuge:
+            boxes = boxes.copy()
+            boxes[:, [FIRST, LAST]] += _AFTER_ALL
+        else:
+            boxes = _for_good(_last_boxes(self._stopping[member]))
+        meetings = self._reservations.first_conflicts(member, boxes)
+        others = [*sorted(meetings, key=meetings.__getitem__), *self.in_the_way(member)]
+        return [o for o in dict.fromkeys(others) if o in self.motions and o in self._agents]
+
+    def _hold(self, member: int, rounds: int) -> float:
+        """The steps for which a vehicle is held back, after so many rounds of one conflict."""
+        longest = sum(self._alone(other).trajectory.steps for other in self._agents)
+        steps = self._clearing_steps(member) * _LONGER_HOLD ** min(rounds - 1, 50)
+        return float(round(min(steps, longest) * self._rng.uniform(0.3, 1.0)))
+
+    def _displace(self, member: int, motion: TimedMotion) -> list[int]:
+        """Take their motions from the vehicles that conflict with a new one, and return those."""
+        meetings = self._reservations.first_conflicts(member, motion.boxes)
+        self._visits |= motion.visits
+        partners = [other for other in self._partners(member) if self._is_too_soon(other)]
+        others = dict.fromkeys([*sorted(meetings, key=meetings.__getitem__), *partners])
+        displaced = [other for other in others if other in self.motions]
+        for other in displaced:
+            self._displaced[member, other] += 1
+            self._withdraw(other, spares_start=True)
+        return displaced
+
+    def _keep(self, member: int, motion: TimedMotion) -> None:
+        self.motions[member] = motion
+        self._visits |= motion.visits
+        self._reservations.reserve(member, motion.boxes)
+
+    def _withdraw(self, member: int, spares_start: bool) -> None:
+        """A vehicle with no motion still has to brake, and may need some time to leave."""
+        self.motions.pop(member, None)
+        boxes, extra = self._stopping[member].boxes.copy(), self._clearing_steps(member)
+        is_last = boxes[:, LAST] == math.inf
+        boxes[is_last, LAST] = boxes[is_last, FIRST] + (extra if spares_start else 0)
+        self._reservations.reserve(member, boxes)
+
+    def _clearing_steps(self, member: int) -> int:
+        scales = self._problem.environments[member].scales
+        time = _CLEARING * (scales.response_time + scales.size / scales.top_speed)
+        return round(time / scales.dt)
+
+    def _alone(self, member: int) -> TimedMotion:
+        alone = self._agents[member].alone
+        assert alone is not None
+        return alone
+
+    def _links(self, member: int) -> list[tuple[int, int]]:
+        """The pairs of a goal and a later one, of which a vehicle serves just one."""
+        server = self._server
+        return [
+            (earlier, goal)
+            for goal, others in self._problem.tasks.after.items()
+            for earlier in others
+            if goal in server and (server[goal] == member) != (server[earlier] == member)
+        ]
+
+    def _partners(self, member: int) -> list[int]:
+        servers = (self._server[goal] for link in self._links(member) for goal in link)
+        return [other for other in dict.fromkeys(servers) if other != member]
+
+    def _lag(self, goal: int) -> int:
+        """The steps from the visit of a goal until another vehicle may serve a later one."""
+        return dwell_steps(self._problem.fleet.goals[goal].dwell, self._problem.dt) + 1
+
+    def _is_too_soon(self, member: int) -> bool:
+        """Whether a vehicle serves some goal before another has finished an earlier one."""
+        return any(
+            self._server[goal] == member
+            and self._visits[goal] < self._visits[earlier] + self._lag(earlier)
+            for earlier, goal in self._links(member)
+        )
+
+    def _windows(self, member: int, ignored: Collection[int]) -> dict[int, tuple[float, float]]:
+        """The steps in which a vehicle's goals come after, and before, those of the others."""
+        windows: dict[int, tuple[float, float]] = {}
+        for earlier, goal in self._links(member):
+            lag, server = self._lag(earlier), self._server[goal]
+            own = goal if server == member else earlier
+            opens, closes = windows.get(own, (0.0, math.inf))
+            if server == member:
+                opens = max(opens, self._visits[earlier] + lag)
+            elif server in self.motions and server not in ignored:
+                closes = min(closes, self._visits[goal] - lag)
+            windows[own] = opens, closes
+        return windows
+
+
+def reservations_for(problem: FleetProblem) -> Reservations:
+    """With only the moving obstacles as yet."""
+    fleet, environment = problem.fleet, min(problem.environments, key=lambda e: e.scales.size)
+    clock = fleet.world.moving_obstacles, fleet.vehicles[0].start.time
+    return Reservations(environment, *clock, len(fleet.vehicles), fleet.headway)
+
+
+def _last_boxes(motion: TimedMotion) -> Floats:
+    return motion.boxes[np.isinf(motion.boxes[:, LAST])]
+
+
+def _for_good(boxes: Floats) -> Floats:
+    boxes = boxes.copy()
+    boxes[:, [FIRST, LAST]] = 0, math.inf
+    return boxes

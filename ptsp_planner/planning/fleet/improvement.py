@@ -1,0 +1,107 @@
+"""Large neighbourhood search over a fleet's motions: a few vehicles plan again at a time."""
+
+from collections.abc import Generator, Iterable, Mapping
+from random import Random
+
+from ptsp_planner.core.counting import counted
+from ptsp_planner.environment.reservations import ReservationArrays
+from ptsp_planner.planning.fleet.agent import AgentPlanner, SearchLimits, TimedMotion
+from ptsp_planner.planning.fleet.coordination import Coordinator
+
+_NO_DELAY = 2.5  # Steps.
+_LARGEST_GROUP = 4
+_IDLE_ROUNDS, _IDLE_ROUNDS_EACH = 10, 3  # It has converged after so many, and more for each delay.
+_LAST_SHARE = 0.4  # The chance that a round is for the vehicle that finishes last.
+_CONFLICT_CHANCE = 0.25  # That a round may displace further vehicles.
+_PATIENCE = 60.0
+
+
+class FleetImprovement:
+    """Improves the motions of a `coordinator`, which has one for every vehicle.
+
+    Args:
+        unmoved: The reservations that hold whatever the agents do.
+
+    Attributes:
+        motions: The best so far. It is a new object after each improvement.
+        iterations: The work done.
+    """
+
+    def __init__(
+        self,
+        coordinator: Coordinator,
+        agents: Mapping[int, AgentPlanner],
+        unmoved: ReservationArrays,
+        rng: Random,
+    ) -> None:
+        self._coordinator, self._agents, self._unmoved, self._rng = (
+            coordinator,
+            agents,
+            unmoved,
+            rng,
+        )
+        self.motions, self.iterations, self._idle = dict(coordinator.motions), 0, 0
+
+    @property
+    def has_converged(self) -> bool:
+        delayed = self._delays()
+        is_stalled = not delayed or self._idle >= _IDLE_ROUNDS + _IDLE_ROUNDS_EACH * len(delayed)
+        return is_stalled and all(agent.has_converged for agent in self._agents.values())
+
+    def round(self) -> Generator[None, None, None]:
+        """Refine one vehicle's nominal motion, and plan again for some that delay each other."""
+        busy = [member for member, agent in self._agents.items() if not agent.has_converged]
+        if busy:
+            yield from self._refine(max(busy, key=self._urgency))
+        if all(agent.is_optimised for agent in self._agents.values()) and self._delays():
+            yield from self._replan(self._group())
+        self.iterations += 1
+
+    def _urgency(self, member: int) -> tuple[bool, float]:
+        return not self._agents[member].is_optimised, self.motions[member].cost
+
+    def _refine(self, member: int) -> Generator[None, None, None]:
+        agent = self._agents[member]
+        if (yield from counted(self, agent, agent.refine(_PATIENCE))) and agent.is_optimised:
+            yield from counted(self, agent, agent.search_alone(self._unmoved, 1.0))
+            yield from self._replan([member])
+            self._idle = 0
+
+    def _delays(self) -> dict[int, float]:
+        """For each vehicle that others cost time, how many steps."""
+        alone = ((member, agent.alone) for member, agent in self._agents.items())
+        delays = {member: self.motions[member].cost - own.cost for member, own in alone if own}
+        return {member: delay for member, delay in delays.items() if delay > _NO_DELAY}
+
+    def _group(self) -> list[int]:
+        """A delayed vehicle, and some that are in its way, in a new order of priority."""
+        rng, delays = self._rng, self._delays()
+        member = max(self.motions, key=lambda member: self.motions[member].cost)
+        if member not in delays or rng.random() > _LAST_SHARE:
+            (member,) = rng.choices(list(delays), list(delays.values()))
+        others = self._coordinator.in_the_way(member)
+        group = [member, *rng.sample(others, rng.randint(0, min(len(others), _LARGEST_GROUP - 1)))]
+        return group if rng.random() < 0.5 else rng.sample(group, len(group))
+
+    def _replan(self, group: list[int]) -> Generator[None, None, None]:
+        """Keep the new motions of a group if the fleet's cost falls."""
+        rng, coordinator, before = self._rng, self._coordinator, cost_of(self.motions.values())
+        bound = self.motions[group[0]].cost if len(group) == 1 else before[0] + 1
+        conflicts = 2 if len(group) > 1 and rng.random() < _CONFLICT_CHANCE else 0
+        limits = SearchLimits(bound=bound, is_careful=True)
+        steps = coordinator.plan(group, limits, conflicts, spares_starts=rng.random() < 0.3)
+        is_whole = yield from counted(self, coordinator, steps)
+        self._idle += 1
+        if is_whole and (after := cost_of(coordinator.motions.values())) < before:
+            self.motions = dict(coordinator.motions)
+            self._idle = (
+                0 if before[0] - after[0] + before[1] - after[1] > _NO_DELAY else self._idle
+            )
+        else:
+            coordinator.restore(self.motions)
+
+
+def cost_of(motions: Iterable[TimedMotion]) -> tuple[float, float]:
+    """The makespan in steps, and the sum of all finishing times as a tie-breaker."""
+    costs = [motion.cost for motion in motions]
+    return max(costs), sum(costs)

@@ -1,0 +1,185 @@
+"""The search in space and time, for one vehicle among reservations."""
+
+import math
+from collections.abc import Generator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ptsp_planner.control.pure_pursuit import MAX_STEPS
+from ptsp_planner.control.time_scaling import ScaledReference, scaled_reference
+from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.core.geometry import distances_along
+from ptsp_planner.core.jit import kernel
+from ptsp_planner.environment.environment import Environment
+from ptsp_planner.environment.reservations import ReservationArrays
+from ptsp_planner.mission.trajectory import Trajectory
+from ptsp_planner.planning.lattice.kinematics import copy_into
+from ptsp_planner.planning.spacetime import expansion, moves
+from ptsp_planner.planning.spacetime import nodes as n
+from ptsp_planner.planning.spacetime import stops as s
+from ptsp_planner.planning.spacetime.expansion import SearchSettings
+from ptsp_planner.planning.spacetime.heuristic import Heuristic
+from ptsp_planner.planning.spacetime.moves import Move, new_simulator
+from ptsp_planner.planning.spacetime.stops import Stops
+from ptsp_planner.planning.spacetime.successors import SearchArrays, new_safety_check, roll_out
+
+_POPS_PER_CALL, _POPS_PER_ITERATION = 100, 10  # The second is like an iteration of the motion tree.
+_MAX_NODES = 400_000
+
+
+class Nominal(NamedTuple):
+    """A vehicle's motion were it alone, without its waits. It is the search's reference.
+
+    Attributes:
+        halts: For each state, the next in which the vehicle may wait, or else the last.
+        visits: The state in which it gets to each stop.
+    """
+
+    reference: ScaledReference
+    halts: Ints
+    visits: Ints
+
+    def legs(self) -> Floats:
+        """For each stop, a row of the time [s] and the length [m] of the leg to it."""
+        ends, driven = np.append(0, self.visits), distances_along(self.reference.states)
+        return np.column_stack([np.diff(ends) * self.reference.dt, np.diff(driven[ends])])
+
+
+def nominal_of(environment: Environment, trajectory: Trajectory) -> Nominal:
+    """From a trajectory that has a visit for each stop."""
+    model, states = environment.model, trajectory.states
+    halts = [
+        k for k in np.flatnonzero(model.are_at_rest(states)) if environment.may_wait(trajectory, k)
+    ]
+    is_halt = np.isin(np.arange(len(states)), halts)
+    is_wait = is_halt[:-1] & is_halt[1:] & ~trajectory.inputs[:, :-1].any(axis=1)
+    kept = np.append(True, ~is_wait)
+    visits = (kept.cumsum() - 1)[trajectory.visits]
+    brisk = Trajectory(states[kept], trajectory.inputs[~is_wait], trajectory.targets, visits)
+    ends = np.append(np.flatnonzero(is_halt[kept]), brisk.steps)
+    following = np.searchsorted(ends, np.arange(brisk.steps + 1), "right").clip(max=len(ends) - 1)
+    return Nominal(scaled_reference(environment, brisk), ends[following], visits)
+
+
+def braking(environment: Environment, start: Floats) -> Trajectory:
+    """From a state to a standstill, or as far as that is valid."""
+    model, simulator = environment.model, new_simulator(environment, np.zeros(1, np.int64))
+    simulator.states[0], simulator.controls[0] = start, environment.control_before(start, None)
+    steps = 0
+    if not environment.has_stopped(start):
+        steps, _ = moves.brake(model.rates, model.steer, model.place, simulator, np.int64(0))
+    states, controls = simulator.states[: steps + 1].copy(), simulator.controls[1 : steps + 1]
+    return Trajectory.of(states, controls, environment.scales.dt)
+
+
+class SpaceTimeSearch:
+    """Searches once for a motion from a `start` through some `stops`, among reservations.
+
+    Attributes:
+        iterations: The work done.
+    """
+
+    def __init__(
+        self,
+        environment: Environment,
+        heuristic: Heuristic,
+        start: Floats,
+        stops: Stops,
+        reserved: ReservationArrays,
+        nominal: Nominal | None,
+        settings: SearchSettings,
+    ) -> None:
+        model, dt, table = environment.model, environment.scales.dt, stops.table.copy()
+        self._functions, self._settings = (model.rates, model.steer, model.place), settings
+        self._dt, controls = dt, len(model.control_limits)
+        guide = nominal or nominal_of(
+            environment, Trajectory.of(start[None], np.zeros((0, controls)), dt)
+        )
+        table[:, s.VISIT] = len(guide.reference.controls)
+        table[: len(guide.visits), s.VISIT] = guide.visits
+        table[:, s.EARLIEST] = np.maximum(
+            table[:, s.EARLIEST], table[:, s.OPENS] + table[:, s.TO_GO]
+        )
+        table[:, s.EARLIEST] = np.maximum.accumulate(table[::-1, s.EARLIEST])[::-1]
+        self._tree = tree = n.new_tree(_MAX_NODES, len(start), controls)
+        tree.values[0], tree.states[0], tree.used[0] = 0.0, start, 1
+        tree.controls[0] = environment.control_before(start, None)
+        phase = moves.OFF_REFERENCE if nominal is None else 0.0
+        root = [n.PARENT, n.PHASE, n.PHASE_RATE, n.CHARGE]
+        tree.values[0, root] = n.NONE, phase, 1.0, stops.charge
+        self._arrays = SearchArrays(
+            new_simulator(environment, guide.halts),
+            heuristic,
+            guide.reference,
+            stops._replace(table=table),
+            new_safety_check(environment, reserved, MAX_STEPS),
+            tree,
+        )
+        self._progress = np.array([0, 0, math.inf, 0, False], float)
+
+    @property
+    def iterations(self) -> int:
+        return 1 + int(self._progress[expansion.POPS]) // _POPS_PER_ITERATION
+
+    @property
+    def has_refuge(self) -> bool:
+        """Whether the vehicle gets to some place in which it can wait for good."""
+        return bool(self._progress[expansion.HAS_REFUGE])
+
+    @property
+    def served(self) -> int:
+        """How many stops the furthest attempt has served."""
+        return int(self._tree.values[int(self._progress[expansion.FURTHEST]), n.STOPS])
+
+    def search(self, patience: float) -> Generator[None, None, Trajectory | None]:
+        """A trajectory whose targets are the stops' places in their order, or None. Yields often.
+
+        It gives up after `patience` pops that bring it no nearer.
+        """
+        while self._progress[expansion.IDLE] < patience:
+            given = self._arrays, self._settings, self._progress, _POPS_PER_CALL
+            node = expansion.run(*self._functions, *given)
+            if node != n.NONE:
+                return None if node == expansion.EXHAUSTED else self._trajectory_to(node)
+            yield
+        return None
+
+    def _trajectory_to(self, node: int) -> Trajectory:
+        states, controls, visits = _replay(*self._functions, self._arrays, node)
+        return Trajectory.of(states, controls, self._dt, list(enumerate(visits.tolist())))
+
+
+@kernel
+def _replay(
+    rates: Any, steer: Any, place: Any, search: SearchArrays, node: int
+) -> tuple[Floats, Floats, Ints]:
+    """The states and the controls up to a node, and the step at which each service begins.
+
+    It goes backwards. The vehicle comes to each rest as soon as it can, and waits there.
+    """
+    tree, simulator = search.tree, search.simulator
+    step = int(tree.values[node, n.SOONEST])
+    states, controls = (
+        np.empty((step + 1, tree.states.shape[1])),
+        np.zeros((step, tree.controls.shape[1])),
+    )
+    visits = np.zeros(int(tree.values[node, n.STOPS]), np.int64)
+    while True:
+        values = tree.values[node]
+        arrival = int(values[n.SOONEST]) if values[n.STANDS_STILL] else step
+        for k in range(arrival, step + 1):
+            copy_into(states[k], tree.states[node])
+        if values[n.PARENT] == n.NONE:
+            return states, controls, visits
+        step, parent = arrival - int(values[n.STEPS]), int(values[n.PARENT])
+        move = Move(int(values[n.MOVE]), values[n.MOVE + 1], values[n.MOVE + 2], values[n.MOVE + 3])
+        if move.kind == moves.SERVE:
+            visits[int(values[n.STOPS]) - 1] = step
+            for k in range(step, arrival):
+                copy_into(states[k], tree.states[node])
+        else:
+            for k in range(roll_out(rates, steer, place, search, parent, move)[0]):
+                copy_into(states[step + k], simulator.states[k])
+                copy_into(controls[step + k], simulator.controls[k + 1])
+        node = parent

@@ -128,14 +128,16 @@ def boxes_of(environment: Environment, states: Floats) -> Floats:
     """The swept boxes of a vehicle's `states`, in the last of which it stays for good."""
     model = environment.model
     poses = np.empty((len(model.bodies), len(states), 3))
-    place_links(model.place, model.parameters, np.ascontiguousarray(states), poses)
+    links = np.empty((len(poses), 3))
+    place_links(model.place, model.parameters, np.ascontiguousarray(states), links, poses)
     return boxes_along(half_grown_bodies(environment), poses)
 
 
-@kernel
-def place_links(place: Any, parameters: Floats, states: Floats, poses: Floats) -> None:
-    """Write the pose of each link in each state to `poses` [link, step]."""
-    links = np.empty((len(poses), 3))
+@no_alloc_kernel
+def place_links(
+    place: Any, parameters: Floats, states: Floats, links: Floats, poses: Floats
+) -> None:
+    """Write each link's pose in each state to `poses` [link, step]. `links` is a work array."""
     for k in range(len(states)):
         place(states[k], parameters, links)
         for link in range(len(poses)):

@@ -83,7 +83,7 @@ class MovingObstaclePlanner:
         return self.best
 
     def cost_of(self, plan: Plan) -> tuple[float, ...]:
-        """Time counts a little beside distance, or the vehicle would wait an hour to save a metre."""
+        """Time counts a little beside distance, or a vehicle would wait an hour for a metre."""
         objective, other = score_of(self._mission, self._environment, plan.states)
         if not self._problem.objective.timed:
             weights = cost_weights_of(self._environment, self._problem.objective)

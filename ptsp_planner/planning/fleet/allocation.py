@@ -85,7 +85,7 @@ class TaskAllocation:
             places.measure(self._budget, pool)
 
     def first(self, rng: np.random.Generator, earlier: FleetPlan | None) -> Allocation:
-        """A first motion is slow, so this allocation is the one that allows for the most of that."""
+        """The first allocation allows for as slow a motion as it can."""
         fleet = self._problem.fleet
         is_limited = has_deadlines(fleet) or any(member.battery for member in fleet.vehicles)
         initial, effort = (self._routes_of(earlier), 0.15) if earlier else ((), 0.5)

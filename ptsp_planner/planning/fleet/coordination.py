@@ -88,7 +88,7 @@ class Coordinator:
 
         Args:
             conflicts: How often a vehicle may fail, and take priority over others.
-            spares_starts: Whether a vehicle keeps clear of the starts of those after it for a while.
+            spares_starts: Whether each keeps clear of the starts of the later ones for a while.
         """
         queue, holds = deque(order), dict[int, float]()
         for member in order:

@@ -156,7 +156,7 @@ class FleetPlanner:
             allocation = allocator.another(self._random, caution, min(noise, 5 * _SPEED_NOISE))
 
     def _try(self, allocation: Allocation) -> Generator[None, None, bool]:
-        """Plan for an allocation while it is promising. Returns False if it has no valid motions."""
+        """Plan for an allocation while it is promising. Returns False if it fails."""
         self._keeps_rules = allocation.violation == 0
         if allocation.violation == math.inf or allocation.lost_prize > self._rank(self.best)[0]:
             return True

@@ -97,7 +97,7 @@ class FleetProblem:
             if not self.fleet.vehicles[member].out_of_service:
                 key = environment, reachability.index, member if is_special else None
                 groups.setdefault(key, []).append(member)
-        shared = {}
+        shared: dict[int, SharedPlaces] = {}
         for members in groups.values():
             with self.naming(members[0]):
                 places = SharedPlaces(self.fleet, members, self.environments[members[0]])

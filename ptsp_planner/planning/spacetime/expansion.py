@@ -12,7 +12,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
-from ptsp_planner.environment.reservations import MAX_INTERVALS, place_links
+from ptsp_planner.environment.reservations import MAX_INTERVALS
 from ptsp_planner.planning.lattice.cells import mixed
 from ptsp_planner.planning.spacetime import moves
 from ptsp_planner.planning.spacetime import nodes as n
@@ -28,6 +28,7 @@ from ptsp_planner.planning.spacetime.successors import (
     load,
     may_end,
     phase_of,
+    place_rollout,
 )
 from ptsp_planner.vehicles.vehicle import SPEED
 
@@ -102,7 +103,7 @@ def _set_up_root(
 ) -> None:
     simulator, root = search.simulator, search.tree.values[0]
     load(search, 0)
-    place_links(place, simulator.vehicle.parameters, simulator.states[:1], search.safety.poses)
+    place_rollout(place, search, 0)
     root[n.STANDS_STILL] = moves.stands_still(rates, simulator, 0)
     root[n.FREE_UNTIL] = free_until(search.safety, 0, 0.0, True)
     root[n.LATEST] = root[n.FREE_UNTIL] if root[n.STANDS_STILL] else min(root[n.FREE_UNTIL], 0.0)
@@ -174,7 +175,7 @@ def _steps_to_stop(search: SearchArrays, settings: SearchSettings, node: int) ->
     return steps
 
 
-@no_alloc_kernel
+@kernel
 def _expand(
     rates: Any,
     steer: Any,

@@ -41,9 +41,9 @@ class Heuristic(NamedTuple):
 
 
 def heuristic_of(cost_to_go: CostToGo, reverse_cost: float) -> Heuristic:
-    navmesh, paths = cost_to_go.navmesh, (cost_to_go.next_cell, cost_to_go.lengths)
+    navmesh, next_cell, lengths = cost_to_go.navmesh, cost_to_go.next_cell, cost_to_go.lengths
     costs = navmesh.density, float(navmesh.cell_size), float(reverse_cost)
-    return Heuristic(navmesh.mesh, navmesh.centres, *paths, *costs)
+    return Heuristic(navmesh.mesh, navmesh.centres, next_cell, lengths, *costs)
 
 
 @no_alloc_kernel

@@ -82,8 +82,9 @@ def new_simulator(environment: Environment, halts: Ints) -> Simulator:
     vehicle, rules, model = environment.vehicle_arrays, environment.rules, environment.model
     size, controls = model.dynamics.state_size, len(model.control_limits)
     work = new_scratch(vehicle, size), new_probe(rules, vehicle.parameters, size, controls)
-    rows = (np.empty((MAX_STEPS + 1, columns)) for columns in (size, controls, 2))
-    return Simulator(vehicle, environment.scales, rules, environment.walls, *work, *rows, halts)
+    states, inputs, phases = (np.empty((MAX_STEPS + 1, count)) for count in (size, controls, 2))
+    fixed = vehicle, environment.scales, rules, environment.walls, *work
+    return Simulator(*fixed, states, inputs, phases, halts)
 
 
 @no_alloc_kernel
@@ -184,8 +185,21 @@ def pursue(
     command = _command_to(simulator, heuristic, goals, stop, move)
     line, progress = speed_profile(command, scales, simulator.walls, rules), np.zeros(PROGRESS_SIZE)
     for k in range(max_steps(line, command, scales)):
-        fixed = rates, steer, place, vehicle, scales, rules, command, line, progress
-        if not next_control(*fixed, states[k], controls[k], controls[k + 1]):
+        state, previous, control = states[k], controls[k], controls[k + 1]
+        if not next_control(
+            rates,
+            steer,
+            place,
+            vehicle,
+            scales,
+            rules,
+            command,
+            line,
+            progress,
+            state,
+            previous,
+            control,
+        ):
             if command.fraction == 1 and command.end_speed <= scales.rest_speed:
                 return brake(rates, steer, place, simulator, k)
             return k, True

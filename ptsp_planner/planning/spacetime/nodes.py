@@ -25,7 +25,8 @@ PARENT, STOPS, STEPS, SOONEST, LATEST, FREE_UNTIL, STANDS_STILL = range(7)
 # `PHASE` and `PHASE_RATE` are on the reference. It has been `LINED_UP` for an approach so far [m].
 # Its battery has `CHARGE`, less what the steps from step 0 on take.
 PHASE, PHASE_RATE, LINED_UP, CHARGE = range(7, 11)
-# `ESTIMATE` is its f-value. `PRIORITY` is its key in the open list, or inf. `STAGE` counts its pops.
+# `ESTIMATE` is its f-value, and `PRIORITY` its key in the open list, or inf. `STAGE` counts its
+# expansions. `LEVEL` is that of its cell. It `REVERSES` if the heuristic suggests that.
 ESTIMATE, PRIORITY, STAGE, LEVEL, REVERSES = range(11, 16)
 MOVE = 16  # The four fields of the `Move` that leads to it.
 _COLUMNS = 20
@@ -95,7 +96,7 @@ def claim_cells(tree: Tree, scales: VehicleScales, node: int, cell: float) -> No
 
 @no_alloc_kernel
 def _key_of(tree: Tree, scales: VehicleScales, node: int, cell: float, level: int) -> int:
-    """A hash of a node's cell. On the reference, the phase and its rate take the place of a pose."""
+    """A hash of a node's cell. On the reference, the phase and its rate stand for the pose."""
     values, state, fineness = tree.values[node], tree.states[node], 1 << level
     gear = 0 if values[STANDS_STILL] else 1 if state[SPEED] >= 0 else 2
     key = mixed(mixed(int(values[STOPS]) * LEVELS + level, 0), gear)

@@ -50,7 +50,9 @@ def nominal_of(environment: Environment, trajectory: Trajectory) -> Nominal:
     """From a trajectory that has a visit for each stop."""
     model, states = environment.model, trajectory.states
     halts = [
-        k for k in np.flatnonzero(model.are_at_rest(states)) if environment.may_wait(trajectory, k)
+        k
+        for k in np.flatnonzero(model.are_at_rest(states)).tolist()
+        if environment.may_wait(trajectory, k)
     ]
     is_halt = np.isin(np.arange(len(states)), halts)
     is_wait = is_halt[:-1] & is_halt[1:] & ~trajectory.inputs[:, :-1].any(axis=1)
@@ -68,7 +70,7 @@ def braking(environment: Environment, start: Floats) -> Trajectory:
     simulator.states[0], simulator.controls[0] = start, environment.control_before(start, None)
     steps = 0
     if not environment.has_stopped(start):
-        steps, _ = moves.brake(model.rates, model.steer, model.place, simulator, np.int64(0))
+        steps, _ = moves.brake(model.rates, model.steer, model.place, simulator, 0)
     states, controls = simulator.states[: steps + 1].copy(), simulator.controls[1 : steps + 1]
     return Trajectory.of(states, controls, environment.scales.dt)
 
@@ -138,8 +140,8 @@ class SpaceTimeSearch:
         It gives up after `patience` pops that bring it no nearer.
         """
         while self._progress[expansion.IDLE] < patience:
-            given = self._arrays, self._settings, self._progress, _POPS_PER_CALL
-            node = expansion.run(*self._functions, *given)
+            given = *self._functions, self._arrays, self._settings, self._progress
+            node = expansion.run(*given, _POPS_PER_CALL)
             if node != n.NONE:
                 return None if node == expansion.EXHAUSTED else self._trajectory_to(node)
             yield

@@ -15,10 +15,10 @@ from ptsp_planner.validation.schedule import dwell_steps
 
 # The columns of a table of stops. Times are in steps. `TARGET` numbers its place, and `AIM_X`,
 # `AIM_Y` and `TOLERANCE` are those of its `Target`. The service begins from `OPENS` to `CLOSES`,
-# and lasts `DWELL`. It `STANDS` if the vehicle must be at rest, and `ENDS` if it must stay for good.
+# and lasts `DWELL`. It `STANDS` if the vehicle must be at rest, and `ENDS` if that is for good.
 TARGET, AIM_X, AIM_Y, TOLERANCE, OPENS, CLOSES, DWELL, STANDS, ENDS = range(9)
-# A charger gives `RATE` in a step, up to `LEVEL`. The plan ends about `TO_GO` after the arrival, but
-# not before `EARLIEST`. The reference gets there at its state `VISIT`.
+# A charger gives `RATE` in a step, up to `LEVEL`. The plan ends about `TO_GO` after the arrival,
+# but not before `EARLIEST`. The reference gets there at its state `VISIT`.
 RATE, LEVEL, TO_GO, EARLIEST, VISIT = range(9, 14)
 _COLUMNS = 14
 

@@ -8,7 +8,7 @@ import numpy as np
 from ptsp_planner.control.time_scaling import ScaledReference, entry_at, nearest_phase
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.geometry import clamped, norm, wrapped
-from ptsp_planner.core.jit import no_alloc_kernel
+from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.goal_regions import GOAL_APPROACH, GOAL_TOLERANCE, meets_goal
 from ptsp_planner.environment.reservations import (
@@ -74,6 +74,14 @@ def load(search: SearchArrays, node: int) -> None:
 
 
 @no_alloc_kernel
+def place_rollout(place: Any, search: SearchArrays, steps: int) -> None:
+    """Give the safety check the poses of a rollout of so many steps."""
+    simulator = search.simulator
+    parameters, states = simulator.vehicle.parameters, simulator.states[: steps + 1]
+    place_links(place, parameters, states, simulator.probe.poses, search.safety.poses)
+
+
+@no_alloc_kernel
 def phase_of(search: SearchArrays, node: int) -> tuple[float, float]:
     """The phase and the rate at which a node may track the reference, or `OFF_REFERENCE`."""
     values, state, reference = search.tree.values[node], search.tree.states[node], search.reference
@@ -92,7 +100,7 @@ def phase_of(search: SearchArrays, node: int) -> tuple[float, float]:
     return float(phase), clamped(abs(state[SPEED]) / max(planned, 1e-9), 0.0, 1.0)
 
 
-@no_alloc_kernel
+@kernel
 def roll_out(
     rates: Any, steer: Any, place: Any, search: SearchArrays, node: int, move: Move
 ) -> tuple[int, float]:
@@ -106,8 +114,8 @@ def roll_out(
     if move.kind == moves.BRAKE:
         steps, is_whole = moves.brake(rates, steer, place, simulator, 0)
     elif move.kind == moves.PURSUE:
-        guided = simulator, search.heuristic, stops.goals, stop
-        steps, is_whole = moves.pursue(rates, steer, place, *guided, move)
+        heuristic, goals = search.heuristic, stops.goals
+        steps, is_whole = moves.pursue(rates, steer, place, simulator, heuristic, goals, stop, move)
     elif move.kind in (moves.STEER, moves.SPIN):
         steps, is_whole = moves.steer_towards(rates, steer, place, simulator, move)
     else:
@@ -164,7 +172,7 @@ def may_end(rates: Any, place: Any, search: SearchArrays, node: int) -> bool:
     speed, turn_rate = _speeds(rates, simulator, 0)
     if not at_rest(speed, turn_rate) or speed > 2 * simulator.scales.rest_speed:
         return False
-    place_links(place, simulator.vehicle.parameters, simulator.states[:1], search.safety.poses)
+    place_rollout(place, search, 0)
     return free_until(search.safety, 0, values[n.SOONEST], False) == math.inf
 
 
@@ -198,7 +206,7 @@ def _safe_departures(safety: SafetyCheck, steps: int, soonest: float, latest: fl
     return count
 
 
-@no_alloc_kernel
+@kernel
 def add_moved(
     rates: Any, steer: Any, place: Any, search: SearchArrays, parent: int, move: Move
 ) -> None:
@@ -210,7 +218,7 @@ def add_moved(
     states, soonest, metres = simulator.states, tree.values[parent, n.SOONEST], 0.0
     for k in range(steps):
         metres += norm(states[k + 1, X] - states[k, X], states[k + 1, Y] - states[k, Y])
-    place_links(place, simulator.vehicle.parameters, states[: steps + 1], safety.poses)
+    place_rollout(place, search, steps)
     if move.kind != moves.BRAKE:
         soonest = max(soonest, stops.release)
     stands, until = moves.stands_still(rates, simulator, steps), -1.0
@@ -218,9 +226,8 @@ def add_moved(
         arrival = safety.departures[i, 0] + steps
         if stands and arrival <= until:
             continue
-        until, values = free_until(safety, steps, arrival, True), _add_child(tree, parent, move)
-        copy_into(tree.states[tree.used[0] - 1], states[steps])
-        copy_into(tree.controls[tree.used[0] - 1], simulator.controls[steps])
+        until = free_until(safety, steps, arrival, True)
+        values = tree.values[_add_child(tree, parent, move, simulator, steps)]
         values[n.STEPS], values[n.STANDS_STILL], values[n.LINED_UP] = steps, stands, lined_up
         values[n.PHASE], values[n.PHASE_RATE] = (
             simulator.phases[steps, 0],
@@ -253,9 +260,8 @@ def add_served(rates: Any, place: Any, search: SearchArrays, parent: int) -> boo
         latest = min(before[n.FREE_UNTIL], stop[s.CLOSES])
     if not is_ready or begins > latest or begins + steps > before[n.FREE_UNTIL]:
         return False
-    values = _add_child(tree, parent, Move(moves.SERVE, 0.0, 0.0, 0.0))
-    copy_into(tree.states[tree.used[0] - 1], tree.states[parent])
-    copy_into(tree.controls[tree.used[0] - 1], tree.controls[parent])
+    serves = Move(moves.SERVE, 0.0, 0.0, 0.0)
+    values = tree.values[_add_child(tree, parent, serves, search.simulator, 0)]
     values[n.STOPS], values[n.STEPS], values[n.CHARGE] = before[n.STOPS] + 1, steps, charge
     values[n.SOONEST] = begins + steps
     values[n.LATEST] = before[n.FREE_UNTIL] if before[n.STANDS_STILL] else latest
@@ -265,12 +271,14 @@ def add_served(rates: Any, place: Any, search: SearchArrays, parent: int) -> boo
 
 
 @no_alloc_kernel
-def _add_child(tree: Tree, parent: int, move: Move) -> Floats:
-    """Add a node with its parent's values, and return those."""
-    values = tree.values[tree.used[0]]
+def _add_child(tree: Tree, parent: int, move: Move, simulator: Simulator, k: int) -> int:
+    """Add a node in state k of the rollout, with its parent's values, and return it."""
+    node, values = tree.used[0], tree.values[tree.used[0]]
+    copy_into(tree.states[node], simulator.states[k])
+    copy_into(tree.controls[node], simulator.controls[k])
     tree.used[0] += 1
     copy_into(values, tree.values[parent])
     values[n.PARENT], values[n.STAGE], values[n.LEVEL], values[n.PRIORITY] = parent, 0, 0, math.inf
     values[n.MOVE], values[n.MOVE + 1] = move.kind, move.turn
     values[n.MOVE + 2], values[n.MOVE + 3] = move.speed, move.stride
-    return values
+    return node

@@ -25,7 +25,6 @@ from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.targets import JobStop
 from ptsp_planner.planning.single import SingleVehiclePlanner
 from ptsp_planner.planning.spacetime.giving_way import GivingWay
-from ptsp_planner.planning.spacetime.heuristic import heuristic_of
 from ptsp_planner.planning.spacetime.search import nominal_of
 from ptsp_planner.planning.spacetime.stops import stops_of
 from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
@@ -114,8 +113,8 @@ class MovingObstaclePlanner:
     def _giving_way(self) -> GivingWay:
         problem = self._problem
         cost_to_go = problem.cost_to_go(self._budget, self._pool, in_full=True)
-        heuristic = heuristic_of(cost_to_go, problem.objective.reverse_time)
-        return GivingWay(self._environment, heuristic, problem.start, self._rng)
+        reverse_cost = problem.objective.reverse_time
+        return GivingWay(self._environment, cost_to_go, reverse_cost, problem.start, self._rng)
 
     def _give_way(self, still: Trajectory) -> Generator[None, None, None]:
         """Search along a trajectory of the still planner, and keep any better plan."""

@@ -11,8 +11,10 @@ from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.raster import filled, paint_mask
 from ptsp_planner.environment.rules import lowest_limit
 from ptsp_planner.environment.site import Site, environments_of
+from ptsp_planner.mission.fleet import Fleet
 from ptsp_planner.mission.goal import Goal
 from ptsp_planner.mission.mission import Mission
+from ptsp_planner.planning.fleet.problem import FleetProblem
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.search import SearchOptions, solve
 from ptsp_planner.planning.tree.edge_costs import last_safe_state
@@ -31,6 +33,7 @@ def compile_all_kernels() -> None:
         (environment,) = environments_of(Site(mission.world), mission)
         problem = PlanningProblem(mission, environment)
         solve(problem, SearchOptions(iterations=500))
+    _plan_a_fleet()
     CompiledVehicle(preset("mecanum"))
     budget, many_tasks = Budget(), [[Goal(at=(x, 1))] for x in range(20)]
     problem.cost_to_go(budget, WorkerPool()).penalise(0.0, 0.0, 1.0, 1.0, 0)
@@ -42,3 +45,20 @@ def compile_all_kernels() -> None:
     environment.length_bound.length(mission.start.at, many_tasks, None, budget)
     solve_tour(np.ones((5, 5)), solver="local_search")
     solve_min_max_vrp(np.ones((2, 3, 3)), np.ones((2, 3)), np.ones((2, 3)), np.arange(3), 0, budget)
+
+
+def _plan_a_fleet() -> None:
+    """Two robots that meet head on in a corridor with a lay-by."""
+    robots = [
+        {
+            "vehicle": "amr",
+            "start": {"at": (x, 0.5), "heading": heading},
+            "end": {"at": (20 - x, 0.5)},
+        }
+        for x, heading in ((1, 0.0), (19, np.pi))
+    ]
+    walls = [{"box": (0, 1, 8, 3)}, {"box": (12, 1, 20, 3)}]
+    world = {"bounds": (0, 0, 20, 3), "obstacles": walls}
+    fleet = Fleet.model_validate({"world": world, "vehicles": robots, "goals": []})
+    problem = FleetProblem(fleet, environments_of(Site(fleet.world), fleet), False)
+    solve(problem, SearchOptions(enough=0))

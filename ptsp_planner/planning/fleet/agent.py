@@ -93,8 +93,8 @@ class AgentPlanner:
         self._steps: Generator[None, None, None] | None = None
         self._taken: Trajectory | None = None
         self._legs = self._estimated_legs()
-        start = problem.starts[member]
-        self.giving_way = GivingWay(self._environment, self._places.heuristic, start, self._rng)
+        guide = self._places.cost_to_go, self._places.problem.objective.reverse_time
+        self.giving_way = GivingWay(self._environment, *guide, problem.starts[member], self._rng)
 
     @property
     def has_converged(self) -> bool:
@@ -140,6 +140,10 @@ class AgentPlanner:
         steps = self.giving_way.motions(stops, reserved, self._nominal, *given)
         found = yield from counted(self, self.giving_way, steps)
         return min(map(self.motion_of, found), key=lambda motion: motion.cost, default=None)
+
+    def has_path(self, reserved: ReservationArrays) -> bool:
+        """A quick and rough test of whether it has any motion among reservations."""
+        return self.giving_way.has_path(self._stops(reserved, SearchLimits()), reserved)
 
     def search_alone(
         self, reserved: ReservationArrays, effort: float

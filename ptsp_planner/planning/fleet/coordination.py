@@ -25,6 +25,7 @@ _MORE_EFFORT, _MOST_EFFORT = (
     20.0,
 )  # The factor after each failure of a vehicle, and its limit.
 _LONGER_HOLD = 1.5
+_SUSPECTS_TRIED = 6
 _AFTER_ALL = 1e12  # A step by which every vehicle has ended.
 _CLEARING = 3.0  # A vehicle leaves its start after so many of its sizes and response times.
 
@@ -133,7 +134,7 @@ class Coordinator:
         ignored = list[int]()
         self._failures[member] += 1
         while suspects := [other for other in self._suspects(member) if other not in ignored]:
-            ignored += suspects[: max(len(ignored), 1)]
+            ignored += self._culprits(member, ignored, suspects)
             rounds = max(self._displaced[other, member] for other in ignored)
             holds[member] = self._hold(member, rounds) if rounds else 0.0
             own = limits._replace(release=holds[member])
@@ -141,6 +142,14 @@ class Coordinator:
                 return motion
         holds[member] = 0.0
         return (yield from self._search(member, limits, list(self._agents)))
+
+    def _culprits(self, member: int, ignored: list[int], suspects: list[int]) -> list[int]:
+        """One suspect without which a vehicle seems to have a path, or else the first ones."""
+        agent = self._agents[member]
+        for suspect in suspects[:_SUSPECTS_TRIED]:
+            if agent.has_path(self._reservations.arrays([member, *ignored, suspect])):
+                return [suspect]
+        return suspects[: max(len(ignored), 1)]
 
     def _suspects(self, member: int) -> list[int]:
         """The vehicles that may have made the latest search fail, with the likeliest first.

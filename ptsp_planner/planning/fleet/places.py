@@ -16,7 +16,6 @@ from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.reachability import Target, inner_goal
 from ptsp_planner.planning.guide.targets import JobStop, final_target, one_way_faults
 from ptsp_planner.planning.jobs.estimates import LegEstimates
-from ptsp_planner.planning.spacetime.heuristic import Heuristic, heuristic_of
 
 
 class SharedPlaces:
@@ -27,10 +26,10 @@ class SharedPlaces:
         stops: All that these vehicles can make at the fleet's goals and chargers.
         faults: For each goal that they cannot reach, a sentence that says why.
         start_of, end_of: For each member, the target of its start, and the stop at any end.
-        heuristic, estimates, aims: Those of all targets, once they are `measure`d.
+        cost_to_go, estimates, aims: Those of all targets, once they are `measure`d.
     """
 
-    heuristic: Heuristic
+    cost_to_go: CostToGo
     estimates: LegEstimates
 
     def __init__(self, fleet: Fleet, members: Sequence[int], environment: Environment) -> None:
@@ -70,9 +69,8 @@ class SharedPlaces:
         )
         self.problem = problem = self.problem.with_active(active)
         last = Target(*problem.mission.start.at, 0.0)  # The estimates expect a start there.
-        cost_to_go = CostToGo(problem.navmesh(budget), [*targets, last])
+        self.cost_to_go = cost_to_go = CostToGo(problem.navmesh(budget), [*targets, last])
         cost_to_go.search_all(budget, pool, in_full=True)
-        self.heuristic = heuristic_of(cost_to_go, problem.objective.reverse_time)
         self.estimates, self.aims = LegEstimates(problem, cost_to_go), np.array(targets)
 
     def _number_of(self, place: Goal, target: Target) -> int:

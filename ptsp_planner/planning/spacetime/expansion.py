@@ -43,7 +43,7 @@ _SPINS = (math.pi / 4, -math.pi / 4, math.pi / 2, -math.pi / 2, math.pi)
 _SLOW = 0.4  # In corner speeds.
 _OPTIMISM = 0.7  # A node is given up if it is late even at this share of its heuristic.
 _HASTE = 0.05  # The weight of a node's own time, for when a later window decides the f-value.
-_OTHER_MOVES, _FINER = 0.3, 6.0  # What they add to a priority, in times across a vehicle's size.
+_OTHER_MOVES, _FINER = 0.3, 10.0  # What they add to a priority, in times across a vehicle's size.
 
 
 class SearchSettings(NamedTuple):
@@ -132,9 +132,12 @@ def _evaluate(search: SearchArrays, settings: SearchSettings, progress: Floats, 
         return
     if values[n.STANDS_STILL] and values[n.LATEST] == math.inf:
         progress[HAS_REFUGE] = True
-    if to_go < progress[NEAREST] - 1:
-        progress[IDLE], progress[NEAREST], progress[FURTHEST] = 0, to_go, node
+    left = to_go - _crossing(search) * values[n.STOPS]
+    if left < progress[NEAREST] - 1:
+        progress[IDLE], progress[NEAREST], progress[FURTHEST] = 0, left, node
     values[n.ESTIMATE] = max(soonest + to_go, stop[s.EARLIEST]) + _HASTE * soonest
+    if values[n.FREE_UNTIL] < stop[s.OPENS] - leg and leg < _crossing(search):
+        values[n.ESTIMATE] += _crossing(search)  # It cannot wait here until the stop opens.
     values[n.ESTIMATE] += (settings.weight - 1) * to_go
     values[n.LEVEL] = free_level(search.tree, scales, node, settings.cell * scales.size)
     values[n.PRIORITY] = _priority(search, node)
@@ -163,7 +166,9 @@ def _steps_to_stop(search: SearchArrays, settings: SearchSettings, node: int) ->
     if values[n.STOPS] == len(search.stops.table) - 1:
         return abs(state[SPEED]) / (scales.braking * scales.dt)
     if settings.may_leave:
-        ahead, behind = times_to(search.heuristic, simulator.walls, scales, stop, state)
+        ahead, behind = times_to(
+            search.heuristic, simulator.walls, scales, search.stops.points, stop, state
+        )
         values[n.REVERSES], steps = behind < ahead, min(ahead, behind) / scales.dt
     if values[n.PHASE] >= 0:
         planned = search.reference.states[int(values[n.PHASE]), SPEED]

@@ -1,4 +1,4 @@
-"""Giving way: first by waiting on the nominal path, and then by any motion that is sooner."""
+"""Giving way: by waiting on the nominal path, by swerving, or along another way altogether."""
 
 import math
 from collections.abc import Generator
@@ -9,32 +9,53 @@ from ptsp_planner.core.counting import counted
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.reservations import ReservationArrays
 from ptsp_planner.mission.trajectory import Trajectory
+from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.spacetime.expansion import SearchSettings
-from ptsp_planner.planning.spacetime.heuristic import Heuristic
+from ptsp_planner.planning.spacetime.heuristic import heuristic_of
+from ptsp_planner.planning.spacetime.safe_intervals import DEPARTURE
 from ptsp_planner.planning.spacetime.search import Nominal, SpaceTimeSearch
 from ptsp_planner.planning.spacetime.stops import DWELL, Stops
+from ptsp_planner.planning.spacetime.timed_paths import TimedPathPlanner
 
-_PATIENCE = 500  # The pops without progress after which a search of usual effort gives up.
+# The pops without progress after which a search of usual effort gives up: before there is a timed
+# path, and otherwise.
+_FIRST_PATIENCE, _PATIENCE = 40, 250
 _GREEDY, _CAREFUL = (2.0, 3.0), (1.15, 1.8)  # The ranges of the weight on the heuristic.
 _WAITING_WEIGHT = 1.1
 _CELLS = (0.7, 1.2)  # In vehicle sizes.
 _NO_DELAY = 2  # Steps.
+_TIMED_PATH_ITERATIONS = 5
 
 
 class GivingWay:
     """Finds motions of one vehicle from its `start`, among reservations.
 
+    Args:
+        cost_to_go: Complete paths to the targets of its stops.
+        reverse_cost: How many times a second in reverse counts.
+
     Attributes:
         iterations: The work done.
-        latest: The latest search.
+        latest: The latest search that was free to go anywhere.
     """
 
     def __init__(
-        self, environment: Environment, heuristic: Heuristic, start: Floats, rng: Random
+        self,
+        environment: Environment,
+        cost_to_go: CostToGo,
+        reverse_cost: float,
+        start: Floats,
+        rng: Random,
     ) -> None:
-        self._environment, self._heuristic, self._start = environment, heuristic, start
+        self._fixed = environment, heuristic_of(cost_to_go, reverse_cost), start
+        self._paths = TimedPathPlanner(environment, cost_to_go, start)
         self._rng, self.iterations = rng, 0
         self.latest: SpaceTimeSearch | None = None
+
+    def has_path(self, stops: Stops, reserved: ReservationArrays) -> bool:
+        """A quick and rough test of whether there is any motion."""
+        self.iterations += _TIMED_PATH_ITERATIONS
+        return self._paths.legs(stops, reserved) is not None
 
     def motions(
         self,
@@ -45,34 +66,43 @@ class GivingWay:
         bound: float = math.inf,
         is_careful: bool = False,
     ) -> Generator[None, None, list[Trajectory]]:
-        """Up to two trajectories through the stops, of fewer steps than the `bound`. Yields often.
+        """Ever shorter trajectories through the stops, of fewer steps than `bound`. Yields often.
 
         Args:
             effort: A factor on the patience of the searches.
             is_careful: Whether to look for a quick motion, or else for any.
         """
-        rng, found = self._rng, list[Trajectory]()
+        found, patience = list[Trajectory](), effort * _PATIENCE
         if nominal is not None and len(nominal.reference.controls):
-            settings = SearchSettings(_WAITING_WEIGHT, may_leave=False, bound=bound)
-            if waiting := (yield from self._search(stops, reserved, nominal, settings, effort)):
+            settings = SearchSettings(_WAITING_WEIGHT, may_leave=False, bound=float(bound))
+            search = SpaceTimeSearch(*self._fixed, stops, reserved, nominal, settings)
+            if waiting := (yield from counted(self, search, search.search(2 * patience))):
                 found, bound = [waiting], waiting.steps
                 undelayed = len(nominal.reference.controls) + stops.table[:, DWELL].sum()
                 if bound <= undelayed + _NO_DELAY:
                     return found
-        weight, cell = rng.uniform(*(_CAREFUL if is_careful else _GREEDY)), rng.uniform(*_CELLS)
-        settings = SearchSettings(weight, cell, True, float(bound), rng.getrandbits(31))
-        free = yield from self._search(stops, reserved, nominal, settings, effort)
-        return [*found, free] if free else found
+        settings = self._settings(bound, is_careful)
+        self.latest = free = SpaceTimeSearch(*self._fixed, stops, reserved, nominal, settings)
+        first_patience = patience if is_careful else _FIRST_PATIENCE
+        motion = yield from counted(self, free, free.search(first_patience))
+        if motion is None:
+            motion = yield from self._along_timed_path(stops, reserved, settings, patience)
+        if motion is None and not found:
+            motion = yield from counted(self, free, free.search(patience))
+        return [*found, motion] if motion else found
 
-    def _search(
-        self,
-        stops: Stops,
-        reserved: ReservationArrays,
-        nominal: Nominal | None,
-        settings: SearchSettings,
-        effort: float,
+    def _settings(self, bound: float, is_careful: bool) -> SearchSettings:
+        rng = self._rng
+        weight, cell = rng.uniform(*(_CAREFUL if is_careful else _GREEDY)), rng.uniform(*_CELLS)
+        return SearchSettings(weight, cell, True, float(bound), rng.getrandbits(31))
+
+    def _along_timed_path(
+        self, stops: Stops, reserved: ReservationArrays, settings: SearchSettings, patience: float
     ) -> Generator[None, None, Trajectory | None]:
-        fixed = self._environment, self._heuristic, self._start
-        settings = settings._replace(bound=float(settings.bound))
-        self.latest = search = SpaceTimeSearch(*fixed, stops, reserved, nominal, settings)
-        return (yield from counted(self, search, search.search(effort * _PATIENCE)))
+        self.iterations += _TIMED_PATH_ITERATIONS
+        legs = self._paths.legs(stops, reserved)
+        if not legs or legs[-1][-1, DEPARTURE] > 1.1 * settings.bound:
+            return None
+        guided = self._paths.along(stops, legs)
+        search = SpaceTimeSearch(*self._fixed, guided, reserved, None, settings)
+        return (yield from counted(self, search, search.search(patience)))

@@ -21,7 +21,7 @@ from ptsp_planner.core.geometry import clamped, norm, wrapped
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.environment.collision import step_clearance
 from ptsp_planner.environment.environment import STILL, Environment
-from ptsp_planner.environment.goal_regions import GOAL_APPROACH, GOAL_SPEED, GoalArrays
+from ptsp_planner.environment.goal_regions import GOAL_APPROACH, GOAL_SPEED
 from ptsp_planner.environment.rules import Probe, RuleArrays, breaks_a_rule, exceeds_jerk, new_probe
 from ptsp_planner.environment.scales import VehicleScales
 from ptsp_planner.environment.vehicle_arrays import (
@@ -33,7 +33,15 @@ from ptsp_planner.environment.vehicle_arrays import (
 )
 from ptsp_planner.planning.lattice.kinematics import copy_into
 from ptsp_planner.planning.spacetime.heuristic import Heuristic, path_to
-from ptsp_planner.planning.spacetime.stops import AIM_X, AIM_Y, STANDS, TARGET, TOLERANCE
+from ptsp_planner.planning.spacetime.stops import (
+    AIM_X,
+    AIM_Y,
+    STANDS,
+    TARGET,
+    TOLERANCE,
+    VIA,
+    Stops,
+)
 from ptsp_planner.vehicles.vehicle import HEADING, Aim, X, Y
 from ptsp_planner.world.edge_index import EdgeIndex
 
@@ -175,16 +183,19 @@ def pursue(
     place: Any,
     simulator: Simulator,
     heuristic: Heuristic,
-    goals: GoalArrays,
+    stops: Stops,
     stop: Floats,
     move: Move,
 ) -> tuple[int, bool]:
     """Follow the shortest path to a stop for a stride, or from close by all the way."""
     vehicle, scales, rules = simulator.vehicle, simulator.scales, simulator.rules
     states, controls = simulator.states, simulator.controls
-    command = _command_to(simulator, heuristic, goals, stop, move)
+    command = _command_to(simulator, heuristic, stops, stop, move)
     line, progress = speed_profile(command, scales, simulator.walls, rules), np.zeros(PROGRESS_SIZE)
-    for k in range(max_steps(line, command, scales)):
+    first, is_whole = _face(rates, steer, place, simulator, command)
+    for k in range(
+        first, min(first + max_steps(line, command, scales), MAX_STEPS) if is_whole else 0
+    ):
         state, previous, control = states[k], controls[k], controls[k + 1]
         if not next_control(
             rates,
@@ -208,20 +219,40 @@ def pursue(
     return 0, False
 
 
+@no_alloc_kernel
+def _face(
+    rates: Any, steer: Any, place: Any, simulator: Simulator, command: PathCommand
+) -> tuple[int, bool]:
+    """If it can, a standing vehicle turns on the spot towards a short last path."""
+    state, points = simulator.states[0], command.points
+    if (
+        command.fraction < 1
+        or simulator.scales.turning_radius > 0
+        or not stands_still(rates, simulator, 0)
+    ):
+        return 0, True
+    way = complex(points[1, X] - state[X], points[1, Y] - state[Y]) * command.speed
+    turn = wrapped(cmath.phase(way) - state[HEADING])
+    return steer_towards(rates, steer, place, simulator, Move(SPIN, turn, 0.0, math.inf))
+
+
 @kernel
 def _command_to(
-    simulator: Simulator, heuristic: Heuristic, goals: GoalArrays, stop: Floats, move: Move
+    simulator: Simulator, heuristic: Heuristic, stops: Stops, stop: Floats, move: Move
 ) -> PathCommand:
     scales, state, target = simulator.scales, simulator.states[0], int(stop[TARGET])
-    heading, row = goals.headings[target, HEADING], goals.rows[target]
-    run_in = _run_in(scales, state, stop, heading, row[GOAL_APPROACH], move.speed)
-    points, arrives = path_to(heuristic, simulator.walls, scales, stop, state, run_in)
+    heading, approach, limit = math.nan, 0.0, 0.0  # The vehicle stops in a via.
+    if target != VIA:
+        heading, row = stops.goals.headings[target, HEADING], stops.goals.rows[target]
+        approach, limit = row[GOAL_APPROACH], row[GOAL_SPEED]
+    run_in = _run_in(scales, state, stop, heading, approach, move.speed)
+    points, arrives = path_to(heuristic, simulator.walls, scales, stops.points, stop, state, run_in)
     length = 0.0
     for i in range(1, len(points)):
         length += norm(points[i, X] - points[i - 1, X], points[i, Y] - points[i - 1, Y])
     end_speed, end_heading = scales.top_speed, math.nan
     if arrives:  # A state must fall within the goal, so a step may not be longer than it is wide.
-        end_speed = min(scales.corner_speed, stop[TOLERANCE] / scales.dt, 0.8 * row[GOAL_SPEED])
+        end_speed = min(scales.corner_speed, stop[TOLERANCE] / scales.dt, 0.8 * limit)
         spins = scales.turning_radius == 0 and not math.isnan(heading)
         end_speed = (
             scales.rest_speed if spins or stop[STANDS] else max(end_speed, scales.rest_speed)

@@ -23,13 +23,13 @@ LEVELS = 3
 # be in it from step `SOONEST` to `LATEST`, and its place is free until `FREE_UNTIL`.
 PARENT, STOPS, STEPS, SOONEST, LATEST, FREE_UNTIL, STANDS_STILL = range(7)
 # `PHASE` and `PHASE_RATE` are on the reference. It has been `LINED_UP` for an approach so far [m].
-# Its battery has `CHARGE`, less what the steps from step 0 on take.
-PHASE, PHASE_RATE, LINED_UP, CHARGE = range(7, 11)
+# Its battery has `CHARGE`, less what the steps from step 0 on take. It may be `AT_STOP`, unserved.
+PHASE, PHASE_RATE, LINED_UP, CHARGE, AT_STOP = range(7, 12)
 # `ESTIMATE` is its f-value, and `PRIORITY` its key in the open list, or inf. `STAGE` counts its
 # expansions. `LEVEL` is that of its cell. It `REVERSES` if the heuristic suggests that.
-ESTIMATE, PRIORITY, STAGE, LEVEL, REVERSES = range(11, 16)
-MOVE = 16  # The four fields of the `Move` that leads to it.
-_COLUMNS = 20
+ESTIMATE, PRIORITY, STAGE, LEVEL, REVERSES = range(12, 17)
+MOVE = 17  # The four fields of the `Move` that leads to it.
+_COLUMNS = 21
 
 _KEY, _NODE, _NEXT = range(3)
 _BUCKETS = 1 << 14
@@ -99,7 +99,7 @@ def _key_of(tree: Tree, scales: VehicleScales, node: int, cell: float, level: in
     """A hash of a node's cell. On the reference, the phase and its rate stand for the pose."""
     values, state, fineness = tree.values[node], tree.states[node], 1 << level
     gear = 0 if values[STANDS_STILL] else 1 if state[SPEED] >= 0 else 2
-    key = mixed(mixed(int(values[STOPS]) * LEVELS + level, 0), gear)
+    key = mixed(mixed(int(values[STOPS]) * LEVELS + level, int(values[AT_STOP])), gear)
     if values[PHASE] >= 0:
         key = mixed(mixed(key, -int(values[PHASE] * fineness / 3) - 1), int(2 * values[PHASE_RATE]))
     else:

@@ -24,7 +24,7 @@ from ptsp_planner.planning.spacetime.moves import Move, new_simulator
 from ptsp_planner.planning.spacetime.stops import Stops
 from ptsp_planner.planning.spacetime.successors import SearchArrays, new_safety_check, roll_out
 
-_POPS_PER_CALL, _POPS_PER_ITERATION = 100, 10  # The second is like an iteration of the motion tree.
+_POPS_PER_CALL, _POPS_PER_ITERATION = 40, 10  # The second is like an iteration of the motion tree.
 _MAX_NODES = 400_000
 
 
@@ -149,6 +149,7 @@ class SpaceTimeSearch:
 
     def _trajectory_to(self, node: int) -> Trajectory:
         states, controls, visits = _replay(*self._functions, self._arrays, node)
+        visits = visits[self._arrays.stops.table[:-1, s.TARGET] != s.VIA]
         return Trajectory.of(states, controls, self._dt, list(enumerate(visits.tolist())))
 
 

@@ -20,7 +20,10 @@ TARGET, AIM_X, AIM_Y, TOLERANCE, OPENS, CLOSES, DWELL, STANDS, ENDS = range(9)
 # A charger gives `RATE` in a step, up to `LEVEL`. The plan ends about `TO_GO` after the arrival,
 # but not before `EARLIEST`. The reference gets there at its state `VISIT`.
 RATE, LEVEL, TO_GO, EARLIEST, VISIT = range(9, 14)
-_COLUMNS = 14
+# If the way to it is given, that leads along the points from `FIRST_POINT` to `LAST_POINT`.
+FIRST_POINT, LAST_POINT = range(14, 16)
+COLUMNS = 16
+VIA = -1  # The target of a stop that is only on the way: a disc of radius `TOLERANCE`.
 
 _LEAVES_EARLY = 1.3  # A vehicle leaves a charger for a window as if the leg took so much longer.
 
@@ -35,6 +38,7 @@ class Stops(NamedTuple):
         deadline: The step by which its plan must have ended.
         charge, full: What the battery has, and can have, above its reserve. Without one, inf.
         per_metre, per_step: What it loses.
+        points: Those of the given ways to the stops [m]. With none, the shortest paths count.
     """
 
     table: Floats
@@ -45,6 +49,7 @@ class Stops(NamedTuple):
     full: float
     per_metre: float
     per_step: float
+    points: Floats = np.zeros((0, 2))
 
 
 def stops_of(
@@ -64,7 +69,7 @@ def stops_of(
         caution: A factor on the energy that a vehicle charges for.
     """
     table, began, battery = (
-        np.zeros((len(route) + 1, _COLUMNS)),
+        np.zeros((len(route) + 1, COLUMNS)),
         mission.start.time,
         mission.battery,
     )

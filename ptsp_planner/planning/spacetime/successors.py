@@ -114,8 +114,8 @@ def roll_out(
     if move.kind == moves.BRAKE:
         steps, is_whole = moves.brake(rates, steer, place, simulator, 0)
     elif move.kind == moves.PURSUE:
-        heuristic, goals = search.heuristic, stops.goals
-        steps, is_whole = moves.pursue(rates, steer, place, simulator, heuristic, goals, stop, move)
+        heuristic = search.heuristic
+        steps, is_whole = moves.pursue(rates, steer, place, simulator, heuristic, stops, stop, move)
     elif move.kind in (moves.STEER, moves.SPIN):
         steps, is_whole = moves.steer_towards(rates, steer, place, simulator, move)
     else:
@@ -135,7 +135,7 @@ def roll_out(
 def _lined_up(search: SearchArrays, stop: Floats, k: int, before: float) -> float:
     """For how far [m] the vehicle has kept to a stop's approach, at state k of the rollout."""
     goals, states, target = search.stops.goals, search.simulator.states, int(stop[s.TARGET])
-    approach = goals.rows[target, GOAL_APPROACH]
+    approach = 0.0 if target == s.VIA else goals.rows[target, GOAL_APPROACH]
     if approach == 0 or states[k, SPEED] * math.copysign(1.0, approach) < -REST_SPEED:
         return 0.0
     error = abs(wrapped(states[k, HEADING] - goals.headings[target, HEADING]))
@@ -155,6 +155,9 @@ def _speeds(rates: Any, simulator: Simulator, k: int) -> tuple[float, float]:
 def is_at_stop(rates: Any, search: SearchArrays, stop: Floats, k: int, lined_up: float) -> bool:
     """Whether state k of the rollout meets a stop's place, with any approach."""
     goals, target, simulator = search.stops.goals, int(stop[s.TARGET]), search.simulator
+    if target == s.VIA:
+        state = simulator.states[k]
+        return norm(state[X] - stop[s.AIM_X], state[Y] - stop[s.AIM_Y]) <= stop[s.TOLERANCE]
     if lined_up < abs(goals.rows[target, GOAL_APPROACH]):
         return False
     speed, turn_rate = _speeds(rates, simulator, k)
@@ -222,6 +225,10 @@ def add_moved(
     if move.kind != moves.BRAKE:
         soonest = max(soonest, stops.release)
     stands, until = moves.stands_still(rates, simulator, steps), -1.0
+    stop = int(tree.values[parent, n.STOPS])
+    has_arrived = stop < len(stops.table) - 1 and is_at_stop(
+        rates, search, stops.table[stop], steps, lined_up
+    )
     for i in range(_safe_departures(safety, steps, soonest, tree.values[parent, n.LATEST])):
         arrival = safety.departures[i, 0] + steps
         if stands and arrival <= until:
@@ -233,7 +240,10 @@ def add_moved(
             simulator.phases[steps, 0],
             simulator.phases[steps, 1],
         )
-        values[n.CHARGE] -= stops.per_metre * metres
+        values[n.CHARGE], values[n.AT_STOP] = (
+            values[n.CHARGE] - stops.per_metre * metres,
+            has_arrived,
+        )
         values[n.SOONEST], values[n.FREE_UNTIL] = arrival, until
         values[n.LATEST] = until if stands else safety.departures[i, 1] + steps
 

@@ -26,3 +26,4 @@ goals:
   - {at: [5, 17], radius: 0.5}
 return_to_start: true
 clearance: 0.2
+headway: 2

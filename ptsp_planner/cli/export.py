@@ -1,5 +1,6 @@
 """`ptsp export`."""
 
+import json
 from pathlib import Path
 
 import click
@@ -24,10 +25,19 @@ def command(
     models: Path | None,
     as_json: bool,
 ) -> None:
-    """Write PLAN's trajectory or schedule as CSV, or its goals in order as Nav2's waypoints."""
+    """Write PLAN's trajectory or schedule as CSV, or its goals in order as Nav2's waypoints.
+
+    With {vehicle} in the name of FILE, each vehicle of a fleet gets a file.
+    """
     with common.reporting(as_json, {}):
         load_models(models)
         mission, plan = ptsp.load_mission(mission_file), ptsp.load_plan(plan_file)
-        common.require_distinct([output], [mission_file, plan_file, models], mission)
+        files = common.exported_files(mission, [output])
+        common.require_distinct([*files], [mission_file, plan_file, models], mission)
         ptsp.export_plan(mission, plan, output, schedule=schedule)
-    common.report_output(output, as_json)
+    if files == [output]:
+        common.report_output(output, as_json)
+    elif as_json:
+        click.echo(json.dumps({"output": str(output), "files": list(map(str, files))}))
+    else:
+        click.echo(f"wrote {common.some_names(list(map(str, files)))}")

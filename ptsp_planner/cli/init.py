@@ -6,10 +6,12 @@ from typing import Any
 
 import click
 
+import ptsp_planner as ptsp
 from ptsp_planner.cli import common, mission_options
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.io.files import require_writable, write_atomically
 
+_MAX_VEHICLES = 100
 _EXAMPLE = {
     "world": {
         "bounds": (0, 0, 20, 12),
@@ -32,9 +34,16 @@ _EXAMPLE = {
 @click.command("init")
 @click.argument("file", type=common.FILE)
 @mission_options.options
+@click.option(
+    "--fleet",
+    "count",
+    type=click.IntRange(1, _MAX_VEHICLES),
+    metavar="N",
+    help="Write a fleet of N such vehicles, which start near each other.",
+)
 @click.option("--force", is_flag=True, help="Replace FILE if it exists.")
 @common.json_option
-def command(file: Path, force: bool, as_json: bool, **options: Any) -> None:
+def command(file: Path, count: int | None, force: bool, as_json: bool, **options: Any) -> None:
     """Write a commented mission to FILE, which plans as it stands.
 
     It takes what the options give. For the rest it has an example, or places on your map.
@@ -47,13 +56,35 @@ def command(file: Path, force: bool, as_json: bool, **options: Any) -> None:
         require_writable(file)
         if file.exists() and not force:
             raise InputError(f"{file}: it exists already; choose another name, or add --force")
-        mission = mission_options.assembled(_completed(given))
+        if count is not None and given.objective != "time":
+            common.refuse_options(["objective"], "a fleet, whose objective is time")
+        parts = _completed(given)
+        mission = mission_options.assembled(parts) if count is None else _fleet(parts, count)
         common.require_distinct([file], given.files, mission)
         is_preset = given.nav2_params is None and not Path(given.vehicle or "").suffix
         preset = (given.vehicle or USUAL_VEHICLE).lower() if is_preset else None
         write_atomically(file, mission_text(mission, file.parent, preset).encode())
         onward = f"wrote {file}; next: ptsp plan {shlex.quote(str(file))} --plot plan.html"
         common.report_output(file, as_json, onward)
+
+
+def _fleet(parts: dict[str, Any], count: int) -> "ptsp.Fleet":
+    """Its vehicles have the names that the goals give, and then r1, r2 and so on."""
+    from ptsp_planner.formats.template import sample_starts
+    from ptsp_planner.mission.fleet import USUAL_HEADWAY
+
+    goals = [ptsp.Goal.model_validate(goal) for goal in parts["goals"]]
+    named = list(dict.fromkeys(name for goal in goals for name in goal.vehicles))
+    if len(named) > count:
+        raise InputError(f"--fleet {count}: the goals name {common.some_names(named)}")
+    names = dict.fromkeys([*named, *(f"r{number}" for number in range(1, count + 1))])
+    alone = mission_options.assembled(parts | {"goals": mission_options.unassigned(goals)})
+    members = [
+        {"name": name, "vehicle": alone.vehicle, "start": start}
+        for name, start in zip(names, sample_starts(alone, count), strict=False)
+    ]
+    shared = {key: parts[key] for key in parts.keys() - {"vehicle", "start", "objective"}}
+    return ptsp.Fleet(**shared, vehicles=members, headway=USUAL_HEADWAY)
 
 
 def _completed(given: mission_options.MissionOptions) -> dict[str, Any]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from ptsp_planner.cli import common
 from ptsp_planner.core.angles import degrees_doubt, has_degree_sign
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.number_parsing import is_number, plain
+
+_log = logging.getLogger(__name__)
 
 _OPTIONS = [
     click.option("--map", "map_file", type=common.FILE, metavar="FILE", help="A ROS map's YAML."),
@@ -116,7 +119,15 @@ class MissionOptions:
 
 
 def assembled(parts: dict[str, Any]) -> ptsp.Mission:
+    """The mission of one vehicle, which serves the goals of all."""
+    if any(getattr(goal, "vehicles", ()) for goal in parts["goals"]):
+        _log.warning("the goals' vehicles are not used; `ptsp init --fleet N` writes a fleet")
+        parts = parts | {"goals": unassigned(parts["goals"])}
     return _as_option(lambda: ptsp.Mission(**parts))
+
+
+def unassigned(goals: Iterable[ptsp.Goal]) -> list[ptsp.Goal]:
+    return [goal.model_copy(update={"vehicles": ()}) for goal in goals]
 
 
 def _as_option(make: Callable[[], Any]) -> Any:

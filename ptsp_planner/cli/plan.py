@@ -14,7 +14,7 @@ import ptsp_planner as ptsp
 from ptsp_planner.cli import common, mission_options
 from ptsp_planner.core.io.files import require_writable
 from ptsp_planner.core.plugins import load_models
-from ptsp_planner.core.spelling import listed, printable
+from ptsp_planner.core.spelling import listed
 
 _log = logging.getLogger(__name__)
 
@@ -29,7 +29,8 @@ _log = logging.getLogger(__name__)
     type=common.FILE,
     multiple=True,
     metavar="FILE",
-    help="Write the trajectory as .csv, or Nav2's waypoints as .yaml. Repeat it for both.",
+    help="Write the trajectory as .csv, or Nav2's waypoints as .yaml. Repeat it for both. "
+    "With {vehicle} in the name, each vehicle of a fleet gets a file.",
 )
 @click.option(
     "--schedule", type=common.FILE, metavar="FILE", help="Write the stops and their times as .csv."
@@ -82,8 +83,9 @@ def command(
         given = mission_options.MissionOptions.taken_from(options)
         mission, source = _mission(mission_file, given), mission_file or given.goals
         inputs = [mission_file, models, *given.files]
-        common.require_distinct([output, plot, schedule, *exports], inputs, mission)
-        common.require_distinct([plot, schedule, *exports], [earlier_file])
+        exported = common.exported_files(mission, [schedule, *exports])
+        common.require_distinct([output, plot, *exported], inputs, mission)
+        common.require_distinct([plot, *exported], [earlier_file])
         tables = dict.fromkeys(exports, False) | ({schedule: True} if schedule else {})
         _check_outputs(mission, output, tables, plot, mesh, tree)
         site = ptsp.Site(mission.world)
@@ -171,6 +173,8 @@ def _note(now: ptsp.Progress) -> str:
 
 
 def _summary(mission: ptsp.Mission | ptsp.Fleet, plan: ptsp.Plan | ptsp.FleetPlan) -> str:
+    from ptsp_planner.cli import fleet_summary
+
     def names(goals: tuple[int, ...]) -> str:
         return common.some_names([mission.goals[goal].name or str(goal) for goal in goals])
 
@@ -183,10 +187,11 @@ def _summary(mission: ptsp.Mission | ptsp.Fleet, plan: ptsp.Plan | ptsp.FleetPla
     elif isinstance(plan, ptsp.Plan):
         lines.append(f"order: {names(plan.order)}")
     elif isinstance(mission, ptsp.Fleet):
-        for index, (member, part) in enumerate(zip(mission.vehicles, plan.plans, strict=True)):
-            name = printable(member.name or f"vehicle {index}")
-            lines.append(f"{name}, {part.duration:.5g} s: {names(part.order)}")
-    if isinstance(plan, ptsp.Plan) and (plan.prize or plan.left_out):
+        lines += fleet_summary.vehicle_lines(mission, plan, with_stops=True)
+    if isinstance(plan, ptsp.Plan) and mission.world.moving_obstacles:
+        (waits,) = fleet_summary.planned_waits(mission, plan)
+        lines += [fleet_summary.waiting_words(waits)] if waits else []
+    if plan.prize or plan.left_out:
         left_out = f"; left out: {names(plan.left_out)}" if plan.left_out else ""
         lines.append(f"prize {plan.prize:g}{left_out}")
     if plan.missed:

@@ -1,19 +1,18 @@
 """Reads mission files and plan files."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, ConfigDict
 
-from ptsp_planner.core.angles import degrees_doubt
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import PathLike, find_file
 from ptsp_planner.core.io.document import Document
 from ptsp_planner.core.io.json_file import read_json
 from ptsp_planner.core.io.yaml_file import read_yaml
-from ptsp_planner.core.schema import Count, KeyPath, Schema, Versioned, numbers
+from ptsp_planner.core.schema import Count, Schema, Versioned, numbers
+from ptsp_planner.formats.doubts import doubts_of
 from ptsp_planner.mission.fleet import Fleet, agents_of
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.plan import FleetPlan, Plan, Precedence
@@ -42,38 +41,9 @@ def mission_in(document: Document) -> Mission | Fleet:
     if document.has("image", "resolution"):
         raise InputError(f"{document.path}: this is no mission, but a map; give it as --map")
     mission = document.checked(Fleet) if document.has("vehicles") else document.checked(Mission)
-    for place, angle in _angles_of(mission):
-        if doubt := degrees_doubt(angle):  # It is no fault, since a plan's headings wind up.
-            document.warn(place, doubt)
-            break
-    for place, doubt in _doubts_of_job(mission) if isinstance(mission, Mission) else ():
+    for place, doubt in doubts_of(mission):
         document.warn(place, doubt)
     return mission
-
-
-def _doubts_of_job(mission: Mission) -> Iterator[tuple[KeyPath, str]]:
-    """What is allowed, but is probably not meant."""
-    if (battery := mission.battery) and not (battery.per_metre or battery.per_second):
-        yield ("battery",), "it never runs down; give per_metre or per_second"
-    pickups = {goal.pickup for goal in mission.goals} - {None}
-    for index, goal in enumerate(mission.goals):
-        if goal.name in pickups and goal.load and not (goal.pickup or mission.start.load):
-            yield ("goals", index, "load"), "this is unloaded here; a load goes with its delivery"
-
-
-def _angles_of(mission: Mission | Fleet) -> Iterator[tuple[KeyPath, float | None]]:
-    for index, agent in enumerate(agents_of(mission)):
-        whose = ("vehicles", index) if isinstance(mission, Fleet) else ()
-        yield (*whose, "start", "heading"), agent.start.heading
-        yield (*whose, "vehicle", "max_hitch_angle"), getattr(agent.vehicle, "max_hitch_angle", 0)
-    for index, zone in enumerate(mission.world.zones):
-        yield ("world", "zones", index, "direction"), zone.direction
-    for index, goal in enumerate(mission.goals):
-        yield ("goals", index, "heading"), goal.heading
-        yield ("goals", index, "heading_tolerance"), goal.heading_tolerance
-        yield ("goals", index, "camera_heading"), goal.camera_heading
-    for index, charger in enumerate(mission.chargers):
-        yield ("chargers", index, "heading"), charger.heading
 
 
 def load_single_mission(path: Path) -> Mission:

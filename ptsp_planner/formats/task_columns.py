@@ -1,4 +1,4 @@
-"""The keys of a job as the columns of a list of goals."""
+"""The keys of a job, and a fleet's `vehicles`, as the columns of a list of goals."""
 
 import re
 from typing import Any
@@ -27,6 +27,7 @@ TASK_TITLES = {
     **{name: _with_units(name, tuple(SECONDS_IN)) for name in _TIMES},
     "load": _with_units("load", ("kg",)),
     **{name: (name,) for name in ("after", "pickup", "prize", "range")},
+    "vehicles": ("vehicles", "vehicle"),
     **{name: (name, name.replace("_", " ")) for name in ("look_at", *_ANGLES)},
 }
 TASK_SYNONYMS = {
@@ -38,7 +39,7 @@ TASK_SYNONYMS = {
 
 def task_value(column: str, title: str, value: Any) -> Any:
     """The value of a cell or key with this `title`, in the form that a mission's file takes."""
-    if column == "after" and isinstance(value, str):
+    if column in ("after", "vehicles") and isinstance(value, str):
         return [name.strip() for name in re.split(r"[,;&|]", value.strip("[]")) if name.strip()]
     if column == "look_at" and str(value).lower() in (*_YES, *_NO):
         return str(value).lower() in _YES or None

@@ -11,11 +11,13 @@ from ptsp_planner.core.arrays import Complexes
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import relative_name
 from ptsp_planner.core.io.yaml_writer import FlowMapping, dump_yaml
-from ptsp_planner.mission.goal import DEFAULT_RADIUS
-from ptsp_planner.mission.mission import Mission, Start
+from ptsp_planner.mission.fleet import Fleet
+from ptsp_planner.mission.goal import DEFAULT_RADIUS, drawn_place_of
+from ptsp_planner.mission.mission import Agent, Mission, Start
 from ptsp_planner.vehicles.presets import description_of, preset_names
 from ptsp_planner.vehicles.vehicle import Vehicle, comfort_limits_of
 from ptsp_planner.world.erosion import eroded
+from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.space import World, free_space
 
 _NAMES, _CANDIDATES = "ABCDE", 3000
@@ -24,6 +26,7 @@ _MIN_AREA_SHARE = (
 )
 _NEAR = 1.0  # [m]
 _MARGIN = 0.1  # Beyond the clearance [m].
+_START_SPACING = 3  # In radii of the disc that a vehicle turns in; another can then pass between.
 _TEMPLATE = """\
 # A mission for `ptsp plan`, in metres, seconds and radians. x points right and y up.
 version: 1
@@ -36,17 +39,14 @@ version: 1
 # A preset: {presets}.
 # Any of its fields can be changed, as with `max_speed: 0.5`.
 # `max_lateral_accel` and `max_jerk` keep the motion gentle. Remove them for no such limits.
-{vehicle}
-# Heading 0 faces along x, and 1.57 or 90deg along y.
-{start}
+{agents}
 # In any order. A goal is reached within its `radius`, which is {radius} unless it is given.
 # It may also have a `heading` to arrive with, and `max_speed: 0` for a stop.
 # With a heading, `approach: 0.5` makes the last half metre straight, as for docking.
 # For a job, add keys such as `dwell: 10`, `window: [2:00, 5:00]` or `after: [A]`.
 {goals}
 {return_to_start}
-# What to keep small: distance or time.
-{objective}
+{aim}
 # How far to stay from walls: the error that your robot may make in following the plan.
 {clearance}
 # How far to stay from walls where there is room. In a narrower place, plans keep to the middle.
@@ -54,6 +54,13 @@ version: 1
 # To slow down near walls and in doors, add this:
 # slow_near_obstacles: {{within: 0.3, max_speed: 0.15}}
 """
+_HEADING_NOTE = "# Heading 0 faces along x, and 1.57 or 90deg along y.\n"
+_MEMBER_NOTE = """\
+# Each vehicle may also have an `end`, a `capacity` and a `battery`.
+# A goal with `vehicles: [NAME]` is served only by one of those.
+"""
+_OBJECTIVE_NOTE = "# What to keep small: distance or time.\n"
+_HEADWAY_NOTE = "# The vehicles keep apart even if one of them is this many seconds late.\n"
 
 
 def sample_places(
@@ -88,6 +95,25 @@ def sample_places(
     return start or Start(at=first), goals
 
 
+def sample_starts(mission: Mission, count: int) -> list[Start]:
+    """The mission's start, and others near it, at which vehicles can turn and block no goal."""
+    space, (passing, turning) = free_space(mission.world), _radii_needed(mission.vehicle)
+    room, here = turning + mission.clearance + _MARGIN, shapely.Point(mission.start.at)
+    components = eroded(space, passing + mission.clearance + _MARGIN / 2)
+    reachable = components[shapely.distance(components, here).argsort()[:1]]
+    area = shapely.multipolygons(eroded(space, room)) & shapely.multipolygons(reachable)
+    goals = shapely.geometrycollections([shape_of(drawn_place_of(g)) for g in mission.goals])
+    area = area.difference(goals.buffer(2 * room))
+    points, starts = _points_in(area).round(2) if area.area else np.zeros(0), [mission.start]
+    while len(starts) < count:
+        points = points[np.abs(points - complex(*starts[-1].at)) >= _START_SPACING * room]
+        if len(points) == 0:
+            raise InputError(f"--fleet {count}: found places for only {len(starts)} such vehicles")
+        point = points[np.abs(points - complex(*mission.start.at)).argmin()]
+        starts.append(Start(at=(point.real, point.imag), heading=mission.start.heading))
+    return starts
+
+
 def _radii_needed(vehicle: Vehicle) -> tuple[float, float]:
     """The radii [m] of the discs that it needs on its way, and at a place to turn in."""
     dynamics = vehicle.dynamics()
@@ -107,28 +133,39 @@ def _points_in(area: shapely.Geometry) -> Complexes:
     return points[:, 0] + 1j * points[:, 1]
 
 
-def mission_text(mission: Mission, folder: Path, preset: str | None) -> str:
-    """The text of a file in `folder`, which names the vehicle as `preset` if that is given."""
+def mission_text(mission: Mission | Fleet, folder: Path, preset: str | None) -> str:
+    """The text of a file in `folder`, which names vehicles as `preset` if that is given."""
     world = mission.world.model_dump(mode="json", exclude_defaults=True)
     for key in world.keys() & {"map", "keepout_mask"}:
         world[key] = relative_name(getattr(mission.world, key), folder)
     if (mask := mission.world.speed_mask) is not None:
         world["speed_mask"] = FlowMapping(dict(mask) | {"map": relative_name(mask.map, folder)})
-    named = FlowMapping(preset=preset, **comfort_limits_of(mission.vehicle))
     goals = [goal.model_dump(mode="json", exclude_defaults=True) for goal in mission.goals]
     for goal in goals:
         if goal.get("radius") == DEFAULT_RADIUS:
             del goal["radius"]
     parts = {
         "world": world,
-        "vehicle": named if preset else description_of(mission.vehicle),
-        "start": FlowMapping(at=list(mission.start.at), heading=mission.start.heading),
         "goals": list(map(FlowMapping, goals)),
-        **mission.model_dump(
-            include={"return_to_start", "objective", "clearance", "preferred_clearance"}
-        ),
+        **mission.model_dump(include={"return_to_start", "clearance", "preferred_clearance"}),
     }
     if "obstacles" in world:
         world["obstacles"] = list(map(FlowMapping, world["obstacles"]))
     texts = {key: dump_yaml({key: value}) for key, value in parts.items()}
+    if isinstance(mission, Fleet):
+        members = [{"name": one.name} | _agent_keys(one, preset) for one in mission.vehicles]
+        texts["agents"] = _HEADING_NOTE + _MEMBER_NOTE + dump_yaml({"vehicles": members})
+        texts["aim"] = _HEADWAY_NOTE + dump_yaml({"headway": mission.headway})
+    else:
+        vehicle, start = (dump_yaml(dict([pair])) for pair in _agent_keys(mission, preset).items())
+        texts["agents"] = f"{vehicle}\n{_HEADING_NOTE}{start}"
+        texts["aim"] = _OBJECTIVE_NOTE + dump_yaml({"objective": mission.objective})
     return _TEMPLATE.format(presets=", ".join(preset_names()), radius=DEFAULT_RADIUS, **texts)
+
+
+def _agent_keys(agent: Agent, preset: str | None) -> dict[str, Any]:
+    named = FlowMapping(preset=preset, **comfort_limits_of(agent.vehicle))
+    return {
+        "vehicle": named if preset else description_of(agent.vehicle),
+        "start": FlowMapping(at=list(agent.start.at), heading=agent.start.heading),
+    }

@@ -1,8 +1,11 @@
 """A plan as the poses that Nav2 should go to, one after another."""
 
+from collections.abc import Sequence
+from operator import itemgetter
 from typing import NamedTuple
 
 from ptsp_planner.formats.schedule_table import stop_name
+from ptsp_planner.formats.waiting import PlannedWait
 from ptsp_planner.mission.goal import Goal
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.plan import Plan
@@ -19,17 +22,20 @@ class Waypoint(NamedTuple):
     name: str
 
 
-def plan_waypoints(mission: Mission, problem: PlanningProblem, plan: Plan) -> list[Waypoint]:
+def plan_waypoints(
+    mission: Mission, problem: PlanningProblem, plan: Plan, waits: Sequence[PlannedWait] = ()
+) -> list[Waypoint]:
     """Well inside each goal, where a plan may only touch its rim, and facing as the plan does.
 
     A job also has one for each stop at a charger. A point to look at is seen from the plan's pose.
+    Each of the `waits` has one too, at the plan's pose.
     """
-    active, waypoints = problem.active, []
+    active, waypoints = problem.active, list[tuple[int, Waypoint]]()
 
     def add(place: Goal, target: Target | None, state: int, name: str) -> None:
         x, y = plan.states[state, :2] if target is None or place.look_at else target[:2]
         heading = plan.states[state, HEADING] if place.heading is None else place.heading
-        waypoints.append(Waypoint((x, y, heading), name))
+        waypoints.append((state, Waypoint((x, y, heading), name)))
 
     targets = dict(zip(active.indices, active.targets, strict=False))
     targets |= {s.goal: active.targets[s.target] for s in active.stops if s.goal is not None}
@@ -40,6 +46,9 @@ def plan_waypoints(mission: Mission, problem: PlanningProblem, plan: Plan) -> li
             add(mission.goals[stop.goal], targets.get(stop.goal), state, name)
         else:
             add(mission.chargers[stop.charger or 0], docks.get(stop.charger), state, name)
+    for wait in waits:
+        x, y, heading = plan.states[wait.first, : HEADING + 1]
+        waypoints.append((wait.first, Waypoint((x, y, heading), str(wait))))
     if active.final is not None:
-        add(active.goals[active.final], active.targets[active.final], -1, "the end")
-    return waypoints
+        add(active.goals[active.final], active.targets[active.final], len(plan.controls), "the end")
+    return [waypoint for _, waypoint in sorted(waypoints, key=itemgetter(0))]

@@ -16,11 +16,11 @@ from ptsp_planner.mission.mission import (
 from ptsp_planner.mission.plan import FINISHED, Plan, path_length
 from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.validation.clearance import first_too_near
-from ptsp_planner.validation.exact_collision import TOLERANCE, too_close
+from ptsp_planner.validation.exact_collision import TOLERANCE
 from ptsp_planner.validation.goals import approached, reaches, reaches_last, wrapped_angles
+from ptsp_planner.validation.moving_obstacles import first_encounter
 from ptsp_planner.validation.rules import Overshoot, broken_rule, excess, jerks_of
 from ptsp_planner.validation.tasks import task_faults
-from ptsp_planner.vehicles.bodies import Body
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.rest import REST_SPEED, at_rest
 from ptsp_planner.vehicles.vehicle import SPEED, Limit
@@ -149,17 +149,9 @@ def _check_moving_obstacles(
 ) -> None:
     """They count only until the plan ends."""
     times = mission.start.time + np.arange(len(poses)) * dt / INSTANTS_PER_STEP
-    meetings = []
-    for index, obstacle in enumerate(mission.world.moving_obstacles):
-        when, xs, ys = np.array(obstacle.path).T
-        present = np.flatnonzero((when[0] <= times) & (times <= when[-1]))
-        centres = np.dstack([np.interp(times[present], when, row)[:, None] for row in (xs, ys)])
-        disc = Body(2 * obstacle.radius, 2 * obstacle.radius, round=True)
-        close = too_close(model.bodies, poses[present], [disc], centres, mission.clearance)
-        if close.any():
-            meetings.append((present[close][0], label_of(index, obstacle.name, "moving obstacle")))
-    if meetings:
-        instant, label = min(meetings)
+    if met := first_encounter(mission.world, model.bodies, poses, times, mission.clearance):
+        instant, index = met
+        label = label_of(index, mission.world.moving_obstacles[index].name, "moving obstacle")
         what = "less than the clearance to" if mission.clearance else "collision with"
         where = place_label(*poses[instant, 0, :2])
         raise FaultError(f"{what} {label} at {times[instant]:.2f} s, near {where}")

@@ -1,5 +1,6 @@
 """Small worlds, missions and files for tests."""
 
+import csv
 import itertools
 import json
 import re
@@ -126,6 +127,11 @@ def shifted(content, offset):
 def write_yaml(path, content):
     path.write_text(yaml.safe_dump(content))
     return path
+
+
+def rows_of(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
 
 
 def write_map(folder, pixels, image="map.pgm", **changes):

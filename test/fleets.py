@@ -10,6 +10,7 @@ from shapely import affinity
 from builders import driven_straight
 from ptsp_planner import Fleet, FleetPlan, preset
 from ptsp_planner.mission.plan import path_length
+from ptsp_planner.validation.fleet import with_schedules
 from ptsp_planner.validation.single import rk4_step
 from ptsp_planner.vehicles.bodies import outline_of
 from ptsp_planner.vehicles.compiled import CompiledVehicle
@@ -71,6 +72,27 @@ def together(*drives, **changes):
     fleet = Fleet(**{"world": FLOOR, "goals": [], "vehicles": members} | changes)
     models = [CompiledVehicle(member.vehicle) for member in fleet.vehicles]
     return fleet, models, fleet_plan([plan for _, plan in drives])
+
+
+def giving_way(names="abc", time=0):
+    """A valid job and its plan: b waits for a, and c waits for a cart and then for a window."""
+    goals = [
+        {"name": "x", "at": (3, 0), "dwell": 2},
+        {"name": "y", "at": (0, 3), "vehicles": names[1]},
+        {"name": "z", "at": (6, 9), "window": (time + 13, time + 20)},
+        {"name": "spare", "at": (-9, 9), "prize": 1},
+    ]
+    cart = {"name": "cart", "radius": 0.3, "path": [[time, 3, 4.5], [time + 9, 3, 13.5]]}
+    start, battery = {"time": time}, {"capacity": 50, "charge": 20, "per_metre": 1}
+    keys = [{"name": name, "start": start} for name in names]
+    fleet, models, plan = together(
+        drive((-3, 0, 0), ahead(6) + wait(20), {0: 70}, battery=battery, **keys[0]),
+        drive((0, -4, np.pi / 2), ahead(2) + wait(15) + ahead(5), {1: 105}, **keys[1]),
+        drive((0, 9, 0), wait(35) + ahead(6) + wait(25), {2: 130}, end={"at": (6, 9)}, **keys[2]),
+        world=FLOOR | {"moving_obstacles": [cart]},
+        **{"goals": goals, "chargers": [{"name": "dock", "at": (3, 0), "rate": 1}], "headway": 1},
+    )
+    return fleet, with_schedules(fleet, models, plan)
 
 
 def random_drives(rng, count, spread=4.0):

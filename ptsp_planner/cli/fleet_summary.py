@@ -41,6 +41,7 @@ def vehicle_lines(fleet: Fleet, plan: FleetPlan, with_stops: bool) -> list[str]:
     lines, names, waits = [], vehicle_names(fleet), planned_waits(fleet, plan)
     for index, part in enumerate(plan.plans):
         goals = common.some_names([fleet.goals[goal].name or str(goal) for goal in part.order])
+        goals = "to its end" if not part.order and fleet.vehicles[index].end else goals
         work = "out of service" if fleet.vehicles[index].out_of_service else goals
         waiting = f"; {waiting_words(waits[index])}" if waits[index] else ""
         lines.append(f"{printable(names[index])}, {part.duration:.5g} s: {work}{waiting}")

@@ -34,7 +34,7 @@ def animate(plot_data: PlotData, path: Path) -> None:
 
 def _palette(first: Image.Image, vehicles: int) -> Image.Image:
     """One palette for all frames, so that they differ only where something has moved."""
-    later = {colours.DONE, *map(colours.of_vehicle, range(vehicles))}
+    later = {colours.DONE, colours.MOVING, *map(colours.of_vehicle, range(vehicles))}
     tints = [np.linspace(ImageColor.getrgb(colour), 255, _TINTS) for colour in sorted(later)]
     palette = first.quantize(255 - _TINTS * len(later), Image.Quantize.FASTOCTREE)
     own = (palette.getpalette() or [])[: 3 * (255 - _TINTS * len(later))]
@@ -52,6 +52,9 @@ def _frames(plot_data: PlotData) -> Iterator[Image.Image]:
         canvas.draw()
     bodies = PolyCollection([], facecolors=colours.INK + "66", edgecolors=colours.INK, lw=1)
     axes.add_collection(bodies, autolim=False)
+    discs = [layers.obstacle_disc(obstacle, 0.0) for obstacle in plot_data.obstacles]
+    for disc in discs:
+        axes.add_artist(disc)
     caption = figure.text(0.01, 0.01, "", color=colours.INK)
     marks = [mark for mark in plot_data.goals() if mark.reached is not None]
     count = min(math.ceil(plot_data.duration / _FRAME_TIME) + 1, _MAX_FRAMES)
@@ -68,7 +71,12 @@ def _frames(plot_data: PlotData) -> Iterator[Image.Image]:
         lasting, before = canvas.copy_from_bbox(figure.bbox), time
         bodies.set_verts([outline for some in outlines for outline in some])
         if plot_data.plans:
-            caption.set_text(f"{time:.1f} s   {len(done)}/{len(marks)} goals")
+            goals = f"   {len(done)}/{len(marks)} goals" if marks else ""
+            caption.set_text(f"{time:.1f} s{goals}")
+        for disc, obstacle in zip(discs, plot_data.obstacles, strict=True):
+            disc.set_center(obstacle.centre_at(time))
+            if obstacle.exists_at(time):
+                figure.draw_artist(disc)
         figure.draw_artist(bodies)
         figure.draw_artist(caption)
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba
 from matplotlib.image import AxesImage
-from matplotlib.patches import Patch, PathPatch
+from matplotlib.patches import Circle, Patch, PathPatch
 from matplotlib.path import Path
 
 from ptsp_planner.core.arrays import Floats
@@ -20,6 +20,7 @@ from ptsp_planner.drawing.colours import (
     INK,
     KEEP_OUT,
     MESH,
+    MOVING,
     STEEP,
     TREE,
     WALL,
@@ -29,6 +30,7 @@ from ptsp_planner.drawing.colours import (
 from ptsp_planner.drawing.figures import MAX_LABELS, label
 from ptsp_planner.drawing.plot_data import Mark
 from ptsp_planner.drawing.site_marks import MaskMark, ZoneMark
+from ptsp_planner.drawing.traffic_marks import ObstacleMark, WaitMark
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.validation.exact_collision import placed_corners
 from ptsp_planner.vehicles.compiled import CompiledVehicle
@@ -41,6 +43,7 @@ from ptsp_planner.world.terrain_surface import TraversableSpace
 EARTH = LinearSegmentedColormap.from_list("earth", [(0, "white"), (0.2, "#dde5d2"), (1, "#8fa98a")])
 _TERRAIN_PIXELS = 700
 _MAX_OUTLINES = 60
+_MAX_WAIT_LABELS = 12
 
 
 def draw_world(axes: Axes, space: FreeSpace) -> None:
@@ -128,6 +131,32 @@ def draw_fleet_path(axes: Axes, plan: Plan, vehicle: int, name: str) -> None:
     """The path of one vehicle of a fleet, in a colour of its own."""
     style: dict[str, Any] = {"color": of_vehicle(vehicle), "ls": dashes_of_vehicle(vehicle)}
     axes.plot(*plan.states[:, :2].T, lw=2, zorder=3, label=name, gid=f"path{vehicle}", **style)
+
+
+def draw_obstacle_path(axes: Axes, mark: ObstacleMark) -> None:
+    axes.plot(*mark.points.T, color=MOVING, ls=(0, (4, 3)), lw=1, zorder=2, gid="obstacle-path")
+
+
+def obstacle_disc(mark: ObstacleMark, time: float) -> Circle:
+    """A moving obstacle at a time [s]."""
+    style: dict[str, Any] = {"fc": MOVING + "55", "ec": MOVING, "zorder": 2, "gid": "obstacle"}
+    return Circle(mark.centre_at(time), mark.radius, **style)
+
+
+def draw_obstacle(axes: Axes, mark: ObstacleMark, labelled: bool) -> None:
+    """A moving obstacle where it is first seen."""
+    axes.add_artist(obstacle_disc(mark, 0.0))
+    if labelled:
+        label(axes, mark.label, *mark.centre_at(0.0), (0, -3), ha="center", color=MOVING, zorder=5)
+
+
+def draw_waits(axes: Axes, marks: list[WaitMark]) -> None:
+    """A ring where each wait is, and if they are few, how long it is and for what."""
+    for mark in marks:
+        colour = of_vehicle(mark.vehicle)
+        axes.plot(*mark.at, "o", ms=8, mfc="white", mec=colour, mew=2, zorder=4.5, gid="wait")
+        if len(marks) <= _MAX_WAIT_LABELS:
+            label(axes, mark.label, *mark.at, (0, -15), ha="center", color=colour, zorder=6)
 
 
 def draw_vehicle(axes: Axes, model: CompiledVehicle, states: Floats) -> None:

@@ -13,11 +13,13 @@ from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.drawing import colours
 from ptsp_planner.drawing.site_marks import mask_marks, zone_marks
+from ptsp_planner.drawing.traffic_marks import WaitMark, obstacle_marks
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.site import Site, environments_of
-from ptsp_planner.mission.fleet import Fleet, agents_of
+from ptsp_planner.formats.waiting import waits_of
+from ptsp_planner.mission.fleet import Fleet, agents_of, mission_of
 from ptsp_planner.mission.goal import Goal, drawn_place_of
-from ptsp_planner.mission.mission import Mission, is_job, start_state
+from ptsp_planner.mission.mission import Mission, Start, is_job, start_state
 from ptsp_planner.mission.plan import FINISHED, FleetPlan, Plan, plans_of
 from ptsp_planner.planning.debug import guide_mesh, regrown_tree
 from ptsp_planner.validation.schedule import JobDrive
@@ -37,6 +39,7 @@ class Mark(NamedTuple):
     Attributes:
         reached: When that is [s].
         seen_from: For a point to look at, the plan's viewpoint [m].
+        vehicle: The one that serves a goal.
     """
 
     place: Goal
@@ -44,6 +47,7 @@ class Mark(NamedTuple):
     label: str
     reached: float | None = None
     seen_from: tuple[float, float] | None = None
+    vehicle: int | None = None
 
 
 class PlotData:
@@ -51,6 +55,7 @@ class PlotData:
 
     Attributes:
         environments, plans: One for each vehicle; there may be no plans.
+        obstacles: The moving ones.
         zones, masks: The rules of the site. A speed mask is shown for the first vehicle.
         mesh: The corners of the guide's triangles [m], if they are asked for.
         tree: The paths of the motion tree [m], if they are asked for.
@@ -69,6 +74,8 @@ class PlotData:
         self.plans = _fitting_plans(mission, plan, self.environments)
         if tree and not isinstance(plan, Plan):
             raise InputError("the tree belongs to a plan, and none was given")
+        self._valid_plan: Plan | FleetPlan | None = None
+        self.obstacles = obstacle_marks(mission)
         self.title, self.zones = self._title(plan), zone_marks(self.space)
         self.masks = mask_marks(self.space, agents_of(mission)[0].vehicle.max_speed)
         self.mesh = guide_mesh(self.environments[0], agents_of(mission)[0].start) if mesh else None
@@ -81,15 +88,36 @@ class PlotData:
         return max((plan.dt * (len(plan.states) - 1) for plan in self.plans), default=0.0)
 
     @lazy
-    def job(self) -> JobDrive | None:
-        """The drive of a job's plan, less any visits that make no sense."""
-        if not (self.plans and isinstance(self.mission, Mission) and is_job(self.mission)):
-            return None
-        plan, goals = self.plans[0], range(len(self.mission.goals))
-        visits = zip(plan.order, plan.visits, strict=False)
-        services = [(g, k) for g, k in visits if g in goals and 0 <= k < len(plan.states)]
-        services.sort(key=itemgetter(1))
-        return JobDrive(self.mission, self.environments[0].model, plan.states, plan.dt, services)
+    def drives(self) -> list[JobDrive]:
+        """That of each plan, less any visits that make no sense."""
+        mission, drives = self.mission, []
+        for index, plan in enumerate(self.plans):
+            own = (
+                mission_of(mission, index, mission.goals) if isinstance(mission, Fleet) else mission
+            )
+            goals, visits = range(len(own.goals)), zip(plan.order, plan.visits, strict=False)
+            services = [(g, k) for g, k in visits if g in goals and 0 <= k < len(plan.states)]
+            services.sort(key=itemgetter(1))
+            model = self.environments[index].model
+            drives.append(JobDrive(own, model, plan.states, plan.dt, services))
+        return drives
+
+    @property
+    def jobs(self) -> list[JobDrive]:
+        """The `drives`, if the mission is a job."""
+        return self.drives if is_job(self.mission) else []
+
+    @lazy
+    def waits(self) -> list[WaitMark]:
+        """Only a valid plan's are known."""
+        if self._valid_plan is None:
+            return []
+        marks, waits = [], waits_of(self.mission, self.drives, self._valid_plan)
+        for vehicle, (plan, own) in enumerate(zip(self.plans, waits, strict=True)):
+            for first, last, _, _, cause in own:
+                x, y = plan.states[first, :2].tolist()
+                marks.append(WaitMark(vehicle, (x, y), first * plan.dt, last * plan.dt, cause))
+        return marks
 
     def states(self, vehicle: int) -> Floats:
         """Those of its plan, or else its start."""
@@ -115,48 +143,74 @@ class PlotData:
             for plan in self.plans
             for number, (goal, visit) in enumerate(zip(plan.order, plan.visits, strict=False), 1)
         }
-        job, marks = self.job, []
-        eyes = {g: tuple(job.states[k, :2].tolist()) for g, k in job.services} if job else {}
+        jobs, marks = self.jobs, []
+        eyes = {g: tuple(job.states[k, :2].tolist()) for job in jobs for g, k in job.services}
+        servers = {goal: index for index, plan in enumerate(self.plans) for goal in plan.order}
         for index, goal in enumerate(self.mission.goals):
             number, time = visits.get(index, (index, None))
-            if index in visits or not (visits or self._missed or job or goal.status):
+            if index in visits or not (visits or self._missed or jobs or goal.status):
                 colour, label = colours.GOAL, str(number)
             elif index in self._missed:
                 colour, label = colours.ALARM, f"goal {index} missed"
             else:
                 colour, label = colours.SPARE, ""
             label, eye = f"{label} {goal.name or ''}".strip(), goal.look_at and eyes.get(index)
-            marks.append(Mark(drawn_place_of(goal), colour, label, time, eye))
+            marks.append(Mark(drawn_place_of(goal), colour, label, time, eye, servers.get(index)))
         return marks
 
     def ends(self) -> list[Mark]:
-        """Each start, any other place to end in, and the chargers."""
-        marks, mission = [], self.mission
-        for index, agent in enumerate(agents_of(mission)):
-            start = agent.start
-            place = Goal(at=start.at, radius=start.radius, heading=start.heading)
-            name = getattr(agent, "name", "start") or f"v{index}"
-            marks.append(Mark(place, colours.PATH, name))
-        if isinstance(mission, Mission) and (end := mission.end) is not None:
-            label = "end"
-            if shape_of(end).centroid.distance(shapely.Point(start.at)) <= start.radius:
-                marks[0], label = marks[0]._replace(label="start and end"), ""
-            marks.append(Mark(end, colours.PATH, label))
-        for index, charger in enumerate(mission.chargers if isinstance(mission, Mission) else ()):
-            label = charger.name or f"charger {index}"
-            for other, mark in enumerate(marks):
-                if mark.label and label and shape_of(mark.place).intersects(shape_of(charger)):
-                    marks[other], label = mark._replace(label=f"{mark.label}, {label}"), ""
-            marks.append(Mark(charger, colours.CHARGER, label))
+        """Each start, any other places to end in, and the chargers."""
+        mission = self.mission
+        marks = _fleet_ends(mission) if isinstance(mission, Fleet) else _own_ends(mission)
+        for index, charger in enumerate(mission.chargers):
+            _add_mark(marks, Mark(charger, colours.CHARGER, charger.name or f"charger {index}"))
         return marks
 
     def _title(self, plan: Plan | FleetPlan | None) -> str:
         if plan is None:
             return "goals by index"
-        if plan.status in FINISHED and (fault := fault_of(self.mission, self.space, plan)):
-            _log.warning("the plan is not valid for this mission: %s", fault)
-            return f"not valid: {fault}"
+        if plan.status in FINISHED:
+            if fault := fault_of(self.mission, self.space, plan):
+                _log.warning("the plan is not valid for this mission: %s", fault)
+                return f"not valid: {fault}"
+            self._valid_plan = plan
         return f"{plan.status}: {plan.length:.5g} m in {plan.duration:.5g} s"
+
+
+def _place_of(start: Start) -> Goal:
+    return Goal(at=start.at, radius=start.radius, heading=start.heading)
+
+
+def _own_ends(mission: Mission) -> list[Mark]:
+    start, end = Mark(_place_of(mission.start), colours.PATH, "start"), mission.end
+    if end is None:
+        return [start]
+    if shape_of(end).centroid.distance(shapely.Point(mission.start.at)) <= mission.start.radius:
+        return [start._replace(label="start and end"), Mark(end, colours.PATH, "")]
+    return [start, Mark(end, colours.PATH, "end")]
+
+
+def _fleet_ends(fleet: Fleet) -> list[Mark]:
+    marks, ends = [], []
+    for index, member in enumerate(fleet.vehicles):
+        name, colour = member.name or f"v{index}", colours.of_vehicle(index)
+        label = f"{name} (out of service)" if member.out_of_service else name
+        marks.append(Mark(_place_of(member.start), colour, label))
+        if member.end is not None and not member.out_of_service:
+            ends.append(Mark(member.end, colour, f"end of {name}"))
+    for end in ends:
+        _add_mark(marks, end)
+    return marks
+
+
+def _add_mark(marks: list[Mark], new: Mark) -> None:
+    """If it overlaps a mark that has a label, the two share that one."""
+    overlaps = shapely.intersects([shape_of(mark.place) for mark in marks], shape_of(new.place))
+    for index in np.flatnonzero(overlaps):
+        if marks[index].label and new.label:
+            marks[index] = marks[index]._replace(label=f"{marks[index].label}, {new.label}")
+            new = new._replace(label="")
+    marks.append(new)
 
 
 def _fitting_plans(

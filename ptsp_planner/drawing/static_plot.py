@@ -14,6 +14,9 @@ from ptsp_planner.world.terrain_surface import TraversableSpace
 _LONG_SIDE = 9.0  # [inches]
 _MARGIN = 0.01
 _MAX_SMALL_LABELS = 500
+_MAX_IN_LEGEND = 24  # Beyond so many vehicles, their colours and dashes repeat.
+_MAX_OUTLINED = 8  # A larger fleet has outlines only at the ends of its paths.
+_MAX_LARGE_ENDS = 24
 
 
 def draw_static(plot_data: PlotData, path: Path) -> None:
@@ -23,11 +26,17 @@ def draw_static(plot_data: PlotData, path: Path) -> None:
         for index, plan in enumerate(plans):
             label = f"{member_label(mission, index)}: {plan.duration:.5g} s"
             layers.draw_fleet_path(axes, plan, index, label)
-        figure.legend(loc="outside lower center", ncols=min(len(plans), 3), frameon=False)
+        if len(plans) <= _MAX_IN_LEGEND:
+            figure.legend(loc="outside lower center", ncols=min(len(plans), 3), frameon=False)
     elif plans:
         figure.colorbar(layers.draw_path(axes, plans[0]), label="speed [m/s]", aspect=35)
     for index, environment in enumerate(plot_data.environments):
-        layers.draw_vehicle(axes, environment.model, plot_data.states(index))
+        states = plot_data.states(index)
+        shown = states if len(plans) <= _MAX_OUTLINED else states[[0, -1]]
+        layers.draw_vehicle(axes, environment.model, shown)
+    for obstacle in plot_data.obstacles:
+        layers.draw_obstacle(axes, obstacle, len(plot_data.obstacles) <= MAX_LABELS)
+    layers.draw_waits(axes, plot_data.waits)
     save(figure, path, bbox_inches="tight")
 
 
@@ -53,8 +62,11 @@ def background(plot_data: PlotData, dots_per_inch: float) -> tuple[Figure, Axes]
         layers.draw_tree(axes, plot_data.tree)
     goals = plot_data.goals()
     points = 9 if len(goals) <= MAX_LABELS else 6 if len(goals) <= _MAX_SMALL_LABELS else None
-    for mark in plot_data.ends():
-        layers.draw_mark(axes, mark, 9)
+    for obstacle in plot_data.obstacles:
+        layers.draw_obstacle_path(axes, obstacle)
+    ends = plot_data.ends()
+    for mark in ends:
+        layers.draw_mark(axes, mark, 9 if len(ends) <= _MAX_LARGE_ENDS else 6)
     for mark in goals:
         layers.draw_mark(axes, mark, points)
     return figure, axes

@@ -9,6 +9,7 @@ from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 from builders import FREE, OCCUPIED, field, solved, write_map, write_mask, zoned
+from fleets import ahead, drive, giving_way, together
 from ptsp_planner import draw, load_mission, load_plan
 from samples import STORED
 
@@ -200,3 +201,28 @@ def test_a_job_has_a_timeline_and_a_battery(show):
     expect(page.locator("#timeline output")).to_have_text(
         f"{HOSTILE}: 20.0 to 22.0 s, slack 10.0 s"
     )
+
+
+def test_a_fleet_has_a_row_for_each_vehicle_with_its_waits(show):
+    page = show(*giving_way([HOSTILE, "b", "c"], time=100))
+    assert page.locator("#activities button").all_text_contents() == [HOSTILE, "b", "c"]
+    waits = page.locator("#activities p .wait").all_text_contents()
+    assert waits == [HOSTILE, "cart", "the window of z"]
+    assert page.locator("#activities p .charging").all_text_contents() == ["dock"]
+    page.locator("#activities button").nth(1).click()
+    scrub(page, 4)
+    expect(page.locator("#activities output")).to_have_text(f"b: waits 1.5 s for {HOSTILE}")
+    assert place_at(page, middle_of(page, ".wait.now circle")) == pytest.approx((0, -2), abs=0.3)
+    assert place_at(page, middle_of(page, ".obstacle")) == pytest.approx((3, 8.5), abs=0.3)
+    scrub(page, 10)
+    expect(page.locator(".obstacle")).to_be_hidden()
+
+
+def test_a_large_fleet_charts_only_the_chosen_vehicle(show):
+    fleet, _, plan = together(*(drive((0, y, 0), ahead(2 + y % 2)) for y in range(-12, 12)))
+    page = show(fleet, plan)
+    page.locator("#activities button").last.click()
+    scrub(page, 3)
+    assert page.locator("#speed output").all_text_contents() == ["x: 1.00"]
+    assert page.locator(".route:not(.faint)").count() == 1
+    assert page.locator("#map").bounding_box()["height"] >= 240

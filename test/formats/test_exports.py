@@ -1,4 +1,3 @@
-import csv
 import dataclasses
 import math
 from xml.etree import ElementTree
@@ -9,7 +8,7 @@ import pytest
 import yaml
 from PIL import Image
 
-from builders import field, solved
+from builders import field, rows_of, solved
 from ptsp_planner import Fleet, InputError, draw, export_plan, load_goals, load_mission, load_plan
 from samples import STORED
 
@@ -26,11 +25,6 @@ def mission():
 @pytest.fixture(scope="module")
 def result(mission):
     return solved(mission)
-
-
-def rows_of(path):
-    with path.open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 def test_csv_has_every_state_and_no_formula(tmp_path, mission, result):
@@ -64,15 +58,13 @@ def test_nav2_gets_the_goals_in_order_and_then_home(tmp_path, mission, result):
     assert load_goals(path, headings=True)[bound].heading == pytest.approx(2 * half)
 
 
-def test_a_fleet_exports_to_csv_alone(tmp_path):
+def test_a_fleet_exports_to_one_table(tmp_path):
     fleet, result = load_mission(STORED / "fleet_v1.yaml"), load_plan(STORED / "fleet_plan_v1.json")
     export_plan(fleet, result, tmp_path / "plan.csv")
     vehicles = [row["vehicle"] for row in rows_of(tmp_path / "plan.csv")]
     assert [vehicles.count(name) for name in ("scout", "porter")] == [
         len(p.states) for p in result.plans
     ]
-    with pytest.raises(InputError, match="Nav2's file is for one vehicle"):
-        export_plan(fleet, result, tmp_path / "plan.yaml")
 
 
 def test_a_plan_that_is_not_valid_is_not_exported(tmp_path, mission, result):

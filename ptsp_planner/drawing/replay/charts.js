@@ -1,11 +1,11 @@
 const CAPTIONS = {
+  charge: "battery, and its reserve",
+  load: "load",
   speed: "speed, and its limit [m/s]",
   clearance: "clearance [m]",
   lateral_accel: "lateral acceleration [m/s\u00b2]",
   steering: "steering angle [rad]",
   turn_rate: "steering: turn rate [rad/s]",
-  charge: "battery, and its reserve",
-  load: "load",
 };
 
 /** Dragging across a plot that spans a duration [s] calls `seek` with the time. */
@@ -16,17 +16,17 @@ function seekOnDrag(plot, duration, seek) {
   };
 }
 
-/** One signal over time, for every vehicle that has it, with its limits dashed. Dragging calls `seek`. */
+/** One signal over time, for those of some vehicles that have it, with its limits dashed. Dragging calls `seek`. */
 class Chart {
-  constructor(parent, name, scene, seek) {
-    this.name = name;
-    this.vehicles = scene.vehicles.filter(({ signals }) => name in signals);
+  constructor(parent, name, scene, vehicles, seek) {
+    Object.assign(this, { name, isNamed: scene.vehicles.length > 1 });
+    this.vehicles = vehicles.filter(({ signals }) => name in signals);
     const shown = ({ values, top = Infinity }) => values.map((value) => Math.min(value, top));
     const values = this.vehicles.flatMap(({ signals }) => [shown(signals[name]), signals[name].limits].flat(2));
     const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b), 0));
     const [span, duration] = [high - low || 1, scene.duration || 1];
 
-    const figure = add(parent, "figure", { id: name });
+    const figure = (this.figure = add(parent, "figure", { id: name }));
     const caption = add(figure, "figcaption", {}, CAPTIONS[name]);
     this.readings = this.vehicles.map(({ colour }) => add(caption, "output", { style: `color: ${colour}` }));
     const axis = add(figure, "div");
@@ -36,7 +36,8 @@ class Chart {
     const plot = add(figure, "svg", { viewBox, preserveAspectRatio: "none" });
     const upright = { y1: -low - 2 * span, y2: -low + span };
     add(plot, "line", { x2: duration, stroke: "#8c959f" });
-    for (const { reached } of scene.goals.filter((goal) => goal.reached !== null)) {
+    const isServed = ({ reached, vehicle }) => reached !== null && this.vehicles.includes(scene.vehicles[vehicle]);
+    for (const { reached } of scene.goals.filter(isServed)) {
       add(plot, "line", { ...upright, x1: reached, x2: reached, stroke: "#e08a00", opacity: 0.4 });
     }
     for (const { signals, dt, colour } of this.vehicles) {
@@ -55,7 +56,7 @@ class Chart {
     this.cursor.setAttribute("transform", `translate(${time} 0)`);
     this.vehicles.forEach(({ signals, dt, name }, index) => {
       const value = valueAt(signals[this.name].values, time / dt).toFixed(2).replace(/^-(0\.00)/, "$1");
-      this.readings[index].textContent = name ? `${name}: ${value}` : value;
+      this.readings[index].textContent = this.isNamed ? `${name}: ${value}` : value;
     });
   }
 }

@@ -1,6 +1,7 @@
 "use strict";
 
 const ARROWHEADS_ACROSS = 8; // On a route as long as the map.
+const MOST_NAMED = 24; // With more vehicles, or starts and ends, their names show only when zoomed in.
 
 const byId = (id) => document.getElementById(id);
 const paintIn = (colour) => ({ style: `color: ${colour}`, fill: "currentColor", stroke: "currentColor" });
@@ -31,29 +32,67 @@ class MapView {
       add(this.world, layer.href ? "image" : "path", { "fill-rule": "evenodd", ...layer });
     }
     scene.labels.forEach((label) => this.addLabel(label));
-    this.trails = scene.vehicles.map((vehicle) => this.addPath(vehicle));
-    scene.ends.forEach((mark) => this.addMark(mark));
+    this.routes = scene.vehicles.map((vehicle) => this.addPath(vehicle));
+    this.obstacles = scene.obstacles.map((obstacle) => this.addObstacle(obstacle));
+    const ends = scene.ends.map((mark) => this.addMark(mark));
+    if (ends.length > MOST_NAMED) ends.forEach(([, pin]) => pin.classList.add("crowded"));
+    this.waits = scene.waits.map((wait) => this.addWait(wait));
     this.goals = scene.goals.map((mark) => this.addMark(mark));
     this.bodies = scene.vehicles.map((one) => one.bodies.map((body) => this.addBody(one, body)));
+    this.tags = scene.vehicles.length > 1 ? scene.vehicles.map((one) => this.addTag(one.name, one.colour)) : [];
     this.listen();
     new ResizeObserver(() => (this.fitted ? this.fit() : this.draw())).observe(svg);
     this.fit();
   }
 
-  /** The whole route, with arrowheads along it. Returns the trail, which shows what is driven. */
+  /** The whole route, with arrowheads along it. Returns those, and the trail, which shows what is driven. */
   addPath({ path, colour }) {
     const line = { fill: "none", stroke: colour, "stroke-linecap": "round" };
-    add(this.world, "polyline", { ...line, class: "route", points: path.join(" "), "stroke-width": 2 });
+    const parts = [add(this.world, "polyline", { ...line, class: "route", points: path.join(" "), "stroke-width": 2 })];
     const spacing = Math.max(...this.scene.size) / ARROWHEADS_ACROSS;
     let toNext = spacing / 2;
     path.slice(1).forEach((at, step) => {
       const [dx, dy] = at.map((value, axis) => value - path[step][axis]);
       if ((toNext -= Math.hypot(dx, dy)) > 0) return;
       const transform = `rotate(${(-Math.atan2(dy, dx) * 180) / Math.PI})`;
-      add(this.addPin(at, colour, "arrowhead"), "path", { d: "M4 0l-8 -3.5v7z", transform });
+      parts.push(this.addPin(at, colour, "arrowhead"));
+      add(parts.at(-1), "path", { d: "M4 0l-8 -3.5v7z", transform });
       toNext = spacing;
     });
-    return add(this.world, "polyline", { ...line, class: "trail", "stroke-width": 7, opacity: 0.35 });
+    return { parts, trail: add(this.world, "polyline", { ...line, class: "trail", "stroke-width": 7, opacity: 0.35 }) };
+  }
+
+  /** A moving obstacle's path. Returns its disc and its name, which `show` moves. */
+  addObstacle({ path, radius, colour, label }) {
+    add(this.world, "polyline", { points: path.join(" "), fill: "none", stroke: colour, "stroke-dasharray": "5 4" });
+    const disc = add(this.world, "circle", { ...paintIn(colour), class: "obstacle", r: radius, "fill-opacity": 0.35 });
+    return { disc, tag: this.addTag(label, colour) };
+  }
+
+  /** A ring where a vehicle waits, with words that show while it does. */
+  addWait({ at, vehicle, label }) {
+    const pin = this.addPin(at, this.scene.vehicles[vehicle].colour, "wait");
+    add(pin, "circle", { r: 5, fill: "white", "stroke-width": 2 });
+    add(pin, "text", { y: 34, "text-anchor": "middle" }, label);
+    return pin;
+  }
+
+  /** A name that follows something on the move. Returns its entry in `pins`. */
+  addTag(name, colour) {
+    add(this.addPin([0, 0], colour, "tag"), "text", { y: 20, "text-anchor": "middle" }, name);
+    return this.pins.at(-1);
+  }
+
+  /** Choose the vehicle to follow, and those whose routes stand out. */
+  select(index, shown) {
+    Object.assign(this, { selected: index, shown });
+    this.routes.forEach(({ parts, trail }, vehicle) => {
+      const waits = this.waits.filter((_, k) => this.scene.waits[k].vehicle === vehicle);
+      const isFaint = !shown.includes(this.scene.vehicles[vehicle]);
+      for (const part of [...parts, ...waits]) part.classList.toggle("faint", isFaint);
+      this.tags[vehicle]?.pin.classList.toggle("faint", isFaint && this.tags.length > MOST_NAMED);
+      trail.removeAttribute("points");
+    });
   }
 
   /** A group at a point [m], which keeps its size at any zoom. */
@@ -88,22 +127,37 @@ class MapView {
     return body;
   }
 
-  /** Put everything where it is at a time [s]; if `follow`, with the first vehicle in the middle. */
+  /** Put everything where it is at a time [s]; if `follow`, with the selected vehicle in the middle. */
   show(time, follow) {
-    this.scene.vehicles.forEach(({ dt, path, bodies }, vehicle) => {
+    this.scene.vehicles.forEach((one, vehicle) => {
+      const { dt, path, bodies } = one;
       const step = time / dt;
       const at = (series, entry) => valueAt(series, step, (row) => row[entry]);
       const here = [at(path, 0), at(path, 1)];
-      this.trails[vehicle].setAttribute("points", [...path.slice(0, Math.floor(step) + 1), here].join(" "));
+      if (this.shown.includes(one)) {
+        this.routes[vehicle].trail.setAttribute("points", [...path.slice(0, Math.floor(step) + 1), here].join(" "));
+      }
+      if (this.tags.length) this.place(Object.assign(this.tags[vehicle], { at: here }));
       bodies.forEach(({ poses }, link) => {
         const pose = `translate(${at(poses, 0)} ${at(poses, 1)}) rotate(${(at(poses, 2) * 180) / Math.PI})`;
         this.bodies[vehicle][link].setAttribute("transform", pose);
       });
-      if (follow && vehicle === 0) this.look(here, this.scale);
+      if (follow && vehicle === this.selected) this.look(here, this.scale);
     });
+    this.scene.obstacles.forEach((obstacle, index) => this.showObstacle(obstacle, this.obstacles[index], time));
+    this.scene.waits.forEach(({ start, end }, k) => this.waits[k].classList.toggle("now", start <= time && time < end));
     this.scene.goals.forEach(({ reached }, goal) => {
       for (const part of this.goals[goal]) part.classList.toggle("done", reached !== null && reached <= time);
     });
+  }
+
+  showObstacle({ times, path }, { disc, tag }, time) {
+    const row = Math.min(Math.max(times.findLastIndex((when) => when <= time), 0), times.length - 2);
+    const share = (time - times[row]) / (times[row + 1] - times[row]);
+    const at = [0, 1].map((axis) => path[row][axis] + share * (path[row + 1][axis] - path[row][axis]));
+    disc.setAttribute("transform", `translate(${at})`);
+    this.place(Object.assign(tag, { at }));
+    for (const part of [disc, tag.pin]) part.classList.toggle("absent", share < 0 || share > 1);
   }
 
   /** The scale [px/m] at which all is in view. */
@@ -132,9 +186,14 @@ class MapView {
     const left = this.svg.clientWidth / 2 - this.middle[0] * this.scale;
     const base = this.svg.clientHeight / 2 + this.middle[1] * this.scale;
     this.world.setAttribute("transform", `matrix(${this.scale} 0 0 ${-this.scale} ${left} ${base})`);
-    for (const { pin, at } of this.pins) {
-      pin.setAttribute("transform", `translate(${left + at[0] * this.scale} ${base - at[1] * this.scale})`);
-    }
+    this.corner = [left, base];
+    this.pins.forEach((pin) => this.place(pin));
+    this.svg.classList.toggle("close", this.scale > 3 * this.wholeScale);
+  }
+
+  place({ pin, at }) {
+    const [left, base] = this.corner;
+    pin.setAttribute("transform", `translate(${left + at[0] * this.scale} ${base - at[1] * this.scale})`);
   }
 
   /** The point [m] under the pointer. */

@@ -11,7 +11,7 @@ from ptsp_planner.core.io.files import write_atomically
 from ptsp_planner.drawing.plot_data import PlotData
 from ptsp_planner.drawing.replay.scene import scene_of
 
-_SCRIPTS = ("map.js", "charts.js", "timeline.js", "player.js")
+_SCRIPTS = ("map.js", "charts.js", "timeline.js", "activities.js", "player.js")
 
 
 def write_page(plot_data: PlotData, path: Path) -> None:

@@ -1,17 +1,18 @@
 const RATES = [0.25, 0.5, 1, 2, 5, 10, 20, 50, 100, 200];
 const USUAL_LENGTH = 45; // [s] A longer plan is at first replayed faster.
+const MOST_SHOWN = 4; // Of vehicles, in one chart.
 
 /** Keeps the time [s], and has the map, the charts and the list of visits show it. */
 class Player {
   constructor(scene) {
-    Object.assign(this, { scene, time: 0, frame: null });
+    Object.assign(this, { scene, time: 0, frame: null, charts: [] });
     document.title = byId("title").textContent = scene.title;
     for (const { colour, label } of scene.legend) add(byId("legend"), "span", { style: `border-color: ${colour}` }, label);
-    const signals = new Set(scene.vehicles.flatMap((vehicle) => Object.keys(vehicle.signals)));
-    document.body.classList.toggle("bare", signals.size === 0);
+    document.body.classList.toggle("bare", Object.keys(scene.vehicles[0].signals).length === 0);
     const seek = (time) => this.seek(time);
-    this.charts = scene.timeline.length ? [new Timeline(byId("charts"), scene, seek)] : [];
-    this.charts.push(...[...signals].map((name) => new Chart(byId("charts"), name, scene, seek)));
+    const hasRows = scene.vehicles.some(({ activities }) => activities.length);
+    this.table = hasRows ? new ActivityTable(byId("charts"), scene, seek, (index) => this.select(index)) : null;
+    this.timeline = scene.timeline.length ? new Timeline(byId("charts"), scene, seek) : null;
     this.visits = scene.goals.filter(({ reached }) => reached !== null);
     this.visits.sort((one, other) => one.reached - other.reached);
     this.buttons = this.visits.map((visit) => this.addVisit(visit));
@@ -20,10 +21,25 @@ class Player {
     byId("rate").value = RATES.find((rate) => rate >= 1 && scene.duration / rate <= USUAL_LENGTH) ?? 200;
     byId("scrub").max = scene.duration;
     this.listen();
-    this.seek(0);
+    this.select(0);
   }
 
-  addVisit({ label, reached }) {
+  /** Choose the vehicle to follow. In a large fleet, only it has charts and a trail. */
+  select(index) {
+    const { vehicles } = this.scene;
+    const shown = vehicles.length > MOST_SHOWN ? [vehicles[index]] : vehicles;
+    const signals = new Set(shown.flatMap((vehicle) => Object.keys(vehicle.signals)));
+    this.charts.forEach((chart) => chart.figure.remove());
+    const names = Object.keys(CAPTIONS).filter((name) => signals.has(name));
+    this.charts = names.map((name) => new Chart(byId("charts"), name, this.scene, shown, (time) => this.seek(time)));
+    this.table?.select(index);
+    this.map.select(index, shown);
+    this.seek(this.time);
+  }
+
+  addVisit({ label: goal, reached, vehicle }) {
+    const { vehicles } = this.scene;
+    const label = vehicles.length > 1 ? `${vehicles[vehicle].name}: ${goal}` : goal;
     const button = add(byId("visits"), "button", { title: label });
     add(button, "span", {}, label);
     add(button, "small", {}, `${reached.toFixed(1)} s`);
@@ -36,7 +52,7 @@ class Player {
     this.time = byId("scrub").value = Math.min(Math.max(time, 0), duration);
     byId("clock").textContent = `${this.time.toFixed(1)} / ${duration.toFixed(1)} s`;
     this.map.show(this.time, byId("follow").checked);
-    this.charts.forEach((chart) => chart.show(this.time));
+    for (const chart of [this.table, this.timeline, ...this.charts]) chart?.show(this.time);
     this.visits.forEach(({ reached }, k) => this.buttons[k].classList.toggle("done", reached <= this.time));
   }
 

@@ -18,8 +18,10 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.drawing import colours, layers
 from ptsp_planner.drawing.plot_data import Mark, PlotData
 from ptsp_planner.drawing.replay.charts import charts_of
-from ptsp_planner.drawing.replay.timeline import job_charts_of, timeline_of
-from ptsp_planner.mission.fleet import Fleet, member_label
+from ptsp_planner.drawing.replay.timeline import activities_of, job_charts_of, timeline_of
+from ptsp_planner.formats.waiting import gives_way, vehicle_names
+from ptsp_planner.mission.fleet import Fleet
+from ptsp_planner.mission.mission import Mission
 from ptsp_planner.vehicles.bodies import AnyBody, Footprint, outline_of
 from ptsp_planner.world.occupancy import OccupancyMap
 from ptsp_planner.world.region import shape_of
@@ -31,7 +33,7 @@ Item = dict[str, Any]
 
 
 def scene_of(plot_data: PlotData) -> Item:
-    encoder = _Encoder(plot_data.bounds())
+    encoder, jobs = _Encoder(plot_data.bounds()), plot_data.jobs
     return {
         "title": plot_data.title,
         "duration": plot_data.duration,
@@ -50,7 +52,16 @@ def scene_of(plot_data: PlotData) -> Item:
         "legend": [{"colour": mark.colour, "label": mark.label} for mark in plot_data.masks],
         "ends": [_mark(mark, encoder) for mark in plot_data.ends()],
         "goals": [_mark(mark, encoder) for mark in plot_data.goals()],
-        "timeline": [] if plot_data.job is None else timeline_of(plot_data.job),
+        "obstacles": [
+            {"label": label, "radius": radius, "colour": colours.MOVING, "times": times.tolist()}
+            | {"path": encoder.points(points).tolist()}
+            for label, radius, times, points in plot_data.obstacles
+        ],
+        "waits": [
+            wait._asdict() | {"at": encoder.points(np.array(wait.at)).tolist(), "label": wait.label}
+            for wait in plot_data.waits
+        ],
+        "timeline": timeline_of(jobs[0]) if jobs and isinstance(plot_data.mission, Mission) else [],
         "vehicles": [
             _vehicle(plot_data, index, encoder) for index in range(len(plot_data.environments))
         ],
@@ -143,7 +154,7 @@ def _mark(mark: Mark, encoder: _Encoder) -> Item:
         "d": encoder.area(shape_of(mark.place)) + encoder.lines(sight_line),
         "at": encoder.points(np.array(layers.middle_of(mark))).tolist(),
         "heading": mark.place.heading,
-        **{key: getattr(mark, key) for key in ("colour", "label", "reached")},
+        **{key: getattr(mark, key) for key in ("colour", "label", "reached", "vehicle")},
     }
 
 
@@ -161,10 +172,13 @@ def _vehicle(plot_data: PlotData, index: int, encoder: _Encoder) -> Item:
     model, states = environment.model, plot_data.states(index)
     poses = model.body_poses(states)
     poses[..., :2], poses[..., 2] = encoder.points(poses[..., :2]), poses[..., 2].round(4)
-    signals = {} if plot_data.job is None else job_charts_of(plot_data.job)
+    signals = job_charts_of(plot_data.jobs[index]) if plot_data.jobs else {}
     signals |= charts_of(environment, plans[index]) if plans else {}
+    waits = [wait for wait in plot_data.waits if wait.vehicle == index]
+    has_row = plans and gives_way(mission)
     return {
-        "name": member_label(mission, index) if isinstance(mission, Fleet) else "",
+        "name": vehicle_names(mission)[index] if isinstance(mission, Fleet) else "vehicle",
+        "activities": activities_of(plot_data.drives[index], waits) if has_row else [],
         "colour": colours.of_vehicle(index),
         "dt": plans[index].dt if plans else 1.0,
         "path": encoder.points(states[:, :2]).tolist(),

@@ -1,10 +1,11 @@
-"""The data of the page's timeline: a job's stops and windows, and its battery and load."""
+"""The data of the page's timelines: what vehicles do, a job's stops, and its battery and load."""
 
 from typing import Any
 
 import numpy as np
 
 from ptsp_planner.drawing.replay.charts import chart_of
+from ptsp_planner.drawing.traffic_marks import WaitMark
 from ptsp_planner.formats.schedule_table import stop_name
 from ptsp_planner.mission.goal import window_of
 from ptsp_planner.mission.schedule import ScheduledStop
@@ -14,6 +15,23 @@ from ptsp_planner.validation.schedule import JobDrive
 def timeline_of(drive: JobDrive) -> list[dict[str, Any]]:
     """A row for each stop. Its times [s] count from the plan's first state."""
     return [_row(drive, stop) for stop in drive.schedule()]
+
+
+def activities_of(drive: JobDrive, waits: list[WaitMark]) -> list[dict[str, Any]]:
+    """What one vehicle does, with times [s] from its first state. Later entries cover earlier ones.
+
+    Each has a short `label` for its bar, and `words` that say more.
+    """
+    mission, dt, last = drive.mission, drive.dt, len(drive.states) - 1
+    rows = [("driving", 0.0, last * dt, "", "driving")] if last else []
+    for charger, first, end in drive.charging_stops:
+        name = mission.chargers[charger].name or f"charger {charger}"
+        rows.append(("charging", first * dt, end * dt, name, f"charging at {name}"))
+    for goal, visit in drive.services:
+        name, end = mission.goals[goal].name or f"goal {goal}", min(drive.end_of(goal, visit), last)
+        rows.append(("dwell", visit * dt, end * dt, name, f"serving {name}"))
+    rows += [("wait", wait.start, wait.end, wait.cause, wait.label) for wait in waits]
+    return [dict(zip(("kind", "start", "end", "label", "words"), row, strict=True)) for row in rows]
 
 
 def job_charts_of(drive: JobDrive) -> dict[str, dict[str, Any]]:

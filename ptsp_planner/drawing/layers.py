@@ -43,7 +43,7 @@ from ptsp_planner.world.terrain_surface import TraversableSpace
 EARTH = LinearSegmentedColormap.from_list("earth", [(0, "white"), (0.2, "#dde5d2"), (1, "#8fa98a")])
 _TERRAIN_PIXELS = 700
 _MAX_OUTLINES = 60
-_MAX_WAIT_LABELS = 12
+_MAX_WAIT_LABELS, _SHORTEST_LABELLED = 12, 1.0  # The second is in [s].
 
 
 def draw_world(axes: Axes, space: FreeSpace) -> None:
@@ -151,12 +151,15 @@ def draw_obstacle(axes: Axes, mark: ObstacleMark, labelled: bool) -> None:
 
 
 def draw_waits(axes: Axes, marks: list[WaitMark]) -> None:
-    """A ring where each wait is, and if they are few, how long it is and for what."""
+    """A ring where each wait is, and if they are few, how long the longer are and for what."""
     for mark in marks:
         colour = of_vehicle(mark.vehicle)
         axes.plot(*mark.at, "o", ms=8, mfc="white", mec=colour, mew=2, zorder=4.5, gid="wait")
-        if len(marks) <= _MAX_WAIT_LABELS:
-            label(axes, mark.label, *mark.at, (0, -15), ha="center", color=colour, zorder=6)
+        if len(marks) <= _MAX_WAIT_LABELS and mark.end - mark.start >= _SHORTEST_LABELLED:
+            box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": colour, "lw": 0.6}
+            label(
+                axes, mark.label, *mark.at, (0, 10), ha="center", color=colour, zorder=6, bbox=box
+            )
 
 
 def draw_vehicle(axes: Axes, model: CompiledVehicle, states: Floats) -> None:

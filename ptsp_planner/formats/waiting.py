@@ -104,14 +104,16 @@ def _vehicles_passed(
     return causes
 
 
-def _waits(drive: JobDrive, vehicles: list[_Cause]) -> Iterator[PlannedWait]:
-    spans, known = _idle_spans(drive), [*vehicles, *_windows(drive)]
+def _waits(drive: JobDrive, passed: list[_Cause]) -> Iterator[PlannedWait]:
+    spans, known = _idle_spans(drive), [*passed, *_windows(drive)]
+    vehicle = drive.model.vehicle
     untils = [*(first for first, _ in spans[1:]), len(drive.states)]
     for (first, last), until in zip(spans, untils, strict=False):
         start, end = drive.times[[first, last]].round(6).tolist()
         causes = [cause for cause in known if first <= cause.state <= until]
-        causes += _obstacle_ahead(drive, last, until, end - start)
-        binding = [c._replace(spare=max(c.spare, _TIGHT)) for c in causes if c.spare < end - start]
+        lost = end - start + vehicle.max_speed / vehicle.max_accel  # Stopping takes time too.
+        causes += _obstacle_ahead(drive, last, until, lost)
+        binding = [c._replace(spare=max(c.spare, _TIGHT)) for c in causes if c.spare < lost]
         yield PlannedWait(first, last, start, end, min(binding).name if binding else "")
 
 
@@ -133,17 +135,17 @@ def _windows(drive: JobDrive) -> Iterator[_Cause]:
             yield _Cause(drive.times.item(visit) - goal.window[0], visit, name)
 
 
-def _obstacle_ahead(drive: JobDrive, first: int, end: int, waited: float) -> Iterator[_Cause]:
-    """The moving obstacle that the states from `first` to `end` would meet, were they earlier."""
+def _obstacle_ahead(drive: JobDrive, first: int, end: int, lost: float) -> Iterator[_Cause]:
+    """The moving obstacle that states `first` to `end` meet if up to `lost` [s] earlier."""
     mission, model = drive.mission, drive.model
     if not mission.world.moving_obstacles:
         return
     poses, spare = model.body_poses(drive.states[first:end]), 0.0
     for head_start in (*_HEAD_STARTS, math.inf):
-        times = drive.times[first:end] - min(head_start, waited)
+        times = drive.times[first:end] - min(head_start, lost)
         if met := first_encounter(mission.world, model.bodies, poses, times, mission.clearance):
             name = mission.world.moving_obstacles[met[1]].name or f"moving obstacle {met[1]}"
             yield _Cause(spare, first + met[0], name)
-        if met or head_start >= waited:
+        if met or head_start >= lost:
             return
         spare = head_start

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ptsp_planner.drawing.ship.picture import draw_flight
     from ptsp_planner.drawing.tours import draw_bounds, draw_tour
     from ptsp_planner.environment.site import Site
-    from ptsp_planner.execution.report import Simulation
+    from ptsp_planner.execution.report import FleetSimulation, Simulation
     from ptsp_planner.execution.simulation import simulate
     from ptsp_planner.formats.exports import export_plan
     from ptsp_planner.formats.goals import load_goals
@@ -58,6 +58,7 @@ __all__ = [
     "Dynamics",
     "Fleet",
     "FleetPlan",
+    "FleetSimulation",
     "Footprint",
     "Goal",
     "InfeasibleError",
@@ -126,7 +127,7 @@ _HOMES = {
     "mission.mission": ["Mission", "Start"],
     "mission.schedule": ["ScheduledStop"],
     "mission.tasks": ["Battery"],
-    "execution.report": ["Simulation"],
+    "execution.report": ["FleetSimulation", "Simulation"],
     "execution.simulation": ["simulate"],
     "planning.api": ["plan"],
     "mission.plan": ["FleetPlan", "Plan"],

@@ -1,8 +1,9 @@
-"""A world and a vehicle for display only. Nothing moves here unless it is placed."""
+"""A world and its vehicles for display only. Nothing moves here unless it is placed."""
 
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import shapely
@@ -23,28 +24,31 @@ _LOW, _HIGH, _BANDS = np.array([0.88, 0.88, 0.8]), np.array([0.55, 0.68, 0.4]), 
 _LIGHT = (-0.5, -0.35, 0.8)
 _FIELD_OF_VIEW = 40.0  # [°]
 _YAW, _PITCH = -12.0, -42.0  # [°]
+_OUT_OF_SIGHT = (0.0, 0.0, -1e4)  # [m]
 _MAX_PIECES = 2000  # Of a line.
 
 
 class VisualScene:
-    """The visual shapes of a world and a vehicle. It needs a `client` of its own.
+    """The visual shapes of a world and its vehicles. It needs a `client` of its own.
 
     Attributes:
-        distance: A camera distance that shows the vehicle and its surroundings [m].
+        distance: A camera distance that shows the first vehicle and its surroundings [m].
     """
 
-    def __init__(self, client: BulletClient, vehicle: BuiltinVehicle, space: FreeSpace) -> None:
+    def __init__(
+        self, client: BulletClient, vehicles: Sequence[BuiltinVehicle], space: FreeSpace
+    ) -> None:
         self.client = client
         self._space, self._origin = space, surfaces.origin_of(space)
-        bodies = vehicle.dynamics().bodies
+        bodies = vehicles[0].dynamics().bodies
         self._width = bodies[0].width
         self.distance = 6 * bodies[0].length + 2 * sum(body.length for body in bodies)
         client.configureDebugVisualizer(client.COV_ENABLE_GUI, 0)
         client.configureDebugVisualizer(client.COV_ENABLE_MOUSE_PICKING, 0)
-        self._robot = LoadedRobot(client, vehicle)
+        self._robots = [LoadedRobot(client, vehicle) for vehicle in vehicles]
         self._add_ground()
         surface = surfaces.terrain_surface_of(space)
-        walls = surfaces.wall_solids(space, max(self._robot.height, self._width))
+        walls = surfaces.wall_solids(space, max(self._width, *(own.height for own in self._robots)))
         for solids, colour in (
             (walls, _WALLS),
             ([] if surface is None else surface.solids, _SOLIDS),
@@ -79,8 +83,25 @@ class VisualScene:
         for body in bodies:
             self.client.changeVisualShape(body, -1, rgbaColor=(*colour, 1))
 
-    def place(self, snapshot: Snapshot) -> None:
-        apply_snapshot(self.client, self._robot, snapshot)
+    def add_cylinder(self, radius: float, colour: Colour) -> int:
+        """An upright one of a `radius` [m], out of sight. Returns what `move` needs."""
+        client = self.client
+        shape = client.createVisualShape(
+            client.GEOM_CYLINDER, radius=radius, length=4 * self._width, rgbaColor=(*colour, 1)
+        )
+        return int(client.createMultiBody(0, -1, shape, _OUT_OF_SIGHT))
+
+    def move(self, body: int, place: Sequence[float] | None) -> None:
+        """Stand a cylinder at a place [m], or take it out of sight."""
+        position: Any = _OUT_OF_SIGHT
+        if place is not None:
+            position = surfaces.on_surface(np.array([place]), self._space, 0)[0] - self._origin
+        self.client.resetBasePositionAndOrientation(body, position, (0, 0, 0, 1))
+
+    def place(self, snapshots: Sequence[Snapshot]) -> None:
+        """One for each vehicle."""
+        for robot, snapshot in zip(self._robots, snapshots, strict=True):
+            apply_snapshot(self.client, robot, snapshot)
 
     def follow(self, state: Sequence[float]) -> None:
         """Aim the window's camera at the vehicle. Its angle and distance are left to the user."""

@@ -6,19 +6,16 @@ it makes that up where the plan only stands.
 
 import math
 from collections.abc import Iterator, Sequence
-
-import numpy as np
+from functools import partial
 
 from ptsp_planner.control.job_log import JobLog
 from ptsp_planner.control.job_services import GRACE, DeviationError, JobServices, place_at
-from ptsp_planner.control.lqr_tracker import LqrTracker, halt, hold
+from ptsp_planner.control.lqr_tracker import LqrTracker, TrackerFactory, halt, hold
 from ptsp_planner.control.plant import Command, Plant
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.validation.schedule import JobDrive
-
-_STILL = 1e-4  # No entry of the state changes by more in a step in which the plan only stands.
 
 
 class JobFollower:
@@ -26,9 +23,10 @@ class JobFollower:
 
     Args:
         planned: The mission for which it was planned. Its goals have the log's indices.
+        tracker_for: Makes its tracker, if that is not to be a plain one.
 
     Attributes:
-        failure: Why `follow` has ended early, if it has.
+        failure, deviation: Why `follow` has ended early, if it has: in words, and as an error.
     """
 
     def __init__(
@@ -38,17 +36,19 @@ class JobFollower:
         reference: Trajectory,
         visits: Sequence[tuple[int, int]],
         log: JobLog,
+        tracker_for: TrackerFactory | None = None,
     ) -> None:
         self._model, self._log = environment.model, log
         states, dt = reference.states, reference.inputs[0, -1] if reference.steps else 1.0
         self._plan = JobDrive(planned, self._model, states, dt, [(g, k) for k, g in visits])
         self._services = JobServices(self._plan, log)
-        self._stands = np.abs(np.diff(states, axis=0)).max(axis=1) <= _STILL
+        self._stands = reference.stands
         places = {visit: place_at(planned.goals[goal], states[visit]) for visit, goal in visits}
         for charger, first, _ in self._plan.charging_stops:
             places[first] = planned.chargers[charger].model_copy(update={"max_speed": 0.0})
-        self._tracker = LqrTracker(environment, reference, places)
+        self._tracker = (tracker_for or partial(LqrTracker, environment))(reference, places)
         self.failure: str | None = None
+        self.deviation: DeviationError | None = None
 
     def follow(self, plant: Plant) -> Iterator[tuple[int, Command]]:
         """Like that of the tracker. The caller has the log record each step."""
@@ -56,15 +56,20 @@ class JobFollower:
         try:
             for index in range(last + 1):
                 yield from ((index, command) for command in self._stop_at(plant, index))
-                if index < last and not self._stands[index]:
-                    services.require_reserves(index)
-                    yield index + 1, self._tracker.step(plant, index)
+                if index < last:
+                    yield from ((index + 1, command) for command in self._leave(plant, index))
             for command in halt(plant, self._model):
                 yield last, command
                 services.serve_in_passing()
             services.require_served(math.inf)
         except DeviationError as deviation:
-            self.failure = str(deviation)
+            self.failure, self.deviation = str(deviation), deviation
+
+    def _leave(self, plant: Plant, index: int) -> Iterator[Command]:
+        if self._stands[index]:
+            return self._tracker.pass_standing(plant, index)
+        self._services.require_reserves(index)
+        return self._tracker.advance(plant, index)
 
     def _stop_at(self, plant: Plant, index: int) -> Iterator[Command]:
         """All that is to be done in one state of the reference."""

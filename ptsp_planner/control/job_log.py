@@ -28,6 +28,8 @@ class JobLog:
         order, visits: The goals that are served in full, and the state in which each began.
         charge, least_charge: The battery's level now, and at its lowest; None with no battery.
         is_charging: Whether it has charged in the last step.
+        awaits: Tells whether a goal must wait for one that another vehicle has yet to serve.
+        resumes_service: Whether a dwell goes on under a new plan, since the vehicle has stood.
     """
 
     def __init__(
@@ -45,6 +47,8 @@ class JobLog:
         self.states, self.order, self.visits = [plant.state], list[int](), list[int]()
         self.times, self.is_charging = [mission.start.time], False
         self.charge = self.least_charge = mission.battery.charge if mission.battery else None
+        self.awaits: Callable[[int], bool] = lambda _: False
+        self.resumes_service = False
         self._since: tuple[int, int, float] | None = None  # A dwell's goal, first state and time.
 
     @property
@@ -54,8 +58,13 @@ class JobLog:
     @property
     def is_serving(self) -> bool:
         """Whether a dwell is under way."""
+        return self.serving is not None
+
+    @property
+    def serving(self) -> int | None:
+        """The goal whose dwell is under way."""
         goal = None if self._since is None else self._since[0]
-        return goal in self.tasks.after and goal not in self.order
+        return goal if goal in self.tasks.after and goal not in self.order else None
 
     def revise(self, mission: Mission, environment: Environment) -> None:
         """Go on in another world, or with other goals. Those that were there keep their indices."""
@@ -91,7 +100,8 @@ class JobLog:
     def serve(self, index: int) -> bool:
         """Begin or go on with the service of a goal, if that is possible. True if it is over."""
         goal = self.mission.goals[index]
-        if (goal.window and self.time < goal.window[0] - _ROUNDING) or not self.is_in_place(index):
+        is_early = goal.window and self.time < goal.window[0] - _ROUNDING
+        if is_early or self.awaits(index) or not self.is_in_place(index):
             self._since = None
             return False
         if self._since is None or self._since[0] != index:

@@ -23,6 +23,10 @@ class DeviationError(Exception):
     """The plan cannot be followed any further. The message goes on from "the vehicle"."""
 
 
+class LateError(DeviationError):
+    """The vehicle is too late for a window or for `max_duration`."""
+
+
 class JobServices:
     """The services of a `plan`, whose goals have the indices of the `log`'s.
 
@@ -33,7 +37,8 @@ class JobServices:
         self._plan, self._log, self._due = plan, log, deque(plan.services)
         self._docks = {first: (c, last) for c, first, last in plan.charging_stops}
         self._spare_charges = _spare_charges(plan)
-        log.interrupt()
+        if not log.resumes_service:
+            log.interrupt()
 
     def serve_in_passing(self) -> None:
         """Serve the next goals that have no dwell, if the vehicle is in them."""
@@ -87,7 +92,7 @@ class JobServices:
         """Give up the plan if, from a state on, the time or the charge will not last."""
         log, plan = self._log, self._plan
         if self._due and (delay := log.time - plan.times[index]) > plan.slacks[index] + GRACE:
-            raise DeviationError(f"was {max(delay, -plan.slacks[index]):.1f} s late")
+            raise LateError(f"was {max(delay, -plan.slacks[index]):.1f} s late")
         if plan.charges is not None and log.charge is not None:
             lacking = plan.charges[index] - log.charge - self._spare_charges[index]
             if lacking > self._tolerance / 2:

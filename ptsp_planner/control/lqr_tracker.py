@@ -5,7 +5,7 @@ control laws of their own.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -37,14 +37,19 @@ class LqrTracker:
 
     Args:
         visits: For some states of the reference, the goal that is to be met there.
+        gains: Its `riccati_gains`, if they have been computed already.
     """
 
     def __init__(
-        self, environment: Environment, reference: Trajectory, visits: dict[int, Goal]
+        self,
+        environment: Environment,
+        reference: Trajectory,
+        visits: dict[int, Goal],
+        gains: Floats | None = None,
     ) -> None:
         self._reference, self._model = reference, environment.model
         self._slow_goals = {k: goal for k, goal in visits.items() if goal.max_speed is not None}
-        self._gains = riccati_gains(environment, reference)
+        self._gains = riccati_gains(environment, reference) if gains is None else gains
         self._speed_limits = environment.speed_limits(reference.states).tolist()
         self._max_position_error = max_position_error(environment)
         self._inputs, self._turn_entry = input_map(self._model), turn_rate_entry(self._model)
@@ -57,23 +62,34 @@ class LqrTracker:
     def follow(self, plant: Plant) -> Iterator[tuple[int, Command]]:
         """Drive to the end and stop. Each step gives the reference's index and the command."""
         for step in range(self._reference.steps):
-            yield step + 1, self.step(plant, step)
+            yield from ((step + 1, command) for command in self.advance(plant, step))
             yield from ((step + 1, command) for command in self.settle(plant, step + 1))
         for command in halt(plant, self._model):
             yield self._reference.steps, command
 
-    def step(self, plant: Plant, step: int) -> Command:
+    def advance(self, plant: Plant, step: int) -> Iterator[Command]:
         """Drive one step of the reference."""
-        return _apply(plant, self._control(step, plant.predicted_state, plant.dt))
+        planned, forward = self._reference.states[step], self._reference.inputs[step, :-1]
+        yield apply(plant, self._corrected(step, planned, forward, plant.predicted_state, plant.dt))
 
-    def _control(self, step: int, state: Sequence[float], dt: float) -> list[float]:
+    def pass_standing(self, plant: Plant, step: int) -> Iterator[Command]:
+        """Leave out a step in which the reference only stands. Nothing holds this tracker there."""
+        return iter(())
+
+    def brake(self, plant: Plant) -> Iterator[Command]:
+        """Stop as soon as possible."""
+        return halt(plant, self._model)
+
+    def _corrected(
+        self, step: int, planned: Floats, forward: Floats, state: Sequence[float], dt: float
+    ) -> list[float]:
         """The feedforward control plus feedback, saturated to keep within the speed limits."""
-        planned, vehicle = self._reference.states[step], self._model.vehicle
+        vehicle = self._model.vehicle
         error = state[: len(planned)] - planned
         distance = math.hypot(error[X], error[Y])
         if distance > self._max_position_error:
             error[:2] *= self._max_position_error / distance
-        control = (self._reference.inputs[step, :-1] - self._gains[step].dot(error)).tolist()
+        control = (forward - self._gains[step].dot(error)).tolist()
         low = -_SPEED_HEADROOM * min(vehicle.max_reverse_speed, self._speed_limits[step + 1])
         high = _SPEED_HEADROOM * min(vehicle.max_speed, self._speed_limits[step + 1])
         if goal := self._slow_goals.get(step + 1):
@@ -99,14 +115,19 @@ class LqrTracker:
             if abs(error) <= goal.heading_tolerance:
                 break
             wanted = math.copysign(min(0.2 * top_rate, 0.25 * abs(error) / plant.dt), error)
-            yield _apply(
+            yield apply(
                 plant,
                 control_towards(self._model, plant.predicted_state, {entry: wanted}, plant.dt),
             )
         yield from halt(plant, self._model, goal.max_speed or 0.0)
 
 
-def _apply(plant: Plant, control: list[float]) -> Command:
+# Makes a tracker from a reference and the goals of its states.
+TrackerFactory = Callable[[Trajectory, dict[int, Goal]], LqrTracker]
+
+
+def apply(plant: Plant, control: list[float]) -> Command:
+    """Step a plant by the command that comes nearest to a control."""
     command = plant.command_for(control)
     plant.step(command)
     return command

@@ -1,6 +1,6 @@
 """The plant: the interface of a controlled vehicle, simulated or real."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Protocol
 
 Command = tuple[float, ...]
@@ -35,3 +35,17 @@ class Plant(Protocol):
 
     def step(self, command: Sequence[float]) -> None:
         """Apply a command for `dt`."""
+
+
+class FleetPlant(Protocol):
+    """Vehicles that take their steps together. The `step` of each only takes its command."""
+
+    @property
+    def plants(self) -> Sequence[Plant]: ...
+
+    @property
+    def silent(self) -> Collection[int]:
+        """The vehicles whose states have stopped coming. They are told to stand."""
+
+    def advance(self) -> None:
+        """Apply the commands for one step."""

@@ -43,6 +43,13 @@ def site_for(world: World, site: Site | None) -> Site:
     return site
 
 
+def site_with(world: World, space: FreeSpace) -> Site:
+    """A site whose free space is given, such as by a map that has come on a topic."""
+    site = Site(world)
+    vars(site)["_space"] = space
+    return site
+
+
 def environment_of(
     site: Site,
     vehicle: Vehicle,

@@ -26,12 +26,14 @@ class DriveChanges:
 
     Attributes:
         environment: That of the newest world, if the world has changed.
-        is_paused: Whether the vehicle is to stand.
+        is_paused: Whether the vehicle is to stand, or all of a fleet.
+        held, dropped_out: The vehicles of a fleet that are to stand for now, and for good.
     """
 
     def __init__(self) -> None:
         self.environment: Environment | None = None
         self.is_paused = False
+        self.held, self.dropped_out = set[int](), set[int]()
         self._requests: list[tuple[GoalChange, Future[range]]] = []
         self._lock, self._is_closed = threading.Lock(), False
 

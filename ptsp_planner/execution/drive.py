@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ptsp_planner.bullet.physics import TIPS
+from ptsp_planner.bullet.simulated_robot import TIPS
 from ptsp_planner.control.job_log import JobLog
-from ptsp_planner.control.job_services import GRACE
+from ptsp_planner.control.job_services import GRACE, DeviationError
 from ptsp_planner.control.plant import Plant
 from ptsp_planner.core.errors import PtspError
 from ptsp_planner.core.spelling import place_label
@@ -17,10 +17,12 @@ from ptsp_planner.environment.environment import Environment
 from ptsp_planner.execution.changes import DriveChanges
 from ptsp_planner.execution.goal_changes import changed_goals, waiting_goals, without
 from ptsp_planner.execution.goal_log import DriveLog, GoalLog
+from ptsp_planner.execution.moving_obstacles import ObstacleWatch
 from ptsp_planner.execution.report import Simulation
 from ptsp_planner.mission.goal import window_of
-from ptsp_planner.mission.mission import Mission, goals_label, is_job
+from ptsp_planner.mission.mission import Mission, final_goal_of, goals_label, is_job
 from ptsp_planner.mission.tasks import CHARGE_TOLERANCE
+from ptsp_planner.validation.goals import reaches_last
 from ptsp_planner.validation.schedule import JobDrive
 from ptsp_planner.vehicles.vehicle import SPEED
 
@@ -36,6 +38,7 @@ class Drive:
         skipped: The goals that the first plan has left out, or that the drive has given up.
         has_new_goals: Set when the goals change.
         direction: Whether the vehicle last went forwards (1) or backwards (-1) without contact.
+        obstacles: Those that move.
     """
 
     def __init__(
@@ -59,6 +62,7 @@ class Drive:
         )
         self.has_new_goals, self._paused = False, set[int]()
         self.direction, self.max_tracking_error, self.replans = 1.0, 0.0, 0
+        self.obstacles = ObstacleWatch(mission.world.moving_obstacles, environment.model)
         self._contacts: list[str] = []
         self._contact_point: list[float] | None = None
         self._least_clearance, self._measured = math.inf, 0
@@ -86,9 +90,7 @@ class Drive:
     def apply(self, changes: DriveChanges) -> None:
         """Take over the newest world, and answer the requests that change the goals."""
         if (newest := changes.environment) is not None and newest is not self.environment:
-            self.least_clearance()
-            self.environment = newest
-            self.log.revise(self.log.mission, newest)
+            self.move_to(newest)
         for change, answer in changes.take_requests():
             before = len(self.log.mission.goals)
             try:
@@ -98,11 +100,30 @@ class Drive:
             except PtspError as error:
                 answer.set_exception(error)
                 continue
-            if is_job(mission) and isinstance(self.log, GoalLog):
-                self.log = self.log.as_job(self.environment, self._holds)
-            self.log.revise(mission, self.environment)
+            self.revise(mission)
             self.has_new_goals = True
             answer.set_result(range(before, len(mission.goals)))
+
+    def revise(self, mission: Mission) -> None:
+        """Go on with other goals. Those that were there keep their indices."""
+        if is_job(mission) and isinstance(self.log, GoalLog):
+            self.log = self.log.as_job(self.environment, self._holds)
+        self.log.revise(mission, self.environment)
+
+    def move_to(self, environment: Environment) -> None:
+        """Go on in another world."""
+        self.least_clearance()
+        self.environment = environment
+        self.log.revise(self.log.mission, environment)
+
+    def require_finished(self, given_up: tuple[int, ...] = ()) -> None:
+        """Raise `DeviationError` unless the vehicle has served its goals and is at its end."""
+        mission = self.log.mission
+        if pending := [goal for goal in self.pending if goal not in given_up]:
+            raise DeviationError(f"missed {goals_label(mission, pending)}")
+        end, states = final_goal_of(mission), self.log.states
+        if end is not None and not reaches_last(end, self.environment.model, np.array(states), 0.0):
+            raise DeviationError("missed its end")
 
     def give_up(self, goals: tuple[int, ...]) -> None:
         """Go on without some goals, and without the deliveries from them."""
@@ -121,6 +142,7 @@ class Drive:
     def _record_contact(self) -> None:
         """Count a new contact, and remember which way the vehicle went before it."""
         fault, state, scales = self._plant.fault, self._plant.state, self.environment.scales
+        fault = fault or self.obstacles.contact(state, self.log.time)
         if fault not in (None, TIPS):
             if self._contact_point is None:
                 self._contacts.append(f"it {fault} {self.time_and_place}")

@@ -4,9 +4,8 @@ import logging
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from ptsp_planner.bullet.physics import TIPS
+from ptsp_planner.bullet.simulated_robot import TIPS
+from ptsp_planner.control.job_log import JobLog
 from ptsp_planner.control.job_services import DeviationError
 from ptsp_planner.control.lqr_tracker import hold
 from ptsp_planner.control.plant import Plant
@@ -15,17 +14,16 @@ from ptsp_planner.core.errors import NoSolutionError
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.execution.changes import DriveChanges
 from ptsp_planner.execution.drive import Drive
-from ptsp_planner.execution.path_follower import FinalDeviationError, PathFollower
+from ptsp_planner.execution.path_follower import FinalDeviationError, OutdatedError, PathFollower
 from ptsp_planner.execution.plan_check import new_conflict
 from ptsp_planner.execution.reference import Reference
 from ptsp_planner.execution.replanning import Replanner
 from ptsp_planner.execution.report import Simulation
 from ptsp_planner.execution.tracking_follower import TrackingFollower
 from ptsp_planner.mission.errors import UnreachableError
-from ptsp_planner.mission.mission import Mission, final_goal_of, goals_label
-from ptsp_planner.validation.goals import reaches_last
+from ptsp_planner.mission.mission import Mission, goals_label
 
-_MAX_FAILURES = 6  # Plans in a row that reach no goal.
+MAX_FAILURES = 6  # Plans in a row that reach no goal.
 
 _log = logging.getLogger(__name__)
 
@@ -63,10 +61,6 @@ class RecoveryPolicy(NamedTuple):
 
 
 _AT_ONCE = RecoveryPolicy()
-
-
-class _OutdatedError(DeviationError):
-    """The vehicle has done no wrong, but the world or the goals have changed."""
 
 
 class Executor:
@@ -132,33 +126,31 @@ class Executor:
             if drive.log.is_serving:
                 continue
             self._require_unchanged()
+            skips_waits = isinstance(drive.log, JobLog)
+            drive.obstacles.require_clear(reference, state, drive.log.time, skips_waits)
             if drive.environment is not checked_in:
                 checked_in = drive.environment
                 if conflict := new_conflict(reference.states[state:], planned_in, checked_in):
-                    raise _OutdatedError(conflict)
+                    raise OutdatedError(conflict)
 
     def _require_unchanged(self) -> None:
         if self._changes.is_paused:
-            raise _OutdatedError("was paused")
+            raise OutdatedError("was paused")
         if self.drive.has_new_goals:
-            raise _OutdatedError("had its goals changed")
+            raise OutdatedError("had its goals changed")
 
     def _require_finished(self, reference: Reference) -> None:
-        drive, mission = self.drive, self.drive.log.mission
+        drive = self.drive
         while drive.waiting or drive.has_new_goals:
             self._require_unchanged()
             self._stand()
-        if pending := [goal for goal in drive.pending if goal not in reference.given_up]:
-            raise DeviationError(f"missed {goals_label(mission, pending)}")
-        end, states = final_goal_of(mission), np.array(drive.log.states)
-        if end is not None and not reaches_last(end, drive.environment.model, states, 0.0):
-            raise DeviationError("missed its end")
+        drive.require_finished(reference.given_up)
 
     def _recover(self, reference: Reference, deviation: DeviationError) -> Reference:
         """Stop, get clear of any wall, and plan the rest. Raises `NoSolutionError`."""
         drive, follower, level = self.drive, self._follower, None
         self._record_each(follower.halt())
-        if not isinstance(deviation, _OutdatedError):
+        if not isinstance(deviation, OutdatedError):
             level = self._count_failure(reference, deviation)
             self._record_each(follower.get_clear(drive.environment, drive.direction))
         _log.warning("the vehicle %s %s; planning again", deviation, drive.time_and_place)
@@ -174,7 +166,7 @@ class Executor:
         self._failures_in_a_row = 0 if has_progressed else self._failures_in_a_row + 1
         self._failures += 1
         is_final = isinstance(deviation, FinalDeviationError)
-        if is_final or self._failures_in_a_row >= _MAX_FAILURES:
+        if is_final or self._failures_in_a_row >= MAX_FAILURES:
             log = self.drive.log
             ahead = [goal for _, goal in reference.visits if goal not in log.order][:1]
             cause = f"{self._failures_in_a_row} plans in a row led to no goal"

@@ -1,6 +1,7 @@
 """A change of the goals of a drive: what it makes of the mission, or why it is refused."""
 
 from collections.abc import Collection, Sequence
+from typing import TypeVar
 
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import as_input_error
@@ -8,11 +9,14 @@ from ptsp_planner.environment.environment import Environment
 from ptsp_planner.execution.changes import GoalChange
 from ptsp_planner.execution.goal_log import DriveLog
 from ptsp_planner.mission.errors import UnreachableError
+from ptsp_planner.mission.fleet import Fleet, allowed_members
 from ptsp_planner.mission.goal import load_of, place_of
-from ptsp_planner.mission.mission import Mission, Start, goal_label
+from ptsp_planner.mission.mission import Mission, MissionBase, Start, goal_label
 from ptsp_planner.mission.resumption import goal_indices, with_statuses
 from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.planning.guide.reachability import Reachability, inner_goal
+
+_AnyMission = TypeVar("_AnyMission", Mission, Fleet)
 
 
 def changed_goals(
@@ -31,10 +35,7 @@ def changed_goals(
         goal_indices(name, getattr(change, name), mission.goals)
         for name in ("drop", "pause", "resume")
     )
-    left = set(Tasks(mission.goals).open).difference(log.order)
-    if over := sorted((dropped | pausing | resuming) - left):
-        state = "reached" if over[0] in log.order else mission.goals[over[0]].status or "done"
-        raise InputError(f"{goal_label(mission, over[0])} is {state} already")
+    _require_left(mission, dropped | pausing | resuming, log.order)
     added = range(len(old.goals), len(mission.goals))
     mission, paused = without(mission, dropped), (paused | pausing) - resuming - dropped
     _require_loads_to_come(mission, added, log.order)
@@ -44,7 +45,25 @@ def changed_goals(
     return mission, paused
 
 
-def without(mission: Mission, dropped: Collection[int]) -> Mission:
+def changed_fleet(
+    fleet: Fleet, served: Collection[int], out_of_service: Collection[int], change: GoalChange
+) -> Fleet:
+    """The fleet, in which goals keep their indices. Raises `InputError`."""
+    if change.pause or change.resume:
+        raise InputError("the goals of a fleet cannot be paused; drop them, and add them again")
+    with as_input_error(""):
+        changed = Fleet.model_validate(dict(fleet) | {"goals": (*fleet.goals, *change.add)})
+    dropped = goal_indices("drop", change.drop, changed.goals)
+    _require_left(changed, dropped, served)
+    added = range(len(fleet.goals), len(changed.goals))
+    _require_loads_to_come(changed, added, served)
+    for goal in added:
+        if set(allowed_members(changed, changed.goals[goal])).issubset(out_of_service):
+            raise InputError(f"{goal_label(changed, goal)} is for no vehicle that is in service")
+    return without(changed, dropped)
+
+
+def without(mission: _AnyMission, dropped: Collection[int]) -> _AnyMission:
     """The mission in which some goals, and the deliveries from them, have the status `dropped`."""
     goals = with_statuses(mission.goals, set(), set(dropped))
     return mission.model_copy(update={"goals": tuple(goals)})
@@ -64,7 +83,13 @@ def waiting_goals(mission: Mission, paused: set[int], done: Collection[int]) -> 
     return waiting
 
 
-def _require_loads_to_come(mission: Mission, added: range, done: Collection[int]) -> None:
+def _require_left(mission: MissionBase, goals: set[int], done: Collection[int]) -> None:
+    if over := sorted(goals - set(Tasks(mission.goals).open).difference(done)):
+        state = "reached" if over[0] in done else mission.goals[over[0]].status or "done"
+        raise InputError(f"{goal_label(mission, over[0])} is {state} already")
+
+
+def _require_loads_to_come(mission: MissionBase, added: range, done: Collection[int]) -> None:
     pickups = Tasks(mission.goals).pickups
     for goal in added:
         if load_of(mission.goals[goal]) and pickups.get(goal) in (None, *done):

@@ -15,7 +15,7 @@ from ptsp_planner.mission.tasks import Tasks
 class GoalLog:
     """Like `JobLog`, for such a mission."""
 
-    is_serving = False
+    is_serving, serving = False, None
 
     def __init__(self, mission: Mission, environment: Environment, plant: Plant) -> None:
         self._plant, self._began = plant, plant.time
@@ -35,13 +35,18 @@ class GoalLog:
         self._remaining = sum(set(self._masks) - {1 << self.tasks.task_of[g] for g in self.order})
 
     def record(self) -> None:
-        row = np.array([self._plant.state])
-        for place, _ in self._goals.first_visits(self._masks, self._remaining, row, self.states):
+        for place, _ in self._new_visits():
             self.order.append(self.tasks.open[place])
             self.visits.append(len(self.states))
             self._remaining ^= self._masks[place]
         self.states.append(self._plant.state)
         self.times.append(self.mission.start.time + self._plant.time - self._began)
+
+    def _new_visits(self) -> list[tuple[int, int]]:
+        if not self._remaining:
+            return []
+        row = np.array([self._plant.state])
+        return self._goals.first_visits(self._masks, self._remaining, row, self.states)
 
     def is_left(self, goal: int) -> bool:
         return bool(self._remaining >> self.tasks.task_of[goal] & 1)

@@ -14,6 +14,7 @@ from typing import Protocol
 import numpy as np
 import shapely
 
+from ptsp_planner.control.authority import Authority
 from ptsp_planner.control.input_map import turn_rate_entry
 from ptsp_planner.control.job_log import JobLog
 from ptsp_planner.control.job_services import DeviationError, JobServices
@@ -25,10 +26,11 @@ from ptsp_planner.environment.clearance import least_clearance_at
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.execution.goal_log import DriveLog
 from ptsp_planner.execution.path_follower import FinalDeviationError, TrackingStatus
-from ptsp_planner.execution.path_shaping import SPACING, straight_path
+from ptsp_planner.execution.path_shaping import SPACING, straight_on, straight_path
 from ptsp_planner.execution.reference import Reference
 from ptsp_planner.execution.stretches import ControllerTraits, Stretch, stretches_of
-from ptsp_planner.mission.goal import window_of
+from ptsp_planner.mission.goal import Goal, window_of
+from ptsp_planner.mission.mission import final_goal_of
 from ptsp_planner.validation.goals import serves
 from ptsp_planner.validation.schedule import JobDrive
 from ptsp_planner.vehicles.compiled import CompiledVehicle
@@ -38,6 +40,7 @@ _MAX_ERROR = 1.0  # Nav2 leaves its path to pass small obstacles [m].
 _SEARCH = round(1.0 / SPACING)  # How many poses ahead the vehicle is looked for.
 _NEAR = round(0.6 / SPACING)  # So many poses before its aim, a stretch may end.
 _PASSED = round(0.3 / SPACING)  # So many poses after its aim, the vehicle has missed it.
+_EXTENSION = round(0.5 / SPACING)  # A path is sent again once so many more poses are released.
 _DEPTH = 0.03  # The vehicle stops once it is this far inside its goal [m].
 _TOLERANCE_SHARE = 0.7  # The share of a goal's heading tolerance and speed limit that is used.
 _NO_POSES: Floats = np.zeros((0, 3))
@@ -74,6 +77,7 @@ class Nav2Follower:
 
     Args:
         falls_back: Whether Nav2 may plan its own way to a goal, after it has failed twice on ours.
+        authority: In a fleet, Nav2 gets the path only as far as this lets the vehicle go.
     """
 
     def __init__(
@@ -83,9 +87,11 @@ class Nav2Follower:
         nav2: Nav2IO,
         traits: ControllerTraits,
         falls_back: bool = True,
+        authority: Authority | None = None,
     ) -> None:
         self._plant, self._model, self._nav2 = plant, model, nav2
-        self._traits, self._falls_back = traits, falls_back
+        self._traits, self._authority = traits, authority
+        self._falls_back = falls_back and authority is None  # Its own way is not in the order.
         self._failures = Counter[tuple[int | None, int | None]]()  # By goal and charger.
         self._destination: Floats | None = None
         self._status, self._lead_in = TrackingStatus(0, 0.0), _NO_POSES
@@ -99,6 +105,8 @@ class Nav2Follower:
     ) -> Iterator[TrackingStatus]:
         self._environment, self._log, self._status = environment, log, TrackingStatus(0, 0.0)
         self._limits = self._limits_ahead(reference.states)
+        if self._authority is not None:
+            reference = _with_an_end(reference, self._traits.tolerance)
         if isinstance(log, JobLog):
             visits = [(goal, state) for state, goal in reference.visits]
             plan = JobDrive(reference.mission, self._model, reference.states, reference.dt, visits)
@@ -174,7 +182,8 @@ class Nav2Follower:
 
     def _drive_stretch(self, stretch: Stretch) -> Iterator[object]:
         """Until the vehicle has done what the stretch is for, or has missed that."""
-        poses, index = stretch.poses if self._may_stop(stretch) else stretch.onward, 0
+        may_stop = self._may_stop(stretch) or self._authority is not None
+        poses, index = stretch.poses if may_stop else stretch.onward, 0
 
         def is_over() -> bool:
             if stretch.place is None:
@@ -184,20 +193,95 @@ class Nav2Follower:
 
         lead_in, self._lead_in = self._lead_in, _NO_POSES
         if is_over():
+            yield from self._await_release(int(stretch.states[-1]))
             return
         self._limit_speed(self._limit_at(stretch, 0))
-        self._nav2.follow_path(np.vstack([lead_in, poses]))
-        for _ in self._wait(is_over):
+        if self._authority is None:
+            self._nav2.follow_path(np.vstack([lead_in, poses]))
+            steps = self._wait(is_over)
+        else:
+            steps = self._drive_released(self._authority, stretch, lambda: index, is_over)
+        for _ in steps:
             distances = np.hypot(*(poses[index : index + _SEARCH, :2] - self._plant.state[:2]).T)
             index += int(distances.argmin())
             state = int(stretch.states[min(index, stretch.aim)])
             self._status = TrackingStatus(state, float(distances.min()))
+            if index > 0:  # Or it may still be on its way to the stretch.
+                self._note_progress(state)
             self._limit_speed(self._limit_at(stretch, index))
             yield None
-            if self._services is not None and index < stretch.aim:
+            if self._services is not None and index < stretch.aim and not self._is_standing_by():
                 self._services.require_reserves(state)
         if stretch.is_rounded:  # MPPI would brake for a path that begins ahead of it.
             self._lead_in = poses[index : stretch.aim]
+
+    def _drive_released(
+        self,
+        authority: Authority,
+        stretch: Stretch,
+        index: Callable[[], int],
+        is_over: Callable[[], bool],
+    ) -> Iterator[object]:
+        """Send each part of a stretch as it is released. `index` gives the vehicle's pose on it."""
+
+        def released() -> int:
+            return int(np.searchsorted(stretch.states, authority.limit, "right")) - 1
+
+        def is_whole() -> bool:
+            return authority.limit >= stretch.states[-1]
+
+        def is_outdated() -> bool:
+            has_grown = is_whole() or released() >= sent + _EXTENSION or released() < sent
+            return authority.is_held or has_grown
+
+        while True:
+            sent, end = released(), min(authority.limit, int(stretch.states[-1]))
+            if is_whole() and not authority.is_held:
+                self._nav2.follow_path(stretch.poses[min(index(), len(stretch.poses) - 2) :])
+                yield from self._wait(lambda: is_over() or authority.is_held or not is_whole())
+                if is_over() or (is_whole() and not authority.is_held):
+                    return
+            elif sent > index() and not authority.is_held:
+                yield from self._drive_to_limit(stretch.poses[: sent + 1], index, is_outdated)
+                if not is_outdated():
+                    yield from self._stand_at(authority, end)
+            else:
+                yield from self._stand_at(authority, end)
+
+    def _drive_to_limit(
+        self, poses: Floats, index: Callable[[], int], is_outdated: Callable[[], bool]
+    ) -> Iterator[object]:
+        """Nav2 stops short by its tolerance, so the vehicle creeps the rest of the way."""
+        last = len(poses) - 1
+        self._nav2.follow_path(poses[index() :])
+        yield from self._wait(is_outdated)
+        if index() < last and not is_outdated():
+            direction = cmath.phase(complex(*poses[last, :2] - poses[last - 1, :2]))
+            beyond = straight_on(poses[last], direction, self._traits.tolerance)
+            self._nav2.follow_path(np.vstack([poses[index() :], beyond]))
+            yield from self._wait(lambda: index() >= last or is_outdated())
+
+    def _stand_at(self, authority: Authority, state: float) -> Iterator[object]:
+        """Stand for a step. Unless it is held, the vehicle has got to a `state`."""
+        self._nav2.cancel()
+        if not authority.is_held:
+            self._note_progress(state)
+        authority.is_waiting = True
+        yield hold(self._plant)
+
+    def _await_release(self, state: int) -> Iterator[object]:
+        """For a vehicle that is in the pose of a state already."""
+        authority = self._authority
+        while authority is not None and (authority.limit < state or authority.is_held):
+            yield from self._stand_at(authority, min(authority.limit, state))
+
+    def _is_standing_by(self) -> bool:
+        return self._authority is not None and self._authority.is_waiting
+
+    def _note_progress(self, state: float) -> None:
+        if (authority := self._authority) is not None:
+            authority.phase = max(authority.phase, min(state, authority.limit))
+            authority.reached = max(authority.reached, authority.phase)
 
     def _correct(self, stretch: Stretch) -> Iterator[object]:
         """Stop in a place that is not served in passing. Mend what Nav2's tolerances have left."""
@@ -330,6 +414,16 @@ class Nav2Follower:
             state[0, HEADING] = at_heading
         depth, space = _DEPTH if margin else 0.0, self._environment.space
         return bool(serves(goal.model_copy(update=changes), self._model, space, state, depth)[0])
+
+
+def _with_an_end(reference: Reference, radius: float) -> Reference:
+    """Stretches end at the last place. But a vehicle may drive on from there, to make room."""
+    mission, states = reference.mission, reference.states
+    since = states[reference.visits[-1][0] if reference.visits else 0 :, :2]
+    if final_goal_of(mission) is not None or np.ptp(since, axis=0).max() <= radius:
+        return reference
+    end = Goal(at=tuple(states[-1, :2].tolist()), radius=radius)
+    return reference._replace(mission=mission.model_copy(update={"end": end}))
 
 
 class _NavigationError(DeviationError):

@@ -13,6 +13,10 @@ class FinalDeviationError(DeviationError):
     """The follower has no means left of getting to the next goal."""
 
 
+class OutdatedError(DeviationError):
+    """The vehicle has done no wrong, but the world or the goals have changed."""
+
+
 class TrackingStatus(NamedTuple):
     """The index of the reference's `state` that the vehicle has got to, and its `error` [m]."""
 

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -16,10 +17,11 @@ from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.plan import Plan
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.validation.single import find_fault, rk4_step
+from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.physics_vehicle import ATTITUDE
 from ptsp_planner.vehicles.vehicle import SPEED
 
-_LONGEST_DT = 1.0  # [s]
+LONGEST_DT = 1.0  # [s]
 
 _log = logging.getLogger(__name__)
 
@@ -32,6 +34,7 @@ class Reference(NamedTuple):
         visits: In order, the index of each state that meets a goal, and the goal's index.
         mission: What it was planned for. Its goals have the indices of the first mission.
         given_up: The required goals of a job for which it has no time or charge.
+        gains: The tracker's, if they have been computed in advance.
     """
 
     states: Floats
@@ -41,6 +44,7 @@ class Reference(NamedTuple):
     visits: list[tuple[int, int]]
     mission: Mission
     given_up: tuple[int, ...] = ()
+    gains: Floats | None = None
 
     def trajectory_for(self, state: Sequence[float]) -> Trajectory:
         """The trajectory, with its headings shifted by whole turns to be near `state`."""
@@ -49,12 +53,25 @@ class Reference(NamedTuple):
         states[:, headings] = np.unwrap(states[:, headings], axis=0) + math.tau * turns
         return Trajectory.of(states, self.controls, self.dt)
 
+    def rest_from(self, first: int, time: float, charge: float | None) -> "Reference":
+        """From a state on, for a vehicle that is to be there at a `time` [s] with a `charge`."""
+        mission = self.mission
+        start = mission.start.model_copy(update={"time": time})
+        battery = mission.battery and mission.battery.model_copy(update={"charge": charge})
+        return self._replace(
+            states=self.states[first:],
+            controls=self.controls[first:],
+            visits=[(max(state - first, 0), goal) for state, goal in self.visits],
+            mission=mission.model_copy(update={"start": start, "battery": battery}),
+            gains=None if self.gains is None else self.gains[first:],
+        )
+
 
 def reference_of(mission: Mission, environment: Environment, plan: Plan) -> Reference:
     """The reference for a plan of either kind of vehicle, in steps that PyBullet can take."""
     model, steps = environment.model, len(plan.controls)
     size, count = model.dynamics.state_size, len(model.control_limits)
-    if not SHORTEST_STEP <= plan.dt <= _LONGEST_DT:
+    if not SHORTEST_STEP <= plan.dt <= LONGEST_DT:
         raise InputError(f"the plan's dt is {plan.dt:g} s, which cannot be simulated")
     if plan.states.shape == (steps + 1, size + ATTITUDE):
         states = np.ascontiguousarray(plan.states[:, :size])
@@ -65,7 +82,19 @@ def reference_of(mission: Mission, environment: Environment, plan: Plan) -> Refe
             _log.warning("the plan is not valid for this mission: %s", fault)
     else:
         raise InputError("the plan's states and controls do not fit the mission's vehicle")
-    parts = math.ceil(plan.dt / LONGEST_STEP - 1e-9)
+    return subdivided(mission, model, replace(plan, states=states, controls=controls))
+
+
+def parts_of(dt: float) -> int:
+    """Into how many steps of a reference each step of `dt` [s] of a plan is divided."""
+    return math.ceil(dt / LONGEST_STEP - 1e-9)
+
+
+def subdivided(mission: Mission, model: CompiledVehicle, plan: Plan) -> Reference:
+    """The reference for a plan whose states and controls are known to fit the equations."""
+    states, parts = plan.states, parts_of(plan.dt)
+    controls = plan.controls.reshape(-1, len(model.control_limits))
+    steps, size = len(controls), model.dynamics.state_size
     dt = plan.dt / parts
     between = np.stack(
         [rk4_step(model, states[:-1], controls, k * dt) for k in range(parts)], axis=1

@@ -37,7 +37,7 @@ class Replanner:
 
     Attributes:
         skipped: The goals that need not be reached.
-        planning_time: A job's new plan starts this much later than the clock shows, or more [s].
+        planning_time: A new plan that keeps to a clock starts this much later, or more [s].
     """
 
     environment: Environment
@@ -68,7 +68,10 @@ class Replanner:
         state = model.clipped(np.array(drive.states[-1][: model.dynamics.state_size]))
         state[model.rate_entries] = 0.0
         if isinstance(drive, GoalLog):
-            return mission.resumed(state, done=drive.order, dropped=self.skipped, keep_indices=True)
+            time = drive.time + self._pause(drive) if mission.world.moving_obstacles else None
+            return mission.resumed(
+                state, done=drive.order, dropped=self.skipped, time=time, keep_indices=True
+            )
         pause, charge = self._pause(drive), drive.charge
         if (battery := mission.battery) is not None and charge is not None:
             charge = max(charge - pause * battery.per_second, 0.0)
@@ -86,7 +89,7 @@ class Replanner:
             keep_indices=True,
         )
 
-    def _pause(self, drive: JobLog) -> float:
+    def _pause(self, drive: DriveLog) -> float:
         """The time to allow for planning [s]. An earlier replan shows as a gap in the clock."""
         longest = float(np.diff(drive.times).max(initial=0))
         return self.planning_time and max(self.planning_time, _PAUSE_GROWTH * longest)

@@ -1,5 +1,6 @@
 """The report of a simulated drive."""
 
+import math
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -54,3 +55,41 @@ class Simulation:
             content |= {"left_out": self.left_out, "least_charge": self.least_charge}
             content["schedule"] = list(map(asdict, self.schedule))
         return content
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FleetSimulation:
+    """What a fleet did in PyBullet. True only if it has no `fault`.
+
+    Attributes:
+        vehicles: What each did. Its `duration` ends where it finished, and its `states` go on.
+        collisions: The sum of the vehicles'. A contact between two counts for both.
+        held: For each vehicle, how long delays have held it [s].
+        waited: For each vehicle, how long it has braked or stood for the passing order [s].
+        dropped_out: The vehicles that are out of service, by index.
+        delays: Those that were imposed, each as a vehicle's index, a time and a duration [s].
+
+    The others are as in `Simulation`, for all vehicles together.
+    """
+
+    fault: str | None
+    goals_reached: int
+    missed: tuple[int, ...]
+    collisions: int
+    max_tracking_error: float
+    replans: int
+    duration: float
+    held: tuple[float, ...]
+    waited: tuple[float, ...]
+    dropped_out: tuple[int, ...]
+    delays: tuple[tuple[int, float, float], ...] = field(default=(), repr=False)
+    vehicles: tuple[Simulation, ...] = field(repr=False)
+
+    def __bool__(self) -> bool:
+        return self.fault is None
+
+    def summary(self) -> dict[str, Any]:
+        """The report, without the states. A delay that never ends has the duration None."""
+        content = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+        delays = [(who, at, span if span < math.inf else None) for who, at, span in self.delays]
+        return content | {"delays": delays, "vehicles": [own.summary() for own in self.vehicles]}

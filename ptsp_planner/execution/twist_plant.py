@@ -116,6 +116,11 @@ class TwistPlant:
         return self._measurement.time
 
     @property
+    def due(self) -> float:
+        """When the next step ends [s]."""
+        return self._measurement.time + self.dt
+
+    @property
     def predicted_state(self) -> list[float]:
         """The pose after the latency, with the commanded speeds, since measured ones lag."""
         pairs = zip(self._twist(self._command), self._measurement.twist, strict=True)
@@ -139,17 +144,24 @@ class TwistPlant:
         )
 
     def step(self, command: Sequence[float]) -> None:
-        stays = tuple(command) == self._command == self.hold()
         if self._command == self.hold():  # It may have stood for long, so resynchronise the clock.
             now = self._robot_io.measurement(-math.inf).time
             self._measurement = self._measurement._replace(time=now)
+        self._send(command)
+        measurement = self._robot_io.measurement(self.due - 1e-6)
+        self._receive(measurement, resynchronises=measurement.time > self.due + MAX_GAP)
+
+    def _send(self, command: Sequence[float]) -> None:
+        stays = tuple(command) == self._command == self.hold()
         speed, *rest = self._command = tuple(command)
         if self._model.dynamics.turning_radius > 0 and abs(speed) < _CREEP and not stays:
             speed = _CREEP
         self._robot_io.send(self._twist((speed, *rest)))
-        due = self._measurement.time + self.dt
-        measurement = self._robot_io.measurement(due - 1e-6)
-        if measurement.time > due + MAX_GAP:  # Resynchronise, and send no burst to catch up.
+
+    def _receive(self, measurement: Measurement, resynchronises: bool) -> None:
+        """A plant that `resynchronises` sends no burst of commands to catch up."""
+        due = self.due
+        if resynchronises:
             due = measurement.time
             self._command = (*self._measured_entries(measurement), *self._command[self._entries :])
         turns = round((self._measurement.heading - measurement.heading) / math.tau)

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ptsp_planner.core.arrays import Floats, Ints
+from ptsp_planner.core.arrays import Bools, Floats, Ints
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.vehicles.vehicle import SPEED
+
+_STILL = 1e-4  # No entry of the state changes by more in a step in which the vehicle only stands.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,11 @@ class Trajectory:
     def step_lengths(self) -> Floats:
         """The length of each step [m]."""
         return np.hypot(*np.diff(self.states[:, :2], axis=0).T)
+
+    @lazy
+    def stands(self) -> Bools:
+        """For each step, whether the vehicle only stands in it."""
+        return np.abs(np.diff(self.states, axis=0)).max(axis=1) <= _STILL
 
     @property
     def speeds(self) -> Floats:

@@ -12,7 +12,8 @@ from PIL import Image
 from builders import CART, FREE, OCCUPIED, field, mesa, write_map
 from ptsp_planner import InputError, preset
 from ptsp_planner.bullet.client import pybullet_module
-from ptsp_planner.bullet.physics import SCRAPES, TIPS, TOUCHES_A_WALL, ModelMismatch, Physics
+from ptsp_planner.bullet.physics import Physics
+from ptsp_planner.bullet.simulated_robot import SCRAPES, TIPS, TOUCHES_A_WALL, ModelMismatch
 from ptsp_planner.mission.mission import start_state
 from ptsp_planner.mission.traversability import traversable
 from ptsp_planner.vehicles.compiled import CompiledVehicle

@@ -145,7 +145,8 @@ def test_skipped_goals_are_not_pending():
     ("mission", "options", "message"),
     [
         (field(GOALS, vehicle="tugger"), {}, "do not fit the mission's vehicle"),
-        (load_mission(ROOT / "worlds/depot.yaml"), {}, "not a fleet"),
+        (load_mission(ROOT / "worlds/depot.yaml"), {}, "only one of .* is for a fleet"),
+        (MISSION, {"delays": 3}, "delays are for a fleet"),
         (MISSION, {"mass_factor": 0}, "the mass factor must be a number above 0"),
         (MISSION, {"friction_factor": 1e300}, "the friction factor must be from 0.01 to 100"),
         (MISSION, {"stray": float("nan")}, "must be a number above 0"),

@@ -13,6 +13,7 @@ from ptsp_planner.execution.reference import LONGEST_DT, Reference, parts_of, su
 from ptsp_planner.mission.fleet import Fleet, member_label, mission_of
 from ptsp_planner.mission.plan import FleetPlan
 from ptsp_planner.mission.trajectory import Trajectory
+from ptsp_planner.validation.precedence import malformed_row
 
 
 class FleetReference(NamedTuple):
@@ -67,7 +68,5 @@ def require_drivable_plan(
         if not (fits and own.controls.size == steps * len(model.control_limits)):
             label = member_label(fleet, member)
             raise InputError(f"the plan's states and controls do not fit {label}")
-    for row in plan.passing_order or ():
-        vehicle, state, other, other_state = row
-        if not (0 <= vehicle < count and 0 <= other < count and 0 <= other_state <= state):
-            raise InputError(f"the passing order's row {list(row)} cannot be kept")
+    if fault := malformed_row(fleet, plan.plans, plan.passing_order or ()):
+        raise InputError(fault)

@@ -96,6 +96,7 @@ class FleetReplanner:
             seed=self.seed,
             skip_unreachable=self.skips or bool(state.out_of_service),
             site=self.site,
+            earlier=followed,
             stop=self.stop,
         )
 

@@ -44,7 +44,7 @@ class FleetHooks(NamedTuple):
     stop: Stop | None = None
 
 
-class _Request(NamedTuple):
+class _PendingChange(NamedTuple):
     """The `fleet` with changed goals. The `answer` gets the indices of the added ones."""
 
     fleet: Fleet
@@ -98,7 +98,7 @@ class FleetExecutor:
         self.skipped = set(followed.plan.missed if followed.plan.status == "partial" else ())
         self.replans, self._excused, self._last_state = 0, set(self.skipped), math.inf
         self._deviation: _Deviation | None = None
-        self._request: _Request | None = None
+        self._request: _PendingChange | None = None
         self._world: Environment | None = None
         self._max_error: float | None = None
 
@@ -217,7 +217,7 @@ class FleetExecutor:
             except PtspError as error:
                 answer.set_exception(error)
             else:
-                self._request = _Request(changed, answer)
+                self._request = _PendingChange(changed, answer)
                 return True
         return False
 

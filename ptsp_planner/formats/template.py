@@ -108,7 +108,10 @@ def sample_starts(mission: Mission, count: int) -> list[Start]:
     while len(starts) < count:
         points = points[np.abs(points - complex(*starts[-1].at)) >= _START_SPACING * room]
         if len(points) == 0:
-            raise InputError(f"--fleet {count}: found places for only {len(starts)} such vehicles")
+            raise InputError(
+                f"--fleet {count}: found room for only {len(starts)}, since each start takes a "
+                f"clear circle of {2 * room:.2g} m; ask for fewer, and add the others to the file"
+            )
         point = points[np.abs(points - complex(*mission.start.at)).argmin()]
         starts.append(Start(at=(point.real, point.imag), heading=mission.start.heading))
     return starts

@@ -107,7 +107,7 @@ def test_init_writes_a_fleet_with_the_names_that_the_goals_give(folder):
     assert 1 in ptsp("plan m.yaml --first --json")["plans"][1]["order"]
     assert "the goals name ant, bee" in ptsp(f"init n.yaml --fleet 1 {options}", 2).stderr
     assert "vehicles are not used" in ptsp(f"init n.yaml {options}").stderr
-    assert "found places for only" in ptsp("init o.yaml --fleet 99 --vehicle car", 2).stderr
+    assert "found room for only" in ptsp("init o.yaml --fleet 99 --vehicle car", 2).stderr
     assert "objective is time" in ptsp("init o.yaml --fleet 2 --objective distance", 2).stderr
 
 

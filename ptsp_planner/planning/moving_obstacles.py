@@ -25,7 +25,7 @@ from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.targets import JobStop
 from ptsp_planner.planning.single import SingleVehiclePlanner
 from ptsp_planner.planning.spacetime.giving_way import GivingWay
-from ptsp_planner.planning.spacetime.search import nominal_of
+from ptsp_planner.planning.spacetime.nominal import nominal_of
 from ptsp_planner.planning.spacetime.stops import stops_of
 from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
 from ptsp_planner.validation.tasks import with_schedule

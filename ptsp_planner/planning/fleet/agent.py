@@ -20,8 +20,9 @@ from ptsp_planner.planning.guide.targets import JobStop
 from ptsp_planner.planning.jobs.planner import JobPlanner
 from ptsp_planner.planning.single import SingleVehiclePlanner
 from ptsp_planner.planning.spacetime import stops as s
+from ptsp_planner.planning.spacetime.detours import DetourOptimiser
 from ptsp_planner.planning.spacetime.giving_way import GivingWay
-from ptsp_planner.planning.spacetime.search import Nominal, nominal_of
+from ptsp_planner.planning.spacetime.nominal import Nominal, nominal_of
 
 _CAUTIONS = (1.04, 1.5)  # The range of the factor on the energy that a vehicle charges for.
 _SLICE = 120  # The iterations for which the nominal planner runs at a time, once it has improved.
@@ -54,6 +55,7 @@ class SearchLimits(NamedTuple):
         windows: For some goals, when their service may begin.
         release: Before this, the vehicle only brakes and stands.
         bound, effort, is_careful: As in `GivingWay.motions`.
+        nominal: If given, the vehicle keeps to this path.
     """
 
     windows: Mapping[int, tuple[float, float]] = {}
@@ -61,6 +63,7 @@ class SearchLimits(NamedTuple):
     bound: float = math.inf
     effort: float = 1.0
     is_careful: bool = False
+    nominal: Nominal | None = None
 
 
 class AgentPlanner:
@@ -85,7 +88,7 @@ class AgentPlanner:
         self._fleet_problem, self._member, self._allocated = problem, member, route
         self._places, self._mission = problem.places[member], problem.missions[member]
         self._environment, self._rng = self._places.problem.environment, Random(seed)
-        self._options = solver, seed, budget, pool
+        self._options, self._budget = (solver, seed, budget, pool), budget
         self.route, self.iterations = route, 0
         self.alone: TimedMotion | None = None
         self._nominal: Nominal | None = None
@@ -137,9 +140,24 @@ class AgentPlanner:
             self._stops(reserved, limits),
             (limits.effort, limits.bound, limits.is_careful),
         )
+        if limits.nominal is not None:
+            waiting = self.giving_way.waiting(stops, reserved, limits.nominal, *given[:2])
+            trajectory = yield from counted(self, self.giving_way, waiting)
+            return self.motion_of(trajectory) if trajectory else None
         steps = self.giving_way.motions(stops, reserved, self._nominal, *given)
         found = yield from counted(self, self.giving_way, steps)
         return min(map(self.motion_of, found), key=lambda motion: motion.cost, default=None)
+
+    def optimised(self, motion: TimedMotion) -> Nominal | None:
+        """A nominal motion that makes the detours of one of its motions, if that has any."""
+        if self._nominal is None or motion.route != self.route:
+            return None
+        problem = self._places.problem
+        optimiser = DetourOptimiser(self._environment, problem.objective, self._rng, self._budget)
+        places = [problem.active.goals[stop.target] for stop in self.route]
+        nominal = optimiser.optimised(motion.trajectory, places, self._nominal)
+        self.iterations += optimiser.iterations
+        return nominal
 
     def has_path(self, reserved: ReservationArrays) -> bool:
         """A quick and rough test of whether it has any motion among reservations."""

@@ -88,10 +88,11 @@ class Coordinator:
         """Plan anew for some vehicles, by priority. Returns whether all then have a motion.
 
         Args:
+            limits: Its `release` is for the first vehicle only.
             conflicts: How often a vehicle may fail, and take priority over others.
             spares_starts: Whether each keeps clear of the starts of the later ones for a while.
         """
-        queue, holds = deque(order), dict[int, float]()
+        queue, holds = deque(order), {order[0]: limits.release} if order else {}
         for member in order:
             self._withdraw(member, spares_starts)
         while queue:
@@ -131,7 +132,7 @@ class Coordinator:
         self, member: int, limits: SearchLimits, holds: dict[int, float]
     ) -> Generator[None, None, TimedMotion | None]:
         """Search again and again, each time ignoring more of the vehicles that are in the way."""
-        ignored = list[int]()
+        ignored, limits = list[int](), limits._replace(release=0.0)
         self._failures[member] += 1
         while suspects := [other for other in self._suspects(member) if other not in ignored]:
             ignored += self._culprits(member, ignored, suspects)

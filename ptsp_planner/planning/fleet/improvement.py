@@ -13,6 +13,10 @@ _LARGEST_GROUP = 4
 _IDLE_ROUNDS, _IDLE_ROUNDS_EACH = 10, 3  # It has converged after so many, and more for each delay.
 _LAST_SHARE = 0.4  # The chance that a round is for the vehicle that finishes last.
 _CONFLICT_CHANCE = 0.25  # That a round may displace further vehicles.
+_HOLD_CHANCE = 0.4  # That the first of a group is held back, so that the others can get clear.
+_SPARING_CHANCE = 0.3  # That they keep clear of the starts of the later ones for a while.
+_RETRY_CHANCE = 0.2  # That detours are optimised again.
+_SLACK = 0.5  # Before it is optimised, a motion may exceed the makespan by this share of a delay.
 _PATIENCE = 60.0
 
 
@@ -41,6 +45,7 @@ class FleetImprovement:
             rng,
         )
         self.motions, self.iterations, self._idle = dict(coordinator.motions), 0, 0
+        self._optimised: dict[int, TimedMotion] = {}
 
     @property
     def has_converged(self) -> bool:
@@ -85,20 +90,51 @@ class FleetImprovement:
 
     def _replan(self, group: list[int]) -> Generator[None, None, None]:
         """Keep the new motions of a group if the fleet's cost falls."""
-        rng, coordinator, before = self._rng, self._coordinator, cost_of(self.motions.values())
-        bound = self.motions[group[0]].cost if len(group) == 1 else before[0] + 1
-        conflicts = 2 if len(group) > 1 and rng.random() < _CONFLICT_CHANCE else 0
-        limits = SearchLimits(bound=bound, is_careful=True)
-        steps = coordinator.plan(group, limits, conflicts, spares_starts=rng.random() < 0.3)
-        is_whole = yield from counted(self, coordinator, steps)
+        coordinator, before = self._coordinator, cost_of(self.motions.values())
         self._idle += 1
-        if is_whole and (after := cost_of(coordinator.motions.values())) < before:
-            self.motions = dict(coordinator.motions)
-            self._idle = (
-                0 if before[0] - after[0] + before[1] - after[1] > _NO_DELAY else self._idle
-            )
-        else:
-            coordinator.restore(self.motions)
+        if (yield from self._plan(group, before[0] + _SLACK * self._delays().get(group[0], 0))):
+            for member in group:
+                yield from self._optimise_detours(member)
+            if (after := cost_of(coordinator.motions.values())) < before:
+                self.motions = dict(coordinator.motions)
+                self._idle = 0 if sum(before) - sum(after) > _NO_DELAY else self._idle
+        coordinator.restore(self.motions)
+
+    def _plan(self, group: list[int], bound: float) -> Generator[None, None, bool]:
+        """Whether each of a group has a motion then. One alone keeps its own unless it gains."""
+        rng, coordinator, delays = self._rng, self._coordinator, self._delays()
+        if len(group) == 1:
+            yield from self._shorten(group[0], SearchLimits(is_careful=True))
+            return True
+        delay = delays.get(group[0], 0.0) + delays.get(group[-1], 0.0)
+        release = round(0.5 * delay * rng.random() ** 2) if rng.random() < _HOLD_CHANCE else 0
+        conflicts = 2 if rng.random() < _CONFLICT_CHANCE else 0
+        limits = SearchLimits(release=release, bound=bound, is_careful=True)
+        steps = coordinator.plan(
+            group, limits, conflicts, spares_starts=rng.random() < _SPARING_CHANCE
+        )
+        is_whole = yield from counted(self, coordinator, steps)
+        if is_whole and release:
+            yield from self._shorten(group[0], SearchLimits(is_careful=True))
+        return is_whole
+
+    def _optimise_detours(self, member: int) -> Generator[None, None, None]:
+        agent, motion = self._agents[member], self._coordinator.motions[member]
+        if self._optimised.get(member) is motion and self._rng.random() > _RETRY_CHANCE:
+            return
+        before, nominal = agent.iterations, agent.optimised(motion)
+        self.iterations += agent.iterations - before
+        if nominal is not None:
+            yield from self._shorten(member, SearchLimits(nominal=nominal))
+        self._optimised[member] = self._coordinator.motions[member]
+
+    def _shorten(self, member: int, limits: SearchLimits) -> Generator[None, None, None]:
+        """Give one vehicle a motion of less cost, if it finds any."""
+        coordinator, before = self._coordinator, dict(self._coordinator.motions)
+        steps = coordinator.plan([member], limits._replace(bound=before[member].cost), 0)
+        is_found = yield from counted(self, coordinator, steps)
+        if not is_found or coordinator.motions[member].cost >= before[member].cost:
+            coordinator.restore(before)
 
 
 def cost_of(motions: Iterable[TimedMotion]) -> tuple[float, float]:

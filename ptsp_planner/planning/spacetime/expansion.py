@@ -41,7 +41,8 @@ _MAX_MOVES = 24
 _TURNS = (0.0, 0.35, -0.35, 0.95, -0.95)  # [rad]
 _SPINS = (math.pi / 4, -math.pi / 4, math.pi / 2, -math.pi / 2, math.pi)
 _SLOW = 0.4  # In corner speeds.
-_OPTIMISM = 0.7  # A node is given up if it is late even at this share of its heuristic.
+# A node is given up if it is late, or else over the bound, even at these shares of its heuristic.
+_OPTIMISM, _BOUND_OPTIMISM = 0.7, 0.92
 _HASTE = 0.05  # The weight of a node's own time, for when a later window decides the f-value.
 _OTHER_MOVES, _FINER = 0.3, 10.0  # What they add to a priority, in times across a vehicle's size.
 
@@ -126,6 +127,7 @@ def _evaluate(search: SearchArrays, settings: SearchSettings, progress: Floats, 
     values[n.LATEST], leg = min(values[n.LATEST], lasts), _steps_to_stop(search, settings, node)
     to_go, end = leg + stop[s.TO_GO], min(stops.deadline, settings.bound - 1)
     is_late = soonest + _OPTIMISM * leg > stop[s.CLOSES] or soonest + _OPTIMISM * to_go > end
+    is_late |= soonest + _BOUND_OPTIMISM * to_go > settings.bound
     is_near = leg < _crossing(search) and soonest <= min(stop[s.CLOSES], end)
     if soonest > values[n.LATEST] or leg == math.inf or (is_late and not is_near):
         values[n.PRIORITY] = math.inf

@@ -12,8 +12,9 @@ from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.spacetime.expansion import SearchSettings
 from ptsp_planner.planning.spacetime.heuristic import heuristic_of
+from ptsp_planner.planning.spacetime.nominal import Nominal
 from ptsp_planner.planning.spacetime.safe_intervals import DEPARTURE
-from ptsp_planner.planning.spacetime.search import Nominal, SpaceTimeSearch
+from ptsp_planner.planning.spacetime.search import SpaceTimeSearch
 from ptsp_planner.planning.spacetime.stops import DWELL, Stops
 from ptsp_planner.planning.spacetime.timed_paths import TimedPathPlanner
 
@@ -73,23 +74,38 @@ class GivingWay:
             is_careful: Whether to look for a quick motion, or else for any.
         """
         found, patience = list[Trajectory](), effort * _PATIENCE
-        if nominal is not None and len(nominal.reference.controls):
-            settings = SearchSettings(_WAITING_WEIGHT, may_leave=False, bound=float(bound))
-            search = SpaceTimeSearch(*self._fixed, stops, reserved, nominal, settings)
-            if waiting := (yield from counted(self, search, search.search(2 * patience))):
-                found, bound = [waiting], waiting.steps
-                undelayed = len(nominal.reference.controls) + stops.table[:, DWELL].sum()
-                if bound <= undelayed + _NO_DELAY:
-                    return found
+        if nominal and (
+            waiting := (yield from self.waiting(stops, reserved, nominal, effort, bound))
+        ):
+            found, bound = [waiting], waiting.steps
+            if bound <= len(nominal.reference.controls) + stops.table[:, DWELL].sum() + _NO_DELAY:
+                return found
         settings = self._settings(bound, is_careful)
         self.latest = free = SpaceTimeSearch(*self._fixed, stops, reserved, nominal, settings)
-        first_patience = patience if is_careful else _FIRST_PATIENCE
+        first_patience = (
+            self._rng.uniform(_FIRST_PATIENCE, patience) if is_careful else _FIRST_PATIENCE
+        )
         motion = yield from counted(self, free, free.search(first_patience))
         if motion is None:
             motion = yield from self._along_timed_path(stops, reserved, settings, patience)
-        if motion is None and not found:
+        if motion is None and not found and not is_careful:
             motion = yield from counted(self, free, free.search(patience))
         return [*found, motion] if motion else found
+
+    def waiting(
+        self,
+        stops: Stops,
+        reserved: ReservationArrays,
+        nominal: Nominal,
+        effort: float,
+        bound: float,
+    ) -> Generator[None, None, Trajectory | None]:
+        """Like `motions`, but the vehicle only stops and waits on a nominal path."""
+        if len(nominal.reference.controls) == 0:
+            return None
+        settings = SearchSettings(_WAITING_WEIGHT, may_leave=False, bound=float(bound))
+        search = SpaceTimeSearch(*self._fixed, stops, reserved, nominal, settings)
+        return (yield from counted(self, search, search.search(2 * effort * _PATIENCE)))
 
     def _settings(self, bound: float, is_careful: bool) -> SearchSettings:
         rng = self._rng

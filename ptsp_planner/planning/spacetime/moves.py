@@ -21,7 +21,12 @@ from ptsp_planner.core.geometry import clamped, norm, wrapped
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.environment.collision import step_clearance
 from ptsp_planner.environment.environment import STILL, Environment
-from ptsp_planner.environment.goal_regions import GOAL_APPROACH, GOAL_SPEED
+from ptsp_planner.environment.goal_regions import (
+    GOAL_APPROACH,
+    GOAL_SPEED,
+    GOAL_TOLERANCE,
+    heading_error,
+)
 from ptsp_planner.environment.rules import Probe, RuleArrays, breaks_a_rule, exceeds_jerk, new_probe
 from ptsp_planner.environment.scales import VehicleScales
 from ptsp_planner.environment.vehicle_arrays import (
@@ -42,7 +47,7 @@ from ptsp_planner.planning.spacetime.stops import (
     VIA,
     Stops,
 )
-from ptsp_planner.vehicles.vehicle import HEADING, Aim, X, Y
+from ptsp_planner.vehicles.vehicle import HEADING, SPEED, Aim, X, Y
 from ptsp_planner.world.edge_index import EdgeIndex
 
 # The kinds of move: serving a stop; tracking the reference, and stopping on it; following the
@@ -53,6 +58,7 @@ OFF_REFERENCE = -1.0  # The phase of a vehicle that does not track the reference
 _LOOKAHEAD = 0.6  # In vehicle sizes.
 _LONGEST = 6.0  # The longest move, in response times beyond those of its stride.
 _ALIGNED = 0.02  # [rad]
+_LINED_UP = 0.5  # The tangent of the angle from which a straight into a pose pays.
 _EXACT = 1e-9
 
 
@@ -163,6 +169,7 @@ def steer_towards(
     heading, facing = states[0, HEADING] + move.turn, math.pi if move.speed < 0 else 0.0
     time = (_LONGEST + abs(move.turn)) * scales.response_time
     time += 2 * move.stride / abs(move.speed) if move.kind == STEER else 0.0
+    distance = _LOOKAHEAD * (scales.size + abs(move.speed) * scales.response_time)
     for k in range(int(time / scales.dt) + 2):
         error = heading - states[k, HEADING]
         if move.kind == SPIN and abs(error) < _ALIGNED:
@@ -170,7 +177,7 @@ def steer_towards(
         if norm(states[k, X] - states[0, X], states[k, Y] - states[0, Y]) >= move.stride:
             return k, True
         bearing = wrapped(clamped(error, -math.pi / 2, math.pi / 2) + facing)
-        aim = Aim(bearing, _LOOKAHEAD * scales.size, move.speed, scales.dt)
+        aim = Aim(bearing, distance, move.speed, scales.dt)
         if not _steer(rates, steer, place, simulator, k, aim):
             return k, False
     return 0, False
@@ -216,7 +223,20 @@ def pursue(
             return k, True
         if not _advance(rates, place, simulator, k):
             return k, False
+        is_turning_in = command.fraction == 1 and abs(states[k + 1, SPEED]) <= scales.rest_speed
+        if is_turning_in and _has_its_pose(stops, stop, states[k + 1]):
+            return brake(rates, steer, place, simulator, k + 1)
     return 0, False
+
+
+@no_alloc_kernel
+def _has_its_pose(stops: Stops, stop: Floats, state: Floats) -> bool:
+    """Whether a state is near a stop's aim, and well within the tolerance of any heading."""
+    target = int(stop[TARGET])
+    if target == VIA or norm(state[X] - stop[AIM_X], state[Y] - stop[AIM_Y]) > stop[TOLERANCE]:
+        return False
+    error = heading_error(stops.goals, target, state)
+    return 0 < error < 0.7 * stops.goals.rows[target, GOAL_TOLERANCE]
 
 
 @no_alloc_kernel
@@ -273,11 +293,16 @@ def _run_in(
     speed: float,
 ) -> complex:
     """The last straight [m] into a stop, for an approach or a heading that needs steering."""
-    if math.isnan(heading) or (scales.turning_radius == 0 and approach == 0):
+    if math.isnan(heading):
         return 0j
     direction = cmath.rect(math.copysign(1.0, speed), heading)
-    ahead = (complex(stop[AIM_X] - state[X], stop[AIM_Y] - state[Y]) / direction).real
-    return direction * max(min(abs(approach) + 2 * scales.size, ahead - scales.size), 0.0)
+    way = complex(stop[AIM_X] - state[X], stop[AIM_Y] - state[Y]) / direction
+    if scales.turning_radius == 0 and approach == 0 and abs(way.imag) > _LINED_UP * way.real:
+        return 0j  # It is quicker to turn on the spot.
+    return direction * max(
+        min(abs(approach) + 2 * scales.size, way.real - 2 * abs(way.imag), way.real - scales.size),
+        0.0,
+    )
 
 
 @no_alloc_kernel

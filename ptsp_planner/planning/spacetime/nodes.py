@@ -37,7 +37,7 @@ _SECTORS = 8  # Of the heading, at the coarsest level.
 _SOONER = 4.0  # A node that is sooner by so many times the steps across its cell is new.
 
 
-class Tree(NamedTuple):
+class TimedTree(NamedTuple):
     """A row of the first three arrays for each node.
 
     Attributes:
@@ -54,15 +54,17 @@ class Tree(NamedTuple):
     used: Ints
 
 
-def new_tree(capacity: int, state_size: int, controls: int) -> Tree:
+def new_tree(capacity: int, state_size: int, controls: int) -> TimedTree:
     rows = (np.empty((capacity, columns)) for columns in (_COLUMNS, state_size, controls))
     values, states, last_controls = rows
     claims = np.empty((LEVELS * capacity, 3), np.int64)
-    return Tree(values, states, last_controls, np.full(_BUCKETS, NONE), claims, np.zeros(2, int))
+    return TimedTree(
+        values, states, last_controls, np.full(_BUCKETS, NONE), claims, np.zeros(2, int)
+    )
 
 
 @no_alloc_kernel
-def free_level(tree: Tree, scales: VehicleScales, node: int, cell: float) -> int:
+def free_level(tree: TimedTree, scales: VehicleScales, node: int, cell: float) -> int:
     """The coarsest level at which no node has claimed this one's cell and time, or `LEVELS`.
 
     The coarsest cells are `cell` [m] wide, and each level halves them.
@@ -84,7 +86,7 @@ def free_level(tree: Tree, scales: VehicleScales, node: int, cell: float) -> int
 
 
 @no_alloc_kernel
-def claim_cells(tree: Tree, scales: VehicleScales, node: int, cell: float) -> None:
+def claim_cells(tree: TimedTree, scales: VehicleScales, node: int, cell: float) -> None:
     """Claim a node's cells from its own level on, for as long as its place is free."""
     for level in range(int(tree.values[node, LEVEL]), LEVELS):
         key, claim = _key_of(tree, scales, node, cell, level), tree.used[1]
@@ -95,7 +97,7 @@ def claim_cells(tree: Tree, scales: VehicleScales, node: int, cell: float) -> No
 
 
 @no_alloc_kernel
-def _key_of(tree: Tree, scales: VehicleScales, node: int, cell: float, level: int) -> int:
+def _key_of(tree: TimedTree, scales: VehicleScales, node: int, cell: float, level: int) -> int:
     """A hash of a node's cell. On the reference, the phase and its rate stand for the pose."""
     values, state, fineness = tree.values[node], tree.states[node], 1 << level
     gear = 0 if values[STANDS_STILL] else 1 if state[SPEED] >= 0 else 2

@@ -50,7 +50,7 @@ class Disc(NamedTuple):
     lag: float
 
 
-class Leg(NamedTuple):
+class TimedLeg(NamedTuple):
     """From a `start` [m] in a `first` cell at a `step`, to an `aim` [m] in a `last` cell.
 
     The disc must be able to stay there for `dwell` steps, and not begin that before it `opens`.
@@ -89,7 +89,7 @@ def disc_of(environment: Environment, navmesh: NavMesh) -> Disc:
 
 
 @kernel
-def timed_path(disc: Disc, reserved: ReservationArrays, leg: Leg, lengths: Floats) -> Floats:
+def timed_path(disc: Disc, reserved: ReservationArrays, leg: TimedLeg, lengths: Floats) -> Floats:
     """The rows of about the soonest path, or none. `lengths` are the cells' ways to the aim [m]."""
     count = len(disc.centres)
     rows, delays = np.empty((count, MAX_INTERVALS, 5)), np.empty((MAX_INTERVALS, 2))
@@ -124,7 +124,7 @@ def timed_path(disc: Disc, reserved: ReservationArrays, leg: Leg, lengths: Float
 
 
 @no_alloc_kernel
-def _point_of(disc: Disc, leg: Leg, cell: int) -> complex:
+def _point_of(disc: Disc, leg: TimedLeg, cell: int) -> complex:
     if cell == leg.first or cell == leg.last:
         return leg.aim if cell == leg.last else leg.start
     return complex(disc.centres[cell, X], disc.centres[cell, Y])
@@ -145,7 +145,7 @@ def _set_box(
 
 @no_alloc_kernel
 def _count_at(
-    disc: Disc, reserved: ReservationArrays, leg: Leg, intervals: _Intervals, cell: int
+    disc: Disc, reserved: ReservationArrays, leg: TimedLeg, intervals: _Intervals, cell: int
 ) -> int:
     """How many safe intervals a cell has. They are found on first use."""
     if intervals.counts[cell] == _UNSEEN:
@@ -161,7 +161,12 @@ def _count_at(
 
 @no_alloc_kernel
 def _relax(
-    disc: Disc, reserved: ReservationArrays, leg: Leg, intervals: _Intervals, node: int, head: int
+    disc: Disc,
+    reserved: ReservationArrays,
+    leg: TimedLeg,
+    intervals: _Intervals,
+    node: int,
+    head: int,
 ) -> int:
     """Go from a node to another cell. Returns a mask of its intervals that are reached sooner."""
     own = intervals.rows[node // MAX_INTERVALS, node % MAX_INTERVALS]
@@ -206,7 +211,7 @@ def _safe_departures(
 
 
 @kernel
-def _path_to(disc: Disc, leg: Leg, rows: Floats, node: int) -> Floats:
+def _path_to(disc: Disc, leg: TimedLeg, rows: Floats, node: int) -> Floats:
     numbers, departure = [0.0 for _ in range(0)], math.nan
     while node != _UNSEEN:
         row, point = (

@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Generator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ptsp_planner.control.pure_pursuit import MAX_STEPS
-from ptsp_planner.control.time_scaling import ScaledReference, scaled_reference
 from ptsp_planner.core.arrays import Floats, Ints
-from ptsp_planner.core.geometry import distances_along
 from ptsp_planner.core.jit import kernel
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.reservations import ReservationArrays
@@ -21,47 +19,12 @@ from ptsp_planner.planning.spacetime import stops as s
 from ptsp_planner.planning.spacetime.expansion import SearchSettings
 from ptsp_planner.planning.spacetime.heuristic import Heuristic
 from ptsp_planner.planning.spacetime.moves import Move, new_simulator
+from ptsp_planner.planning.spacetime.nominal import Nominal, nominal_of
 from ptsp_planner.planning.spacetime.stops import Stops
 from ptsp_planner.planning.spacetime.successors import SearchArrays, new_safety_check, roll_out
 
 _POPS_PER_CALL, _POPS_PER_ITERATION = 40, 10  # The second is like an iteration of the motion tree.
 _MAX_NODES = 400_000
-
-
-class Nominal(NamedTuple):
-    """A vehicle's motion were it alone, without its waits. It is the search's reference.
-
-    Attributes:
-        halts: For each state, the next in which the vehicle may wait, or else the last.
-        visits: The state in which it gets to each stop.
-    """
-
-    reference: ScaledReference
-    halts: Ints
-    visits: Ints
-
-    def legs(self) -> Floats:
-        """For each stop, a row of the time [s] and the length [m] of the leg to it."""
-        ends, driven = np.append(0, self.visits), distances_along(self.reference.states)
-        return np.column_stack([np.diff(ends) * self.reference.dt, np.diff(driven[ends])])
-
-
-def nominal_of(environment: Environment, trajectory: Trajectory) -> Nominal:
-    """From a trajectory that has a visit for each stop."""
-    model, states = environment.model, trajectory.states
-    halts = [
-        k
-        for k in np.flatnonzero(model.are_at_rest(states)).tolist()
-        if environment.may_wait(trajectory, k)
-    ]
-    is_halt = np.isin(np.arange(len(states)), halts)
-    is_wait = is_halt[:-1] & is_halt[1:] & ~trajectory.inputs[:, :-1].any(axis=1)
-    kept = np.append(True, ~is_wait)
-    visits = (kept.cumsum() - 1)[trajectory.visits]
-    brisk = Trajectory(states[kept], trajectory.inputs[~is_wait], trajectory.targets, visits)
-    ends = np.append(np.flatnonzero(is_halt[kept]), brisk.steps)
-    following = np.searchsorted(ends, np.arange(brisk.steps + 1), "right").clip(max=len(ends) - 1)
-    return Nominal(scaled_reference(environment, brisk), ends[following], visits)
 
 
 def braking(environment: Environment, start: Floats) -> Trajectory:

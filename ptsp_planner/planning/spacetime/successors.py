@@ -25,7 +25,7 @@ from ptsp_planner.planning.spacetime import nodes as n
 from ptsp_planner.planning.spacetime import stops as s
 from ptsp_planner.planning.spacetime.heuristic import Heuristic
 from ptsp_planner.planning.spacetime.moves import Move, Simulator
-from ptsp_planner.planning.spacetime.nodes import Tree
+from ptsp_planner.planning.spacetime.nodes import TimedTree
 from ptsp_planner.planning.spacetime.stops import Stops
 from ptsp_planner.vehicles.rest import REST_SPEED, at_rest, speeds_in
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
@@ -52,7 +52,7 @@ class SearchArrays(NamedTuple):
     reference: ScaledReference
     stops: Stops
     safety: SafetyCheck
-    tree: Tree
+    tree: TimedTree
 
 
 def new_safety_check(
@@ -281,7 +281,7 @@ def add_served(rates: Any, place: Any, search: SearchArrays, parent: int) -> boo
 
 
 @no_alloc_kernel
-def _add_child(tree: Tree, parent: int, move: Move, simulator: Simulator, k: int) -> int:
+def _add_child(tree: TimedTree, parent: int, move: Move, simulator: Simulator, k: int) -> int:
     """Add a node in state k of the rollout, with its parent's values, and return it."""
     node, values = tree.used[0], tree.values[tree.used[0]]
     copy_into(tree.states[node], simulator.states[k])

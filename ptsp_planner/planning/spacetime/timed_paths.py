@@ -12,7 +12,7 @@ from ptsp_planner.planning.spacetime import stops as s
 from ptsp_planner.planning.spacetime.safe_intervals import (
     ARRIVAL,
     DEPARTURE,
-    Leg,
+    TimedLeg,
     disc_of,
     timed_path,
 )
@@ -37,7 +37,9 @@ class TimedPathPlanner:
         for row in stops.table[:-1]:
             target, aim = int(row[s.TARGET]), complex(row[s.AIM_X], row[s.AIM_Y])
             opens = row[s.EARLIEST] if row[s.ENDS] else row[s.OPENS]
-            leg = Leg(here, cell, float(step), aim, cost_to_go.cells[target], opens, row[s.DWELL])
+            leg = TimedLeg(
+                here, cell, float(step), aim, cost_to_go.cells[target], opens, row[s.DWELL]
+            )
             path = timed_path(self._disc, reserved, leg, cost_to_go.lengths[target])
             if len(path) == 0:
                 return None

@@ -34,6 +34,7 @@ class Measures(NamedTuple):
     close_length: float | None
     costed_length: float | None
     prize: float | None
+    summed_duration: float | None
 
 
 class Referee:
@@ -46,7 +47,9 @@ class Referee:
         self.faults += 1
         click.echo(f"{mission.stem}: {fault}", err=True)
 
-    def judge(self, mission: Path, plan: ptsp.Plan, **changes: Any) -> Measures | None:
+    def judge(
+        self, mission: Path, plan: ptsp.Plan | ptsp.FleetPlan, **changes: Any
+    ) -> Measures | None:
         """None if the plan is refused. `changes` replace keys of the mission's file."""
         with tempfile.TemporaryDirectory() as folder:
             output = Path(folder) / "plan.json"
@@ -135,7 +138,7 @@ def timed_plan(mission: ptsp.Mission, **options: Any) -> tuple[ptsp.Plan | None,
 
 def warm_up() -> None:
     """Compile or load every kernel, so that no measured call has to."""
-    for example in ("yard", "office", "inspection"):
+    for example in ("yard", "office", "inspection", "corridor"):
         ptsp.plan(ptsp.load_mission(ROOT / f"worlds/{example}.yaml"), iterations=600)
 
 

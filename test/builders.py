@@ -12,7 +12,7 @@ import yaml
 from click.testing import CliRunner
 from PIL import Image
 
-from ptsp_planner import Mission, Plan, plan, verify
+from ptsp_planner import Fleet, Mission, Plan, plan, verify
 from ptsp_planner.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -40,6 +40,16 @@ def field(goals, *obstacles, **changes):
         "goals": goals,
     }
     return Mission(**fields | changes)
+
+
+def car(x, y, heading=0.0, vehicle="car"):
+    """A member of a fleet."""
+    return {"vehicle": vehicle, "start": {"at": (x, y), "heading": heading}}
+
+
+def fleet(vehicles, goals, *obstacles, **changes):
+    world = {"bounds": (0, 0, 30, 20), "obstacles": obstacles}
+    return Fleet(**{"world": world, "vehicles": vehicles, "goals": goals} | changes)
 
 
 def zoned(goals, *zones, obstacles=(), **changes):

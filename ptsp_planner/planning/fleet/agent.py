@@ -26,6 +26,8 @@ from ptsp_planner.planning.spacetime.nominal import Nominal, nominal_of
 
 _CAUTIONS = (1.04, 1.5)  # The range of the factor on the energy that a vehicle charges for.
 _SLICE = 120  # The iterations for which the nominal planner runs at a time, once it has improved.
+_LITTLE = 0.01  # Its motion has settled once a slice gains less than this share,
+_IDLE_SLICES = 5  # or after so many slices that do not improve on its first trajectory.
 
 
 class TimedMotion(NamedTuple):
@@ -95,6 +97,7 @@ class AgentPlanner:
         self._planner: SingleVehiclePlanner | None = None
         self._steps: Generator[None, None, None] | None = None
         self._taken: Trajectory | None = None
+        self._gains_little, self._idle_slices = False, 0
         self._legs = self._estimated_legs()
         guide = self._places.cost_to_go, self._places.problem.objective.reverse_time
         self.giving_way = GivingWay(self._environment, *guide, problem.starts[member], self._rng)
@@ -107,7 +110,12 @@ class AgentPlanner:
 
     @property
     def is_optimised(self) -> bool:
-        return self.has_converged or (self._planner is not None and self._planner.improved)
+        return self.has_settled or (self._planner is not None and self._planner.improved)
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether the nominal planner's latest slice has gained little."""
+        return self.has_converged or self._gains_little
 
     @property
     def has_nominal(self) -> bool:
@@ -179,7 +187,13 @@ class AgentPlanner:
         """
         planner = self._planner = self._planner or self._new_planner()
         self._steps = self._steps or planner.steps()
+        before, began = planner.best if planner.improved else None, planner.iterations
         yield from counted(self, planner, self._run(planner, self._steps, patience))
+        if before and planner.best:
+            self._gains_little = planner.best.steps > (1 - _LITTLE) * before.steps
+        elif planner.best and planner.iterations - began >= _SLICE:
+            self._idle_slices += 1
+            self._gains_little = self._idle_slices >= _IDLE_SLICES
         if planner.best is None or planner.best is self._taken:
             return False
         self._taken, made = planner.best, planner.stops_made()

@@ -24,7 +24,7 @@ _MORE_EFFORT, _MOST_EFFORT = (
     1.25,
     20.0,
 )  # The factor after each failure of a vehicle, and its limit.
-_LONGER_HOLD = 1.5
+_LONGER_HOLD, _HELD_EFFORT = 1.5, 0.2
 _SUSPECTS_TRIED = 6
 _AFTER_ALL = 1e12  # A step by which every vehicle has ended.
 _CLEARING = 3.0  # A vehicle leaves its start after so many of its sizes and response times.
@@ -62,16 +62,27 @@ class Coordinator:
         for agent in agents.values():
             self._visits |= agent.alone.visits if agent.alone else {}
 
-    def first_priorities(self) -> list[int]:
-        """The longest motion first, but each after those that would have to pass its end."""
+    def first_priorities(self, noise: float) -> list[int]:
+        """The longest motion first, but each after those that would have to pass its end.
+
+        Vehicles with nothing to do come before all, if the others can drive round them. The
+        lengths of the motions count less by a random share of up to `noise`.
+        """
         alone = {member: self._alone(member) for member in self._agents}
         ends = reservations_for(self._problem)
         for member, motion in alone.items():
             ends.reserve(member, _for_good(_last_boxes(motion)))
         passed = {m: set(ends.first_conflicts(m, motion.boxes)) for m, motion in alone.items()}
-        passing, order = Counter(other for others in passed.values() for other in others), []
+        order = [member for member, motion in alone.items() if motion.trajectory.steps == 0]
+        idle = ends.arrays(alone.keys() - order)
+        for member, others in passed.items():
+            if others.intersection(order) and not self._agents[member].has_path(idle):
+                order = [other for other in order if other not in others]
+        alone = {member: motion for member, motion in alone.items() if member not in order}
+        passing = Counter(other for member in alone for other in passed[member])
+        costs = {m: motion.cost * self._rng.uniform(1 - noise, 1) for m, motion in alone.items()}
         while alone:
-            order.append(min(alone, key=lambda member: (passing[member], -alone[member].cost)))
+            order.append(min(alone, key=lambda member: (passing[member], -costs[member])))
             del alone[order[-1]]
             passing.subtract(passed[order[-1]])
         return order
@@ -88,17 +99,19 @@ class Coordinator:
         """Plan anew for some vehicles, by priority. Returns whether all then have a motion.
 
         Args:
-            limits: Its `release` is for the first vehicle only.
+            limits: Its `release` is for each vehicle that then gives way to nobody. That lets
+                the others get to a place where they can make way for it.
             conflicts: How often a vehicle may fail, and take priority over others.
             spares_starts: Whether each keeps clear of the starts of the later ones for a while.
         """
-        queue, holds = deque(order), {order[0]: limits.release} if order else {}
+        queue, holds = deque(order), dict[int, float]()
         for member in order:
             self._withdraw(member, spares_starts)
         while queue:
             member = queue.popleft()
             own = limits._replace(release=holds.get(member, 0.0))
-            motion = yield from self._search(member, own, ())
+            motion = (yield from self._search_held(member, limits)) if limits.release else None
+            motion = motion or (yield from self._search(member, own, ()))
             if motion is None:
                 self.stuck, conflicts = member, conflicts - 1
                 if conflicts < 0:
@@ -127,6 +140,16 @@ class Coordinator:
             windows=self._windows(member, ignored), effort=more * limits.effort
         )
         return (yield from counted(self, agent, agent.search(reserved, limits)))
+
+    def _search_held(
+        self, member: int, limits: SearchLimits
+    ) -> Generator[None, None, TimedMotion | None]:
+        """A motion that is late by little more than its release."""
+        bound = self._alone(member).cost + limits.release + self._clearing_steps(member)
+        limits = limits._replace(
+            bound=min(bound, limits.bound), is_careful=True, effort=_HELD_EFFORT
+        )
+        return (yield from self._search(member, limits, ()))
 
     def _search_with_priority(
         self, member: int, limits: SearchLimits, holds: dict[int, float]

@@ -3,6 +3,9 @@
 from collections.abc import Generator, Iterable, Mapping
 from random import Random
 
+import numpy as np
+
+from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.counting import counted
 from ptsp_planner.environment.reservations import ReservationArrays
 from ptsp_planner.planning.fleet.agent import AgentPlanner, SearchLimits, TimedMotion
@@ -17,6 +20,7 @@ _HOLD_CHANCE = 0.4  # That the first of a group is held back, so that the others
 _SPARING_CHANCE = 0.3  # That they keep clear of the starts of the later ones for a while.
 _RETRY_CHANCE = 0.2  # That detours are optimised again.
 _SLACK = 0.5  # Before it is optimised, a motion may exceed the makespan by this share of a delay.
+_MEAN_WEIGHT = 0.2  # Of the mean time. So nobody leaves a parking place to save another a moment.
 _PATIENCE = 60.0
 
 
@@ -38,7 +42,7 @@ class FleetImprovement:
         unmoved: ReservationArrays,
         rng: Random,
     ) -> None:
-        self._coordinator, self._agents, self._unmoved, self._rng = (
+        self._coordinator, self.agents, self._unmoved, self._rng = (
             coordinator,
             agents,
             unmoved,
@@ -48,25 +52,62 @@ class FleetImprovement:
         self._optimised: dict[int, TimedMotion] = {}
 
     @property
+    def has_settled(self) -> bool:
+        """Whether the large gains seem to be over."""
+        delayed = self._delays()
+        is_stalled = not delayed or self._idle >= _IDLE_ROUNDS_EACH + len(delayed)
+        return is_stalled and all(agent.has_settled for agent in self.agents.values())
+
+    @property
     def has_converged(self) -> bool:
         delayed = self._delays()
         is_stalled = not delayed or self._idle >= _IDLE_ROUNDS + _IDLE_ROUNDS_EACH * len(delayed)
-        return is_stalled and all(agent.has_converged for agent in self._agents.values())
+        return is_stalled and all(agent.has_converged for agent in self.agents.values())
+
+    @property
+    def longest_delay(self) -> float:
+        """The most steps that the others cost any one vehicle."""
+        return max(self._delays().values(), default=0.0)
 
     def round(self) -> Generator[None, None, None]:
         """Refine one vehicle's nominal motion, and plan again for some that delay each other."""
-        busy = [member for member, agent in self._agents.items() if not agent.has_converged]
+        busy = [member for member, agent in self.agents.items() if not agent.has_converged]
         if busy:
             yield from self._refine(max(busy, key=self._urgency))
-        if all(agent.is_optimised for agent in self._agents.values()) and self._delays():
+        if all(agent.is_optimised for agent in self.agents.values()) and self._delays():
             yield from self._replan(self._group())
         self.iterations += 1
 
-    def _urgency(self, member: int) -> tuple[bool, float]:
-        return not self._agents[member].is_optimised, self.motions[member].cost
+    def delays_by_stop(self) -> dict[int, Floats]:
+        """For each agent, the time [s] that the others cost it on the way to each of its stops.
+
+        If the last to finish is only making way, its time counts for those that it makes way for.
+        """
+        delays = {member: self._losses(member) for member in self.agents}
+        last = max(self.motions, key=lambda member: self.motions[member].cost)
+        if last in self.agents and all(stop.is_end for stop in self.agents[last].route):
+            for other in self._coordinator.in_the_way(last):
+                delays[other] += self.motions[last].trajectory.duration / max(len(delays[other]), 1)
+        return delays
+
+    def _losses(self, member: int) -> Floats:
+        agent, motion = self.agents[member], self.motions[member].trajectory
+        if (
+            agent.alone is None
+            or agent.route != agent.alone.route
+            or agent.route != self.motions[member].route
+        ):
+            return np.zeros(len(agent.route))
+        alone = agent.alone.trajectory
+        behind = motion.times[motion.visits] - alone.times[alone.visits]
+        return np.diff(np.maximum.accumulate(np.append(0, behind)))
+
+    def _urgency(self, member: int) -> tuple[bool, bool, float]:
+        agent = self.agents[member]
+        return not agent.is_optimised, not agent.has_settled, self.motions[member].cost
 
     def _refine(self, member: int) -> Generator[None, None, None]:
-        agent = self._agents[member]
+        agent = self.agents[member]
         if (yield from counted(self, agent, agent.refine(_PATIENCE))) and agent.is_optimised:
             yield from counted(self, agent, agent.search_alone(self._unmoved, 1.0))
             yield from self._replan([member])
@@ -74,7 +115,7 @@ class FleetImprovement:
 
     def _delays(self) -> dict[int, float]:
         """For each vehicle that others cost time, how many steps."""
-        alone = ((member, agent.alone) for member, agent in self._agents.items())
+        alone = ((member, agent.alone) for member, agent in self.agents.items())
         delays = {member: self.motions[member].cost - own.cost for member, own in alone if own}
         return {member: delay for member, delay in delays.items() if delay > _NO_DELAY}
 
@@ -95,7 +136,9 @@ class FleetImprovement:
         if (yield from self._plan(group, before[0] + _SLACK * self._delays().get(group[0], 0))):
             for member in group:
                 yield from self._optimise_detours(member)
-            if (after := cost_of(coordinator.motions.values())) < before:
+            after = cost_of(coordinator.motions.values())
+            gain = before[0] - after[0] + _MEAN_WEIGHT * (before[1] - after[1]) / len(self.motions)
+            if after < before and gain > 0:
                 self.motions = dict(coordinator.motions)
                 self._idle = 0 if sum(before) - sum(after) > _NO_DELAY else self._idle
         coordinator.restore(self.motions)
@@ -119,7 +162,7 @@ class FleetImprovement:
         return is_whole
 
     def _optimise_detours(self, member: int) -> Generator[None, None, None]:
-        agent, motion = self._agents[member], self._coordinator.motions[member]
+        agent, motion = self.agents[member], self._coordinator.motions[member]
         if self._optimised.get(member) is motion and self._rng.random() > _RETRY_CHANCE:
             return
         before, nominal = agent.iterations, agent.optimised(motion)

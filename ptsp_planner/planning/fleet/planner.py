@@ -33,6 +33,11 @@ _SPEED_NOISE = 0.03  # The noise on each vehicle's speed from one allocation to 
 _MAX_OVER_BEST = 1.03  # An allocation is dropped if a vehicle alone takes this times the best.
 _CONFLICTS, _CONFLICTS_EACH = 20, 4  # The failures that one coordination may have.
 _MORE_CAUTION = 1.05  # The factor on the estimates after an allocation that was not kept.
+_MOST_NOISE, _MOST_SHARE = 5, 3  # They grow with each allocation that gains nothing, up to these.
+_ORDER_NOISE = 0.3  # On the priorities, from the second coordination on.
+_HOLD_CHANCE = (
+    0.7  # That a later coordination holds the first vehicles back, if the best has delays.
+)
 _TRIES_ALONE = 4
 
 
@@ -64,7 +69,9 @@ class FleetPlanner:
         self._known: dict[tuple[int, tuple[JobStop, ...]], AgentPlanner] = {}
         self._agents: dict[int, AgentPlanner] = {}
         self._stuck: int | None = None
+        self._order_noise = 0.0
         self._patience, self._found_at, self._keeps_rules = _FIRST_PATIENCE, 0, True
+        self._leader: FleetImprovement | None = None  # That of the best motions.
         self.best: Motions | None = None
         self.iterations, self.converged, self.total = 0, False, task_count(self._fleet)
 
@@ -135,25 +142,35 @@ class FleetPlanner:
         )
 
     def _steps(self) -> Generator[None, None, None]:
+        """New allocations take turns with the best, whose share grows while they gain nothing."""
         yield
         allocator = self._allocation
         allocator.measure(self._pool)
         allocation, stalled, caution = allocator.first(self._random, self._earlier), 0, 1.0
         while True:
-            self.iterations += allocator.iterations + 1
-            allocator.iterations, before = 0, self._rank(self.best)
+            began, before = self.iterations, self._rank(self.best)
+            self.iterations, allocator.iterations = began + allocator.iterations + 1, 0
             yield
             is_kept = yield from self._try(allocation)
             after = self._rank(self.best)
             has_gained = after[0] < before[0] or after[1] < (1 - _MIN_IMPROVEMENT) * before[1]
             stalled = 0 if self.best is None or has_gained else stalled + 1
-            self.converged = self.best is not None and (
-                stalled >= _STALLED_ALLOCATIONS or not allocator.has_choices
+            until = self.iterations + min(stalled, _MOST_SHARE) * (self.iterations - began)
+            while (
+                self.best
+                and self._leader
+                and not self._leader.has_converged
+                and self.iterations < until
+            ):
+                yield from self._round(self._leader)
+            is_settled = stalled >= _STALLED_ALLOCATIONS or not allocator.has_choices
+            self.converged = bool(
+                self.best and self._leader and self._leader.has_converged and is_settled
             )
             yield
             caution = caution * _MORE_CAUTION if not is_kept and allocation.violation == 0 else 1.0
-            noise = _SPEED_NOISE * (stalled if self.best else 5)
-            allocation = allocator.another(self._random, caution, min(noise, 5 * _SPEED_NOISE))
+            noise = _SPEED_NOISE * (min(stalled, _MOST_NOISE) if self.best else _MOST_NOISE)
+            allocation = allocator.another(self._random, caution, noise)
 
     def _try(self, allocation: Allocation) -> Generator[None, None, bool]:
         """Plan for an allocation while it is promising. Returns False if it fails."""
@@ -178,21 +195,21 @@ class FleetPlanner:
 
     def _take(self, allocation: Allocation) -> None:
         """Set up the agents. Those of the best plan and of the last try keep their work."""
-        self._agents, best = {}, self.best or {}
+        self._agents = {}
         for member, route in allocation.routes.items():
             if (member, route) not in self._known:
                 options = self._solver, self._rng.getrandbits(32), self._budget, self._pool
                 self._known[member, route] = AgentPlanner(self._problem, member, route, *options)
             self._agents[member] = self._known[member, route]
         for (member, route), agent in list(self._known.items()):
-            is_best = member in best and set(best[member].route) == set(route)
+            is_best = self._leader is not None and self._leader.agents[member] is agent
             if agent is not self._agents[member] and not is_best:
                 self._known.pop((member, route)).close()
 
     def _plan_alone(self, member: int) -> Generator[None, None, bool]:
         """Find a vehicle's motion without the others. A hard one needs the nominal planner."""
         agent = self._agents[member]
-        while self.best is not None and not agent.is_optimised:
+        while self.best is not None and not agent.has_settled:
             if not (yield from self._refine(member)) and not agent.has_nominal:
                 return False
         for attempt in range(_TRIES_ALONE):
@@ -218,16 +235,26 @@ class FleetPlanner:
         return is_new
 
     def _coordinate(self, coordinator: Coordinator) -> Generator[None, None, bool]:
-        order, conflicts = coordinator.first_priorities(), _CONFLICTS
+        order, conflicts = coordinator.first_priorities(self._order_noise), _CONFLICTS
+        self._order_noise = _ORDER_NOISE
         if self.best is None:
             conflicts += _CONFLICTS_EACH * len(order)
-        steps = coordinator.plan(order, SearchLimits(), conflicts)
+        holds = self.best is not None and self._rng.random() < _HOLD_CHANCE
+        longest = self._leader.longest_delay if self._leader and holds else 0.0
+        release = round(self._rng.uniform(0, 0.4) * longest)
+        steps = coordinator.plan(order, SearchLimits(release=release), conflicts)
         try:
             if (yield from counted(self, coordinator, steps)):
                 return True
         finally:
             self._stuck = coordinator.stuck
-        if self._stuck is not None and not self._agents[self._stuck].has_converged:
+        if self._stuck is None:
+            return False
+        for member in (self._stuck, *coordinator.in_the_way(self._stuck)):
+            agent = self._agents[member]  # Each is taken to lose as much time as it drives.
+            delays = [agent.estimate / len(agent.route) for _ in agent.route]
+            self._allocation.learn_delays(member, agent.route, delays)
+        if not self._agents[self._stuck].has_converged:
             yield from self._refine(self._stuck)
         return False
 
@@ -235,23 +262,24 @@ class FleetPlanner:
         self, allocation: Allocation, coordinator: Coordinator
     ) -> Generator[None, None, None]:
         search = FleetImprovement(coordinator, self._agents, self._unmoved, self._rng)
-        while True:
-            if self._rank(search.motions) < self._rank(self.best):
-                self.best, self._found_at = search.motions, self.iterations
-            yield
-            if self.best is None:  # The verifier has rejected it.
-                return
-            if search.has_converged or self._is_unpromising(allocation, self._agents.values()):
-                break
-            yield from counted(self, search, search.round())
-        for member, agent in self._agents.items():
-            self._learn_delays(member, search.motions[member], agent.alone)
+        self._consider(search)
+        yield
+        while self.best and not (
+            search.has_settled or self._is_unpromising(allocation, self._agents.values())
+        ):
+            yield from self._round(search)
+        for member, delays in search.delays_by_stop().items():
+            self._allocation.learn_delays(member, self._agents[member].route, delays.tolist())
 
-    def _learn_delays(self, member: int, motion: TimedMotion, alone: TimedMotion | None) -> None:
-        if alone is not None and alone.route == motion.route:
-            behind = np.append(0, motion.trajectory.visits - alone.trajectory.visits)
-            delays = np.diff(np.maximum.accumulate(behind)) * self._problem.dt
-            self._allocation.learn_delays(member, motion.route, delays.tolist())
+    def _round(self, search: FleetImprovement) -> Generator[None, None, None]:
+        yield from counted(self, search, search.round())
+        if self.best is not None:  # Or else the verifier has rejected it.
+            self._consider(search)
+        yield
+
+    def _consider(self, search: FleetImprovement) -> None:
+        if self._rank(search.motions) < self._rank(self.best):
+            self.best, self._leader, self._found_at = search.motions, search, self.iterations
 
     def _is_unpromising(self, allocation: Allocation, agents: Iterable[AgentPlanner]) -> bool:
         """Whether, with no more prize to gain, some vehicle is behind the best even if alone."""
@@ -260,7 +288,7 @@ class FleetPlanner:
             agent.alone
             and agent.alone.cost > (1 if agent.has_converged else _MAX_OVER_BEST) * makespan
             for agent in agents
-            if agent.is_optimised
+            if agent.has_settled
         )
 
     @lazy

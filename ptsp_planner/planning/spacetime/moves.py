@@ -78,6 +78,7 @@ class Simulator(NamedTuple):
         states, phases: The rollout's states, and the phase and the rate on the reference in each.
         controls: The control that leads to each of those states.
         halts: For each state of the reference, the next in which it stands still, or its last.
+        side_speed: The entry of a state that is the speed to the left, or -1.
     """
 
     vehicle: VehicleArrays
@@ -90,6 +91,7 @@ class Simulator(NamedTuple):
     controls: Floats
     phases: Floats
     halts: Ints
+    side_speed: int
 
 
 def new_simulator(environment: Environment, halts: Ints) -> Simulator:
@@ -98,7 +100,7 @@ def new_simulator(environment: Environment, halts: Ints) -> Simulator:
     work = new_scratch(vehicle, size), new_probe(rules, vehicle.parameters, size, controls)
     states, inputs, phases = (np.empty((MAX_STEPS + 1, count)) for count in (size, controls, 2))
     fixed = vehicle, environment.scales, rules, environment.walls, *work
-    return Simulator(*fixed, states, inputs, phases, halts)
+    return Simulator(*fixed, states, inputs, phases, halts, model.dynamics.side_speed or -1)
 
 
 @no_alloc_kernel

@@ -21,6 +21,7 @@ from ptsp_planner.paths.dijkstra import Graph
 from ptsp_planner.vehicles.vehicle import X, Y
 
 ARRIVAL, DEPARTURE = 2, 3  # After x and y, in a row of a timed path. Both are in steps.
+ANYWHERE = -1
 
 _FIRST, _LAST, _SOONEST, _PARENT, _LEFT = range(
     5
@@ -54,6 +55,7 @@ class TimedLeg(NamedTuple):
     """From a `start` [m] in a `first` cell at a `step`, to an `aim` [m] in a `last` cell.
 
     The disc must be able to stay there for `dwell` steps, and not begin that before it `opens`.
+    If the last cell is `ANYWHERE`, any cell will do.
     """
 
     start: complex
@@ -107,7 +109,7 @@ def timed_path(disc: Disc, reserved: ReservationArrays, leg: TimedLeg, lengths: 
         cell, own = node // MAX_INTERVALS, rows[node // MAX_INTERVALS, node % MAX_INTERVALS]
         if step > own[_SOONEST]:
             continue
-        if cell == leg.last and max(step, leg.opens) + leg.dwell <= own[_LAST]:
+        if leg.last in (cell, ANYWHERE) and max(step, leg.opens) + leg.dwell <= own[_LAST]:
             return _path_to(disc, leg, rows, node)
         for arc in range(disc.graph.starts[cell], disc.graph.starts[cell + 1]):
             head = disc.graph.heads[arc]

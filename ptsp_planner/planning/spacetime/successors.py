@@ -9,8 +9,13 @@ from ptsp_planner.control.time_scaling import ScaledReference, entry_at, nearest
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.geometry import clamped, norm, wrapped
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
-from ptsp_planner.environment.environment import Environment
-from ptsp_planner.environment.goal_regions import GOAL_APPROACH, GOAL_TOLERANCE, meets_goal
+from ptsp_planner.environment.environment import STILL, Environment
+from ptsp_planner.environment.goal_regions import (
+    GOAL_APPROACH,
+    GOAL_SPEED,
+    GOAL_TOLERANCE,
+    meets_goal,
+)
 from ptsp_planner.environment.reservations import (
     MAX_INTERVALS,
     ReservationArrays,
@@ -159,6 +164,9 @@ def is_at_stop(rates: Any, search: SearchArrays, stop: Floats, k: int, lined_up:
         state = simulator.states[k]
         return norm(state[X] - stop[s.AIM_X], state[Y] - stop[s.AIM_Y]) <= stop[s.TOLERANCE]
     if lined_up < abs(goals.rows[target, GOAL_APPROACH]):
+        return False
+    side = simulator.states[k, simulator.side_speed] if simulator.side_speed >= 0 else 0.0
+    if abs(side) > goals.rows[target, GOAL_SPEED] + STILL:
         return False
     speed, turn_rate = _speeds(rates, simulator, k)
     return meets_goal(goals, target, simulator.states[k], speed, turn_rate)

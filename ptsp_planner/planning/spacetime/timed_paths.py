@@ -10,6 +10,7 @@ from ptsp_planner.environment.reservations import ReservationArrays
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.spacetime import stops as s
 from ptsp_planner.planning.spacetime.safe_intervals import (
+    ANYWHERE,
     ARRIVAL,
     DEPARTURE,
     TimedLeg,
@@ -31,15 +32,16 @@ class TimedPathPlanner:
         self._disc, self._start = disc_of(environment, cost_to_go.navmesh), complex(*start[:2])
 
     def legs(self, stops: Stops, reserved: ReservationArrays) -> list[Floats] | None:
-        """The timed path to each stop, or None if the disc does not get to one."""
+        """The timed path to each stop, or None if the disc does not get to one.
+
+        Without an end, a further path may lead to a place where the disc can stay for good.
+        """
         cost_to_go, here, step, legs = self._cost_to_go, self._start, stops.release, []
         cell = cost_to_go.cell_at(here.real, here.imag)
         for row in stops.table[:-1]:
             target, aim = int(row[s.TARGET]), complex(row[s.AIM_X], row[s.AIM_Y])
             opens = row[s.EARLIEST] if row[s.ENDS] else row[s.OPENS]
-            leg = TimedLeg(
-                here, cell, float(step), aim, cost_to_go.cells[target], opens, row[s.DWELL]
-            )
+            leg = TimedLeg(here, cell, step, aim, cost_to_go.cells[target], opens, row[s.DWELL])
             path = timed_path(self._disc, reserved, leg, cost_to_go.lengths[target])
             if len(path) == 0:
                 return None
@@ -47,12 +49,17 @@ class TimedPathPlanner:
                 path if len(path) > 1 else np.array([[here.real, here.imag, step, step], *path])
             )
             here, cell, step = aim, leg.last, path[-1, DEPARTURE] + row[s.STANDS] * self._disc.lag
-        return legs
+        if stops.table[:, s.ENDS].any():
+            return legs
+        leg = TimedLeg(here, cell, step, here, ANYWHERE, 0.0, math.inf)
+        path = timed_path(self._disc, reserved, leg, np.zeros(len(cost_to_go.centres), np.float32))
+        path[-1:, DEPARTURE] = path[-1:, ARRIVAL]
+        return None if len(path) == 0 else legs if len(path) == 1 else [*legs, path]
 
     def along(self, stops: Stops, legs: list[Floats]) -> Stops:
         """The stops with these paths. Where a path waits or turns back, there is a further stop."""
         rows, first = [], 0
-        for stop, path in zip(stops.table, legs, strict=False):
+        for stop, path in zip([*stops.table[:-1], self._via(legs[-1][-1])], legs, strict=False):
             to_go = np.append(path[1:, ARRIVAL] - path[:-1, DEPARTURE], 0)[::-1].cumsum()[::-1]
             cuts = self._cuts(path)
             for begins, ends in zip([0, *cuts], [*cuts, len(path) - 1], strict=True):
@@ -61,6 +68,10 @@ class TimedPathPlanner:
                 row[s.TO_GO] = stop[s.TO_GO] + to_go[ends]
                 rows.append(row)
             first += len(path)
+        if len(legs) == len(stops.table):
+            parking = legs[-1][-1, ARRIVAL] - legs[-1][0, DEPARTURE]
+            for row in rows[: -1 - len(cuts)]:
+                row[s.TO_GO] += parking
         points = np.ascontiguousarray(np.vstack(legs)[:, :2])
         return stops._replace(table=np.array([*rows, stops.table[-1]]), points=points)
 

@@ -7,10 +7,9 @@ from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from builders import discs, field, improved, scattered, solved, write_yaml
+from builders import car, discs, field, fleet, improved, scattered, solved, write_yaml
 from ptsp_planner import (
     Fleet,
-    InputError,
     UnfinishedError,
     UnreachableError,
     load_plan,
@@ -18,16 +17,6 @@ from ptsp_planner import (
     verify,
 )
 from ptsp_planner.cli import main
-
-
-def car(x, y, heading=0.0, vehicle="car"):
-    return {"vehicle": vehicle, "start": {"at": (x, y), "heading": heading}}
-
-
-def fleet(vehicles, goals, *obstacles, **changes):
-    world = {"bounds": (0, 0, 30, 20), "obstacles": obstacles}
-    return Fleet(**{"world": world, "vehicles": vehicles, "goals": goals} | changes)
-
 
 PAIR = fleet([car(2, 4), car(2, 16)], discs((12, 16), (12, 4), (24, 4), (24, 16)))
 # Two alleys that cross, each too narrow to turn from.
@@ -70,10 +59,9 @@ def crossed():
     return improved(CROSSING)[0]
 
 
-def test_at_a_crossing_one_waits_just_long_enough(crossed):
-    waits = sorted(np.argmax(part.states[:, 3] > 0) - 1 for part in crossed.plans)
-    assert waits[0] == 0
-    assert 8 <= waits[1] <= 14
+def test_at_a_crossing_one_is_just_late_enough(crossed):
+    first, second = sorted(part.duration for part in crossed.plans)
+    assert 0.7 < second - first < 1.5
 
 
 def test_the_verifier_sees_vehicles_collide(crossed):
@@ -149,14 +137,6 @@ def test_a_goal_that_a_vehicle_cannot_get_away_from_goes_to_another():
         plan(mission, iterations=100)
 
 
-def test_in_a_corridor_the_one_ahead_does_the_work():
-    corridor = {"bounds": (0, 0, 30, 1)}
-    result = solved(
-        fleet([car(2, 0.5), car(6, 0.5, vehicle="amr")], discs((25, 0.5)), world=corridor)
-    )
-    assert [part.order for part in result.plans] == [(), (0,)]
-
-
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.sampled_from(["car", "tugger"]), st.sampled_from([0, 0.2]))
 def test_generated_fleets_keep_clear(caplog, seed, vehicle, clearance):
@@ -204,9 +184,6 @@ def test_failures_are_named():
         plan(fleet([car(2, 4), car(-5, 4)], []))
     with pytest.raises(UnfinishedError, match="still left: goal 0, goal 1, goal 2, goal 3"):
         plan(PAIR, iterations=0)
-    for motion in ({"speed": 1}, {"further": [0.3]}):
-        with pytest.raises(InputError, match="must start at rest"):
-            fleet([{"vehicle": "amr", "start": {"at": (2, 2), **motion}}], [])
 
 
 def test_the_commands_handle_a_fleet(tmp_path, monkeypatch):

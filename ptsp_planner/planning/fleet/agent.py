@@ -5,11 +5,14 @@ from collections.abc import Generator, Mapping
 from random import Random
 from typing import NamedTuple
 
+import numpy as np
+
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.counting import counted
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.reservations import ReservationArrays, boxes_of, free_from
+from ptsp_planner.environment.swept_boxes import FIRST, LAST
 from ptsp_planner.mission.goal import place_of
 from ptsp_planner.mission.mission import is_job
 from ptsp_planner.mission.trajectory import Trajectory
@@ -48,6 +51,13 @@ class TimedMotion(NamedTuple):
         """For each goal, the step at which its service begins."""
         visits = zip(self.route, self.trajectory.visits.tolist(), strict=False)
         return {stop.goal: visit for stop, visit in visits if stop.goal is not None}
+
+    @property
+    def parked(self) -> Floats:
+        """The boxes of its last state, for all time."""
+        boxes = self.boxes[np.isinf(self.boxes[:, LAST])]
+        boxes[:, FIRST] = 0
+        return boxes
 
 
 class SearchLimits(NamedTuple):
@@ -133,8 +143,7 @@ class AgentPlanner:
         if self._planner and self._planner.best is None:
             goal = self._planner.blocking_goal
             return None if goal is None else stops[goal]
-        served = self.giving_way.latest.served if self.giving_way.latest else 0
-        return self.route[min(served, len(stops) - 1)] if stops else None
+        return self.route[min(self.giving_way.served, len(stops) - 1)] if stops else None
 
     def close(self) -> None:
         if self._steps is not None:

@@ -10,11 +10,7 @@ from collections import Counter, deque
 from collections.abc import Collection, Generator, Mapping, Sequence
 from random import Random
 
-import numpy as np
-
-from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.counting import counted
-from ptsp_planner.environment.reservations import Reservations
 from ptsp_planner.environment.swept_boxes import FIRST, LAST
 from ptsp_planner.planning.fleet.agent import AgentPlanner, SearchLimits, TimedMotion
 from ptsp_planner.planning.fleet.problem import FleetProblem
@@ -27,7 +23,6 @@ _MORE_EFFORT, _MOST_EFFORT = (
 _LONGER_HOLD, _HELD_EFFORT = 1.5, 0.2
 _SUSPECTS_TRIED = 6
 _AFTER_ALL = 1e12  # A step by which every vehicle has ended.
-_CLEARING = 3.0  # A vehicle leaves its start after so many of its sizes and response times.
 
 
 class Coordinator:
@@ -51,41 +46,17 @@ class Coordinator:
         rng: Random,
     ) -> None:
         self._problem, self._agents, self._stopping, self._rng = problem, agents, stopping, rng
-        self._reservations, self.iterations = reservations_for(problem), 0
+        self._reservations, self.iterations = problem.reservations(), 0
         self.motions: dict[int, TimedMotion] = {}
         self.stuck: int | None = None
         self._visits: dict[int, int] = {}  # For each goal, in the latest motion that has had it.
         self._server = {s.goal: m for m, agent in agents.items() for s in agent.route}
+        self._is_overrun: dict[int, bool] = {}  # Whether each last failed with no place to wait.
         self._failures, self._displaced = Counter[int](), Counter[tuple[int, int]]()
         for member, motion in enumerate(stopping):
             self._keep(member, motion)
         for agent in agents.values():
             self._visits |= agent.alone.visits if agent.alone else {}
-
-    def first_priorities(self, noise: float) -> list[int]:
-        """The longest motion first, but each after those that would have to pass its end.
-
-        Vehicles with nothing to do come before all, if the others can drive round them. The
-        lengths of the motions count less by a random share of up to `noise`.
-        """
-        alone = {member: self._alone(member) for member in self._agents}
-        ends = reservations_for(self._problem)
-        for member, motion in alone.items():
-            ends.reserve(member, _for_good(_last_boxes(motion)))
-        passed = {m: set(ends.first_conflicts(m, motion.boxes)) for m, motion in alone.items()}
-        order = [member for member, motion in alone.items() if motion.trajectory.steps == 0]
-        idle = ends.arrays(alone.keys() - order)
-        for member, others in passed.items():
-            if others.intersection(order) and not self._agents[member].has_path(idle):
-                order = [other for other in order if other not in others]
-        alone = {member: motion for member, motion in alone.items() if member not in order}
-        passing = Counter(other for member in alone for other in passed[member])
-        costs = {m: motion.cost * self._rng.uniform(1 - noise, 1) for m, motion in alone.items()}
-        while alone:
-            order.append(min(alone, key=lambda member: (passing[member], -costs[member])))
-            del alone[order[-1]]
-            passing.subtract(passed[order[-1]])
-        return order
 
     def in_the_way(self, member: int) -> list[int]:
         """The other agents that a vehicle would meet or wait for if it drove as alone."""
@@ -145,7 +116,7 @@ class Coordinator:
         self, member: int, limits: SearchLimits
     ) -> Generator[None, None, TimedMotion | None]:
         """A motion that is late by little more than its release."""
-        bound = self._alone(member).cost + limits.release + self._clearing_steps(member)
+        bound = self._alone(member).cost + limits.release + self._problem.clearing_steps(member)
         limits = limits._replace(
             bound=min(bound, limits.bound), is_careful=True, effort=_HELD_EFFORT
         )
@@ -156,10 +127,12 @@ class Coordinator:
     ) -> Generator[None, None, TimedMotion | None]:
         """Search again and again, each time ignoring more of the vehicles that are in the way."""
         ignored, limits = list[int](), limits._replace(release=0.0)
+        self._is_overrun[member] = is_overrun = not self._agents[member].giving_way.has_refuge
         self._failures[member] += 1
         while suspects := [other for other in self._suspects(member) if other not in ignored]:
             ignored += self._culprits(member, ignored, suspects)
-            rounds = max(self._displaced[other, member] for other in ignored)
+            needy = [other for other in ignored if self._is_overrun.get(other) or not is_overrun]
+            rounds = max((self._displaced[other, member] for other in needy), default=0)
             holds[member] = self._hold(member, rounds) if rounds else 0.0
             own = limits._replace(release=holds[member])
             if motion := (yield from self._search(member, own, ignored)):
@@ -181,12 +154,11 @@ class Coordinator:
         A vehicle that found no place to wait is overrun at its start. Otherwise it is most likely
         blocked by one that has ended on its way.
         """
-        boxes, search = self._alone(member).boxes, self._agents[member].giving_way.latest
-        if search is not None and search.has_refuge:
-            boxes = boxes.copy()
+        if self._agents[member].giving_way.has_refuge:
+            boxes = self._alone(member).boxes.copy()
             boxes[:, [FIRST, LAST]] += _AFTER_ALL
         else:
-            boxes = _for_good(_last_boxes(self._stopping[member]))
+            boxes = self._stopping[member].parked
         meetings = self._reservations.first_conflicts(member, boxes)
         others = [*sorted(meetings, key=meetings.__getitem__), *self.in_the_way(member)]
         return [o for o in dict.fromkeys(others) if o in self.motions and o in self._agents]
@@ -194,7 +166,7 @@ class Coordinator:
     def _hold(self, member: int, rounds: int) -> float:
         """The steps for which a vehicle is held back, after so many rounds of one conflict."""
         longest = sum(self._alone(other).trajectory.steps for other in self._agents)
-        steps = self._clearing_steps(member) * _LONGER_HOLD ** min(rounds - 1, 50)
+        steps = self._problem.clearing_steps(member) * _LONGER_HOLD ** min(rounds - 1, 50)
         return float(round(min(steps, longest) * self._rng.uniform(0.3, 1.0)))
 
     def _displace(self, member: int, motion: TimedMotion) -> list[int]:
@@ -217,15 +189,10 @@ class Coordinator:
     def _withdraw(self, member: int, spares_start: bool) -> None:
         """A vehicle with no motion still has to brake, and may need some time to leave."""
         self.motions.pop(member, None)
-        boxes, extra = self._stopping[member].boxes.copy(), self._clearing_steps(member)
+        boxes, extra = self._stopping[member].boxes.copy(), self._problem.clearing_steps(member)
         is_last = boxes[:, LAST] == math.inf
         boxes[is_last, LAST] = boxes[is_last, FIRST] + (extra if spares_start else 0)
         self._reservations.reserve(member, boxes)
-
-    def _clearing_steps(self, member: int) -> int:
-        scales = self._problem.environments[member].scales
-        time = _CLEARING * (scales.response_time + scales.size / scales.top_speed)
-        return round(time / scales.dt)
 
     def _alone(self, member: int) -> TimedMotion:
         alone = self._agents[member].alone
@@ -271,20 +238,3 @@ class Coordinator:
                 closes = min(closes, self._visits[goal] - lag)
             windows[own] = opens, closes
         return windows
-
-
-def reservations_for(problem: FleetProblem) -> Reservations:
-    """With only the moving obstacles as yet."""
-    fleet, environment = problem.fleet, min(problem.environments, key=lambda e: e.scales.size)
-    clock = fleet.world.moving_obstacles, fleet.vehicles[0].start.time
-    return Reservations(environment, *clock, len(fleet.vehicles), fleet.headway)
-
-
-def _last_boxes(motion: TimedMotion) -> Floats:
-    return motion.boxes[np.isinf(motion.boxes[:, LAST])]
-
-
-def _for_good(boxes: Floats) -> Floats:
-    boxes = boxes.copy()
-    boxes[:, [FIRST, LAST]] = 0, math.inf
-    return boxes

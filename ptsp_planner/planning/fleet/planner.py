@@ -16,9 +16,10 @@ from ptsp_planner.mission.mission import charger_label, goal_label, goals_label,
 from ptsp_planner.mission.plan import FleetPlan
 from ptsp_planner.planning.fleet.agent import AgentPlanner, SearchLimits, TimedMotion
 from ptsp_planner.planning.fleet.allocation import Allocation, TaskAllocation
-from ptsp_planner.planning.fleet.coordination import Coordinator, reservations_for
+from ptsp_planner.planning.fleet.coordination import Coordinator
 from ptsp_planner.planning.fleet.improvement import FleetImprovement, cost_of
 from ptsp_planner.planning.fleet.plans import PlanBuilder
+from ptsp_planner.planning.fleet.priorities import first_priorities
 from ptsp_planner.planning.fleet.problem import FleetProblem
 from ptsp_planner.planning.guide.objective import score_of
 from ptsp_planner.planning.guide.targets import JobStop
@@ -235,8 +236,9 @@ class FleetPlanner:
         return is_new
 
     def _coordinate(self, coordinator: Coordinator) -> Generator[None, None, bool]:
-        order, conflicts = coordinator.first_priorities(self._order_noise), _CONFLICTS
-        self._order_noise = _ORDER_NOISE
+        given = self._problem, self._agents, self._plans.stopping
+        order = first_priorities(*given, self._order_noise, self._rng)
+        self._order_noise, conflicts = _ORDER_NOISE, _CONFLICTS
         if self.best is None:
             conflicts += _CONFLICTS_EACH * len(order)
         holds = self.best is not None and self._rng.random() < _HOLD_CHANCE
@@ -294,7 +296,7 @@ class FleetPlanner:
     @lazy
     def _unmoved(self) -> ReservationArrays:
         """The moving obstacles, and the vehicles that cannot drive."""
-        reservations = reservations_for(self._problem)
+        reservations = self._problem.reservations()
         for member, motion in enumerate(self._plans.stopping):
             if member not in self._problem.places:
                 reservations.reserve(member, motion.boxes)

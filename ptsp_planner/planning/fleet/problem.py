@@ -8,6 +8,7 @@ import numpy as np
 
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.environment.environment import Environment
+from ptsp_planner.environment.reservations import Reservations
 from ptsp_planner.mission.errors import UnreachableError
 from ptsp_planner.mission.fleet import Fleet, allowed_members, member_label, mission_of, pair_label
 from ptsp_planner.mission.goal import Goal, load_of, place_of
@@ -18,6 +19,8 @@ from ptsp_planner.planning.guide.problem import require_lawful_start
 from ptsp_planner.planning.guide.reachability import Reachability
 from ptsp_planner.planning.guide.targets import JobStop
 from ptsp_planner.validation.exact_collision import too_close
+
+_CLEARING = 3.0  # A vehicle leaves a place within so many of its sizes and response times.
 
 
 class FleetProblem:
@@ -76,6 +79,17 @@ class FleetProblem:
             starts = [member.start.at for member in self.fleet.vehicles]
             self._lower_bound = bound.shared_length(starts, list(tasks.values()), budget)
         return self._lower_bound
+
+    def reservations(self) -> Reservations:
+        """New ones, with only the moving obstacles as yet."""
+        fleet, smallest = self.fleet, min(self.environments, key=lambda e: e.scales.size)
+        clock = fleet.world.moving_obstacles, fleet.vehicles[0].start.time
+        return Reservations(smallest, *clock, len(fleet.vehicles), fleet.headway)
+
+    def clearing_steps(self, member: int) -> int:
+        """About how many steps a vehicle needs to leave the place in which it stands."""
+        scales = self.environments[member].scales
+        return round(_CLEARING * (scales.response_time + scales.size / scales.top_speed) / self.dt)
 
     @contextmanager
     def naming(self, member: int) -> Iterator[None]:

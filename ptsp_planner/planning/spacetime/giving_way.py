@@ -37,7 +37,7 @@ class GivingWay:
 
     Attributes:
         iterations: The work done.
-        latest: The latest search that was free to go anywhere.
+        served, has_refuge: As in `SpaceTimeSearch`, for the latest `motions` that failed.
     """
 
     def __init__(
@@ -49,14 +49,17 @@ class GivingWay:
         rng: Random,
     ) -> None:
         self._fixed = environment, heuristic_of(cost_to_go, reverse_cost), start
-        self._paths = TimedPathPlanner(environment, cost_to_go, start)
+        self._bold, self._cautious = (
+            TimedPathPlanner(environment, cost_to_go, start, is_cautious)
+            for is_cautious in (False, True)
+        )
         self._rng, self.iterations = rng, 0
-        self.latest: SpaceTimeSearch | None = None
+        self.served, self.has_refuge = 0, True
 
     def has_path(self, stops: Stops, reserved: ReservationArrays) -> bool:
         """A quick and rough test of whether there is any motion."""
         self.iterations += _TIMED_PATH_ITERATIONS
-        return self._paths.legs(stops, reserved) is not None
+        return self._bold.legs(stops, reserved) is not None
 
     def motions(
         self,
@@ -81,15 +84,17 @@ class GivingWay:
             if bound <= len(nominal.reference.controls) + stops.table[:, DWELL].sum() + _NO_DELAY:
                 return found
         settings = self._settings(bound, is_careful)
-        self.latest = free = SpaceTimeSearch(*self._fixed, stops, reserved, nominal, settings)
+        free = SpaceTimeSearch(*self._fixed, stops, reserved, nominal, settings)
         first_patience = (
             self._rng.uniform(_FIRST_PATIENCE, patience) if is_careful else _FIRST_PATIENCE
         )
         motion = yield from counted(self, free, free.search(first_patience))
-        if motion is None:
-            motion = yield from self._along_timed_path(stops, reserved, settings, patience)
+        planners = [self._cautious, self._bold]
+        for paths in [self._rng.choice(planners)] if is_careful else planners:
+            motion = motion or (yield from self._along(paths, stops, reserved, settings, patience))
         if motion is None and not found and not is_careful:
             motion = yield from counted(self, free, free.search(patience))
+        self.served, self.has_refuge = free.served, free.has_refuge
         return [*found, motion] if motion else found
 
     def waiting(
@@ -112,13 +117,18 @@ class GivingWay:
         weight, cell = rng.uniform(*(_CAREFUL if is_careful else _GREEDY)), rng.uniform(*_CELLS)
         return SearchSettings(weight, cell, True, float(bound), rng.getrandbits(31))
 
-    def _along_timed_path(
-        self, stops: Stops, reserved: ReservationArrays, settings: SearchSettings, patience: float
+    def _along(
+        self,
+        paths: TimedPathPlanner,
+        stops: Stops,
+        reserved: ReservationArrays,
+        settings: SearchSettings,
+        patience: float,
     ) -> Generator[None, None, Trajectory | None]:
         self.iterations += _TIMED_PATH_ITERATIONS
-        legs = self._paths.legs(stops, reserved)
+        legs = paths.legs(stops, reserved)
         if not legs or legs[-1][-1, DEPARTURE] > 1.1 * settings.bound:
             return None
-        guided = self._paths.along(stops, legs)
+        guided = paths.along(stops, legs)
         search = SpaceTimeSearch(*self._fixed, guided, reserved, None, settings)
         return (yield from counted(self, search, search.search(patience)))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.environment.collision import corner_distance
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.reservations import ReservationArrays
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
@@ -19,17 +20,30 @@ from ptsp_planner.planning.spacetime.safe_intervals import (
 )
 from ptsp_planner.planning.spacetime.stops import Stops
 
-_VIA_RADIUS = 1.0  # In vehicle sizes.
+_VIA_RADIUS, _MARGIN = 1.0, 0.1  # In vehicle sizes.
+_CAUTIOUS_LAG = 2
 _LONG_WAIT = 1.5  # A wait gets a stop from this multiple of the disc's lag on.
 _TURNING_BACK = 2.2  # So does a corner of this angle [rad].
 
 
 class TimedPathPlanner:
-    """Plans for a disc as wide as the vehicle of an environment, from its `start`."""
+    """Plans for a disc as wide as the vehicle of an environment, from its `start`.
 
-    def __init__(self, environment: Environment, cost_to_go: CostToGo, start: Floats) -> None:
+    If it `is_cautious`, the disc leaves the vehicle room and time to turn. That finds fewer paths,
+    but the vehicle can follow more of them.
+    """
+
+    def __init__(
+        self, environment: Environment, cost_to_go: CostToGo, start: Floats, is_cautious: bool
+    ) -> None:
         self._scales, self._cost_to_go = environment.scales, cost_to_go
         self._disc, self._start = disc_of(environment, cost_to_go.navmesh), complex(*start[:2])
+        if is_cautious:
+            turning = (
+                corner_distance(environment.vehicle_arrays.bodies[0]) + environment.clearance / 2
+            )
+            radius = max(self._disc.radius, turning) + _MARGIN * self._scales.size
+            self._disc = self._disc._replace(radius=radius, lag=_CAUTIOUS_LAG * self._disc.lag)
 
     def legs(self, stops: Stops, reserved: ReservationArrays) -> list[Floats] | None:
         """The timed path to each stop, or None if the disc does not get to one.

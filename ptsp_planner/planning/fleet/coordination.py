@@ -31,6 +31,7 @@ class Coordinator:
     Args:
         stopping: For each vehicle, the motion in which it only brakes. Those without an agent keep
             that one.
+        leave_first: As in `Priorities`. The others spare a start for longer, the more those are.
 
     Attributes:
         motions: Those of the vehicles that have one. No two meet.
@@ -43,8 +44,10 @@ class Coordinator:
         problem: FleetProblem,
         agents: Mapping[int, AgentPlanner],
         stopping: Sequence[TimedMotion],
+        leave_first: Mapping[int, int],
         rng: Random,
     ) -> None:
+        self._leave_first = leave_first
         self._problem, self._agents, self._stopping, self._rng = problem, agents, stopping, rng
         self._reservations, self.iterations = problem.reservations(), 0
         self.motions: dict[int, TimedMotion] = {}
@@ -129,6 +132,13 @@ class Coordinator:
         ignored, limits = list[int](), limits._replace(release=0.0)
         self._is_overrun[member] = is_overrun = not self._agents[member].giving_way.has_refuge
         self._failures[member] += 1
+        waiting = [other for other in self._agents if other not in self.motions and other != member]
+        if (
+            is_overrun
+            and waiting
+            and (motion := (yield from self._search(member, limits, waiting)))
+        ):
+            return motion
         while suspects := [other for other in self._suspects(member) if other not in ignored]:
             ignored += self._culprits(member, ignored, suspects)
             needy = [other for other in ignored if self._is_overrun.get(other) or not is_overrun]
@@ -191,7 +201,9 @@ class Coordinator:
         self.motions.pop(member, None)
         boxes, extra = self._stopping[member].boxes.copy(), self._problem.clearing_steps(member)
         is_last = boxes[:, LAST] == math.inf
-        boxes[is_last, LAST] = boxes[is_last, FIRST] + (extra if spares_start else 0)
+        boxes[is_last, LAST] = boxes[is_last, FIRST] + (
+            extra * self._leave_first[member] if spares_start else 0
+        )
         self._reservations.reserve(member, boxes)
 
     def _alone(self, member: int) -> TimedMotion:

@@ -32,7 +32,9 @@ _MIN_IMPROVEMENT, _STALLED_ALLOCATIONS = 0.005, 3
 _FIRST_PATIENCE = 60.0  # Iterations for each goal, after which a vehicle is taken to be stuck.
 _SPEED_NOISE = 0.03  # The noise on each vehicle's speed from one allocation to the next.
 _MAX_OVER_BEST = 1.03  # An allocation is dropped if a vehicle alone takes this times the best.
-_CONFLICTS, _CONFLICTS_EACH = 20, 4  # The failures that one coordination may have.
+# The failures that one coordination may have beyond one for each vehicle, and the factor on them
+# for each further coordination while there is no plan.
+_CONFLICTS, _MORE_CONFLICTS = 6, 1.3
 _MORE_CAUTION = 1.05  # The factor on the estimates after an allocation that was not kept.
 _MOST_NOISE, _MOST_SHARE = 5, 3  # They grow with each allocation that gains nothing, up to these.
 _ORDER_NOISE = 0.3  # On the priorities, from the second coordination on.
@@ -70,7 +72,7 @@ class FleetPlanner:
         self._known: dict[tuple[int, tuple[JobStop, ...]], AgentPlanner] = {}
         self._agents: dict[int, AgentPlanner] = {}
         self._stuck: int | None = None
-        self._order_noise = 0.0
+        self._coordinations = 0
         self._patience, self._found_at, self._keeps_rules = _FIRST_PATIENCE, 0, True
         self._leader: FleetImprovement | None = None  # That of the best motions.
         self.best: Motions | None = None
@@ -185,8 +187,7 @@ class FleetPlanner:
                     return False
                 if self._is_unpromising(allocation, [self._agents[member]]):
                     return True
-            coordinator = Coordinator(self._problem, self._agents, self._plans.stopping, self._rng)
-            if not (yield from self._coordinate(coordinator)):
+            if (coordinator := (yield from self._coordinate())) is None:
                 return False
             yield from self._improve(allocation, coordinator)
             return True
@@ -235,30 +236,35 @@ class FleetPlanner:
                 self._allocation.penalise(member, stop)
         return is_new
 
-    def _coordinate(self, coordinator: Coordinator) -> Generator[None, None, bool]:
+    def _coordinate(self) -> Generator[None, None, Coordinator | None]:
+        """A coordinator in which every vehicle has a motion, if it gets that far."""
         given = self._problem, self._agents, self._plans.stopping
-        order = first_priorities(*given, self._order_noise, self._rng)
-        self._order_noise, conflicts = _ORDER_NOISE, _CONFLICTS
+        noise = _ORDER_NOISE if self._coordinations else 0.0
+        order, leave_first = first_priorities(*given, noise, self._rng)
+        coordinator, conflicts = (
+            Coordinator(*given, leave_first, self._rng),
+            _CONFLICTS + len(order),
+        )
         if self.best is None:
-            conflicts += _CONFLICTS_EACH * len(order)
+            conflicts = round(conflicts * _MORE_CONFLICTS ** min(self._coordinations, 20))
+        self._coordinations += 1
         holds = self.best is not None and self._rng.random() < _HOLD_CHANCE
         longest = self._leader.longest_delay if self._leader and holds else 0.0
         release = round(self._rng.uniform(0, 0.4) * longest)
         steps = coordinator.plan(order, SearchLimits(release=release), conflicts)
         try:
             if (yield from counted(self, coordinator, steps)):
-                return True
+                return coordinator
         finally:
             self._stuck = coordinator.stuck
-        if self._stuck is None:
-            return False
+        assert self._stuck is not None
         for member in (self._stuck, *coordinator.in_the_way(self._stuck)):
             agent = self._agents[member]  # Each is taken to lose as much time as it drives.
             delays = [agent.estimate / len(agent.route) for _ in agent.route]
             self._allocation.learn_delays(member, agent.route, delays)
         if not self._agents[self._stuck].has_converged:
             yield from self._refine(self._stuck)
-        return False
+        return None
 
     def _improve(
         self, allocation: Allocation, coordinator: Coordinator

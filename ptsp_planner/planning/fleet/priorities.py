@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from random import Random
+from typing import NamedTuple
 
 from ptsp_planner.environment.reservations import Reservations
 from ptsp_planner.planning.fleet.agent import AgentPlanner, TimedMotion
@@ -12,14 +13,21 @@ from ptsp_planner.planning.fleet.problem import FleetProblem
 _SOON = 4  # A start is overrun soon if that is within so many times that it takes to clear it.
 
 
+class Priorities(NamedTuple):
+    """The agents in `order`, and for each how many `leave_first`: itself and those ahead of it."""
+
+    order: list[int]
+    leave_first: dict[int, int]
+
+
 def first_priorities(
     problem: FleetProblem,
     agents: Mapping[int, AgentPlanner],
     stopping: Sequence[TimedMotion],
     noise: float,
     rng: Random,
-) -> list[int]:
-    """The agents by priority. Each must have a motion alone.
+) -> Priorities:
+    """Each agent must have a motion alone.
 
     1. Vehicles with nothing to do come first, if the others can drive round them.
     2. A vehicle comes after those that would pass its end.
@@ -35,15 +43,23 @@ def first_priorities(
     order = _driven_round(agents, alone, ends, passed)
     costs = {m: own.cost * rng.uniform(1 - noise, 1) for m, own in alone.items() if m not in order}
     passing = Counter(other for member in costs for other in passed[member])
-    overrun = dict.fromkeys(alone, math.inf)
+    overrun, leave_first = dict.fromkeys(alone, math.inf), dict.fromkeys(alone, 1)
     while costs:
         order.append(first := min(costs, key=lambda m: (passing[m], overrun[m], -costs[m])))
         del costs[first]
         passing.subtract(passed[first])
-        for other, step in starts.first_conflicts(first, alone[first].boxes).items():
-            if step < _SOON * problem.clearing_steps(other) or alone[other].trajectory.steps == 0:
-                overrun[other] = min(overrun[other], step)
-    return order
+        queue = [
+            (step, other)
+            for other, step in starts.first_conflicts(first, alone[first].boxes).items()
+            if other in costs
+            and (step < _SOON * problem.clearing_steps(other) or alone[other].trajectory.steps == 0)
+        ]
+        for count, (step, other) in enumerate(sorted(queue, reverse=True), 1):
+            overrun[other], leave_first[other] = (
+                min(overrun[other], step),
+                max(leave_first[other], count),
+            )
+    return Priorities(order, leave_first)
 
 
 def _driven_round(

@@ -31,7 +31,6 @@ class Coordinator:
     Args:
         stopping: For each vehicle, the motion in which it only brakes. Those without an agent keep
             that one.
-        leave_first: As in `Priorities`. The others spare a start for longer, the more those are.
 
     Attributes:
         motions: Those of the vehicles that have one. No two meet.
@@ -44,10 +43,8 @@ class Coordinator:
         problem: FleetProblem,
         agents: Mapping[int, AgentPlanner],
         stopping: Sequence[TimedMotion],
-        leave_first: Mapping[int, int],
         rng: Random,
     ) -> None:
-        self._leave_first = leave_first
         self._problem, self._agents, self._stopping, self._rng = problem, agents, stopping, rng
         self._reservations, self.iterations = problem.reservations(), 0
         self.motions: dict[int, TimedMotion] = {}
@@ -68,7 +65,12 @@ class Coordinator:
         return [other for other in dict.fromkeys(others) if other in self._agents]
 
     def plan(
-        self, order: Sequence[int], limits: SearchLimits, conflicts: int, spares_starts: bool = True
+        self,
+        order: Sequence[int],
+        limits: SearchLimits,
+        conflicts: int,
+        spares_starts: bool = True,
+        first_holds: Mapping[int, float] = {},
     ) -> Generator[None, None, bool]:
         """Plan anew for some vehicles, by priority. Returns whether all then have a motion.
 
@@ -77,8 +79,9 @@ class Coordinator:
                 the others get to a place where they can make way for it.
             conflicts: How often a vehicle may fail, and take priority over others.
             spares_starts: Whether each keeps clear of the starts of the later ones for a while.
+            first_holds: The steps for which some vehicles are held back at first.
         """
-        queue, holds = deque(order), dict[int, float]()
+        queue, holds = deque(order), dict(first_holds)
         for member in order:
             self._withdraw(member, spares_starts)
         while queue:
@@ -90,10 +93,11 @@ class Coordinator:
                 self.stuck, conflicts = member, conflicts - 1
                 if conflicts < 0:
                     return False
-                motion = yield from self._search_with_priority(member, limits, holds)
+                ignored = list[int]()
+                motion = yield from self._search_with_priority(member, limits, holds, ignored)
                 if motion is None:
                     return False
-                queue.extendleft(reversed(self._displace(member, motion)))
+                queue.extendleft(reversed(self._displace(member, motion, ignored)))
             self._keep(member, motion)
         return True
 
@@ -126,10 +130,10 @@ class Coordinator:
         return (yield from self._search(member, limits, ()))
 
     def _search_with_priority(
-        self, member: int, limits: SearchLimits, holds: dict[int, float]
+        self, member: int, limits: SearchLimits, holds: dict[int, float], ignored: list[int]
     ) -> Generator[None, None, TimedMotion | None]:
-        """Search again and again, each time ignoring more of the vehicles that are in the way."""
-        ignored, limits = list[int](), limits._replace(release=0.0)
+        """Search again and again, each time with more vehicles in the list of those `ignored`."""
+        limits, holds[member] = limits._replace(release=0.0), 0.0
         self._is_overrun[member] = is_overrun = not self._agents[member].giving_way.has_refuge
         self._failures[member] += 1
         waiting = [other for other in self._agents if other not in self.motions and other != member]
@@ -148,7 +152,8 @@ class Coordinator:
             if motion := (yield from self._search(member, own, ignored)):
                 return motion
         holds[member] = 0.0
-        return (yield from self._search(member, limits, list(self._agents)))
+        ignored += self._agents
+        return (yield from self._search(member, limits, ignored))
 
     def _culprits(self, member: int, ignored: list[int], suspects: list[int]) -> list[int]:
         """One suspect without which a vehicle seems to have a path, or else the first ones."""
@@ -179,12 +184,13 @@ class Coordinator:
         steps = self._problem.clearing_steps(member) * _LONGER_HOLD ** min(rounds - 1, 50)
         return float(round(min(steps, longest) * self._rng.uniform(0.3, 1.0)))
 
-    def _displace(self, member: int, motion: TimedMotion) -> list[int]:
-        """Take their motions from the vehicles that conflict with a new one, and return those."""
+    def _displace(self, member: int, motion: TimedMotion, ignored: list[int]) -> list[int]:
+        """Take their motions from the `ignored` vehicles that a new one meets, and return those."""
         meetings = self._reservations.first_conflicts(member, motion.boxes)
         self._visits |= motion.visits
         partners = [other for other in self._partners(member) if self._is_too_soon(other)]
-        others = dict.fromkeys([*sorted(meetings, key=meetings.__getitem__), *partners])
+        met = sorted(meetings.keys() & ignored, key=meetings.__getitem__)
+        others = dict.fromkeys([*met, *partners])
         displaced = [other for other in others if other in self.motions]
         for other in displaced:
             self._displaced[member, other] += 1
@@ -201,9 +207,7 @@ class Coordinator:
         self.motions.pop(member, None)
         boxes, extra = self._stopping[member].boxes.copy(), self._problem.clearing_steps(member)
         is_last = boxes[:, LAST] == math.inf
-        boxes[is_last, LAST] = boxes[is_last, FIRST] + (
-            extra * self._leave_first[member] if spares_start else 0
-        )
+        boxes[is_last, LAST] = boxes[is_last, FIRST] + (extra if spares_start else 0)
         self._reservations.reserve(member, boxes)
 
     def _alone(self, member: int) -> TimedMotion:

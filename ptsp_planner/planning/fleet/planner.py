@@ -41,6 +41,7 @@ _ORDER_NOISE = 0.3  # On the priorities, from the second coordination on.
 _HOLD_CHANCE = (
     0.7  # That a later coordination holds the first vehicles back, if the best has delays.
 )
+_LONGEST_HOLD = 0.4  # As a share of the longest delay in the best plan.
 _TRIES_ALONE = 4
 
 
@@ -240,18 +241,18 @@ class FleetPlanner:
         """A coordinator in which every vehicle has a motion, if it gets that far."""
         given = self._problem, self._agents, self._plans.stopping
         noise = _ORDER_NOISE if self._coordinations else 0.0
-        order, leave_first = first_priorities(*given, noise, self._rng)
+        order, holds = first_priorities(*given, noise, self._rng)
         coordinator, conflicts = (
-            Coordinator(*given, leave_first, self._rng),
+            Coordinator(*given, self._rng),
             _CONFLICTS + len(order),
         )
         if self.best is None:
             conflicts = round(conflicts * _MORE_CONFLICTS ** min(self._coordinations, 20))
         self._coordinations += 1
-        holds = self.best is not None and self._rng.random() < _HOLD_CHANCE
-        longest = self._leader.longest_delay if self._leader and holds else 0.0
-        release = round(self._rng.uniform(0, 0.4) * longest)
-        steps = coordinator.plan(order, SearchLimits(release=release), conflicts)
+        release = 0
+        if self._leader is not None and self._rng.random() < _HOLD_CHANCE:
+            release = round(self._rng.uniform(0, _LONGEST_HOLD) * self._leader.longest_delay)
+        steps = coordinator.plan(order, SearchLimits(release=release), conflicts, first_holds=holds)
         try:
             if (yield from counted(self, coordinator, steps)):
                 return coordinator

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from random import Random
 from typing import NamedTuple
 
@@ -10,14 +11,12 @@ from ptsp_planner.environment.reservations import Reservations
 from ptsp_planner.planning.fleet.agent import AgentPlanner, TimedMotion
 from ptsp_planner.planning.fleet.problem import FleetProblem
 
-_SOON = 4  # A start is overrun soon if that is within so many times that it takes to clear it.
-
 
 class Priorities(NamedTuple):
-    """The agents in `order`, and for each how many `leave_first`: itself and those ahead of it."""
+    """The agents in `order`, and the steps for which each is first held back."""
 
     order: list[int]
-    leave_first: dict[int, int]
+    holds: dict[int, float]
 
 
 def first_priorities(
@@ -31,7 +30,7 @@ def first_priorities(
 
     1. Vehicles with nothing to do come first, if the others can drive round them.
     2. A vehicle comes after those that would pass its end.
-    3. One whose start would soon be overrun comes next, so that a queue makes way from the back.
+    3. Those that block it at their starts come next, so that a queue makes way from the back.
     4. Otherwise the longest motion is first. Each counts less by a random share of up to `noise`.
     """
     alone = {member: agent.alone for member, agent in agents.items() if agent.alone}
@@ -43,23 +42,33 @@ def first_priorities(
     order = _driven_round(agents, alone, ends, passed)
     costs = {m: own.cost * rng.uniform(1 - noise, 1) for m, own in alone.items() if m not in order}
     passing = Counter(other for member in costs for other in passed[member])
-    overrun, leave_first = dict.fromkeys(alone, math.inf), dict.fromkeys(alone, 1)
+    overrun, holds = dict.fromkeys(alone, math.inf), dict.fromkeys(alone, 0.0)
     while costs:
         order.append(first := min(costs, key=lambda m: (passing[m], overrun[m], -costs[m])))
         del costs[first]
         passing.subtract(passed[first])
-        queue = [
-            (step, other)
-            for other, step in starts.first_conflicts(first, alone[first].boxes).items()
-            if other in costs
-            and (step < _SOON * problem.clearing_steps(other) or alone[other].trajectory.steps == 0)
-        ]
-        for count, (step, other) in enumerate(sorted(queue, reverse=True), 1):
-            overrun[other], leave_first[other] = (
-                min(overrun[other], step),
-                max(leave_first[other], count),
-            )
-    return Priorities(order, leave_first)
+        meetings = starts.first_conflicts(first, alone[first].boxes)
+        queue = sorted(meetings.keys() & costs, key=meetings.__getitem__)
+        if queue and not agents[first].has_path(starts.arrays(alone.keys() - queue)):
+            for other in queue:
+                overrun[other] = min(overrun[other], meetings[other])
+            for behind, hold in _staggered(problem, [first, *queue], meetings).items():
+                holds[behind] = max(holds[behind], hold)
+    return Priorities(order, holds)
+
+
+def _staggered(
+    problem: FleetProblem, queue: list[int], meetings: Mapping[int, float]
+) -> dict[int, float]:
+    """For a queue from its back, when each may set out so that the next has time to get clear.
+
+    `meetings` has the steps at which the one at the back would get to each other's start.
+    """
+    holds, headway = {queue[-1]: 0.0}, round(problem.fleet.headway / problem.dt)
+    for ahead, behind in pairwise(reversed(queue)):
+        way = meetings[ahead] - meetings.get(behind, 0.0)
+        holds[behind] = max(holds[ahead] + problem.clearing_steps(ahead) + headway - way, 0.0)
+    return holds
 
 
 def _driven_round(

@@ -30,7 +30,7 @@ from ptsp_planner.execution.fleet_reference import FleetReference, fleet_referen
 RUNS = {
     "fleets/lay-by-2": (300, 5),
     "fleets/head-on-4": (200, 5),
-    "fleets/queue-8": (40, 3),
+    "fleets/queue-8": (60, 3),
     "fleets/queue-16": (10, 1),
     "fleets/hospital-deliveries-3x24": (10, 1),
     "fleets/public/swap4-unicycle2": (150, 2),

@@ -9,7 +9,7 @@
     answer_timeout: 120.0  # How long to wait for its answer [s].
     stamped_cmd_vel: false # Whether cmd_vel is always a TwistStamped. If false, a drive sends the type that is subscribed.
     base_frame: ""         # The robot's frame. Empty: that of its odometry, or else base_link.
-    odom_timeout: 1.0      # The robot's pose counts as lost after this long [s].
+    odom_timeout: 1.0      # The robot's pose counts as lost after this long [s]. In a fleet it then drops out.
     transform_timeout: 3.0 # Other transforms count as lost after this long [s].
     # nav2_params: ""      # Nav2's parameter file, for the vehicle, the inflation, the filters and the goal tolerance.
 

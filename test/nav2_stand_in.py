@@ -127,5 +127,5 @@ class StandIn:
 if __name__ == "__main__":
     rclpy.init()
     node = rclpy.create_node("controller_server")
-    StandIn(node, map(float, sys.argv[1:]))
+    StandIn(node, map(float, sys.argv[1:4]))
     rclpy.spin(node)

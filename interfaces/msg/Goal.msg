@@ -30,3 +30,4 @@ float64 max_range               # [m]
 float64 field_of_view           # [rad]; 0 for all round.
 float64 camera_heading          # [rad]
 string status                   # done or dropped; empty for a goal that is still to do.
+string[] vehicles               # In a fleet, the robots that may serve it; empty for any.

@@ -16,7 +16,7 @@ _DEMO = "yard.yaml"
 @click.command("ros")
 @click.option("--mission", type=common.FILE, metavar="FILE", help="Take its world and goals.")
 @click.option("--map", "map_file", type=common.FILE, metavar="FILE", help="Take this ROS map.")
-@click.option("--simulate", is_flag=True, help="Add a vehicle in PyBullet.")
+@click.option("--simulate", is_flag=True, help="Add the vehicle or the fleet in PyBullet.")
 @click.option(
     "--on-start",
     type=click.Choice(["wait", "plan", "drive"]),

@@ -269,7 +269,6 @@ class FleetExecutor:
         while (
             any(member.is_active for member in self.members)
             or set(self._plant.silent) - self.out_of_service
-            or self.changes.is_paused
         ):
             self._step()
 

@@ -87,18 +87,18 @@ class FleetReplanner:
     ) -> tuple[Fleet, FleetPlan]:
         try:
             rest = with_tighter_places(self._resumed(fleet, state, followed), self.environments)
+            return rest, plan(
+                rest,
+                first=True,
+                time_limit=time_limit,
+                seed=self.seed,
+                skip_unreachable=self.skips or bool(state.out_of_service),
+                site=self.site,
+                earlier=followed,
+                stop=self.stop,
+            )
         except InputError as error:
             raise NoSolutionError(f"there is no plan from here: {error}") from None
-        return rest, plan(
-            rest,
-            first=True,
-            time_limit=time_limit,
-            seed=self.seed,
-            skip_unreachable=self.skips or bool(state.out_of_service),
-            site=self.site,
-            earlier=followed,
-            stop=self.stop,
-        )
 
     def _resumed(self, fleet: Fleet, state: FleetState, followed: FleetPlan) -> Fleet:
         """Without the goals that only vehicles which are out of service could serve."""

@@ -130,14 +130,18 @@ def stretches_of(
     ]
 
 
+def preferred_clearance_for(traits: ControllerTraits) -> float:
+    """The room [m] that a controller needs for cutting corners."""
+    return _PREFERRED_CLEARANCE + _CORNER_CUT * traits.look_ahead
+
+
 def with_room_for_nav2(
     mission: Mission, environment: Environment, traits: ControllerTraits
 ) -> tuple[Mission, Environment]:
     """Both with a preferred clearance, unless they have one: Nav2's controllers cut corners."""
     if mission.preferred_clearance is not None:
         return mission, environment
-    preferred = _PREFERRED_CLEARANCE + _CORNER_CUT * traits.look_ahead
-    mission = mission.model_copy(update={"preferred_clearance": preferred})
+    mission = mission.model_copy(update={"preferred_clearance": preferred_clearance_for(traits)})
     parts = environment.model, environment.space, environment.clearance, wall_rules_of(mission)
     shared = environment.cspace, environment.length_bound
     return mission, Environment(*parts, cspace=shared[0], length_bound=shared[1])

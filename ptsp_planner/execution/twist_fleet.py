@@ -18,6 +18,22 @@ class FleetRobotIO(RobotIO, Protocol):
         """Like `measurement`, but it returns None after `patience` [s]."""
 
 
+class ParkedRobot:
+    """The `FleetRobotIO` of a robot that is out of service, of which only the pose is known."""
+
+    def __init__(self, x: float, y: float, heading: float) -> None:
+        self._measurement = Measurement(0.0, x, y, heading, Twist())
+
+    def send(self, twist: Twist) -> None:
+        """Nothing hears it."""
+
+    def measurement(self, not_before: float) -> Measurement:
+        return self._measurement
+
+    def poll(self, not_before: float, patience: float) -> None:
+        time.sleep(patience)
+
+
 class _MemberPlant(TwistPlant):
     """Its `step` only takes the command, which `send` passes on."""
 

@@ -46,13 +46,6 @@ def mission_in(document: Document) -> Mission | Fleet:
     return mission
 
 
-def load_single_mission(path: Path) -> Mission:
-    mission = load_mission(path)
-    if isinstance(mission, Fleet):
-        raise InputError(f"{path}: this takes a mission for one vehicle, not a fleet")
-    return mission
-
-
 class _VehicleFile(Schema):
     model_config = ConfigDict(extra="ignore")
 

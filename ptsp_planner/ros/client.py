@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from std_srvs.srv import Trigger
 
 from ptsp_planner import msg
-from ptsp_planner.action import PlanMotion, SolveTour
+from ptsp_planner.action import PlanFleet, PlanMotion, SolveTour
 from ptsp_planner.core.arguments import as_list, require_positive
 from ptsp_planner.core.budget import Stop
 from ptsp_planner.core.errors import InputError
@@ -27,7 +27,7 @@ from ptsp_planner.ros.clients import ActionCaller, OnFeedback, ServiceCaller
 from ptsp_planner.ros.convert import charger_to, goal_to, packed, pose_to
 from ptsp_planner.ros.convert_jobs import battery_to
 from ptsp_planner.ros.node_runner import NodeRunner
-from ptsp_planner.srv import ChangeGoals, ComputePaths, LoadMap
+from ptsp_planner.srv import ChangeGoals, ChangeRobots, ComputePaths, LoadMap
 
 AnyGoal: TypeAlias = Sequence[float] | Mapping[str, Any] | Goal | PoseStamped | msg.Goal
 
@@ -59,6 +59,8 @@ class Client:
             self._compute_paths = ServiceCaller(runner, endpoints.COMPUTE_PATHS, patience)
             self._solve_tour = ActionCaller(runner, endpoints.SOLVE_TOUR, patience)
             self._plan_motion = ActionCaller(runner, endpoints.PLAN_MOTION, patience)
+            self._plan_fleet = ActionCaller(runner, endpoints.PLAN_FLEET, patience)
+            self._change_robots = ServiceCaller(runner, endpoints.CHANGE_ROBOTS, patience)
             self._stop = ServiceCaller(runner, endpoints.STOP, patience)
             self._go_on = ServiceCaller(runner, endpoints.GO_ON, patience)
             self._pause = ServiceCaller(runner, endpoints.PAUSE, patience)
@@ -147,9 +149,39 @@ class Client:
         for charger in as_list("chargers", chargers):
             request.chargers.append(charger_to(_record("a charger", Charger, charger)))
         _filled(request, fields)
-        if timeout is None:
-            timeout = _TIMEOUT + max(0, request.time_limit) + request.drive * _DRIVING_TIMEOUT
-        return self._plan_motion(request, timeout, stop, on_feedback)
+        return self._plan_motion(request, _timeout_of(request, timeout), stop, on_feedback)
+
+    def plan_fleet(
+        self,
+        goals: Iterable[AnyGoal] | None = None,
+        *,
+        robots: Iterable[str] = (),
+        timeout: float | None = None,
+        stop: Stop | None = None,
+        on_feedback: OnFeedback | None = None,
+        **fields: Any,
+    ) -> PlanFleet.Result:
+        """Share goals among `robots`, or else plan the map node's fleet.
+
+        `fields` are those of `PlanFleet`. Each robot's name is its namespace.
+        """
+        request = PlanFleet.Goal(use_mission=goals is None, robots=_names("robots", robots))
+        request.goals = _goals(() if goals is None else goals)
+        _filled(request, fields)
+        return self._plan_fleet(request, _timeout_of(request, timeout), stop, on_feedback)
+
+    def change_robots(
+        self,
+        *,
+        hold: Iterable[str] = (),
+        release: Iterable[str] = (),
+        drop_out: Iterable[str] = (),
+        timeout: float = _TIMEOUT,
+    ) -> ChangeRobots.Response:
+        """In the drive of a fleet, have robots stand for now, go on, or stand for good."""
+        lists = {"hold": hold, "release": release, "drop_out": drop_out}
+        request = ChangeRobots.Request(**{key: _names(key, names) for key, names in lists.items()})
+        return self._change_robots(request, timeout)
 
     def change_goals(
         self,
@@ -181,6 +213,15 @@ class Client:
     def stop(self, *, timeout: float = _TIMEOUT) -> Trigger.Response:
         """End all of the motion node's requests, whoever made them."""
         return self._stop(Trigger.Request(), timeout)
+
+
+def _timeout_of(request: PlanMotion.Goal | PlanFleet.Goal, given: float | None) -> float:
+    usual: float = _TIMEOUT + max(0, request.time_limit) + request.drive * _DRIVING_TIMEOUT
+    return usual if given is None else given
+
+
+def _names(label: str, names: Iterable[str]) -> list[str]:
+    return [_suited("string", label, name) for name in as_list(label, names)]
 
 
 def _whole(path: PathLike | None) -> str:

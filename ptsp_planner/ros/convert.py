@@ -21,7 +21,7 @@ from ptsp_planner.core.schema import as_input_error
 from ptsp_planner.execution.stretches import Stretch
 from ptsp_planner.execution.twist_plant import Twist
 from ptsp_planner.mission.goal import Charger, Goal, label_of
-from ptsp_planner.mission.plan import Plan
+from ptsp_planner.mission.plan import FleetPlan, Plan, Precedence
 from ptsp_planner.msg import ErrorCode
 from ptsp_planner.ros.codes import RequestError, as_request_error
 from ptsp_planner.ros.convert_jobs import (
@@ -34,7 +34,7 @@ from ptsp_planner.ros.convert_jobs import (
 
 Planar = tuple[float, float, float]  # x [m], y [m] and heading [rad].
 
-_PLAN_FIGURES = ("dt", "length", "duration", "lower_bound", "planning_time")
+_FIGURES = ("length", "duration", "lower_bound", "planning_time")
 
 
 def packed(code: str, numbers: ArrayLike) -> "array[Any]":
@@ -242,34 +242,54 @@ def _corners_of(
 def plan_to(header: Header, plan: Plan) -> msg.Plan:
     return msg.Plan(
         header=header,
-        status=plan.status,
+        dt=float(plan.dt),
         state_size=plan.states.shape[1],
         states=packed("d", plan.states),
         control_size=plan.controls.shape[1],
         controls=packed("d", plan.controls),
-        least_clearance=float(plan.least_clearance or 0),
-        first_plan_time=float(plan.first_plan_time or 0),
-        seed=int(plan.seed),
-        iterations=int(plan.iterations),
         order=packed("I", plan.order),
         visits=packed("I", plan.visits),
-        missed=packed("I", plan.missed),
-        **{name: float(getattr(plan, name)) for name in _PLAN_FIGURES},
+        **_shared_fields_to(plan),
         **schedule_fields_to(plan),
     )
 
 
-def plan_from(plan: msg.Plan) -> Plan:
-    """The `plan` of a result as the library's `Plan`, to verify, draw or save."""
+def fleet_plan_to(header: Header, plan: FleetPlan) -> msg.FleetPlan:
+    return msg.FleetPlan(
+        header=header,
+        plans=[plan_to(header, own) for own in plan.plans],
+        passing_order=packed("I", plan.passing_order or ()),
+        **_shared_fields_to(plan),
+    )
+
+
+def _shared_fields_to(plan: Plan | FleetPlan) -> dict[str, Any]:
+    return {name: float(getattr(plan, name)) for name in _FIGURES} | {
+        "status": plan.status,
+        "least_clearance": float(plan.least_clearance or 0),
+        "first_plan_time": float(plan.first_plan_time or 0),
+        "seed": int(plan.seed),
+        "iterations": int(plan.iterations),
+        "missed": packed("I", plan.missed),
+    }
+
+
+def plan_from(plan: msg.Plan | msg.FleetPlan) -> Any:
+    """The `plan` of a result as the library's `Plan` or `FleetPlan`, to verify, draw or save."""
     if not plan.status:
         raise InputError("the message holds no plan")
     others = ("status", "least_clearance", "first_plan_time", "seed", "iterations")
+    shared = {name: getattr(plan, name) for name in (*_FIGURES, *others)}
+    shared["missed"] = tuple(plan.missed)
+    if isinstance(plan, msg.FleetPlan):
+        order = tuple(map(Precedence._make, np.reshape(plan.passing_order, (-1, 4)).tolist()))
+        return FleetPlan(plans=tuple(map(plan_from, plan.plans)), passing_order=order, **shared)
     return Plan(
+        dt=plan.dt,
         states=np.array(plan.states).reshape(-1, plan.state_size),
         controls=np.array(plan.controls).reshape(-1, plan.control_size),
         order=tuple(plan.order),
         visits=tuple(plan.visits),
-        missed=tuple(plan.missed),
-        **{name: getattr(plan, name) for name in (*_PLAN_FIGURES, *others)},
+        **shared,
         **schedule_fields_from(plan),
     )

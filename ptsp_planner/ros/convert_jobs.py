@@ -40,13 +40,22 @@ def task_fields_to(goal: Goal) -> dict[str, Any]:
         "field_of_view": _or(goal.field_of_view, 0.0),
         "camera_heading": _or(goal.camera_heading, 0.0),
         "status": goal.status or "",
+        "vehicles": list(goal.vehicles),
     }
 
 
 def task_fields_from(goal: msg.Goal) -> dict[str, Any]:
     """The keys for jobs that a message gives, other than `look_at` itself."""
     fields = {"dwell": given(goal.dwell), "load": given(goal.load)}
-    for name in ("after", "pickup", "prize", "field_of_view", "camera_heading", "status"):
+    for name in (
+        "after",
+        "pickup",
+        "prize",
+        "field_of_view",
+        "camera_heading",
+        "status",
+        "vehicles",
+    ):
         fields[name] = getattr(goal, name) or None
     if goal.use_window:
         fields["window"] = goal.opens, goal.closes

@@ -11,8 +11,10 @@ from visualization_msgs.msg import MarkerArray
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.drawing.site_marks import ZoneMark, zone_marks
+from ptsp_planner.mission.fleet import Fleet
 from ptsp_planner.mission.goal import Goal, drawn_place_of
 from ptsp_planner.mission.mission import Mission
+from ptsp_planner.mission.plan import FleetPlan
 from ptsp_planner.planning.tree.motion_tree import MotionTree
 from ptsp_planner.ros import markers
 from ptsp_planner.ros.convert import Planar, path_to
@@ -29,9 +31,9 @@ class Display:
 
     def __init__(self, runner: NodeRunner) -> None:
         self._runner, self._plan = runner, runner.node.create_publisher(Path, "ptsp/plan", LATCHED)
-        self._goals, self._clicked, self._tree, self._vehicle = (
+        self._goals, self._clicked, self._tree, self._vehicle, self._fleet_plan = (
             runner.node.create_publisher(MarkerArray, f"ptsp/{name}", LATCHED)
-            for name in ("goals", "clicked", "tree", "vehicle")
+            for name in ("goals", "clicked", "tree", "vehicle", "fleet_plan")
         )
         self.scene: Scene | None = None
         self._next_tree = -math.inf
@@ -43,16 +45,27 @@ class Display:
         """Take away what the last request has left."""
         self.scene = scene
         self.plan(Path(header=self._runner.header(scene.frame)))
-        self._tree.publish(markers.array_of(scene.frame, []))
+        for publisher in (self._tree, self._fleet_plan):
+            publisher.publish(markers.array_of(scene.frame, []))
         self._show_goals(self._goals, [])
 
-    def mission(self, mission: Mission) -> None:
+    def mission(self, mission: Mission | Fleet) -> None:
         self._chargers = mission.chargers
         self.goals(mission.goals)
-        self.vehicle((*mission.start.at, mission.start.heading))
+        if isinstance(mission, Mission):
+            self.vehicle((*mission.start.at, mission.start.heading))
 
     def plan(self, path: Path) -> None:
         self._plan.publish(path)
+
+    def fleet_plan(self, plan: FleetPlan) -> None:
+        if (scene := self.scene) is not None:
+            paths = [own.states[:, :2] for own in plan.plans]
+            self._fleet_plan.publish(markers.path_markers(scene.frame, paths, _line_width(scene)))
+
+    def robots(self, robots: Sequence[markers.ShownRobot]) -> None:
+        if (scene := self.scene) is not None:
+            self._vehicle.publish(markers.robot_markers(scene.frame, robots, _line_width(scene)))
 
     def states(self, states: Floats) -> None:
         """Show a plan by its states."""

@@ -1,12 +1,13 @@
 """What changes a drive that is under way: the motion node's services for that, and new maps."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from std_srvs.srv import Trigger
 
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.spelling import nearest, with_hint
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.execution.changes import DriveChanges, GoalChange
 from ptsp_planner.msg import ErrorCode
@@ -18,20 +19,21 @@ from ptsp_planner.ros.node_runner import NodeRunner
 from ptsp_planner.ros.scene import Scene, SceneClient
 from ptsp_planner.ros.servers import RequestHandle, RequestServer
 from ptsp_planner.ros.transforms import Listener
-from ptsp_planner.srv import ChangeGoals
+from ptsp_planner.srv import ChangeGoals, ChangeRobots
 
 _NO_DRIVE = "no drive is under way"
 
 
 class RunningDrive(NamedTuple):
-    """A drive, with the scene and the environment in which it began."""
+    """A drive, with the scene and the environment in which it began. A fleet's has `robots`."""
 
     scene: Scene
     environment: Environment
     changes: DriveChanges
-    hold: Hold
+    hold: Hold | None
     holds: bool
     handle: RequestHandle
+    robots: Sequence[str] = ()
 
 
 class DriveServices:
@@ -43,6 +45,7 @@ class DriveServices:
         self._map_id = ""
         self._maps = RequestServer(runner)
         RequestServer(runner).service(endpoints.CHANGE_GOALS, self._change_goals)
+        RequestServer(runner).service(endpoints.CHANGE_ROBOTS, self._change_robots)
         for endpoint, callback in (
             (endpoints.GO_ON, lambda *_: self._go_on()),
             (endpoints.PAUSE, lambda *_: self._set_paused(True)),
@@ -85,7 +88,8 @@ class DriveServices:
         drive.changes.environment = environment
 
     def _go_on(self) -> Trigger.Response:
-        if (drive := self._drive) is None or (goal := drive.hold.release()) is None:
+        hold = None if (drive := self._drive) is None else drive.hold
+        if hold is None or (goal := hold.release()) is None:
             return Trigger.Response(success=False, message="no drive holds at a goal")
         return Trigger.Response(success=True, message=f"it goes on from goal {goal}")
 
@@ -94,6 +98,18 @@ class DriveServices:
             return Trigger.Response(success=False, message=_NO_DRIVE)
         drive.changes.is_paused = is_paused
         return Trigger.Response(success=True, message="it pauses" if is_paused else "it resumes")
+
+    def _change_robots(self, request: ChangeRobots.Request, *_: object) -> None:
+        if (drive := self._drive) is None or not drive.robots:
+            raise InputError("no drive of a fleet is under way")
+        for name in {*request.hold, *request.release, *request.drop_out} - {*drive.robots}:
+            raise InputError(f"no robot is named {with_hint(name, nearest(name, drive.robots))}")
+        held, released, dropped = (
+            set(map(drive.robots.index, names))
+            for names in (request.hold, request.release, request.drop_out)
+        )
+        drive.changes.held = (drive.changes.held | held) - released
+        drive.changes.dropped_out |= dropped
 
     def _change_goals(
         self, request: ChangeGoals.Request, response: ChangeGoals.Response, _: RequestHandle

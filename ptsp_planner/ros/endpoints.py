@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 from std_srvs.srv import Trigger
 
-from ptsp_planner.action import PlanMotion, SolveTour
-from ptsp_planner.srv import ChangeGoals, ComputePaths, GetRoutes, GetScene, LoadMap
+from ptsp_planner.action import PlanFleet, PlanMotion, SolveTour
+from ptsp_planner.srv import ChangeGoals, ChangeRobots, ComputePaths, GetRoutes, GetScene, LoadMap
 
 
 class Endpoint(NamedTuple):
@@ -22,10 +22,12 @@ COMPUTE_PATHS = Endpoint("paths", "ptsp/compute_paths", ComputePaths)
 GET_ROUTES = Endpoint("paths", "ptsp/_get_routes", GetRoutes)
 SOLVE_TOUR = Endpoint("tour", "ptsp/solve_tour", SolveTour)
 PLAN_MOTION = Endpoint("motion", "ptsp/plan_motion", PlanMotion)
+PLAN_FLEET = Endpoint("motion", "ptsp/plan_fleet", PlanFleet)
 STOP = Endpoint("motion", "ptsp/stop", Trigger)
 GO_ON = Endpoint("motion", "ptsp/go_on", Trigger)
 PAUSE = Endpoint("motion", "ptsp/pause", Trigger)
 RESUME = Endpoint("motion", "ptsp/resume", Trigger)
 CHANGE_GOALS = Endpoint("motion", "ptsp/change_goals", ChangeGoals)
+CHANGE_ROBOTS = Endpoint("motion", "ptsp/change_robots", ChangeRobots)
 
 TRIANGULATION = "ptsp/triangulation"

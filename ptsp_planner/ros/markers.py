@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+import shapely
 from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.drawing.colours import of_vehicle
 from ptsp_planner.drawing.site_marks import ZoneMark
 from ptsp_planner.mission.goal import Goal
 from ptsp_planner.ros.convert import Planar, pose_to
@@ -18,6 +20,7 @@ from ptsp_planner.world.space import FreeSpace, edges_of
 
 Colour = tuple[float, float, float, float]
 ShownGoal = tuple[Goal, str, Colour]  # With its label.
+ShownRobot = tuple[str, AnyBody, Planar]  # With its name.
 
 WAITING, REACHED, AT_FAULT = (0.95, 0.5, 0.0, 1.0), (0.1, 0.6, 0.2, 1.0), (0.85, 0.1, 0.1, 1.0)
 UNUSED, CLICKED = (0.5, 0.5, 0.5, 1.0), (0.55, 0.2, 0.8, 1.0)
@@ -82,8 +85,7 @@ def zone_markers(
     """Each zone's outline, its label, and the arrows of a lane."""
     markers = []
     for index, zone in enumerate(zones):
-        red, green, blue = (byte / 255 for byte in bytes.fromhex(zone.colour[1:]))
-        colour = red, green, blue, 1.0
+        colour = _colour_of(zone.colour)
         arrows = np.concatenate([zone.arrows[:, :-1], zone.arrows[:, 1:]], axis=2)
         markers += _lines("zones", index, edges_of(zone.area), colour, line_width, 3)
         markers += _lines("arrows", index, arrows, colour, line_width, 3)
@@ -100,18 +102,51 @@ def zone_label_place(
 
 
 def vehicle_markers(frame: str, body: AnyBody, pose: Planar) -> MarkerArray:
+    return array_of(frame, _vehicle(0, body, pose, _BODY))
+
+
+def robot_markers(frame: str, robots: Sequence[ShownRobot], line_width: float) -> MarkerArray:
+    """Each robot of a fleet in a colour of its own, with its name above it."""
+    markers, height = [], _GOAL_TEXT * line_width
+    for index, (name, body, pose) in enumerate(robots):
+        colour, above = _colour_of(of_vehicle(index)), max(body.length, body.width) / 2 + height
+        markers += _vehicle(index, body, pose, colour)
+        markers.append(_text(index, name, (pose[0], pose[1] + above), height, colour))
+    return array_of(frame, markers)
+
+
+def path_markers(frame: str, paths: Sequence[Floats], line_width: float) -> MarkerArray:
+    """The paths [m] of a fleet's robots, in their colours."""
+    markers = []
+    for index, path in enumerate(paths):
+        line = shapely.simplify(shapely.LineString([*path, path[-1]]), line_width / 2)
+        points, colour = shapely.get_coordinates(line), _colour_of(of_vehicle(index))
+        segments = np.hstack([points[:-1], points[1:]])
+        markers += _lines("paths", index, segments, colour, line_width, 2) if line.length else []
+    return array_of(frame, markers)
+
+
+def _colour_of(code: str) -> Colour:
+    """From a code such as `#0f766e`."""
+    red, green, blue = (byte / 255 for byte in bytes.fromhex(code[1:]))
+    return red, green, blue, 1.0
+
+
+def _vehicle(index: int, body: AnyBody, pose: Planar, colour: Colour) -> list[Marker]:
     x, y, heading = pose
     kind, height = Marker.CYLINDER if body.round else Marker.CUBE, body.width / 2
-    hull = _marker("vehicle", 0, kind, _BODY, (body.length, body.width, height))
+    hull = _marker("vehicle", 2 * index, kind, colour, (body.length, body.width, height))
     if isinstance(body, Footprint):
-        hull = _marker("vehicle", 0, Marker.TRIANGLE_LIST, _BODY, (1, 1, 1))
+        hull = _marker("vehicle", 2 * index, Marker.TRIANGLE_LIST, colour, (1, 1, 1))
         hull.points = [Point(x=x, y=y) for x, y in triangles_of(body).reshape(-1, 2).tolist()]
-    nose = _marker("vehicle", 1, Marker.ARROW, _NOSE, (body.length / 2, height / 3, height / 3))
+    nose = _marker(
+        "vehicle", 2 * index + 1, Marker.ARROW, _NOSE, (body.length / 2, height / 3, height / 3)
+    )
     for marker, z in ((hull, height / 2), (nose, height)):
         ahead_x, ahead_y = body.ahead * np.cos(heading), body.ahead * np.sin(heading)
         marker.pose = pose_to(x + ahead_x, y + ahead_y, heading)
         marker.pose.position.z = float(z)
-    return array_of(frame, [hull, nose])
+    return [hull, nose]
 
 
 def array_of(frame: str, markers: list[Marker]) -> MarkerArray:

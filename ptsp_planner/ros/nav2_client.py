@@ -81,9 +81,15 @@ class _Request:
 
 
 class Nav2Client:
-    """It waits `patience` [s] for Nav2. Its clients are made for its first drive."""
+    """It waits `patience` [s] for Nav2. Its clients are made for its first drive.
 
-    def __init__(self, runner: NodeRunner, server: ControllerServer, patience: float) -> None:
+    The names of Nav2's actions and topics begin with `prefix`.
+    """
+
+    def __init__(
+        self, runner: NodeRunner, server: ControllerServer, patience: float, prefix: str = ""
+    ) -> None:
+        self._prefix = prefix
         self._runner, self._server, self._patience = runner, server, patience
         self._clients: dict[str, ActionClient] = {}
         self._request: _Request | None = None
@@ -144,13 +150,15 @@ class Nav2Client:
 
     def _create_clients(self) -> None:
         node = self._runner.node
-        self._limits = node.create_publisher(SpeedLimit, self._server.speed_limit_topic, 10)
+        topic = self._server.speed_limit_topic
+        topic = self._prefix + topic.lstrip("/") if self._prefix else topic
+        self._limits = node.create_publisher(SpeedLimit, topic, 10)
         for name, action in ((_FOLLOW_PATH, FollowPath), (_NAVIGATE_TO_POSE, NavigateToPose)):
             self._clients[name] = ActionClient(node, action, self._resolved(name))
 
     def _resolved(self, name: str) -> str:
         """With any remapping, which ROS does not apply to actions by itself."""
-        return self._runner.node.resolve_topic_name(name)
+        return self._runner.node.resolve_topic_name(self._prefix + name)
 
     def _send(self, name: str, goal: Any) -> None:
         if self._request is not None and self._request.name != name:

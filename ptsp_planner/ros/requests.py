@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from ptsp_planner.action import PlanMotion
+from ptsp_planner.action import PlanFleet, PlanMotion
 from ptsp_planner.core.arguments import require_choice
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Progress, Stop
@@ -46,7 +47,9 @@ def time_limit_from(seconds: float) -> float | None:
     return seconds or None
 
 
-def search_options_from(request: PlanMotion.Goal, workers: int, stop: Stop) -> SearchOptions:
+def search_options_from(
+    request: PlanMotion.Goal | PlanFleet.Goal, workers: int, stop: Stop
+) -> SearchOptions:
     return SearchOptions(
         solver=solver_from(request.solver),
         time_limit=time_limit_from(request.time_limit),
@@ -58,14 +61,14 @@ def search_options_from(request: PlanMotion.Goal, workers: int, stop: Stop) -> S
     )
 
 
-def feedback_to(progress: Progress) -> PlanMotion.Feedback:
+def feedback_to(progress: Progress, action: Any = PlanMotion) -> Any:
     best = progress.best
-    return PlanMotion.Feedback(
+    return action.Feedback(
         stage=progress.stage,
         elapsed=progress.elapsed,
         done=progress.done,
         total=progress.total,
-        length=best.length if best else 0.0,
+        length=float(best.length) if best else 0.0,
         duration=float(best.duration) if best else 0.0,
     )
 
@@ -87,6 +90,8 @@ def mission_from(request: PlanMotion.Goal, scene: Scene) -> Mission:
         start |= {"radius": request.start_radius, "time": 0.0, "load": None}
     elif request.goals or request.use_end or request.return_to_start or request.objective == "time":
         raise InputError("the mission has its own goals, ending and objective")
+    elif scene.spec.fleet is not None:
+        raise InputError("the map node's mission is for a fleet; ask ptsp/plan_fleet")
     elif not (scene.spec.has_mission and mission.goals):
         raise RequestError(ErrorCode.NO_VIAPOINTS_GIVEN, "the map node has no mission with goals")
     if request.reverse_cost:

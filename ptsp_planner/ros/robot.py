@@ -31,7 +31,8 @@ _DIFFERENCE_TIME = 0.1  # Without odometry, the twist is the change of the pose 
 class Robot:
     """Create it before the node runs, or on the callbacks' thread.
 
-    `on_motion` is called when odometry or transforms come, up to ten times a second.
+    `on_motion` is called when odometry or transforms come, up to ten times a second. The names of
+    its topics begin with `prefix`.
     """
 
     def __init__(
@@ -40,7 +41,9 @@ class Robot:
         transforms: Listener,
         parameters: PoseParameters,
         on_motion: Callable[[], object] = lambda: None,
+        prefix: str = "",
     ) -> None:
+        self.prefix = prefix
         self._on_motion, self._notified_at = on_motion, -math.inf
         self._runner, self._transforms = runner, transforms
         self._timeout, self._base_frame = parameters.odom_timeout, parameters.base_frame
@@ -48,7 +51,7 @@ class Robot:
         self._received_at, self._arrival = -math.inf, threading.Condition()
         self._poses: deque[tuple[float, Planar]] = deque()
         self._subscription = runner.node.create_subscription(
-            Odometry, "odom", self._receive, _LATEST
+            Odometry, f"{prefix}odom", self._receive, _LATEST
         )
         transforms.on_transforms = self._notify
         transforms.listen()
@@ -74,13 +77,13 @@ class Robot:
         self, frame: str, stop: Stop, not_before: float = -math.inf, patience: float | None = None
     ) -> Measurement:
         """Wait for a measurement from `not_before` [s] on, for `patience` [s] or the timeout."""
-        deadline = time.monotonic() + (patience or self._timeout)
+        deadline = time.monotonic() + (self._timeout if patience is None else patience)
         while not stop():
             with self._arrival:
                 try:
                     return self._read(frame, not_before)
                 except RequestError:  # Odometry or a transform may be yet to come.
-                    if time.monotonic() > deadline:
+                    if time.monotonic() >= deadline:
                         raise
                 self._arrival.wait(_POLL)
         raise BudgetExhaustedError
@@ -195,3 +198,9 @@ class RosRobotIO:
         except RequestError:
             self.command(Twist())  # It must not drive blind while the wait goes on.
         return self.robot.measurement(self.frame, self.stop, not_before)
+
+    def poll(self, not_before: float, patience: float) -> Measurement | None:
+        try:
+            return self.robot.measurement(self.frame, self.stop, not_before, patience)
+        except (RequestError, InputError):
+            return None

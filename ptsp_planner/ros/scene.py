@@ -17,6 +17,7 @@ from ptsp_planner.environment.configuration_space import ConfigurationSpace
 from ptsp_planner.environment.cost_model import wall_rules_of
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.scales import scales_of
+from ptsp_planner.mission.fleet import Fleet
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.traversability import traversable
 from ptsp_planner.msg import Triangulation
@@ -42,6 +43,7 @@ class SceneSpec:
         has_mission: Whether its start and goals are the user's too.
         grid: If given, it takes the place of the mission's bounds or map.
         masks: Those from Nav2's topics.
+        fleet: The user's mission, if that is for a fleet. `mission` then has its first vehicle.
     """
 
     frame: str
@@ -49,6 +51,7 @@ class SceneSpec:
     has_mission: bool
     grid: OccupancyMap | None
     masks: SiteRules = field(default_factory=SiteRules)
+    fleet: Fleet | None = None
 
     def environment(
         self, components: NDArray[np.object_] | None = None, cells: Sequence[Floats] = ()
@@ -69,9 +72,17 @@ class SceneSpec:
             fields["world"] |= {"map": None, "bounds": (0, 0, 1, 1)}
         return json.dumps(fields, sort_keys=True)
 
+    def fleet_as_json(self) -> str:
+        """The fleet without its world, which is the mission's. Empty if there is none."""
+        if self.fleet is None:
+            return ""
+        fields = self.fleet.model_dump(mode="json", exclude_unset=True, exclude={"world"})
+        return json.dumps(fields, sort_keys=True)
+
     def digest(self) -> str:
         """A hash that is the same for equal specifications, in any process."""
         digest = hashlib.sha256(f"{self.frame} {self.has_mission} {self.as_json()}".encode())
+        digest.update(self.fleet_as_json().encode())
         if (grid := self.grid) is not None:
             digest.update(f"{grid.free.shape} {grid.resolution} {grid.origin}".encode())
             digest.update(np.packbits(grid.free).tobytes())
@@ -110,6 +121,7 @@ def scene_to(header: Header, scene: Scene, budget: Budget) -> GetScene.Response:
         map_id=scene.map_id,
         mission=spec.as_json(),
         has_mission=spec.has_mission,
+        fleet=spec.fleet_as_json(),
         rooms=packed(
             "B", memoryview(shapely.GeometryCollection(list(environment.cspace.components)).wkb)
         ),
@@ -148,10 +160,12 @@ def _masks_from(message: GetScene.Response) -> SiteRules:
 def scene_from(message: GetScene.Response) -> Scene:
     try:
         mission = Mission(**json.loads(message.mission))
+        fleet = Fleet(world=mission.world, **json.loads(message.fleet)) if message.fleet else None
     except InputError as error:
         raise InputError(f"{error}; every node needs the same models and files") from None
     mesh = message.triangulation
-    spec = SceneSpec(mesh.header.frame_id, mission, message.has_mission, None, _masks_from(message))
+    frame, masks = mesh.header.frame_id, _masks_from(message)
+    spec = SceneSpec(frame, mission, message.has_mission, None, masks, fleet)
     if message.free:
         rows, columns = map(int, message.cells)
         free = np.unpackbits(np.frombuffer(message.free, np.uint8), count=rows * columns)

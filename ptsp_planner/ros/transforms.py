@@ -33,9 +33,10 @@ _POLL = 0.02  # [s]
 class Broadcaster:
     """Publishes map -> `odom` -> `base`, as in REP 105. The first is the identity."""
 
-    def __init__(self, runner: NodeRunner, odom: str, base: str) -> None:
+    def __init__(self, runner: NodeRunner, odom: str, base: str, prefix: str = "") -> None:
         self._odom, self._base = odom, base
-        self._publisher = TFMessage and runner.node.create_publisher(TFMessage, "/tf", _DYNAMIC)
+        topic = f"{prefix or '/'}tf"
+        self._publisher = TFMessage and runner.node.create_publisher(TFMessage, topic, _DYNAMIC)
 
     def send(self, header: Header, pose: Pose) -> None:
         if self._publisher:
@@ -57,11 +58,14 @@ class _Arrival(NamedTuple):
 class Listener:
     """Listens from its first use on, and keeps each transform for `timeout` [s].
 
+    As in Nav2, a robot whose names have a `prefix` has transforms of its own.
+
     Attributes:
         on_transforms: Called on the callbacks' thread whenever some have come.
     """
 
-    def __init__(self, runner: NodeRunner, timeout: float) -> None:
+    def __init__(self, runner: NodeRunner, timeout: float, prefix: str = "") -> None:
+        self._topic = f"{prefix or '/'}tf"
         self._runner, self._timeout, self._tree = runner, timeout, transform_tree()
         self._arrivals: dict[str, _Arrival] = {}  # Of each frame's latest dynamic transform.
         self._is_listening = False
@@ -71,8 +75,10 @@ class Listener:
         """Call it before the node runs, or on the callbacks' thread."""
         if TFMessage is not None and not self._is_listening:
             self._is_listening, subscribe = True, self._runner.node.create_subscription
-            subscribe(TFMessage, "/tf", lambda m: self.note(m.transforms), _DYNAMIC)
-            subscribe(TFMessage, "/tf_static", lambda m: self.note(m.transforms, True), _STATIC)
+            subscribe(TFMessage, self._topic, lambda m: self.note(m.transforms), _DYNAMIC)
+            subscribe(
+                TFMessage, f"{self._topic}_static", lambda m: self.note(m.transforms, True), _STATIC
+            )
 
     def note(self, links: Iterable[TransformStamped], is_static: bool = False) -> None:
         for link in links:

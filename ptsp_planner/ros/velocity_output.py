@@ -27,15 +27,15 @@ _DELIVERY = 0.15  # How long the last command may take to be confirmed [s].
 
 @contextmanager
 def velocity_output(
-    runner: NodeRunner, robot: Robot, stamped: bool, patience: float, stop: Stop
+    runner: NodeRunner, robot: Robot, stamped: bool, patience: float, stop: Stop, prefix: str = ""
 ) -> Iterator[Callable[[Twist], None]]:
     """A function that sends twists. However its use ends, the last command is to stop.
 
     They have the type that a subscriber wants, unless they must be `stamped`. It waits `patience`
-    [s] for a subscriber.
+    [s] for a subscriber. The topic's name begins with `prefix`.
     """
     node, deadline = runner.node, time.monotonic() + patience
-    topic = node.resolve_topic_name(_TOPIC)
+    topic = node.resolve_topic_name(prefix + _TOPIC)
 
     def wanted() -> Any:
         names = {info.topic_type for info in node.get_subscriptions_info_by_topic(topic)}
@@ -56,7 +56,7 @@ def velocity_output(
     )
     if (kind := await_condition(wanted, deadline, stop)) is None:
         raise unheard
-    publisher = runner.call(lambda: node.create_publisher(kind, _TOPIC, 1))
+    publisher = runner.call(lambda: node.create_publisher(kind, prefix + _TOPIC, 1))
     try:
         if not await_condition(publisher.get_subscription_count, deadline, stop):
             raise unheard

@@ -122,7 +122,6 @@ def test_bad_requests_get_their_codes(graph):
     for words, file in [
         ("broken.yaml:[23]: world.bounds", broken),
         ("absent.yaml: cannot read it", graph.folder / "absent.yaml"),
-        ("one vehicle, not a fleet", ROOT / "worlds/depot.yaml"),
     ]:
         with refused("INVALID_REQUEST", words):
             client.load(file)

@@ -102,10 +102,11 @@ def executable(program, folder):
     [
         ("planner", PLANNERS, {*OF_A_ROBOT, "map"}),
         ("demo", (*PLANNERS, "view", "vehicle"), {*OF_A_ROBOT, "map"}),
+        ("fleet", (*PLANNERS, "view", "vehicle"), {"mission", "on_start"}),
         ("nav2", PLANNERS, {*OF_A_ROBOT, "costmap", "follower", "cmd_vel"}),
         ("ship", ["ship"], {"board", "route", "multi"}),
     ],
-    ids=["planner", "demo", "nav2", "ship"],
+    ids=["planner", "demo", "fleet", "nav2", "ship"],
 )
 def test_the_launch_files_have_their_arguments_and_name_what_is_there(name, roles, own):
     file = ROOT / f"launch/{name}.launch.xml"

@@ -11,13 +11,15 @@ from pydantic import Field
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import Fraction, NonNegative
-from ptsp_planner.formats.mission_files import load_single_mission
+from ptsp_planner.formats.mission_files import load_mission
 from ptsp_planner.formats.robot_files import RobotFiles
+from ptsp_planner.mission.fleet import Fleet, mission_of
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.msg import ErrorCode, Triangulation
 from ptsp_planner.ros.codes import RequestError
 from ptsp_planner.ros.convert_grids import grid_from
 from ptsp_planner.ros.endpoints import GET_SCENE, LOAD_MAP, TRIANGULATION
+from ptsp_planner.ros.fleet_requests import robot_names
 from ptsp_planner.ros.map_topics import FilterTopics, GridTopic
 from ptsp_planner.ros.node_runner import LATCHED, NodeRunner
 from ptsp_planner.ros.parameters import UNSET_IF_EMPTY, NodeParameters, OptionalFile
@@ -113,16 +115,33 @@ class MapNode:
         server.service(LOAD_MAP, self._load)
 
     def _read(self, mission_file: Path | None, map_file: Path | None) -> SceneSpec:
-        if mission_file is not None:
-            mission = self._with_masks(dict(load_single_mission(mission_file)) | self._overrides)
+        given, fleet = None if mission_file is None else load_mission(mission_file), None
+        if isinstance(given, Fleet):
+            mission, fleet = self._of_fleet(given)
+        elif given is not None:
+            mission = self._with_masks(dict(given) | self._overrides)
         else:
             kept = {key: getattr(self._spec.mission, key) for key in _OF_THE_ROBOT}
             mission = self._with_masks(_PLACEHOLDERS | kept)
+        has_mission = isinstance(given, Mission)
         if map_file is None and self._followed is not None:
-            return SceneSpec(self._followed[0], mission, True, self._followed[1])
+            return SceneSpec(
+                self._followed[0], mission, has_mission, self._followed[1], fleet=fleet
+            )
         map_file = mission.world.map if map_file is None else World(map=map_file).map
         grid = None if map_file is None else read_map(map_file)
-        return SceneSpec(self._parameters.frame, mission, mission_file is not None, grid)
+        return SceneSpec(self._parameters.frame, mission, has_mission, grid, fleet=fleet)
+
+    def _of_fleet(self, given: Fleet) -> tuple[Mission, Fleet]:
+        """The first vehicle's mission with no goals, and the fleet, both with the overrides."""
+        robot_names(given)
+        alone = dict(mission_of(given, 0, ())) | {"chargers": ()}
+        mission, shared = self._with_masks(alone | self._overrides), dict(self._overrides)
+        own = {"vehicle": shared.pop("vehicle")} if "vehicle" in shared else {}
+        members = [dict(member) | own for member in given.vehicles]
+        return mission, Fleet(
+            **dict(given) | shared | {"world": mission.world, "vehicles": members}
+        )
 
     def _with_masks(self, keys: dict[str, Any]) -> Mission:
         """The mission with these keys, and with the masks that the parameters name."""

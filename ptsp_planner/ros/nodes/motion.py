@@ -4,12 +4,12 @@ import logging
 import threading
 import time
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 from std_srvs.srv import Trigger
 
-from ptsp_planner.action import PlanMotion
+from ptsp_planner.action import PlanFleet, PlanMotion
 from ptsp_planner.core.arguments import require_choice
 from ptsp_planner.core.budget import Budget, Progress
 from ptsp_planner.core.lazy import lazy
@@ -35,12 +35,10 @@ from ptsp_planner.ros.display import Display
 from ptsp_planner.ros.drive_services import DriveServices
 from ptsp_planner.ros.error_mapping import error_codes_for, require_free_start
 from ptsp_planner.ros.execution_client import (
-    FOLLOWERS,
-    NAV2,
-    DriveParameters,
     ExecutionClient,
     PlannedDrive,
 )
+from ptsp_planner.ros.fleet_server import FleetServer
 from ptsp_planner.ros.node_runner import LATCHED, NodeRunner
 from ptsp_planner.ros.remote_solvers import NodeSolvers
 from ptsp_planner.ros.requests import (
@@ -51,6 +49,7 @@ from ptsp_planner.ros.requests import (
     search_options_from,
 )
 from ptsp_planner.ros.robot import Robot
+from ptsp_planner.ros.robot_link import FOLLOWERS, NAV2, DriveParameters, require_suited
 from ptsp_planner.ros.rviz_goals import RvizGoals
 from ptsp_planner.ros.scene import Scene, SceneClient
 from ptsp_planner.ros.servers import RequestHandle, RequestServer
@@ -68,13 +67,9 @@ class MotionParameters(DriveParameters):
     on_start: Literal["wait", "plan", "drive"] = Field(
         "wait", description="What to do with the map node's first mission: wait, plan or drive."
     )
-    workers: int = Field(1, ge=1, description="The threads that improve a plan.")
     warm_up: bool = Field(True, description="Load all compiled code before the first request.")
     click_radius: Positive = Field(0.25, description="The radius of a clicked goal [m].")
     click_return: bool = Field(False, description="Whether a clicked tour returns to its start.")
-    skip_unreachable: bool = Field(
-        False, description="Every request goes on without the goals that cannot be reached."
-    )
 
 
 class MotionNode:
@@ -92,10 +87,14 @@ class MotionNode:
         radius, closed = parameters.click_radius, parameters.click_return
         self._rviz_goals = RvizGoals(runner, self._display, transforms, self._ask, radius, closed)
         self._start_poses = StartPoseResolver(robot, self._rviz_goals, patience)
+        self._fleets = FleetServer(
+            runner, self._scenes, transforms, self._display, self._drives, parameters
+        )
         self._on_start = parameters.on_start
         self._server = RequestServer(runner)
         self._server.background_task(self._warm_up)
         self._server.action(endpoints.PLAN_MOTION, self._serve)
+        self._server.action(endpoints.PLAN_FLEET, self._fleets.serve)
         runner.node.create_service(Trigger, endpoints.STOP.name, self._stop)
         runner.node.create_subscription(
             Triangulation, endpoints.TRIANGULATION, self._on_triangulation, LATCHED
@@ -106,9 +105,15 @@ class MotionNode:
             compile_all_kernels()
         _log.info("ready")
 
-    def _ask(self, request: PlanMotion.Goal) -> PlanMotion.Result:
-        """Send a goal to this node's own action, so that any client can cancel it."""
-        return self._runner.call(lambda: self._own_action)(request, _OWN_REQUEST_TIMEOUT)
+    def _ask(self, request: PlanMotion.Goal | PlanFleet.Goal) -> Any:
+        """Send a goal to one of this node's own actions, so that any client can cancel it."""
+        is_fleet = isinstance(request, PlanFleet.Goal)
+        action = self._runner.call(lambda: self._own_fleet_action if is_fleet else self._own_action)
+        return action(request, _OWN_REQUEST_TIMEOUT)
+
+    @lazy
+    def _own_fleet_action(self) -> ActionCaller:
+        return ActionCaller(self._runner, endpoints.PLAN_FLEET, self._parameters.patience)
 
     @lazy
     def _own_action(self) -> ActionCaller:
@@ -126,19 +131,24 @@ class MotionNode:
     def _fetch_scene(self) -> None:
         """Get a new map before a request needs it, and show its mission."""
         shown, scene = self._display.scene, self._scenes.get(self._runner.closing.is_set)
-        mission, has_mission = scene.spec.mission, scene.spec.has_mission
+        mission, has_mission, fleet = scene.spec.mission, scene.spec.has_mission, scene.spec.fleet
         self._display.scene = scene
         self._rviz_goals.show()
-        if shown is None or shown.spec.mission != mission:  # If SLAM adds to it, the plan stays.
+        # If SLAM only adds to the map, the plan stays.
+        if shown is None or (shown.spec.mission, shown.spec.fleet) != (mission, fleet):
             self._display.clear(scene)
             if has_mission:
                 self._display.mission(mission)
-        if has_mission and self._on_start != "wait":
-            request = PlanMotion.Goal(use_mission=True, drive=self._on_start == "drive")
+            elif fleet is not None:
+                self._fleets.show(fleet)
+        if (has_mission or fleet) and self._on_start != "wait":
+            request = (PlanFleet if fleet else PlanMotion).Goal(
+                use_mission=True, drive=self._on_start == "drive"
+            )
             threading.Thread(target=self._start, args=[request], daemon=True).start()
             self._on_start = "wait"
 
-    def _start(self, request: PlanMotion.Goal) -> None:
+    def _start(self, request: PlanMotion.Goal | PlanFleet.Goal) -> None:
         try:
             self._ask(request)
         except RequestError as error:
@@ -160,6 +170,7 @@ class MotionNode:
         move_to_map(request, scene.frame, self._transforms)
         wanted = mission_from(request, scene)
         require_fit_to_drive(request, scene)
+        require_suited(follower, wanted.world)
         mission = self._start_poses.resolve(wanted, request, scene, handle)
         if not request.drive:
             self._plan(request, follower, scene, mission, options, result, handle)

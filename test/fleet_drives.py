@@ -34,11 +34,10 @@ def fleet_of(starts, goals, *obstacles, ends=None, vehicle=ROBOT, **changes):
     return Fleet(**fields | changes)
 
 
-def corridor(**changes):
-    """Two robots swap the ends of a corridor that has one lay-by."""
+def corridor(starts=((1, 0.6, 0), (13, 0.6, math.pi)), goals=(), **changes):
+    """A corridor that has one lay-by. By default two robots swap its ends."""
     walls = {"box": (0, 1.2, 5.5, 10)}, {"box": (8.5, 1.2, 14, 10)}
-    starts, ends = [(1, 0.6, 0), (13, 0.6, math.pi)], [(13, 0.6), (1, 0.6)]
-    return fleet_of(starts, [], *walls, ends=ends, **changes)
+    return fleet_of(starts, goals, *walls, **{"ends": [(13, 0.6), (1, 0.6)]} | changes)
 
 
 class Planned:

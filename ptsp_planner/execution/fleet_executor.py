@@ -366,6 +366,6 @@ class FleetExecutor:
             earlier = due.intersection(after.get(goal, ()))
             return bool(earlier) and not earlier.issubset(self.served)
 
-        for member, own in zip(self.members, planned.plan.plans, strict=True):
-            member.assign(self.fleet, own.order, awaits)
+        for member, own in zip(self.members, planned.references, strict=True):
+            member.assign(self.fleet, own, awaits)
             member.follow(planned, self._max_error, shift)

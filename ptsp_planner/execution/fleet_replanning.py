@@ -9,14 +9,14 @@ from ptsp_planner.core.budget import Stop
 from ptsp_planner.core.errors import InputError, NoSolutionError
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.site import Site
+from ptsp_planner.execution.blockades import Blockades
 from ptsp_planner.execution.fleet_reference import FleetReference, fleet_reference_of
 from ptsp_planner.execution.handover import FleetState, Handover
 from ptsp_planner.mission.errors import UnfinishedError, UnreachableError
-from ptsp_planner.mission.fleet import Fleet, allowed_members, mission_of
+from ptsp_planner.mission.fleet import Fleet, mission_of
 from ptsp_planner.mission.goal import NEVER, Goal
 from ptsp_planner.mission.mission import goals_label, has_deadlines
 from ptsp_planner.mission.plan import FleetPlan
-from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.planning.api import plan
 from ptsp_planner.planning.physics.margins import with_tighter_goals
 from ptsp_planner.validation.exact_collision import too_close
@@ -55,7 +55,8 @@ class FleetReplanner:
         """
         trials = list(_relaxations(fleet, handover.state.time, late, added))
         rest, new = self._first_solved(trials, handover.state, followed)
-        if unreachable := tuple(goal for goal in new.missed if goal in added):
+        lost = (goal for goal in added if goal in new.missed or rest.goals[goal].status)
+        if unreachable := tuple(goal for goal in lost if not fleet.goals[goal].status):
             raise UnreachableError(
                 f"{goals_label(fleet, unreachable)} cannot be reached", unreachable
             )
@@ -101,13 +102,13 @@ class FleetReplanner:
             raise NoSolutionError(f"there is no plan from here: {error}") from None
 
     def _resumed(self, fleet: Fleet, state: FleetState, followed: FleetPlan) -> Fleet:
-        """Without the goals that only vehicles which are out of service could serve."""
+        """Without the goals and ends that vehicles which are out of service leave undone."""
         done = {goal for served in state.served for goal in served}
         carriers = [
             replace(own, order=(*served, *(goal for goal in own.order if goal not in done)))
             for own, served in zip(followed.plans, state.served, strict=True)
         ]
-        dropped = set(state.skipped)
+        dropped, blockades = set(state.skipped), None
         while True:
             rest = fleet.resumed(
                 state.states,
@@ -119,8 +120,9 @@ class FleetReplanner:
                 time=state.time,
                 charges=state.charges,
             )
-            if not (stranded := stranded_goals(rest) - dropped):
-                return rest
+            blockades = blockades or Blockades(rest, self.environments)
+            if not (stranded := blockades.stranded_goals(rest) - dropped):
+                return blockades.applied_to(rest)
             dropped |= stranded
 
     def _clearance(self, fleet: Fleet, states: list[Floats]) -> float:
@@ -132,15 +134,6 @@ class FleetReplanner:
             if not (pairs := [(a, b) for a, b in pairs if too_close(*a, *b, clearance)[0]]):
                 return clearance
         return 0.0
-
-
-def stranded_goals(fleet: Fleet) -> set[int]:
-    """The open goals that no vehicle in service may serve."""
-    return {
-        goal
-        for goal in Tasks(fleet.goals).open
-        if all(fleet.vehicles[i].out_of_service for i in allowed_members(fleet, fleet.goals[goal]))
-    }
 
 
 def with_tighter_places(fleet: Fleet, environments: Sequence[Environment]) -> Fleet:

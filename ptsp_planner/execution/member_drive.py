@@ -18,7 +18,7 @@ from ptsp_planner.execution.path_follower import PathFollower
 from ptsp_planner.execution.reference import Reference
 from ptsp_planner.execution.report import Simulation
 from ptsp_planner.mission.fleet import Fleet, member_label, mission_of
-from ptsp_planner.mission.mission import Mission
+from ptsp_planner.mission.mission import Mission, final_goal_of
 
 # How long a vehicle may fail to follow before it gets a new plan: at all, and in contact [s].
 _MAX_BLOCKED, _MAX_BLOCKED_IN_CONTACT = 60.0, 1.0
@@ -60,6 +60,7 @@ class MemberDrive:
         self.waits_for: int | None = None
         self.failures = self._done_at_failure = self._first = 0
         self.is_out_of_service, self._is_silent = fleet.vehicles[index].out_of_service, False
+        self._is_cut_off = False
         self._finished_at: float | None = None
         self._steps: Iterator[object] | None = None
 
@@ -80,9 +81,13 @@ class MemberDrive:
     def states_ahead(self) -> Floats:
         return self.reference.states[int(self._authority.phase) :]
 
-    def assign(self, fleet: Fleet, order: Collection[int], awaits: Callable[[int], bool]) -> None:
-        """Give it the goals of an `order`. `awaits` is as in `JobLog`."""
-        self.drive.revise(_own_mission(fleet, self.index, {*self.drive.log.order, *order}))
+    def assign(self, fleet: Fleet, planned: Reference, awaits: Callable[[int], bool]) -> None:
+        """Give it the goals and the end that a reference has. `awaits` is as in `JobLog`."""
+        own = {*self.drive.log.order, *(goal for _, goal in planned.visits)}
+        mission = _own_mission(fleet, self.index, own)
+        self._is_cut_off = bool(final_goal_of(mission)) and not final_goal_of(planned.mission)
+        endless = {"end": None, "return_to_start": False} if self._is_cut_off else {}
+        self.drive.revise(mission.model_copy(update=endless))
         if isinstance(log := self.drive.log, JobLog):
             log.awaits, log.resumes_service = awaits, True
 
@@ -142,6 +147,8 @@ class MemberDrive:
         """Its `duration` ends where it has finished its last plan."""
         drive = self.drive
         broken = None if self._finished_at is None else next(drive.broken_rules(), None)
+        if self._is_cut_off and not self.is_out_of_service:
+            broken = "the way to its end was blocked"
         report = drive.report(broken)
         if self._finished_at is None:
             return report

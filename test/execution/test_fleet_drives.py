@@ -193,6 +193,19 @@ def test_a_load_on_a_robot_that_drops_out_is_reported():
     assert (report.fault, report.missed) == ("no vehicle could serve goal 1 (dock)", (1,))
 
 
+def test_what_a_robot_blocks_as_it_drops_out_is_given_up_and_the_rest_is_served():
+    goals = [own("beyond", (12, 0.6), "b"), own("bay", (7, 6), "b")]
+    planned = Planned(
+        corridor(goals=goals, starts=[(10, 0.6, 0), (1, 0.6, 0)], ends=[(7, 9), (13, 0.6)])
+    )
+    report = planned.drive(at(0, lambda e, _: e.changes.dropped_out.add(0)))[0]
+    assert (report.fault, report.vehicles[1].order) == (
+        "no vehicle could serve goal 0 (beyond)",
+        (1,),
+    )
+    assert report.vehicles[1].fault == "the way to its end was blocked"
+
+
 def test_a_robot_that_is_pushed_aside_has_the_fleet_replanned(round_trips):
     def push(_, robots):
         robots[0].truth = robots[0].truth._replace(y=robots[0].truth.y - 0.5)

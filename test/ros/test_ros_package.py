@@ -117,7 +117,7 @@ def test_the_launch_files_have_their_arguments_and_name_what_is_there(name, role
     installed = re.search(r"foreach\(role (.*)\)", (ROOT / "CMakeLists.txt").read_text())[1].split()
     assert set(roles) < set(installed)
     assert [program for program, _ in nodes_in(file, {})] == [f"{role}_node" for role in roles]
-    for path in re.findall(r"find-pkg-share ptsp_planner\)/([\w./]+)", file.read_text()):
+    for path in re.findall(r"find-pkg-share ptsp_planner\)/([\w./-]+)", file.read_text()):
         assert (ROOT / path).is_file()
 
 

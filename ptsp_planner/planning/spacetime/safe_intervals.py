@@ -13,10 +13,12 @@ import numpy as np
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.environment import swept_boxes as b
+from ptsp_planner.environment.collision import corner_distance
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.navmesh import NavMesh
 from ptsp_planner.environment.path_cost import CostDensity, undirected_cost
 from ptsp_planner.environment.reservations import MAX_INTERVALS, ReservationArrays, keep_safe_delays
+from ptsp_planner.environment.scales import VehicleScales
 from ptsp_planner.paths.dijkstra import Graph
 from ptsp_planner.vehicles.vehicle import X, Y
 
@@ -27,7 +29,10 @@ _FIRST, _LAST, _SOONEST, _PARENT, _LEFT = range(
     5
 )  # Of a safe interval. It `_LEFT` its parent then.
 _UNSEEN = -1
-_SPEED_USED, _WEIGHT = 0.93, 1.4
+# The factors on the vehicle's speed and on its lag. A path from cell to cell is a little too long.
+_BOLD, _CAUTIOUS = (1.1, 0.4), (0.95, 1.5)
+_MARGIN = 0.1  # Of a cautious disc, in vehicle sizes.
+_WEIGHT = 1.4  # On the heuristic.
 _MAX_POPS = 30_000
 
 
@@ -76,17 +81,28 @@ class _Intervals(NamedTuple):
     delays: Floats
 
 
-def disc_of(environment: Environment, navmesh: NavMesh) -> Disc:
-    scales = environment.scales
+def lag_of(scales: VehicleScales) -> float:
+    """About how many steps a vehicle loses to one without inertia when it sets out."""
     lag = 0.5 * (scales.response_time + scales.top_speed / scales.braking) + scales.braking_lag
+    return lag / scales.dt
+
+
+def disc_of(environment: Environment, navmesh: NavMesh, is_cautious: bool) -> Disc:
+    """A bold disc is as wide as the vehicle. A cautious one covers it while it turns."""
+    scales, half_clearance = environment.scales, environment.clearance / 2
+    radius = scales.half_width - half_clearance
+    if is_cautious:
+        turning = corner_distance(environment.vehicle_arrays.bodies[0]) + half_clearance
+        radius = max(radius, turning) + _MARGIN * scales.size
+    speed, lag = _CAUTIOUS if is_cautious else _BOLD
     return Disc(
         graph=navmesh.in_reverse.graph,
         centres=navmesh.centres,
         wrong_way=float(navmesh.density.wrong_way),
         pace=environment.cost_model.pace_density,
-        radius=scales.half_width - environment.clearance / 2,
-        stride=_SPEED_USED * scales.top_speed * scales.dt,
-        lag=float(math.ceil(lag / scales.dt)),
+        radius=radius,
+        stride=speed * scales.top_speed * scales.dt,
+        lag=float(math.ceil(lag * lag_of(scales))),
     )
 
 

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats
-from ptsp_planner.environment.collision import corner_distance
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.reservations import ReservationArrays
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
@@ -16,13 +15,13 @@ from ptsp_planner.planning.spacetime.safe_intervals import (
     DEPARTURE,
     TimedLeg,
     disc_of,
+    lag_of,
     timed_path,
 )
 from ptsp_planner.planning.spacetime.stops import Stops
 
-_VIA_RADIUS, _MARGIN = 1.0, 0.1  # In vehicle sizes.
-_CAUTIOUS_LAG = 2
-_LONG_WAIT = 1.5  # A wait gets a stop from this multiple of the disc's lag on.
+_VIA_RADIUS = 1.0  # In vehicle sizes.
+_LONG_WAIT = 1.5  # A wait gets a stop from this multiple of the vehicle's lag on.
 _TURNING_BACK = 2.2  # So does a corner of this angle [rad].
 
 
@@ -37,13 +36,11 @@ class TimedPathPlanner:
         self, environment: Environment, cost_to_go: CostToGo, start: Floats, is_cautious: bool
     ) -> None:
         self._scales, self._cost_to_go = environment.scales, cost_to_go
-        self._disc, self._start = disc_of(environment, cost_to_go.navmesh), complex(*start[:2])
-        if is_cautious:
-            turning = (
-                corner_distance(environment.vehicle_arrays.bodies[0]) + environment.clearance / 2
-            )
-            radius = max(self._disc.radius, turning) + _MARGIN * self._scales.size
-            self._disc = self._disc._replace(radius=radius, lag=_CAUTIOUS_LAG * self._disc.lag)
+        self._disc, self._start = (
+            disc_of(environment, cost_to_go.navmesh, is_cautious),
+            complex(*start[:2]),
+        )
+        self._lag = lag_of(self._scales)
 
     def legs(self, stops: Stops, reserved: ReservationArrays) -> list[Floats] | None:
         """The timed path to each stop, or None if the disc does not get to one.
@@ -62,7 +59,7 @@ class TimedPathPlanner:
             legs.append(
                 path if len(path) > 1 else np.array([[here.real, here.imag, step, step], *path])
             )
-            here, cell, step = aim, leg.last, path[-1, DEPARTURE] + row[s.STANDS] * self._disc.lag
+            here, cell, step = aim, leg.last, path[-1, DEPARTURE] + row[s.STANDS] * self._lag
         if stops.table[:, s.ENDS].any():
             return legs
         leg = TimedLeg(here, cell, step, here, ANYWHERE, 0.0, math.inf)
@@ -92,12 +89,12 @@ class TimedPathPlanner:
     def _cuts(self, path: Floats) -> list[int]:
         points = path[:, :2] @ (1, 1j)
         turns = np.abs(np.angle((points[2:] - points[1:-1]) * (points[1:-1] - points[:-2]).conj()))
-        waits = path[:-1, DEPARTURE] - path[:-1, ARRIVAL] > _LONG_WAIT * self._disc.lag
+        waits = path[:-1, DEPARTURE] - path[:-1, ARRIVAL] > _LONG_WAIT * self._lag
         return np.flatnonzero(waits | np.append(False, turns > _TURNING_BACK)).tolist()
 
     def _via(self, point: Floats) -> Floats:
         row = np.zeros(s.COLUMNS)
         row[[s.TARGET, s.AIM_X, s.AIM_Y]] = s.VIA, *point[:2]
         row[s.TOLERANCE], row[s.CLOSES] = _VIA_RADIUS * self._scales.size, math.inf
-        row[s.OPENS] = math.floor(max(point[DEPARTURE] - self._disc.lag, 0))
+        row[s.OPENS] = math.floor(max(point[DEPARTURE] - self._lag, 0))
         return row

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import PathLike
 from ptsp_planner.core.io.files import write_atomically
+from ptsp_planner.core.limits import MAX_WAITING_STEPS
 from ptsp_planner.mission.schedule import ScheduledStop
 
 FINISHED = ("solved", "partial")  # The statuses of a plan that is more than an attempt.
@@ -135,3 +137,12 @@ def plans_of(plan: Plan | FleetPlan) -> Sequence[Plan]:
 def path_length(states: Floats) -> float:
     """The sum of the distances between successive positions [m]."""
     return float(np.hypot(*np.diff(states[:, :2], axis=0).T).sum())
+
+
+def require_short_waits(steps: float, dt: float) -> None:
+    """Refuse a job that stands for more steps of `dt` [s] than a plan can hold."""
+    if steps > MAX_WAITING_STEPS:
+        raise InputError(
+            f"the job stands for {dt * steps:.6g} s, but a plan holds "
+            f"{dt * MAX_WAITING_STEPS:g} s of that at most; times count in seconds from start.time"
+        )

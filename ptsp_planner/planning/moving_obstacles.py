@@ -5,6 +5,7 @@ in space and time.
 """
 
 import dataclasses
+import math
 from collections.abc import Generator
 from contextlib import closing
 from random import Random
@@ -24,8 +25,9 @@ from ptsp_planner.planning.guide.objective import score_of
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.targets import JobStop
 from ptsp_planner.planning.single import SingleVehiclePlanner
+from ptsp_planner.planning.spacetime.detours import DetourOptimiser
 from ptsp_planner.planning.spacetime.giving_way import GivingWay
-from ptsp_planner.planning.spacetime.nominal import nominal_of
+from ptsp_planner.planning.spacetime.nominal import Nominal, nominal_of, with_stops
 from ptsp_planner.planning.spacetime.stops import stops_of
 from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
 from ptsp_planner.validation.tasks import with_schedule
@@ -33,7 +35,6 @@ from ptsp_planner.validation.tasks import with_schedule
 _SLICE = 100  # The iterations of the still planner between two searches in space and time.
 _IDLE_SEARCHES = 8  # It has converged after so many without gain, once the still planner has.
 _MORE_EFFORT, _MOST_EFFORT = 1.5, 200.0  # While there is no plan.
-_CAUTIONS = (1.04, 1.5)  # The range of the factor on the energy that the vehicle charges for.
 
 
 class MovingObstaclePlanner:
@@ -118,28 +119,40 @@ class MovingObstaclePlanner:
 
     def _give_way(self, still: Trajectory) -> Generator[None, None, None]:
         """Search along a trajectory of the still planner, and keep any better plan."""
-        problem, dt, self._idle = self._problem, self._problem.scales.dt, self._idle + 1
+        problem, plan, self._idle = self._problem, self._still.plan(), self._idle + 1
         if still.steps == 0:
-            self._consider(self._still.plan())
+            self._consider(plan)
             return
-        made = [(stop, k) for stop, k in self._still.stops_made() if stop.target >= 0]
-        if (final := problem.active.final) is not None:
-            made.append((JobStop(None, None, final, final), still.steps))
-        route, pairs = [stop for stop, _ in made], [(stop.target, k) for stop, k in made]
-        nominal = nominal_of(
-            self._environment, Trajectory.of(still.states, still.inputs[:, :-1], dt, pairs)
+        (route, nominal), search, is_careful = (
+            self._nominal(still),
+            self._giving_way,
+            bool(self.best),
         )
         places = problem.goals.arrays, np.array(problem.active.targets)
         stops = stops_of(
-            self._mission, route, *places, nominal.legs(), dt, self._rng.uniform(*_CAUTIONS)
+            self._mission, route, *places, nominal.legs(), plan.dt, self._rng, is_careful
         )
-        plan, search = self._still.plan(), self._giving_way
-        steps = search.motions(
-            stops, self._reserved, nominal, self._effort, is_careful=bool(self.best)
-        )
-        for trajectory in (yield from counted(self, search, steps)):
+        steps = search.motions(stops, self._reserved, nominal, self._effort, is_careful=is_careful)
+        found = yield from counted(self, search, steps)
+        if found and is_careful:
+            optimiser = DetourOptimiser(
+                self._environment, problem.objective, self._rng, self._budget
+            )
+            goals = [problem.active.goals[stop.target] for stop in route]
+            if smooth := optimiser.optimised(found[-1], goals, nominal):
+                waiting = search.waiting(stops, self._reserved, smooth, 1.0, math.inf)
+                found += filter(None, [(yield from counted(self, search, waiting))])
+            self.iterations += optimiser.iterations
+        for trajectory in found:
             self._consider(self._moved(plan, route, trajectory))
         self._effort = 1.0 if self.best else min(_MORE_EFFORT * self._effort, _MOST_EFFORT)
+
+    def _nominal(self, still: Trajectory) -> tuple[list[JobStop], Nominal]:
+        """The stops of the still planner's trajectory, and that as a nominal motion."""
+        made = [(stop, visit) for stop, visit in self._still.stops_made() if stop.target >= 0]
+        if (final := self._problem.active.final) is not None:
+            made.append((JobStop(None, None, final, final), still.steps))
+        return [stop for stop, _ in made], nominal_of(self._environment, with_stops(still, made))
 
     def _moved(self, plan: Plan, route: list[JobStop], trajectory: Trajectory) -> Plan:
         """A plan, with another trajectory through the same stops."""

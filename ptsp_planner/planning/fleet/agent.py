@@ -25,9 +25,8 @@ from ptsp_planner.planning.single import SingleVehiclePlanner
 from ptsp_planner.planning.spacetime import stops as s
 from ptsp_planner.planning.spacetime.detours import DetourOptimiser
 from ptsp_planner.planning.spacetime.giving_way import GivingWay
-from ptsp_planner.planning.spacetime.nominal import Nominal, nominal_of
+from ptsp_planner.planning.spacetime.nominal import Nominal, nominal_of, with_stops
 
-_CAUTIONS = (1.04, 1.5)  # The range of the factor on the energy that a vehicle charges for.
 _SLICE = 120  # The iterations for which the nominal planner runs at a time, once it has improved.
 _LITTLE = 0.01  # Its motion has settled once a slice gains less than this share,
 _IDLE_SLICES = 5  # or after so many slices that do not improve on its first trajectory.
@@ -205,15 +204,11 @@ class AgentPlanner:
             self._gains_little = self._idle_slices >= _IDLE_SLICES
         if planner.best is None or planner.best is self._taken:
             return False
-        self._taken, made = planner.best, planner.stops_made()
-        route = [self._allocated[stop.goal] for stop, _ in made if stop.goal is not None]
-        visits = [visit for stop, visit in made if stop.goal is not None]
-        for end in (stop for stop in self._allocated if stop.is_end):
-            route, visits = [*route, end], [*visits, planner.best.steps]
-        pairs = [(stop.target, visit) for stop, visit in zip(route, visits, strict=True)]
-        controls, dt = planner.best.inputs[:, :-1], self._environment.scales.dt
-        trajectory = Trajectory.of(planner.best.states, controls, dt, pairs)
-        self.route, self._nominal = tuple(route), nominal_of(self._environment, trajectory)
+        self._taken, stops = planner.best, self._allocated
+        made = [(stops[stop.goal], k) for stop, k in planner.stops_made() if stop.goal is not None]
+        made += [(stop, planner.best.steps) for stop in stops if stop.is_end]
+        self.route = tuple(stop for stop, _ in made)
+        self._nominal = nominal_of(self._environment, with_stops(planner.best, made))
         self._legs = self._nominal.legs()
         return True
 
@@ -264,10 +259,9 @@ class AgentPlanner:
         return self._places.estimates.along(targets)
 
     def _stops(self, reserved: ReservationArrays, limits: SearchLimits) -> s.Stops:
-        places, low, high = self._places, *_CAUTIONS
-        caution = low + (high - low) * self._rng.random() ** (3 if limits.is_careful else 0.5)
+        places = self._places
         given = places.problem.goals.arrays, places.aims, self._legs, self._environment.scales.dt
-        stops = s.stops_of(self._mission, self.route, *given, caution)
+        stops = s.stops_of(self._mission, self.route, *given, self._rng, limits.is_careful)
         for row, stop in zip(stops.table, self.route, strict=False):
             if stop.goal is not None and stop.goal in limits.windows:
                 opens, closes = limits.windows[stop.goal]

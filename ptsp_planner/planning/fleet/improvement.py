@@ -12,6 +12,7 @@ from ptsp_planner.planning.fleet.agent import AgentPlanner, SearchLimits, TimedM
 from ptsp_planner.planning.fleet.coordination import Coordinator
 
 _NO_DELAY = 2.5  # Steps.
+_LARGE_GAIN = 0.02  # Of the makespan. Smaller gains do not keep the search from converging.
 _LARGEST_GROUP = 4
 _IDLE_ROUNDS, _IDLE_ROUNDS_EACH = 10, 3  # It has converged after so many, and more for each delay.
 _LAST_SHARE = 0.4  # The chance that a round is for the vehicle that finishes last.
@@ -140,7 +141,8 @@ class FleetImprovement:
             gain = before[0] - after[0] + _MEAN_WEIGHT * (before[1] - after[1]) / len(self.motions)
             if after < before and gain > 0:
                 self.motions = dict(coordinator.motions)
-                self._idle = 0 if sum(before) - sum(after) > _NO_DELAY else self._idle
+                is_large = sum(before) - sum(after) > max(_NO_DELAY, _LARGE_GAIN * before[0])
+                self._idle = 0 if is_large else self._idle
         coordinator.restore(self.motions)
 
     def _plan(self, group: list[int], bound: float) -> Generator[None, None, bool]:

@@ -11,11 +11,10 @@ import numpy as np
 
 from ptsp_planner.control.input_map import control_towards
 from ptsp_planner.core.arrays import Bools, Floats, Ints
-from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.limits import MAX_WAITING_STEPS
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.validity import first_violation, has_its_approaches
 from ptsp_planner.environment.vehicle_arrays import HIGH, LOW
+from ptsp_planner.mission.plan import require_short_waits
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.jobs.sequencing import JobSequencer, Route
@@ -116,11 +115,7 @@ def _wait_at_earlier_stops(table: Floats, stands: list[bool], times: Floats) -> 
 def with_waits(whole: Trajectory, timetable: Timetable, dt: float) -> Trajectory:
     """The trajectory with its waits. Its targets are now the places of the stops in their route."""
     visits, before, after = timetable[:3]
-    if timetable.steps > MAX_WAITING_STEPS:
-        raise InputError(
-            f"the job stands for {dt * timetable.steps:.6g} s, but a plan holds "
-            f"{dt * MAX_WAITING_STEPS:g} s of that at most; times count in seconds from start.time"
-        )
+    require_short_waits(timetable.steps, dt)
     repeats = np.ones(whole.steps + 1, int)
     np.add.at(repeats, visits, before + after)
     states = np.repeat(whole.states, repeats, axis=0)

@@ -137,7 +137,9 @@ def _evaluate(search: SearchArrays, settings: SearchSettings, progress: Floats, 
     left = to_go - _crossing(search) * values[n.STOPS]
     if left < progress[NEAREST] - 1:
         progress[IDLE], progress[NEAREST], progress[FURTHEST] = 0, left, node
-    values[n.ESTIMATE] = max(soonest + to_go, stop[s.EARLIEST]) + _HASTE * soonest
+    values[n.ESTIMATE] = max(soonest + to_go, stop[s.EARLIEST]) + _HASTE * (
+        soonest - stop[s.SETS_OUT]
+    )
     if values[n.FREE_UNTIL] < stop[s.OPENS] - leg and leg < _crossing(search):
         values[n.ESTIMATE] += _crossing(search)  # It cannot wait here until the stop opens.
     values[n.ESTIMATE] += (settings.weight - 1) * to_go

@@ -1,5 +1,6 @@
 """The nominal motion: what a vehicle would do were it alone. The search tracks it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ptsp_planner.core.arrays import Bools, Floats, Ints
 from ptsp_planner.core.geometry import distances_along
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.trajectory import Trajectory
+from ptsp_planner.planning.guide.targets import JobStop
 
 
 class Nominal(NamedTuple):
@@ -35,6 +37,12 @@ def nominal_of(environment: Environment, trajectory: Trajectory) -> Nominal:
     ends = np.append(np.flatnonzero(halts), brisk.steps)
     following = np.searchsorted(ends, np.arange(brisk.steps + 1), "right").clip(max=len(ends) - 1)
     return Nominal(scaled_reference(environment, brisk), ends[following], brisk.visits)
+
+
+def with_stops(trajectory: Trajectory, made: Sequence[tuple[JobStop, int]]) -> Trajectory:
+    """A trajectory whose visits are those of some stops, each given with the index of its state."""
+    targets, visits = np.array([(stop.target, k) for stop, k in made], np.int64).reshape(-1, 2).T
+    return Trajectory(trajectory.states, trajectory.inputs, targets, visits)
 
 
 def without_waits(environment: Environment, trajectory: Trajectory) -> tuple[Trajectory, Bools]:

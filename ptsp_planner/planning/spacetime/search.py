@@ -55,18 +55,13 @@ class SpaceTimeSearch:
         nominal: Nominal | None,
         settings: SearchSettings,
     ) -> None:
-        model, dt, table = environment.model, environment.scales.dt, stops.table.copy()
-        self._functions, self._settings = (model.rates, model.steer, model.place), settings
-        self._dt, controls = dt, len(model.control_limits)
-        guide = nominal or nominal_of(
-            environment, Trajectory.of(start[None], np.zeros((0, controls)), dt)
+        model, self._dt, self._settings = environment.model, environment.scales.dt, settings
+        self._functions, controls = (
+            (model.rates, model.steer, model.place),
+            len(model.control_limits),
         )
-        table[:, s.VISIT] = len(guide.reference.controls)
-        table[: len(guide.visits), s.VISIT] = guide.visits
-        table[:, s.EARLIEST] = np.maximum(
-            table[:, s.EARLIEST], table[:, s.OPENS] + table[:, s.TO_GO]
-        )
-        table[:, s.EARLIEST] = np.maximum.accumulate(table[::-1, s.EARLIEST])[::-1]
+        standing = Trajectory.of(start[None], np.zeros((0, controls)), self._dt)
+        guide = nominal or nominal_of(environment, standing)
         self._tree = tree = n.new_tree(_MAX_NODES, len(start), controls)
         tree.values[0], tree.states[0], tree.used[0] = 0.0, start, 1
         tree.controls[0] = environment.control_before(start, None)
@@ -77,7 +72,7 @@ class SpaceTimeSearch:
             new_simulator(environment, guide.halts),
             heuristic,
             guide.reference,
-            stops._replace(table=table),
+            _completed(stops, guide),
             new_safety_check(environment, reserved, MAX_STEPS),
             tree,
         )
@@ -114,6 +109,17 @@ class SpaceTimeSearch:
         states, controls, visits = _replay(*self._functions, self._arrays, node)
         visits = visits[self._arrays.stops.table[:-1, s.TARGET] != s.VIA]
         return Trajectory.of(states, controls, self._dt, list(enumerate(visits.tolist())))
+
+
+def _completed(stops: Stops, nominal: Nominal) -> Stops:
+    """The stops with their visits on a nominal, and with what their windows mean for each other."""
+    table = stops.table.copy()
+    table[:, s.VISIT] = len(nominal.reference.controls)
+    table[: len(nominal.visits), s.VISIT] = nominal.visits
+    earliest = np.maximum(table[:, s.EARLIEST], table[:, s.OPENS] + table[:, s.TO_GO])
+    table[:, s.EARLIEST] = np.maximum.accumulate(earliest[::-1])[::-1]
+    table[1:, s.SETS_OUT] = np.maximum.accumulate(table[:-1, s.OPENS] + table[:-1, s.DWELL])
+    return stops._replace(table=table)
 
 
 @kernel

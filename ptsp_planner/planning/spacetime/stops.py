@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.limits import MAX_WAITING_STEPS
 from ptsp_planner.environment.goal_regions import GoalArrays
 from ptsp_planner.mission.goal import window_of
 from ptsp_planner.mission.mission import Mission
+from ptsp_planner.mission.plan import require_short_waits
 from ptsp_planner.planning.guide.targets import JobStop
 from ptsp_planner.validation.schedule import dwell_steps
 
@@ -22,9 +25,11 @@ TARGET, AIM_X, AIM_Y, TOLERANCE, OPENS, CLOSES, DWELL, STANDS, ENDS = range(9)
 RATE, LEVEL, TO_GO, EARLIEST, VISIT = range(9, 14)
 # If the way to it is given, that leads along the points from `FIRST_POINT` to `LAST_POINT`.
 FIRST_POINT, LAST_POINT = range(14, 16)
-COLUMNS = 16
+SETS_OUT = 16  # The windows before it keep the vehicle from setting out for it any sooner.
+COLUMNS = 17
 VIA = -1  # The target of a stop that is only on the way: a disc of radius `TOLERANCE`.
 
+_CAUTIONS = (1.04, 1.5)  # The range of the factor on the energy that a vehicle charges for.
 _LEAVES_EARLY = 1.3  # A vehicle leaves a charger for a window as if the leg took so much longer.
 
 
@@ -59,14 +64,15 @@ def stops_of(
     aims: Floats,
     legs: Floats,
     dt: float,
-    caution: float,
+    rng: Random,
+    is_careful: bool,
 ) -> Stops:
     """The stops of a vehicle that follows a route, in steps of `dt` [s].
 
     Args:
         goals, aims: The place and the `Target` for each number of a target.
         legs: For each stop, about how long [s] and how far [m] the leg to it is.
-        caution: A factor on the energy that a vehicle charges for.
+        rng, is_careful: Choose how much spare energy it charges. If careful, that is little.
     """
     table, began, battery = (
         np.zeros((len(route) + 1, COLUMNS)),
@@ -93,7 +99,9 @@ def stops_of(
         row[TO_GO] = row[DWELL] + times[stop + 1] + later[TO_GO]
         if row[RATE] and route[stop].goal is None:
             row[OPENS] = max(math.floor(later[OPENS] - _LEAVES_EARLY * times[stop + 1]), 0)
-    deadline = np.floor(((mission.max_duration or math.inf) - began) / dt + 1e-9)
+    require_short_waits(table[:, OPENS].max() + table[:, DWELL].sum(), dt)
+    longest = 2 * (MAX_WAITING_STEPS + times.sum())
+    deadline = np.floor(min(((mission.max_duration or math.inf) - began) / dt + 1e-9, longest))
     stops = Stops(table, goals, 0.0, float(deadline), math.inf, math.inf, 0.0, 0.0)
     if battery is None:
         return stops
@@ -103,6 +111,8 @@ def stops_of(
         per_metre=battery.per_metre,
         per_step=battery.per_second * dt,
     )
+    low, high = _CAUTIONS
+    caution = low + (high - low) * rng.random() ** (3 if is_careful else 0.5)
     _set_levels(stops, times, np.append(legs[:, 1], 0.0), caution)
     return stops
 

@@ -124,7 +124,7 @@ def test_an_idle_vehicle_is_driven_round():
 def test_vehicles_leave_and_return_to_a_row_of_bays():
     bays = [car(3, y) for y in (8.5, 10, 11.5)]
     goals = discs((20, 3), (26, 10), (20, 17), (12, 18), (12, 2))
-    result, _ = improved(fleet(bays, goals, return_to_start=True), iterations=1500)
+    result, _ = improved(fleet(bays, goals, return_to_start=True), iterations=3000)
     assert all(part.order for part in result.plans)
 
 

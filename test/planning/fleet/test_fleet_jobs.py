@@ -98,6 +98,8 @@ def test_what_no_vehicle_can_do_is_named():
         plan(fleet([ANT, BEE | {"end": {"at": (40, 4)}}], []))
     with pytest.raises(UnfinishedError, match="keeps all windows"):
         plan(fleet([ANT, BEE], [{"at": (28, 4), "window": (0, 5)}]), iterations=500)
+    with pytest.raises(InputError, match="but a plan holds 100000 s of that at most"):
+        plan(fleet([ANT, BEE], [{"at": (28, 4), "window": (1e8, None)}]))
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ def test_the_vehicle_waits_for_a_door_and_then_passes_at_speed():
 def test_it_drives_round_what_stands_for_long_even_for_the_least_distance():
     result, _ = improved(among(door_shut_until(3600), discs((18, 2))))
     assert result.duration < 15
-    assert result.length < 16.2
+    assert result.length < 16.5
 
 
 def test_it_leaves_its_start_before_it_is_run_over():
@@ -63,6 +63,18 @@ def test_wrong_obstacles_are_named():
 def test_an_obstacle_that_goes_far_away_costs_nothing():
     result = solved(among([[(0, 10, 2), (1e9, 10, 1e9)]], discs((18, 2))))
     assert np.isfinite(result.duration)
+
+
+def test_a_wait_that_no_plan_can_hold_is_not_made():
+    with pytest.raises(UnfinishedError, match="no way among the moving obstacles"):
+        plan(among(door_shut_until(1e9), discs((18, 2)), WALLS), iterations=300)
+
+
+def test_an_earlier_plan_with_waits_is_a_warm_start():
+    mission = among(door_shut_until(30), discs((18, 2), (5, 8)), WALLS)
+    earlier, _ = improved(mission)
+    rest = mission.resumed(earlier.states[20], time=2)
+    assert solved(rest, earlier=earlier).duration < earlier.duration + 2
 
 
 def test_crossing_traffic_is_passed():

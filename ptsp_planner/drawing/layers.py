@@ -157,9 +157,8 @@ def draw_waits(axes: Axes, marks: list[WaitMark]) -> None:
         axes.plot(*mark.at, "o", ms=8, mfc="white", mec=colour, mew=2, zorder=4.5, gid="wait")
         if len(marks) <= _MAX_WAIT_LABELS and mark.end - mark.start >= _SHORTEST_LABELLED:
             box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": colour, "lw": 0.6}
-            label(
-                axes, mark.label, *mark.at, (0, 10), ha="center", color=colour, zorder=6, bbox=box
-            )
+            below = 0, -16  # The names of places are above them.
+            label(axes, mark.label, *mark.at, below, ha="center", color=colour, zorder=6, bbox=box)
 
 
 def draw_vehicle(axes: Axes, model: CompiledVehicle, states: Floats) -> None:

@@ -13,6 +13,7 @@ from ptsp_planner.core.counting import counted
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.reservations import ReservationArrays, boxes_of, free_from
 from ptsp_planner.environment.swept_boxes import FIRST, LAST
+from ptsp_planner.mission.errors import UnreachableError
 from ptsp_planner.mission.goal import place_of
 from ptsp_planner.mission.mission import is_job
 from ptsp_planner.mission.trajectory import Trajectory
@@ -29,7 +30,7 @@ from ptsp_planner.planning.spacetime.nominal import Nominal, nominal_of, with_st
 
 _SLICE = 120  # The iterations for which the nominal planner runs at a time, once it has improved.
 _LITTLE = 0.01  # Its motion has settled once a slice gains less than this share,
-_IDLE_SLICES = 5  # or after so many slices that do not improve on its first trajectory.
+_IDLE_SLICES = 5  # or after so many slices that find no improved trajectory.
 
 
 class TimedMotion(NamedTuple):
@@ -106,7 +107,7 @@ class AgentPlanner:
         self._planner: SingleVehiclePlanner | None = None
         self._steps: Generator[None, None, None] | None = None
         self._taken: Trajectory | None = None
-        self._gains_little, self._idle_slices = False, 0
+        self._gains_little, self._idle_slices, self._is_ruled_out = False, 0, False
         self._legs = self._estimated_legs()
         guide = self._places.cost_to_go, self._places.problem.objective.reverse_time
         self.giving_way = GivingWay(self._environment, *guide, problem.starts[member], self._rng)
@@ -115,7 +116,9 @@ class AgentPlanner:
     def has_converged(self) -> bool:
         """Whether its nominal motion is as good as it gets."""
         stays = self.alone is not None and self.alone.trajectory.steps == 0
-        return stays or (self._planner is not None and self._planner.converged)
+        return (
+            stays or self._is_ruled_out or (self._planner is not None and self._planner.converged)
+        )
 
     @property
     def is_optimised(self) -> bool:
@@ -193,13 +196,17 @@ class AgentPlanner:
 
         It gives up if there is none after about `patience` iterations for each stop.
         """
-        planner = self._planner = self._planner or self._new_planner()
+        try:
+            planner = self._planner = self._planner or self._new_planner()
+        except UnreachableError:  # As where lanes admit each goal, but not all in one route.
+            self._is_ruled_out = True
+            return False
         self._steps = self._steps or planner.steps()
         before, began = planner.best if planner.improved else None, planner.iterations
         yield from counted(self, planner, self._run(planner, self._steps, patience))
         if before and planner.best:
             self._gains_little = planner.best.steps > (1 - _LITTLE) * before.steps
-        elif planner.best and planner.iterations - began >= _SLICE:
+        elif planner.iterations - began >= _SLICE:
             self._idle_slices += 1
             self._gains_little = self._idle_slices >= _IDLE_SLICES
         if planner.best is None or planner.best is self._taken:
@@ -249,8 +256,7 @@ class AgentPlanner:
         keeps_order = is_job(fleet) and len(goals) > 0
         start = self._mission.start.model_copy(update={"load": None})
         changes = plain | {"goals": tuple(goals), "keep_order": keeps_order, "start": start}
-        with self._fleet_problem.naming(self._member):
-            problem = PlanningProblem(self._mission.model_copy(update=changes), self._environment)
+        problem = PlanningProblem(self._mission.model_copy(update=changes), self._environment)
         return (JobPlanner if keeps_order else SingleVehiclePlanner)(problem, *self._options)
 
     def _estimated_legs(self) -> Floats:

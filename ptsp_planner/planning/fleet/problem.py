@@ -92,7 +92,7 @@ class FleetProblem:
         return round(_CLEARING * (scales.response_time + scales.size / scales.top_speed) / self.dt)
 
     @contextmanager
-    def naming(self, member: int) -> Iterator[None]:
+    def _naming(self, member: int) -> Iterator[None]:
         """Make an `UnreachableError` say which vehicle it is about."""
         try:
             yield
@@ -103,7 +103,7 @@ class FleetProblem:
         """Equal vehicles in one component share their places. Lanes make each start differ."""
         groups: dict[tuple[object, ...], list[int]] = {}
         for member, environment in enumerate(self.environments):
-            with self.naming(member):
+            with self._naming(member):
                 require_lawful_start(self.missions[member], environment, self.starts[member])
                 reachability = Reachability(environment, self.missions[member].start)
             self._starts_too_near |= reachability.starts_too_near
@@ -113,10 +113,10 @@ class FleetProblem:
                 groups.setdefault(key, []).append(member)
         shared: dict[int, SharedPlaces] = {}
         for members in groups.values():
-            with self.naming(members[0]):
+            with self._naming(members[0]):
                 places = SharedPlaces(self.fleet, members, self.environments[members[0]])
             for member in members:
-                with self.naming(member):
+                with self._naming(member):
                     places.add_member(member, self.missions[member])
             shared |= dict.fromkeys(members if places.can_drive else (), places)
         return dict(sorted(shared.items()))

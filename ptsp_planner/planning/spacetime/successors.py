@@ -31,7 +31,9 @@ from ptsp_planner.planning.spacetime import stops as s
 from ptsp_planner.planning.spacetime.heuristic import Heuristic
 from ptsp_planner.planning.spacetime.moves import Move, Simulator
 from ptsp_planner.planning.spacetime.nodes import TimedTree
+from ptsp_planner.planning.spacetime.pursuit import pursue
 from ptsp_planner.planning.spacetime.stops import Stops
+from ptsp_planner.planning.spacetime.tracking import track
 from ptsp_planner.vehicles.rest import REST_SPEED, at_rest, speeds_in
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
 
@@ -120,12 +122,12 @@ def roll_out(
         steps, is_whole = moves.brake(rates, steer, place, simulator, 0)
     elif move.kind == moves.PURSUE:
         heuristic = search.heuristic
-        steps, is_whole = moves.pursue(rates, steer, place, simulator, heuristic, stops, stop, move)
+        steps, is_whole = pursue(rates, steer, place, simulator, heuristic, stops, stop, move)
     elif move.kind in (moves.STEER, moves.SPIN):
         steps, is_whole = moves.steer_towards(rates, steer, place, simulator, move)
     else:
         simulator.phases[0, 0], simulator.phases[0, 1] = phase_of(search, node)
-        steps, is_whole = moves.track(rates, steer, place, simulator, search.reference, move)
+        steps, is_whole = track(rates, steer, place, simulator, search.reference, move)
     lined_up = values[n.LINED_UP]
     if values[n.STOPS] < len(stops.table) - 1:
         may_touch = not stop[s.STANDS] and not is_at_stop(rates, search, stop, 0, lined_up)

@@ -36,7 +36,7 @@ RUNS = {
     "fleets/public/swap4-unicycle2": (150, 2),
     "fleets/public/window4-unicycle2": (150, 1),
     "fleets/public/room-10": (30, 1),
-    "fleets/public/warehouse-05": (90, 1),
+    "fleets/public/swap4-trailer": (90, 1),
 }
 LONGEST_HOLD = 30.0  # [s]
 # A plan with no clearance grazes walls and vehicles, so these missions get at least this one [m].

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from concurrent.futures import wait
 from dataclasses import replace
 
 import numpy as np
@@ -145,12 +146,17 @@ def test_a_held_vehicle_charges_as_much_as_it_needs():
 @pytest.mark.parametrize("planning_time", [0.0, 1.0])
 def test_a_new_job_is_planned_on_the_move(round_trips, planning_time):
     change = GoalChange(add=(Goal(at=(10, 9), radius=0.4, dwell=1),))
-    meddle = at(3, lambda executor, _: executor.changes.request(change))
+    request = at(3, lambda executor, _: executor.changes.request(change))
+
+    def meddle(*both):
+        request(*both)
+        wait(request.results, timeout=0.05)  # The robots keep to real time during the search.
+
     report, _, robots = round_trips.drive(meddle, planning_time=planning_time)
-    assert meddle.results[0].result(0) == range(3, 4)
+    assert request.results[0].result(0) == range(3, 4)
     assert (report.fault, report.goals_reached, report.replans) == (None, 4, 1)
     assert least_gap(robots) > 0.1
-    if not planning_time:  # Otherwise the simulated robots may outrun the search.
+    if not planning_time:  # Otherwise they brake if the search is slow.
         assert min(own.states[40:130, 3].min() for own in report.vehicles) > 0.8
 
 

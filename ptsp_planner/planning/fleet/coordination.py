@@ -20,7 +20,7 @@ _MORE_EFFORT, _MOST_EFFORT = (
     1.25,
     20.0,
 )  # The factor after each failure of a vehicle, and its limit.
-_LONGER_HOLD, _HELD_EFFORT = 1.5, 0.2
+_LONGER_HOLD = 1.5
 _SUSPECTS_TRIED = 6
 _AFTER_ALL = 1e12  # A step by which every vehicle has ended.
 
@@ -64,6 +64,16 @@ class Coordinator:
         others = [*sorted(meetings, key=meetings.__getitem__), *self._partners(member)]
         return [other for other in dict.fromkeys(others) if other in self._agents]
 
+    def met_if_later(self, member: int, hold: float) -> list[int]:
+        """Whom a vehicle would meet if all drove as alone, but the others `hold` steps later."""
+        later = self._problem.reservations()
+        for other in self._agents:
+            boxes = self._alone(other).boxes.copy()
+            boxes[:, [FIRST, LAST]] += hold
+            later.reserve(other, boxes)
+        meetings = later.first_conflicts(member, self._alone(member).boxes)
+        return sorted(meetings, key=meetings.__getitem__)
+
     def plan(
         self,
         order: Sequence[int],
@@ -75,8 +85,6 @@ class Coordinator:
         """Plan anew for some vehicles, by priority. Returns whether all then have a motion.
 
         Args:
-            limits: Its `release` is for each vehicle that then gives way to nobody. That lets
-                the others get to a place where they can make way for it.
             conflicts: How often a vehicle may fail, and take priority over others.
             spares_starts: Whether each keeps clear of the starts of the later ones for a while.
             first_holds: The steps for which some vehicles are held back at first.
@@ -87,8 +95,7 @@ class Coordinator:
         while queue:
             member = queue.popleft()
             own = limits._replace(release=holds.get(member, 0.0))
-            motion = (yield from self._search_held(member, limits)) if limits.release else None
-            motion = motion or (yield from self._search(member, own, ()))
+            motion = yield from self._search(member, own, ())
             if motion is None:
                 self.stuck, conflicts = member, conflicts - 1
                 if conflicts < 0:
@@ -119,21 +126,11 @@ class Coordinator:
         )
         return (yield from counted(self, agent, agent.search(reserved, limits)))
 
-    def _search_held(
-        self, member: int, limits: SearchLimits
-    ) -> Generator[None, None, TimedMotion | None]:
-        """A motion that is late by little more than its release."""
-        bound = self._alone(member).cost + limits.release + self._problem.clearing_steps(member)
-        limits = limits._replace(
-            bound=min(bound, limits.bound), is_careful=True, effort=_HELD_EFFORT
-        )
-        return (yield from self._search(member, limits, ()))
-
     def _search_with_priority(
         self, member: int, limits: SearchLimits, holds: dict[int, float], ignored: list[int]
     ) -> Generator[None, None, TimedMotion | None]:
         """Search again and again, each time with more vehicles in the list of those `ignored`."""
-        limits, holds[member] = limits._replace(release=0.0), 0.0
+        holds[member] = 0.0
         self._is_overrun[member] = is_overrun = not self._agents[member].giving_way.has_refuge
         self._failures[member] += 1
         waiting = [other for other in self._agents if other not in self.motions and other != member]

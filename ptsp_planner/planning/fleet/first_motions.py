@@ -97,13 +97,12 @@ class FirstFleetMotions:
                 return False
         return False
 
-    def coordinate(self, release: float) -> Generator[None, None, Coordinator | None]:
-        """A coordinator in which all have a motion, or None. `release` is as in its `plan`."""
+    def coordinate(self) -> Generator[None, None, Coordinator | None]:
+        """A coordinator in which all have a motion, or None."""
         given = self._problem, self.agents, self._stopping
         order, holds = first_priorities(*given, self._noise, self._rng)
         coordinator, self._noise = Coordinator(*given, self._rng), _ORDER_NOISE
-        limits = SearchLimits(release=release)
-        steps = coordinator.plan(order, limits, round(self._conflicts), first_holds=holds)
+        steps = coordinator.plan(order, SearchLimits(), round(self._conflicts), first_holds=holds)
         try:
             is_whole = yield from counted(self, coordinator, steps)
         finally:

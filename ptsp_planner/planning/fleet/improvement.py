@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterable, Mapping
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,21 @@ _LARGEST_GROUP = 4
 _IDLE_ROUNDS, _IDLE_ROUNDS_EACH = 10, 3  # It has converged after so many, and more for each delay.
 _LAST_SHARE = 0.4  # The chance that a round is for the vehicle that finishes last.
 _CONFLICT_CHANCE = 0.25  # That a round may displace further vehicles.
-_HOLD_CHANCE = 0.4  # That the first of a group is held back, so that the others can get clear.
+# The chance that the others are held back for a vehicle, as a multiple of the share of its time that
+# it loses, and at most. They are held for about these shares of its delay.
+_HOLD_CHANCE, _MOST_HOLD_CHANCE, _HOLDS = 1.5, 0.65, (0.1, 0.4)
 _SPARING_CHANCE = 0.3  # That they keep clear of the starts of the later ones for a while.
 _RETRY_CHANCE = 0.2  # That detours are optimised again.
 _SLACK = 0.5  # Before it is optimised, a motion may exceed the makespan by this share of a delay.
 _MEAN_WEIGHT = 0.2  # Of the mean time. So nobody leaves a parking place to save another a moment.
 _PATIENCE = 60.0
+
+
+class _Neighbourhood(NamedTuple):
+    """Some vehicles in a new `order` of priority, and the steps for which some are held back."""
+
+    order: list[int]
+    holds: dict[int, float]
 
 
 class FleetImprovement:
@@ -65,18 +75,13 @@ class FleetImprovement:
         is_stalled = not delayed or self._idle >= _IDLE_ROUNDS + _IDLE_ROUNDS_EACH * len(delayed)
         return is_stalled and all(agent.has_converged for agent in self.agents.values())
 
-    @property
-    def longest_delay(self) -> float:
-        """The most steps that the others cost any one vehicle."""
-        return max(self._delays().values(), default=0.0)
-
     def round(self) -> Generator[None, None, None]:
         """Refine one vehicle's nominal motion, and plan again for some that delay each other."""
         busy = [member for member, agent in self.agents.items() if not agent.has_converged]
         if busy:
             yield from self._refine(max(busy, key=self._urgency))
         if all(agent.is_optimised for agent in self.agents.values()) and self._delays():
-            yield from self._replan(self._group())
+            yield from self._replan(self._neighbourhood())
         self.iterations += 1
 
     def delays_by_stop(self) -> dict[int, Floats]:
@@ -111,7 +116,7 @@ class FleetImprovement:
         agent = self.agents[member]
         if (yield from counted(self, agent, agent.refine(_PATIENCE))) and agent.is_optimised:
             yield from counted(self, agent, agent.search_alone(self._unmoved, 1.0))
-            yield from self._replan([member])
+            yield from self._replan(_Neighbourhood([member], {}))
             self._idle = 0
 
     def _delays(self) -> dict[int, float]:
@@ -120,22 +125,33 @@ class FleetImprovement:
         delays = {member: self.motions[member].cost - own.cost for member, own in alone if own}
         return {member: delay for member, delay in delays.items() if delay > _NO_DELAY}
 
-    def _group(self) -> list[int]:
+    def _neighbourhood(self) -> _Neighbourhood:
         """A delayed vehicle, and some that are in its way, in a new order of priority."""
         rng, delays = self._rng, self._delays()
         member = max(self.motions, key=lambda member: self.motions[member].cost)
         if member not in delays or rng.random() > _LAST_SHARE:
             (member,) = rng.choices(list(delays), list(delays.values()))
         others = self._coordinator.in_the_way(member)
+        share = delays[member] / self.motions[member].cost
+        if others and rng.random() < min(_HOLD_CHANCE * share, _MOST_HOLD_CHANCE):
+            return self._meeting_halfway(member, delays[member])
         group = [member, *rng.sample(others, rng.randint(0, min(len(others), _LARGEST_GROUP - 1)))]
-        return group if rng.random() < 0.5 else rng.sample(group, len(group))
+        return _Neighbourhood(group if rng.random() < 0.5 else rng.sample(group, len(group)), {})
 
-    def _replan(self, group: list[int]) -> Generator[None, None, None]:
-        """Keep the new motions of a group if the fleet's cost falls."""
+    def _meeting_halfway(self, member: int, delay: float) -> _Neighbourhood:
+        """Oncoming vehicles go first, but later. So a vehicle may get to a lay-by."""
+        coordinator, hold = self._coordinator, float(round(delay * self._rng.uniform(*_HOLDS)))
+        oncoming = coordinator.met_if_later(member, hold)[:_LARGEST_GROUP]
+        met = [other for first in oncoming for other in coordinator.met_if_later(first, -hold)]
+        later = [other for other in dict.fromkeys([member, *met]) if other not in oncoming]
+        return _Neighbourhood([*oncoming, *later[:_LARGEST_GROUP]], dict.fromkeys(oncoming, hold))
+
+    def _replan(self, neighbourhood: _Neighbourhood) -> Generator[None, None, None]:
+        """Keep the new motions of some vehicles if the fleet's cost falls."""
         coordinator, before = self._coordinator, cost_of(self.motions.values())
         self._idle += 1
-        if (yield from self._plan(group, before[0] + _SLACK * self._delays().get(group[0], 0))):
-            for member in group:
+        if (yield from self._plan(neighbourhood, before[0])):
+            for member in neighbourhood.order:
                 yield from self._optimise_detours(member)
             after = cost_of(coordinator.motions.values())
             gain = before[0] - after[0] + _MEAN_WEIGHT * (before[1] - after[1]) / len(self.motions)
@@ -145,22 +161,20 @@ class FleetImprovement:
                 self._idle = 0 if is_large else self._idle
         coordinator.restore(self.motions)
 
-    def _plan(self, group: list[int], bound: float) -> Generator[None, None, bool]:
-        """Whether each of a group has a motion then. One alone keeps its own unless it gains."""
-        rng, coordinator, delays = self._rng, self._coordinator, self._delays()
-        if len(group) == 1:
-            yield from self._shorten(group[0], SearchLimits(is_careful=True))
+    def _plan(self, neighbourhood: _Neighbourhood, makespan: float) -> Generator[None, None, bool]:
+        """Whether each vehicle has a motion then. One alone keeps its own unless it gains."""
+        (order, holds), rng, careful = neighbourhood, self._rng, SearchLimits(is_careful=True)
+        if len(order) == 1:
+            yield from self._shorten(order[0], careful)
             return True
-        delay = delays.get(group[0], 0.0) + delays.get(group[-1], 0.0)
-        release = round(0.5 * delay * rng.random() ** 2) if rng.random() < _HOLD_CHANCE else 0
+        bound = makespan + _SLACK * max(self._delays().get(member, 0.0) for member in order)
         conflicts = 2 if rng.random() < _CONFLICT_CHANCE else 0
-        limits = SearchLimits(release=release, bound=bound, is_careful=True)
-        steps = coordinator.plan(
-            group, limits, conflicts, spares_starts=rng.random() < _SPARING_CHANCE
-        )
-        is_whole = yield from counted(self, coordinator, steps)
-        if is_whole and release:
-            yield from self._shorten(group[0], SearchLimits(is_careful=True))
+        spares_starts = rng.random() < _SPARING_CHANCE
+        limits = SearchLimits(bound=bound, is_careful=not holds)
+        steps = self._coordinator.plan(order, limits, conflicts, spares_starts, holds)
+        is_whole = yield from counted(self, self._coordinator, steps)
+        for member in holds if is_whole else ():
+            yield from self._shorten(member, careful)
         return is_whole
 
     def _optimise_detours(self, member: int) -> Generator[None, None, None]:

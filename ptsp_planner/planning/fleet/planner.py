@@ -30,9 +30,6 @@ _MIN_IMPROVEMENT, _STALLED_ALLOCATIONS = 0.005, 3
 _SPEED_NOISE, _MOST_NOISE, _MOST_SHARE = 0.03, 5, 3
 _MAX_OVER_BEST = 1.03  # An allocation is dropped if a vehicle alone takes this times the best.
 _MORE_CAUTION = 1.05  # The factor on the estimates after an allocation that has failed.
-# The chance that a later coordination holds vehicles back, and by at most what share of the
-# longest delay in the best plan.
-_HOLD_CHANCE, _LONGEST_HOLD = 0.7, 0.4
 _NO_ALLOCATION = ". No sharing of the goals was found that keeps all windows, loads and batteries"
 
 
@@ -148,7 +145,7 @@ class FleetPlanner:
                     return False
                 if self._is_unpromising(allocation, [first.agents[member]]):
                     return True
-            coordinator = yield from counted(self, first, first.coordinate(self._release()))
+            coordinator = yield from counted(self, first, first.coordinate())
             if coordinator is not None:
                 search = FleetImprovement(coordinator, first.agents, first.unmoved, self._rng)
                 yield from self._improve(allocation, search)
@@ -156,11 +153,6 @@ class FleetPlanner:
         finally:
             for agent in first.agents.values():
                 agent.teach()
-
-    def _release(self) -> float:
-        if self._leader is None or self._rng.random() >= _HOLD_CHANCE:
-            return 0.0
-        return round(self._rng.uniform(0, _LONGEST_HOLD) * self._leader.longest_delay)
 
     def _improve(
         self, allocation: Allocation, search: FleetImprovement

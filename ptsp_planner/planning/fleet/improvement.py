@@ -18,8 +18,8 @@ _LARGEST_GROUP = 4
 _IDLE_ROUNDS, _IDLE_ROUNDS_EACH = 10, 3  # It has converged after so many, and more for each delay.
 _LAST_SHARE = 0.4  # The chance that a round is for the vehicle that finishes last.
 _CONFLICT_CHANCE = 0.25  # That a round may displace further vehicles.
-# The chance that the others are held back for a vehicle, as a multiple of the share of its time that
-# it loses, and at most. They are held for about these shares of its delay.
+# The chance that the others are held back for a vehicle, as a multiple of the share of its time
+# that it loses, and at most. They are held for about these shares of its delay.
 _HOLD_CHANCE, _MOST_HOLD_CHANCE, _HOLDS = 1.5, 0.65, (0.1, 0.4)
 _SPARING_CHANCE = 0.3  # That they keep clear of the starts of the later ones for a while.
 _RETRY_CHANCE = 0.2  # That detours are optimised again.

@@ -1,9 +1,11 @@
 """The planning environment: a world prepared for one vehicle."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
+from shapely import affinity
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
@@ -22,7 +24,7 @@ from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.vehicle import SPEED
 from ptsp_planner.world.edge_index import EdgeIndex
 from ptsp_planner.world.erosion import erosion_error
-from ptsp_planner.world.space import FreeSpace
+from ptsp_planner.world.space import FreeSpace, with_obstacles
 
 STILL = 1e-7  # A rate at which a step moves a state by far less than the verifier's tolerance.
 
@@ -156,3 +158,22 @@ class Environment:
         """This environment with a smaller `clearance` [m]. The meshes stay as they are."""
         parts, dt = (self.model, self.space, clearance), self.scales.dt
         return Environment(*parts, dt=dt, cspace=self.cspace, cost_model=self.cost_model)
+
+    def avoiding(self, areas: Sequence[shapely.Geometry]) -> "Environment":
+        """This environment with more obstacles. The lower bound and the rules ignore them."""
+        return Environment(
+            *(self.model, with_obstacles(self.space, list(areas)), self.clearance),
+            dt=self.scales.dt,
+            length_bound=self.length_bound,
+            cost_model=self.cost_model,
+        )
+
+    def areas_in(self, state: Floats) -> list[shapely.Geometry]:
+        """What each of the vehicle's bodies covers in a state [m]."""
+        (poses,) = self.model.body_poses(state[None]).tolist()
+        return [
+            affinity.translate(
+                affinity.rotate(outline_of(body), heading, (0, 0), use_radians=True), x, y
+            )
+            for body, (x, y, heading) in zip(self.model.bodies, poses, strict=True)
+        ]

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import shapely
-from shapely import affinity
 
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.errors import UnreachableError
@@ -13,8 +12,6 @@ from ptsp_planner.mission.goal import Goal, place_of
 from ptsp_planner.mission.mission import start_state
 from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.planning.guide.reachability import Reachability, inner_goal
-from ptsp_planner.vehicles.bodies import outline_of
-from ptsp_planner.world.space import with_obstacles
 
 
 class Blockades:
@@ -24,10 +21,7 @@ class Blockades:
         self._reachabilities: dict[int, Reachability] = {}
         if not (areas := _parked_bodies(fleet, environments)):
             return
-        narrowed = {
-            own: Environment(own.model, with_obstacles(own.space, areas), own.clearance)
-            for own in set(environments)
-        }
+        narrowed = {own: own.avoiding(areas) for own in set(environments)}
         for index, member in enumerate(fleet.vehicles):
             if not member.out_of_service:
                 with suppress(UnreachableError):  # The planner says what is wrong with a start.
@@ -69,12 +63,9 @@ class Blockades:
 
 
 def _parked_bodies(fleet: Fleet, environments: Sequence[Environment]) -> list[shapely.Geometry]:
-    areas = []
-    for member, environment in zip(fleet.vehicles, environments, strict=True):
-        if member.out_of_service:
-            model = environment.model
-            (poses,) = model.body_poses(start_state(model, member.start)[None])
-            for body, (x, y, heading) in zip(model.bodies, poses.tolist(), strict=True):
-                turned = affinity.rotate(outline_of(body), heading, (0, 0), use_radians=True)
-                areas.append(affinity.translate(turned, x, y))
-    return areas
+    return [
+        area
+        for member, environment in zip(fleet.vehicles, environments, strict=True)
+        if member.out_of_service
+        for area in environment.areas_in(start_state(environment.model, member.start))
+    ]

@@ -18,6 +18,7 @@ from ptsp_planner.planning.fleet.places import SharedPlaces
 from ptsp_planner.planning.guide.problem import require_lawful_start
 from ptsp_planner.planning.guide.reachability import Reachability
 from ptsp_planner.planning.guide.targets import JobStop
+from ptsp_planner.planning.spacetime.search import braking
 from ptsp_planner.validation.exact_collision import too_close
 
 _CLEARING = 3.0  # A vehicle leaves a place within so many of its sizes and response times.
@@ -49,8 +50,13 @@ class FleetProblem:
             start_state(environment.model, member.start)
             for environment, member in zip(environments, fleet.vehicles, strict=True)
         ]
+        has_stopped = any(member.out_of_service for member in fleet.vehicles)
+        self._remark = (
+            " (vehicles that are out of service count as obstacles)" if has_stopped else ""
+        )
         self._starts_too_near = False
         self._lower_bound: float | None = None
+        self._require_apart()
         self.places = self._shared_places()
         self._allowed = [set(allowed_members(fleet, goal)) for goal in fleet.goals]
         self.stops = {member: self._stops_of(member) for member in self.places}
@@ -62,7 +68,6 @@ class FleetProblem:
             causes = "; ".join(self.faults[goal] for goal in self.skipped)
             message = f"some goals are out of every vehicle's reach. {causes}"
             raise UnreachableError(message, tuple(self.skipped))
-        self._require_apart()
 
     def lower_bound(self, budget: Budget) -> float:
         """The plans of all vehicles together are no shorter than this [m]."""
@@ -97,12 +102,15 @@ class FleetProblem:
         try:
             yield
         except UnreachableError as error:
-            raise UnreachableError(f"{member_label(self.fleet, member)}: {error}") from None
+            raise UnreachableError(
+                f"{member_label(self.fleet, member)}: {error}{self._remark}"
+            ) from None
 
     def _shared_places(self) -> dict[int, SharedPlaces]:
         """Equal vehicles in one component share their places. Lanes make each start differ."""
         groups: dict[tuple[object, ...], list[int]] = {}
-        for member, environment in enumerate(self.environments):
+        environments = self._past_stopped_vehicles()
+        for member, environment in enumerate(environments):
             with self._naming(member):
                 require_lawful_start(self.missions[member], environment, self.starts[member])
                 reachability = Reachability(environment, self.missions[member].start)
@@ -114,12 +122,24 @@ class FleetProblem:
         shared: dict[int, SharedPlaces] = {}
         for members in groups.values():
             with self._naming(members[0]):
-                places = SharedPlaces(self.fleet, members, self.environments[members[0]])
+                places = SharedPlaces(self.fleet, members, environments[members[0]])
             for member in members:
                 with self._naming(member):
                     places.add_member(member, self.missions[member])
             shared |= dict.fromkeys(members if places.can_drive else (), places)
         return dict(sorted(shared.items()))
+
+    def _past_stopped_vehicles(self) -> list[Environment]:
+        """The environments, in which the vehicles that are out of service block all others."""
+        stopped = [m for m, member in enumerate(self.fleet.vehicles) if member.out_of_service]
+        if not stopped:
+            return self.environments
+        areas = []
+        for member in stopped:
+            own = self.environments[member]
+            areas += own.areas_in(braking(own, self.starts[member]).states[-1])
+        narrowed = {own: own.avoiding(areas) for own in dict.fromkeys(self.environments)}
+        return [own if m in stopped else narrowed[own] for m, own in enumerate(self.environments)]
 
     def _stops_of(self, member: int) -> list[JobStop]:
         has_battery = self.fleet.vehicles[member].battery is not None
@@ -163,7 +183,7 @@ class FleetProblem:
             fault = self.places[member].faults.get(
                 goal, f"{label} has a pickup that it cannot serve"
             )
-        return f"For {member_label(self.fleet, member)}, {fault}"
+        return f"For {member_label(self.fleet, member)}, {fault}{'' if cause else self._remark}"
 
     def _require_apart(self) -> None:
         models, clearance = [e.model for e in self.environments], self.fleet.clearance

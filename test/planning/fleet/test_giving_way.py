@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from builders import ROOT, car, discs, fleet, improved, solved
 from generated_fleets import mixed_fleet
 from own_models import Crab, documented_boat
-from ptsp_planner import UnfinishedError, load_mission, plan
+from ptsp_planner import UnfinishedError, UnreachableError, load_mission, plan
 
 
 def robot(x, y, heading, end=None, vehicle="amr", **keys):
@@ -107,6 +107,13 @@ def test_a_vehicle_drives_round_one_that_is_out_of_service():
     pair = [robot(2, 10, 0), robot(10, 10, 0, out_of_service=True)]
     result = solved(fleet(pair, discs((11.5, 10), (25, 10))))
     assert [(len(part.order), part.length > 0) for part in result.plans] == [(2, True), (0, False)]
+
+
+def test_a_goal_behind_a_vehicle_that_is_out_of_service_is_unreachable():
+    walls = [{"box": (8, 0, 12, 9.5)}, {"box": (8, 10.5, 12, 20)}]
+    pair = [robot(2, 10, 0), robot(10, 10, 0, out_of_service=True)]
+    with pytest.raises(UnreachableError, match=r"goal 1 is behind a gap .* out of service count"):
+        plan(fleet(pair, discs((4, 4), (25, 10)), *walls))
 
 
 @settings(max_examples=12)

@@ -109,6 +109,12 @@ class LengthBound:
         return self._graphs.get(key)
 
 
+def straight_gap(start: _Point, goal: Goal) -> float:
+    """A bound [m] on the way from a point into a goal, whatever the walls."""
+    gap = shapely.Point(start).distance(_core_of(goal)) - (goal.radius or 0.0)
+    return max(float(gap) - _SLACK, 0.0)
+
+
 def _core_of(goal: Goal) -> shapely.Geometry:
     """The shape that a goal's radius grows: the centre of a disc, or all of any other goal."""
     return shape_of(goal) if goal.at is None else shapely.Point(goal.at)

@@ -30,6 +30,7 @@ from ptsp_planner.world.spatial_grid import GridSpec, cell_at, grid_around, sort
 
 OBSTACLE = -1  # The owner of the boxes of moving obstacles.
 MAX_INTERVALS = 24
+AFTER_ALL = 1e12  # A step by which every vehicle has ended.
 
 _SHIFT = 0.25  # How far a moving obstacle goes within one box, in vehicle sizes.
 _ROUNDING = 1e-9  # [m]
@@ -42,7 +43,7 @@ class ReservationArrays(NamedTuple):
         grid, starts, boxes: The swept boxes, sorted by the cell of their centre. Their times
             include the headway.
         reach: The greatest reach of a box [m].
-        counts: For each owner, whether its boxes count. Moving obstacles are the last.
+        counts: For each owner but the moving obstacles, whether its boxes count.
     """
 
     grid: GridSpec
@@ -90,31 +91,43 @@ class Reservations:
         reserved[:, [FIRST, LAST]] += -self._padding, self._padding
         reserved[:, OWNER], self._arrays = vehicle, None
 
-    def arrays(self, ignored: Collection[int] = ()) -> ReservationArrays:
-        """For kernels. The boxes of the `ignored` vehicles do not count."""
+    def forbid_parking(self, vehicle: int, boxes: Floats) -> None:
+        """Keep some boxes for a vehicle from `AFTER_ALL` on, so that only parking is in the way."""
+        owner = self._vehicles + vehicle
+        self._boxes[owner], self._arrays = boxes.copy(), None
+        self._boxes[owner][:, [FIRST, LAST, OWNER]] = AFTER_ALL, AFTER_ALL, owner
+
+    def arrays(
+        self, ignored: Collection[int] = (), kept_for: Collection[int] = ()
+    ) -> ReservationArrays:
+        """For kernels. The `ignored` vehicles do not count, but the places `kept_for` others do."""
         if self._arrays is None:
             boxes = np.vstack(list(self._boxes.values()))
             reach = float(boxes[:, REACH].max(initial=0))
             grid = grid_around(self._extent.bounds, reach or self._extent.length)
             starts, items = sort_into_cells(grid, boxes[:, :2], boxes[:, :2])
             self._arrays = ReservationArrays(grid, starts, boxes[items], reach, np.ones(0, bool))
-        counts = np.ones(self._vehicles + 1, bool)
+        counts = np.arange(2 * self._vehicles + 1) < self._vehicles
         counts[list(ignored)] = False
+        counts[[self._vehicles + vehicle for vehicle in kept_for]] = True
         return self._arrays._replace(counts=counts)
 
     def first_conflicts(self, vehicle: int, boxes: Floats) -> dict[int, float]:
         """For each other vehicle that meets these boxes of one, from which step on."""
-        firsts = _first_conflicts(self.arrays([vehicle]), boxes)[:-1]
+        firsts = _first_conflicts(self.arrays([vehicle]), boxes)
         return {int(owner): firsts.item(owner) for owner in np.flatnonzero(firsts < math.inf)}
 
 
-def free_from(reserved: ReservationArrays, boxes: Floats) -> float:
-    """From which step on no vehicle comes to where some boxes end; 0 if one stays there."""
-    intervals, count = np.tile([0.0, math.inf], (MAX_INTERVALS, 1)), 1
-    for box in boxes[np.isinf(boxes[:, LAST])]:
+def free_from(reserved: ReservationArrays, boxes: Floats, until: float, obstacles: bool) -> float:
+    """From which step some standing boxes are free `until` a later one; 0 if they are not then.
+
+    Moving obstacles count only with `obstacles`.
+    """
+    intervals, count = np.tile([0.0, until], (MAX_INTERVALS, 1)), 1
+    for box in boxes.copy():
         box[[FIRST, LAST]] = 0.0
-        count = keep_safe_delays(reserved, box, intervals, count, False)
-    return intervals.item(count - 1, 0) if count and intervals[count - 1, 1] == math.inf else 0.0
+        count = keep_safe_delays(reserved, box, intervals, count, obstacles)
+    return intervals.item(count - 1, 0) if count and intervals[count - 1, 1] == until else 0.0
 
 
 def half_grown_bodies(environment: Environment) -> Floats:

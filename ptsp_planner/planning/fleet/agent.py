@@ -59,6 +59,20 @@ class TimedMotion(NamedTuple):
         boxes[:, FIRST] = 0
         return boxes
 
+    @property
+    def at_stops(self) -> Floats:
+        """The boxes in which its services begin."""
+        visits = self.trajectory.visits
+        is_then = (self.boxes[:, [FIRST]] <= visits) & (visits <= self.boxes[:, [LAST]])
+        return self.boxes[is_then.any(axis=1)]
+
+    def leaving_after(self, steps: float) -> Floats:
+        """Its boxes, if it stayed at its end for only so many steps."""
+        boxes = self.boxes.copy()
+        is_last = np.isinf(boxes[:, LAST])
+        boxes[is_last, LAST] = boxes[is_last, FIRST] + steps
+        return boxes
+
 
 class SearchLimits(NamedTuple):
     """What one search for a motion must keep to, in steps, and how it searches.
@@ -81,6 +95,10 @@ class SearchLimits(NamedTuple):
 class AgentPlanner:
     """Plans a `member`'s motion along a `route`: alone, and among reservations.
 
+    Args:
+        makespan: About when the fleet will have finished [s]. Until then no moving obstacle may
+            come to where the vehicle ends, and never if it is free to choose that place.
+
     Attributes:
         route: The stops in order. Without tasks, the nominal planner may change that order.
         alone: The best motion so far that heeds no other vehicle.
@@ -92,6 +110,7 @@ class AgentPlanner:
         problem: FleetProblem,
         member: int,
         route: tuple[JobStop, ...],
+        makespan: float,
         solver: str,
         seed: int,
         budget: Budget,
@@ -101,6 +120,8 @@ class AgentPlanner:
         self._places, self._mission = problem.places[member], problem.missions[member]
         self._environment, self._rng = self._places.problem.environment, Random(seed)
         self._options, self._budget = (solver, seed, budget, pool), budget
+        has_end = any(stop.is_end for stop in route)
+        self._horizon = float(math.floor(makespan / problem.dt)) if has_end else math.inf
         self.route, self.iterations = route, 0
         self.alone: TimedMotion | None = None
         self._nominal: Nominal | None = None
@@ -186,7 +207,10 @@ class AgentPlanner:
         self, reserved: ReservationArrays, effort: float
     ) -> Generator[None, None, bool]:
         """Search for a better motion `alone`. Returns whether there is any."""
-        motion = yield from self.search(reserved, SearchLimits(effort=effort))
+        is_careful = self.alone is not None
+        motion = yield from self.search(
+            reserved, SearchLimits(effort=effort, is_careful=is_careful)
+        )
         if motion and (self.alone is None or motion.cost < self.alone.cost):
             self.alone = motion
         return self.alone is not None
@@ -265,7 +289,7 @@ class AgentPlanner:
         return self._places.estimates.along(targets)
 
     def _stops(self, reserved: ReservationArrays, limits: SearchLimits) -> s.Stops:
-        places = self._places
+        places, horizon = self._places, self._horizon
         given = places.problem.goals.arrays, places.aims, self._legs, self._environment.scales.dt
         stops = s.stops_of(self._mission, self.route, *given, self._rng, limits.is_careful)
         for row, stop in zip(stops.table, self.route, strict=False):
@@ -273,5 +297,7 @@ class AgentPlanner:
                 opens, closes = limits.windows[stop.goal]
                 row[s.OPENS], row[s.CLOSES] = max(row[s.OPENS], opens), min(row[s.CLOSES], closes)
             if stop.is_end and self.alone is not None:
-                row[s.EARLIEST] = free_from(reserved, self.alone.boxes)
-        return stops._replace(release=float(limits.release))
+                parked = self.alone.parked
+                of_vehicles = free_from(reserved, parked, math.inf, obstacles=False)
+                row[s.EARLIEST] = max(of_vehicles, free_from(reserved, parked, horizon, True))
+        return stops._replace(release=float(limits.release), horizon=horizon)

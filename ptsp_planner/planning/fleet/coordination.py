@@ -10,7 +10,9 @@ from collections import Counter, deque
 from collections.abc import Collection, Generator, Mapping, Sequence
 from random import Random
 
+from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.counting import counted
+from ptsp_planner.environment.reservations import AFTER_ALL, ReservationArrays
 from ptsp_planner.environment.swept_boxes import FIRST, LAST
 from ptsp_planner.planning.fleet.agent import AgentPlanner, SearchLimits, TimedMotion
 from ptsp_planner.planning.fleet.problem import FleetProblem
@@ -22,7 +24,11 @@ _MORE_EFFORT, _MOST_EFFORT = (
 )  # The factor after each failure of a vehicle, and its limit.
 _LONGER_HOLD = 1.5
 _SUSPECTS_TRIED = 6
-_AFTER_ALL = 1e12  # A step by which every vehicle has ended.
+_PAST_ENDS = 3  # Of so many failures of a vehicle, one goes straight to full priority.
+_STAYS = (
+    1.0,
+    3.0,
+)  # How long a vehicle gets to leave its end again, in its times to clear a place.
 
 
 class Coordinator:
@@ -55,14 +61,14 @@ class Coordinator:
         self._failures, self._displaced = Counter[int](), Counter[tuple[int, int]]()
         for member, motion in enumerate(stopping):
             self._keep(member, motion)
-        for agent in agents.values():
-            self._visits |= agent.alone.visits if agent.alone else {}
+        for member in agents:
+            self._visits |= self._alone(member).visits
+            self._reservations.forbid_parking(member, self._alone(member).at_stops)
 
     def in_the_way(self, member: int) -> list[int]:
         """The other agents that a vehicle would meet or wait for if it drove as alone."""
-        meetings = self._reservations.first_conflicts(member, self._alone(member).boxes)
-        others = [*sorted(meetings, key=meetings.__getitem__), *self._partners(member)]
-        return [other for other in dict.fromkeys(others) if other in self._agents]
+        met = self._met(member, self._alone(member).boxes)
+        return list(dict.fromkeys([*met, *self._partners(member)]))
 
     def met_if_later(self, member: int, hold: float) -> list[int]:
         """Whom a vehicle would meet if all drove as alone, but the others `hold` steps later."""
@@ -117,7 +123,7 @@ class Coordinator:
     def _search(
         self, member: int, limits: SearchLimits, ignored: Collection[int]
     ) -> Generator[None, None, TimedMotion | None]:
-        agent, reserved = self._agents[member], self._reservations.arrays([member, *ignored])
+        agent, reserved = self._agents[member], self._reserved(member, ignored)
         more = (
             1.0 if limits.is_careful else min(_MORE_EFFORT ** self._failures[member], _MOST_EFFORT)
         )
@@ -126,13 +132,22 @@ class Coordinator:
         )
         return (yield from counted(self, agent, agent.search(reserved, limits)))
 
+    def _reserved(self, member: int, ignored: Collection[int]) -> ReservationArrays:
+        """A vehicle that may end anywhere does not do so where another still has to stop."""
+        waiting = self._agents.keys() - self.motions.keys() - {member, *ignored}
+        has_end = any(stop.is_end for stop in self._agents[member].route)
+        return self._reservations.arrays([member, *ignored], () if has_end else waiting)
+
     def _search_with_priority(
         self, member: int, limits: SearchLimits, holds: dict[int, float], ignored: list[int]
     ) -> Generator[None, None, TimedMotion | None]:
         """Search again and again, each time with more vehicles in the list of those `ignored`."""
-        holds[member] = 0.0
         self._is_overrun[member] = is_overrun = not self._agents[member].giving_way.has_refuge
         self._failures[member] += 1
+        held = limits._replace(release=holds.get(member, 0.0))
+        if motion := (yield from self._search_past_ends(member, held, ignored)):
+            return motion
+        holds[member] = 0.0
         waiting = [other for other in self._agents if other not in self.motions and other != member]
         if (
             is_overrun
@@ -152,6 +167,35 @@ class Coordinator:
         ignored += self._agents
         return (yield from self._search(member, limits, ignored))
 
+    def _search_past_ends(
+        self, member: int, limits: SearchLimits, ignored: list[int]
+    ) -> Generator[None, None, TimedMotion | None]:
+        """Search as if the vehicles that end on its way soon left again. Those are then `ignored`.
+
+        They can keep to most of their motions, and only have to end later.
+        """
+        parked = self._parked_on_the_way(member)
+        if not parked or self._failures[member] % _PAST_ENDS == 0:
+            return None
+        for other in parked:
+            stay = self._problem.clearing_steps(other) * self._rng.uniform(*_STAYS)
+            self._reservations.reserve(other, self.motions[other].leaving_after(round(stay)))
+        motion = yield from self._search(member, limits, ())
+        for other in parked:
+            self._reservations.reserve(other, self.motions[other].boxes)
+        ignored += parked if motion else ()
+        return motion
+
+    def _parked_on_the_way(self, member: int) -> list[int]:
+        boxes = self._alone(member).boxes.copy()
+        boxes[:, [FIRST, LAST]] += AFTER_ALL
+        return self._met(member, boxes)
+
+    def _met(self, member: int, boxes: Floats) -> list[int]:
+        """The other agents whose reservations meet some boxes, with the soonest first."""
+        meetings = self._reservations.first_conflicts(member, boxes)
+        return sorted(meetings.keys() & self._agents, key=meetings.__getitem__)
+
     def _culprits(self, member: int, ignored: list[int], suspects: list[int]) -> list[int]:
         """One suspect without which a vehicle seems to have a path, or else the first ones."""
         agent = self._agents[member]
@@ -167,13 +211,10 @@ class Coordinator:
         blocked by one that has ended on its way.
         """
         if self._agents[member].giving_way.has_refuge:
-            boxes = self._alone(member).boxes.copy()
-            boxes[:, [FIRST, LAST]] += _AFTER_ALL
+            likely = self._parked_on_the_way(member)
         else:
-            boxes = self._stopping[member].parked
-        meetings = self._reservations.first_conflicts(member, boxes)
-        others = [*sorted(meetings, key=meetings.__getitem__), *self.in_the_way(member)]
-        return [o for o in dict.fromkeys(others) if o in self.motions and o in self._agents]
+            likely = self._met(member, self._stopping[member].parked)
+        return [o for o in dict.fromkeys([*likely, *self.in_the_way(member)]) if o in self.motions]
 
     def _hold(self, member: int, rounds: int) -> float:
         """The steps for which a vehicle is held back, after so many rounds of one conflict."""
@@ -183,10 +224,9 @@ class Coordinator:
 
     def _displace(self, member: int, motion: TimedMotion, ignored: list[int]) -> list[int]:
         """Take their motions from the `ignored` vehicles that a new one meets, and return those."""
-        meetings = self._reservations.first_conflicts(member, motion.boxes)
         self._visits |= motion.visits
         partners = [other for other in self._partners(member) if self._is_too_soon(other)]
-        met = sorted(meetings.keys() & ignored, key=meetings.__getitem__)
+        met = [other for other in self._met(member, motion.boxes) if other in ignored]
         others = dict.fromkeys([*met, *partners])
         displaced = [other for other in others if other in self.motions]
         for other in displaced:
@@ -202,10 +242,8 @@ class Coordinator:
     def _withdraw(self, member: int, spares_start: bool) -> None:
         """A vehicle with no motion still has to brake, and may need some time to leave."""
         self.motions.pop(member, None)
-        boxes, extra = self._stopping[member].boxes.copy(), self._problem.clearing_steps(member)
-        is_last = boxes[:, LAST] == math.inf
-        boxes[is_last, LAST] = boxes[is_last, FIRST] + (extra if spares_start else 0)
-        self._reservations.reserve(member, boxes)
+        stay = self._problem.clearing_steps(member) if spares_start else 0
+        self._reservations.reserve(member, self._stopping[member].leaving_after(stay))
 
     def _alone(self, member: int) -> TimedMotion:
         alone = self._agents[member].alone

@@ -73,7 +73,8 @@ class FirstFleetMotions:
         for member, route in allocation.routes.items():
             if (member, route) not in self._known:
                 options = self._solver, self._rng.getrandbits(32), self._budget, self._pool
-                self._known[member, route] = AgentPlanner(self._problem, member, route, *options)
+                agent = AgentPlanner(self._problem, member, route, allocation.makespan, *options)
+                self._known[member, route] = agent
             self.agents[member] = self._known[member, route]
         for (member, route), agent in list(self._known.items()):
             if agent not in (self.agents[member], kept.get(member)):

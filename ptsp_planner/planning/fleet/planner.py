@@ -14,6 +14,7 @@ from ptsp_planner.mission.mission import goals_label, task_count
 from ptsp_planner.mission.plan import FleetPlan
 from ptsp_planner.planning.fleet.agent import AgentPlanner, TimedMotion
 from ptsp_planner.planning.fleet.allocation import Allocation, TaskAllocation
+from ptsp_planner.planning.fleet.feasibility import require_each_goal_possible, require_room_at_ends
 from ptsp_planner.planning.fleet.first_motions import FirstFleetMotions
 from ptsp_planner.planning.fleet.improvement import FleetImprovement, cost_of
 from ptsp_planner.planning.fleet.plans import PlanBuilder
@@ -58,7 +59,7 @@ class FleetPlanner:
             pool,
         )
         self._rng, self._random = Random(seed), np.random.default_rng(seed)
-        self._allocator = TaskAllocation(problem, budget)
+        self._allocator, self._budget = TaskAllocation(problem, budget), budget
         self._plans = PlanBuilder(problem, seed, budget)
         given = problem, self._allocator, self._plans.stopping
         self._first = FirstFleetMotions(*given, solver, self._rng, budget, pool)
@@ -73,9 +74,12 @@ class FleetPlanner:
 
     def steps(self) -> Generator[None, None, None]:
         with closing(self._first):
+            require_room_at_ends(self._problem)
             yield
             self._allocator.measure(self._pool)
             allocation = self._allocator.first(self._random, self._earlier)
+            if allocation.violation > 0:
+                require_each_goal_possible(self._problem, self._budget)
             self._has_kept_rules = False
             yield from self._search_from(allocation)
 
@@ -104,11 +108,11 @@ class FleetPlanner:
         attempt = self._plans.attempt(motions, status, self.iterations)
         if not self._has_kept_rules:
             return attempt, _NO_ALLOCATION
+        if failure := self._first.failure():
+            return attempt, f": {failure}"
         missed = [goal for goal in attempt.missed if goal not in self._problem.skipped]
-        left, failure = goals_label(self._fleet, missed), self._first.failure()
-        if failure is None:
-            return attempt, f"; still left: {left or 'keeping the vehicles apart'}"
-        return attempt, f": {failure}; still left: {left}" if left else f": {failure}"
+        left = goals_label(self._fleet, missed) or "keeping the vehicles apart"
+        return attempt, f"; still left: {left}"
 
     def _alone(self) -> dict[int, TimedMotion]:
         return {member: agent.alone for member, agent in self._first.agents.items() if agent.alone}

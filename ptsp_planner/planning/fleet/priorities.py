@@ -29,7 +29,7 @@ def first_priorities(
     """Each agent must have a motion alone.
 
     1. Vehicles with nothing to do come first, if the others can drive round them.
-    2. A vehicle comes after those that would pass its end.
+    2. A vehicle comes after those that would pass its end, or whose goals it must wait for.
     3. Those that block it at their starts come next, so that a queue makes way from the back.
     4. Otherwise the longest motion is first. Each counts less by a random share of up to `noise`.
     """
@@ -41,6 +41,10 @@ def first_priorities(
     passed = {m: set(ends.first_conflicts(m, motion.boxes)) for m, motion in alone.items()}
     order = _driven_round(agents, alone, ends, passed)
     costs = {m: own.cost * rng.uniform(1 - noise, 1) for m, own in alone.items() if m not in order}
+    server = {goal: member for member, motion in alone.items() for goal in motion.visits}
+    for goal, member in server.items():
+        for earlier in problem.tasks.after[goal]:
+            passed[server[earlier]] |= {member} - {server[earlier]}
     passing = Counter(other for member in costs for other in passed[member])
     overrun, holds = dict.fromkeys(alone, math.inf), dict.fromkeys(alone, 0.0)
     while costs:
@@ -49,7 +53,8 @@ def first_priorities(
         passing.subtract(passed[first])
         meetings = starts.first_conflicts(first, alone[first].boxes)
         queue = sorted(meetings.keys() & costs, key=meetings.__getitem__)
-        if queue and not agents[first].has_path(starts.arrays(alone.keys() - queue)):
+        is_queued = overrun[first] < math.inf  # Then it makes way first, wherever it is bound.
+        if queue and not (is_queued or agents[first].has_path(starts.arrays(alone.keys() - queue))):
             for other in queue:
                 overrun[other] = min(overrun[other], meetings[other])
             for behind, hold in _staggered(problem, [first, *queue], meetings).items():

@@ -8,11 +8,12 @@ import numpy as np
 
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.environment.environment import Environment
+from ptsp_planner.environment.lower_bound import straight_gap
 from ptsp_planner.environment.reservations import Reservations
 from ptsp_planner.mission.errors import UnreachableError
 from ptsp_planner.mission.fleet import Fleet, allowed_members, member_label, mission_of, pair_label
 from ptsp_planner.mission.goal import Goal, load_of, place_of
-from ptsp_planner.mission.mission import goal_label, start_state
+from ptsp_planner.mission.mission import final_goal_of, goal_label, start_state
 from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.planning.fleet.places import SharedPlaces
 from ptsp_planner.planning.guide.problem import require_lawful_start
@@ -82,7 +83,10 @@ class FleetProblem:
                 narrowest = narrowest.with_less_clearance(0.0)
             bound = narrowest.length_bound
             starts = [member.start.at for member in self.fleet.vehicles]
-            self._lower_bound = bound.shared_length(starts, list(tasks.values()), budget)
+            ends = zip(starts, map(final_goal_of, self.missions), strict=True)
+            direct = sum(straight_gap(start, end) for start, end in ends if end)
+            shared = bound.shared_length(starts, list(tasks.values()), budget)
+            self._lower_bound = max(shared, direct)
         return self._lower_bound
 
     def reservations(self) -> Reservations:
@@ -145,7 +149,9 @@ class FleetProblem:
         has_battery = self.fleet.vehicles[member].battery is not None
         stops = [stop for stop in self.places[member].stops if has_battery or stop.charger is None]
         able = {s.goal for s in stops if s.goal is not None and not self._unfit(member, s.goal)}
-        able -= {goal for goal, pickup in self.tasks.pickups.items() if pickup not in able}
+        pickups = self.tasks.pickups
+        while lost := {goal for goal in able if pickups.get(goal, goal) not in able}:
+            able -= lost
         return [stop for stop in stops if stop.goal is None or stop.goal in able]
 
     def _unfit(self, member: int, goal: int) -> str | None:
@@ -174,16 +180,22 @@ class FleetProblem:
         return dict(sorted(faults.items()))
 
     def _fault_of(self, goal: int) -> str:
-        """Why the first of the vehicles that may serve a goal cannot."""
-        member = min(self._allowed[goal], key=lambda member: (member not in self.places, member))
-        label = goal_label(self.fleet, goal)
+        """Why the likeliest of the vehicles that may serve a goal cannot."""
+        fleet, load = self.fleet, load_of(self.fleet.goals[goal])
+
+        def unlikeliness(member: int) -> tuple[float, bool, int]:
+            lacking = max(load - (fleet.vehicles[member].capacity or np.inf), 0.0)
+            return lacking, member not in self.places, member
+
+        member = min(self._allowed[goal], key=unlikeliness)
+        lead, label = f"For {member_label(fleet, member)},", goal_label(fleet, goal)
         if cause := self._unfit(member, goal):
-            fault = f"{label} {cause}"
-        else:
-            fault = self.places[member].faults.get(
-                goal, f"{label} has a pickup that it cannot serve"
-            )
-        return f"For {member_label(self.fleet, member)}, {fault}{'' if cause else self._remark}"
+            return f"{lead} {label} {cause}"
+        if fault := self.places[member].faults.get(goal):
+            return f"{lead} {fault}{self._remark}"
+        pickup = self.tasks.pickups[goal]
+        cause = self._unfit(member, pickup) or "it cannot serve"
+        return f"{lead} {label} needs its pickup, {goal_label(fleet, pickup)}, which {cause}"
 
     def _require_apart(self) -> None:
         models, clearance = [e.model for e in self.environments], self.fleet.clearance
@@ -195,4 +207,5 @@ class FleetProblem:
             is_near = apart < spans[one] + spans[other] + clearance
             if is_near and too_close(*first, *second, clearance)[0]:
                 pair = pair_label(self.fleet, one, other)
-                raise UnreachableError(f"{pair} start too close together")
+                fault = f"lack the clearance of {clearance:g} m" if clearance else "overlap"
+                raise UnreachableError(f"{pair} start too close together: their bodies {fault}")

@@ -14,7 +14,7 @@ from ptsp_planner.environment.goal_regions import GoalChecker
 from ptsp_planner.environment.lower_bound import LengthBound
 from ptsp_planner.environment.navmesh import NavMesh
 from ptsp_planner.mission.errors import UnreachableError
-from ptsp_planner.mission.goal import Goal, place_of
+from ptsp_planner.mission.goal import Goal, label_of, place_of
 from ptsp_planner.mission.mission import Mission, is_job, start_state
 from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
@@ -22,6 +22,7 @@ from ptsp_planner.planning.guide.job_targets import job_goals_of
 from ptsp_planner.planning.guide.objective import Objective, objective_of
 from ptsp_planner.planning.guide.reachability import reachability_for
 from ptsp_planner.planning.guide.targets import ActiveGoals, active_goals_of
+from ptsp_planner.validation.moving_obstacles import first_encounter
 from ptsp_planner.validation.rules import Overshoot, broken_rule
 
 _LATERAL_SLACK = 0.5  # The share of its limit that steering may take off in one step.
@@ -132,8 +133,12 @@ class PlanningProblem:
 
 
 def require_lawful_start(mission: Mission, environment: Environment, start: Floats) -> None:
-    """Refuse a moving start that breaks a rule by more than one step can mend."""
-    model, dt = environment.model, environment.scales.dt
+    """Refuse a start in a moving obstacle, or that breaks a rule by more than one step can mend."""
+    model, dt, world = environment.model, environment.scales.dt, mission.world
+    placed = model.bodies, model.body_poses(start[None]), np.array([mission.start.time])
+    if encounter := first_encounter(world, *placed, mission.clearance):
+        label = label_of(encounter[1], world.moving_obstacles[encounter[1]].name, "moving obstacle")
+        raise UnreachableError(f"the start is too near to {label}")
     if not environment.rules.binds or model.is_at_rest(start):
         return
     slack = Overshoot(model.vehicle.max_accel * dt, _LATERAL_SLACK * model.max_lateral_accel)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
-from ptsp_planner.environment.reservations import MAX_INTERVALS
+from ptsp_planner.environment.reservations import AFTER_ALL, MAX_INTERVALS
 from ptsp_planner.planning.lattice.cells import mixed
 from ptsp_planner.planning.spacetime import moves
 from ptsp_planner.planning.spacetime import nodes as n
@@ -132,7 +132,7 @@ def _evaluate(search: SearchArrays, settings: SearchSettings, progress: Floats, 
     if soonest > values[n.LATEST] or leg == math.inf or (is_late and not is_near):
         values[n.PRIORITY] = math.inf
         return
-    if values[n.STANDS_STILL] and values[n.LATEST] == math.inf:
+    if values[n.STANDS_STILL] and values[n.LATEST] >= AFTER_ALL / 2:
         progress[HAS_REFUGE] = True
     left = to_go - _crossing(search) * values[n.STOPS]
     if left < progress[NEAREST] - 1:

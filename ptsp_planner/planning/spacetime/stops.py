@@ -29,7 +29,7 @@ SETS_OUT = 16  # The windows before it keep the vehicle from setting out for it 
 COLUMNS = 17
 VIA = -1  # The target of a stop that is only on the way: a disc of radius `TOLERANCE`.
 
-_CAUTIONS = (1.04, 1.5)  # The range of the factor on the energy that a vehicle charges for.
+_CAUTIONS = (1.02, 1.5)  # The range of the factor on the energy that a vehicle charges for.
 _LEAVES_EARLY = 1.3  # A vehicle leaves a charger for a window as if the leg took so much longer.
 
 
@@ -44,6 +44,7 @@ class Stops(NamedTuple):
         charge, full: What the battery has, and can have, above its reserve. Without one, inf.
         per_metre, per_step: What it loses.
         points: Those of the given ways to the stops [m]. With none, the shortest paths count.
+        horizon: Until this step no moving obstacle may come to where the plan ends.
     """
 
     table: Floats
@@ -55,6 +56,7 @@ class Stops(NamedTuple):
     per_metre: float
     per_step: float
     points: Floats = np.zeros((0, 2))
+    horizon: float = 0.0
 
 
 def stops_of(
@@ -112,7 +114,7 @@ def stops_of(
         per_step=battery.per_second * dt,
     )
     low, high = _CAUTIONS
-    caution = low + (high - low) * rng.random() ** (3 if is_careful else 0.5)
+    caution = low + (high - low) * rng.random() ** (6 if is_careful else 0.5)
     _set_levels(stops, times, np.append(legs[:, 1], 0.0), caution)
     return stops
 

@@ -176,7 +176,7 @@ def is_at_stop(rates: Any, search: SearchArrays, stop: Floats, k: int, lined_up:
 
 @no_alloc_kernel
 def may_end(rates: Any, place: Any, search: SearchArrays, node: int) -> bool:
-    """Whether the plan may end in a loaded node: at rest, where no other vehicle comes later."""
+    """Whether the plan may end in a loaded node: at rest, where nothing else comes later."""
     simulator, values = search.simulator, search.tree.values[node]
     change = simulator.rules.max_jerk * simulator.scales.dt
     for i in simulator.rules.accel_controls:
@@ -186,7 +186,9 @@ def may_end(rates: Any, place: Any, search: SearchArrays, node: int) -> bool:
     if not at_rest(speed, turn_rate) or speed > 2 * simulator.scales.rest_speed:
         return False
     place_rollout(place, search, 0)
-    return free_until(search.safety, 0, values[n.SOONEST], False) == math.inf
+    if free_until(search.safety, 0, values[n.SOONEST], False) < math.inf:
+        return False
+    return values[n.FREE_UNTIL] >= search.stops.horizon
 
 
 @no_alloc_kernel

@@ -6,6 +6,7 @@ import pytest
 from builders import car, discs, fleet, improved, solved
 from ptsp_planner import (
     Fleet,
+    InfeasibleError,
     InputError,
     Site,
     UnfinishedError,
@@ -52,6 +53,14 @@ def test_after_does_not_tie_goals_to_one_vehicle():
     assert orders(improved(fleet([ANT, BEE], goals))[0]) == [(0,), (1,)]
 
 
+def test_the_first_at_a_table_leaves_it_to_the_next():
+    goals = [
+        {"at": (12, 4), "dwell": 3, "name": "serve", "vehicles": "ant"},
+        {"at": (12, 4), "dwell": 3, "after": "serve", "vehicles": "bee"},
+    ]
+    assert solved(fleet([ANT, BEE], goals, headway=2), iterations=300).duration < 26
+
+
 def test_two_take_turns_at_one_charger():
     pair = [car(2, 8, 0, "amr") | LOW, car(2, 12, 0, "amr") | LOW]
     goals = [{"at": (28, y), "vehicles": name} for y, name in ((4, "0"), (16, "1"))]
@@ -87,17 +96,23 @@ def test_allocation_learns_that_a_vehicle_would_have_to_be_chased_ahead():
 def test_what_no_vehicle_can_do_is_named():
     heavy = [{"at": (6, 4), "load": 3}]
     with pytest.raises(UnreachableError, match="goal 0 has a load that is over the capacity of 2"):
-        plan(fleet([ANT | {"capacity": 2}], heavy))
+        plan(fleet([BEE | {"capacity": 1}, ANT | {"capacity": 2}], heavy))
     split = [
         {"at": (6, 4), "name": "a", "vehicles": "ant"},
         {"at": (9, 4), "pickup": "a", "vehicles": "bee"},
     ]
-    with pytest.raises(UnreachableError, match=r"\(bee\), goal 1 has a pickup that it cannot"):
+    with pytest.raises(
+        UnreachableError, match=r"\(bee\), goal 1 needs its pickup, goal 0 .a., which is for other"
+    ):
         plan(fleet([ANT, BEE], split))
     with pytest.raises(UnreachableError, match=r"vehicle 1 \(bee\): the end is off the map"):
         plan(fleet([ANT, BEE | {"end": {"at": (40, 4)}}], []))
+    with pytest.raises(InfeasibleError, match=r"no vehicle can serve goal 1.*closes at 5 s"):
+        plan(fleet([ANT, BEE], [{"at": (4, 4)}, {"at": (28, 4), "window": (0, 5)}]))
     with pytest.raises(UnfinishedError, match="keeps all windows"):
-        plan(fleet([ANT, BEE], [{"at": (28, 4), "window": (0, 5)}]), iterations=500)
+        plan(fleet([ANT], [{"at": (12, y), "window": (0, 12)} for y in (1, 8)]), iterations=500)
+    with pytest.raises(UnreachableError, match=r"ends of vehicle 0 .* are too close together"):
+        plan(fleet([robot | {"end": {"at": (9, 9), "radius": 0.1}} for robot in (ANT, BEE)], []))
     with pytest.raises(InputError, match="but a plan holds 100000 s of that at most"):
         plan(fleet([ANT, BEE], [{"at": (28, 4), "window": (1e8, None)}]))
 

@@ -67,6 +67,24 @@ def test_a_queue_leaves_a_dead_end_and_comes_back_in_order():
     assert all(part.states[:, 0].max() > 15 for part in result.plans)
 
 
+def test_the_back_of_a_parking_lane_is_served_while_all_are_out():
+    world = {"bounds": (0, 0, 20, 10), "obstacles": [{"box": (10, 1.3, 20, 10)}]}
+    goals = [{"at": (2, 5), "vehicles": "0"}, {"at": (19, 0.65), "dwell": 3, "vehicles": "2"}]
+    lane = [robot(x, 0.65, 0) for x in (18, 15, 12)]
+    mission = fleet(lane, goals, world=world, return_to_start=True, clearance=0.1, headway=2)
+    assert all(part.states[:, 0].min() < 10 for part in solved(mission).plans)
+
+
+@pytest.mark.parametrize("returns", [False, True])
+def test_an_idle_vehicle_gets_out_of_the_way_of_a_moving_obstacle(returns):
+    forklift = {"radius": 0.5, "path": [(0, 10, 19), (20, 10, 1)]}
+    world = {"bounds": (0, 0, 30, 20), "moving_obstacles": [forklift]}
+    goals = [{"at": (28, 2), "vehicles": "0"}]
+    pair = [robot(15, 2, 0), robot(10, 10, 0)]
+    idle = solved(fleet(pair, goals, world=world, return_to_start=returns)).plans[1]
+    assert abs(idle.states[min(100, len(idle.controls)), 0] - 10) > 0.7
+
+
 def test_a_vehicle_waits_on_the_way_while_another_dwells_in_the_door():
     walls = [{"box": (14, 0, 16, 9.5)}, {"box": (14, 10.5, 16, 20)}]
     goals = [

@@ -5,7 +5,15 @@ from hypothesis import strategies as st
 
 from builders import ROOT, discs, field, improved, in_bullet, solved
 from generated_fleets import mixed_traffic
-from ptsp_planner import InputError, Site, UnfinishedError, load_mission, plan, verify
+from ptsp_planner import (
+    InputError,
+    Site,
+    UnfinishedError,
+    UnreachableError,
+    load_mission,
+    plan,
+    verify,
+)
 
 WALLS = [{"box": (9, 0, 11, 1.5)}, {"box": (9, 2.5, 11, 12)}]
 
@@ -56,6 +64,8 @@ def test_a_window_that_the_traffic_rules_out_is_named():
 def test_wrong_obstacles_are_named():
     with pytest.raises(InputError, match=r"path\[1\]: its time of 3 s should be later"):
         among([[(3, 1, 1), (3, 2, 2)]], [])
+    with pytest.raises(UnreachableError, match="the start is too near to moving obstacle 0"):
+        plan(among([[(0, 2, 2), (9, 9, 9)]], []))
     with pytest.raises(InputError, match="do not go with the model bullet"):
         among(door_shut_until(3), [], vehicle=in_bullet())
 

@@ -50,13 +50,14 @@ def first_priorities(
     while costs:
         order.append(first := min(costs, key=lambda m: (passing[m], overrun[m], -costs[m])))
         del costs[first]
-        passing.subtract(passed[first])
+        passing.subtract(passed.pop(first, ()))
         meetings = starts.first_conflicts(first, alone[first].boxes)
         queue = sorted(meetings.keys() & costs, key=meetings.__getitem__)
         is_queued = overrun[first] < math.inf  # Then it makes way first, wherever it is bound.
         if queue and not (is_queued or agents[first].has_path(starts.arrays(alone.keys() - queue))):
             for other in queue:
                 overrun[other] = min(overrun[other], meetings[other])
+                passing.subtract(passed.pop(other, ()))  # Within a queue, only its order counts.
             for behind, hold in _staggered(problem, [first, *queue], meetings).items():
                 holds[behind] = max(holds[behind], hold)
     return Priorities(order, holds)

@@ -165,7 +165,8 @@ class CostToGo:
         direct = (hops == NO_NODE) | (self.next_cell[target, hops] == NO_NODE)
         via = np.where(direct[:, None], self.points[target], self.centres[hops])
         rest = np.where(direct, 0, self.lengths[target, hops])
-        self.between[target] = undirected_costs(self.navmesh.density, self.points, via) + rest
+        points = np.ascontiguousarray(self.points)  # Or one target alone needs another compilation.
+        self.between[target] = undirected_costs(self.navmesh.density, points, via) + rest
 
 
 @kernel

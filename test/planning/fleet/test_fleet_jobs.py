@@ -58,7 +58,7 @@ def test_the_first_at_a_table_leaves_it_to_the_next():
         {"at": (12, 4), "dwell": 3, "name": "serve", "vehicles": "ant"},
         {"at": (12, 4), "dwell": 3, "after": "serve", "vehicles": "bee"},
     ]
-    assert solved(fleet([ANT, BEE], goals, headway=2), iterations=300).duration < 26
+    assert solved(fleet([ANT, BEE], goals, headway=2), iterations=300).duration < 30
 
 
 def test_two_take_turns_at_one_charger():

@@ -115,7 +115,9 @@ def stops_of(
     )
     low, high = _CAUTIONS
     caution = low + (high - low) * rng.random() ** (6 if is_careful else 0.5)
-    _set_levels(stops, times, np.append(legs[:, 1], 0.0), caution)
+    lengths = np.append(legs[:, 1], 0.0)
+    _set_levels(stops, times, lengths, caution)
+    _add_charging_times(stops, stops.per_metre * lengths + stops.per_step * times)
     return stops
 
 
@@ -132,3 +134,14 @@ def _set_levels(stops: Stops, times: Floats, lengths: Floats, caution: float) ->
         onward = 0.0 if is_charger else needed
         needed = onward + stops.per_metre * lengths[stop + 1] + stops.per_step * steps
         table[stop, LEVEL] = min(caution * needed, stops.full)
+
+
+def _add_charging_times(stops: Stops, energies: Floats) -> None:
+    """Make the heuristic count the time at each charger, given the energy for each leg."""
+    table, charge = stops.table, stops.charge
+    for stop, (row, energy) in enumerate(zip(table, energies, strict=True)):
+        charge -= energy
+        if row[RATE]:
+            steps = (row[LEVEL] - max(charge, 0.0)) / row[RATE]
+            table[: stop + 1, TO_GO] += max(steps - row[DWELL], 0.0)
+            charge = max(charge, row[LEVEL])

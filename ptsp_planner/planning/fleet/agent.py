@@ -73,6 +73,13 @@ class TimedMotion(NamedTuple):
         boxes[is_last, LAST] = boxes[is_last, FIRST] + steps
         return boxes
 
+    def retracing_after(self, steps: float) -> Floats:
+        """Like `leaving_after`, but it then drives its whole way backwards."""
+        boxes = self.leaving_after(steps)
+        back = boxes[::-1].copy()
+        back[:, [FIRST, LAST]] = 2 * boxes[:, LAST].max() - back[:, [LAST, FIRST]]
+        return np.concatenate([boxes, back])
+
 
 class SearchLimits(NamedTuple):
     """What one search for a motion must keep to, in steps, and how it searches.

@@ -18,17 +18,13 @@ from ptsp_planner.planning.fleet.agent import AgentPlanner, SearchLimits, TimedM
 from ptsp_planner.planning.fleet.problem import FleetProblem
 from ptsp_planner.validation.schedule import dwell_steps
 
-_MORE_EFFORT, _MOST_EFFORT = (
-    1.25,
-    20.0,
-)  # The factor after each failure of a vehicle, and its limit.
+# The factor after each failure of a vehicle, and its limit.
+_MORE_EFFORT, _MOST_EFFORT = 1.25, 20.0
 _LONGER_HOLD = 1.5
 _SUSPECTS_TRIED = 6
 _PAST_ENDS = 3  # Of so many failures of a vehicle, one goes straight to full priority.
-_STAYS = (
-    1.0,
-    3.0,
-)  # How long a vehicle gets to leave its end again, in its times to clear a place.
+# How long a vehicle gets to leave its end again, in its times to clear a place.
+_STAYS = (1.0, 3.0)
 
 
 class Coordinator:
@@ -172,14 +168,17 @@ class Coordinator:
     ) -> Generator[None, None, TimedMotion | None]:
         """Search as if the vehicles that end on its way soon left again. Those are then `ignored`.
 
-        They can keep to most of their motions, and only have to end later.
+        They can keep to most of their motions, and only have to end later. One that has displaced
+        this vehicle before may be shut in, so it also keeps its way out.
         """
         parked = self._parked_on_the_way(member)
         if not parked or self._failures[member] % _PAST_ENDS == 0:
             return None
         for other in parked:
             stay = self._problem.clearing_steps(other) * self._rng.uniform(*_STAYS)
-            self._reservations.reserve(other, self.motions[other].leaving_after(round(stay)))
+            old = self.motions[other]
+            leaving = old.retracing_after if self._displaced[other, member] else old.leaving_after
+            self._reservations.reserve(other, leaving(round(stay)))
         motion = yield from self._search(member, limits, ())
         for other in parked:
             self._reservations.reserve(other, self.motions[other].boxes)

@@ -67,10 +67,11 @@ def test_a_queue_leaves_a_dead_end_and_comes_back_in_order():
     assert all(part.states[:, 0].max() > 15 for part in result.plans)
 
 
-def test_the_back_of_a_parking_lane_is_served_while_all_are_out():
+@pytest.mark.parametrize("places", [(18, 12), (18, 15, 12)])
+def test_the_back_of_a_parking_lane_is_served_while_all_are_out(places):
     world = {"bounds": (0, 0, 20, 10), "obstacles": [{"box": (10, 1.3, 20, 10)}]}
-    goals = [{"at": (2, 5), "vehicles": "0"}, {"at": (19, 0.65), "dwell": 3, "vehicles": "2"}]
-    lane = [robot(x, 0.65, 0) for x in (18, 15, 12)]
+    lane, front = [robot(x, 0.65, 0) for x in places], str(len(places) - 1)
+    goals = [{"at": (2, 5), "vehicles": "0"}, {"at": (19, 0.65), "dwell": 3, "vehicles": front}]
     mission = fleet(lane, goals, world=world, return_to_start=True, clearance=0.1, headway=2)
     assert all(part.states[:, 0].min() < 10 for part in solved(mission).plans)
 

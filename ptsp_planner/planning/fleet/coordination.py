@@ -168,8 +168,8 @@ class Coordinator:
     ) -> Generator[None, None, TimedMotion | None]:
         """Search as if the vehicles that end on its way soon left again. Those are then `ignored`.
 
-        They can keep to most of their motions, and only have to end later. One that has displaced
-        this vehicle before may be shut in, so it also keeps its way out.
+        They can keep to most of their motions, and only have to end later. One that has had no
+        place to wait for this vehicle may be shut in by it, so it also keeps its way out.
         """
         parked = self._parked_on_the_way(member)
         if not parked or self._failures[member] % _PAST_ENDS == 0:
@@ -177,7 +177,8 @@ class Coordinator:
         for other in parked:
             stay = self._problem.clearing_steps(other) * self._rng.uniform(*_STAYS)
             old = self.motions[other]
-            leaving = old.retracing_after if self._displaced[other, member] else old.leaving_after
+            may_be_shut_in = self._displaced[other, member] and self._is_overrun.get(other)
+            leaving = old.retracing_after if may_be_shut_in else old.leaving_after
             self._reservations.reserve(other, leaving(round(stay)))
         motion = yield from self._search(member, limits, ())
         for other in parked:

@@ -12,7 +12,8 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import PathLike
 from ptsp_planner.core.io.files import require_format, write_atomically
-from ptsp_planner.dubins.projection import Projection
+from ptsp_planner.core.io.geojson import collection_text, point_feature, track_feature
+from ptsp_planner.core.projection import Projection
 from ptsp_planner.dubins.result import DubinsTour
 from ptsp_planner.dubins.targets import Targets
 
@@ -43,7 +44,7 @@ def export_tour(
     if projection is None or path.suffix.lower() == ".csv":
         text = _csv(tour.sample(step), projection)
     elif path.suffix.lower() == ".geojson":
-        text = json.dumps(_geojson(tour, step, projection)) + "\n"
+        text = _geojson(tour, step, projection)
     else:
         text = json.dumps(_plan(projection.to_lat_lon(_waypoints(tour)), altitude), indent=2) + "\n"
     write_atomically(path, text.encode())
@@ -67,38 +68,15 @@ def _csv(samples: Floats, projection: Projection | None) -> str:
     return "".join(",".join(map(str, row)) + "\n" for row in [columns, *samples.tolist()])
 
 
-def _geojson(tour: DubinsTour, step: float, projection: Projection) -> dict[str, Any]:
-    track = projection.to_lat_lon(tour.sample(step)[:, 1:])[:, ::-1].round(9)
+def _geojson(tour: DubinsTour, step: float, projection: Projection) -> str:
+    track = projection.to_lat_lon(tour.sample(step)[:, 1:])
     track[-1] = track[0]
     summary = {name: getattr(tour, name) for name in ("length", "lower_bound", "turning_radius")}
-    lines = _cut_at_date_line(track)
-    kind, path = ("LineString", lines[0]) if len(lines) == 1 else ("MultiLineString", lines)
-    features = [_feature(kind, path, summary)]
-    coordinates = projection.to_lat_lon(tour.poses)[:, ::-1].round(9).tolist()
-    for visit, (target, place) in enumerate(zip(tour.order, coordinates, strict=True)):
+    features, places = [track_feature(track, summary)], projection.to_lat_lon(tour.poses)
+    for visit, (target, place) in enumerate(zip(tour.order, places, strict=True)):
         properties = {"visit": visit, "target": target, "name": tour.targets.names[target]}
-        features.append(_feature("Point", place, properties))
-    return {"type": "FeatureCollection", "features": features}
-
-
-def _feature(kind: str, coordinates: Any, properties: dict[str, Any]) -> dict[str, Any]:
-    geometry = {"type": kind, "coordinates": coordinates}
-    return {"type": "Feature", "geometry": geometry, "properties": properties}
-
-
-def _cut_at_date_line(track: Floats) -> list[list[list[float]]]:
-    """Split a track at longitude ±180°, or maps would draw a leg around the whole Earth."""
-    lines = [[track[0].tolist()]]
-    for longitude, latitude in track[1:].tolist():
-        previous = lines[-1][-1]
-        if abs(longitude - previous[0]) > 180:
-            edge = math.copysign(180, previous[0])
-            share = (edge - previous[0]) / (longitude + 2 * edge - previous[0] or 1)
-            crossing = previous[1] + share * (latitude - previous[1])
-            lines[-1].append([edge, crossing])
-            lines.append([[-edge, crossing]])
-        lines[-1].append([longitude, latitude])
-    return lines
+        features.append(point_feature(place, properties))
+    return collection_text(features)
 
 
 def _waypoints(tour: DubinsTour) -> Floats:

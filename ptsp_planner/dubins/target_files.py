@@ -4,16 +4,16 @@ import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import PathLike
+from ptsp_planner.core.io.geojson import POINTS, Feature, features_in
 from ptsp_planner.core.io.json_file import parse_json
-from ptsp_planner.core.io.table import Table, bare_title, parse_table
+from ptsp_planner.core.io.table import Table, parse_table
 from ptsp_planner.core.io.text import read_text
-from ptsp_planner.core.number_parsing import ambiguity, plain
 from ptsp_planner.dubins.targets import TargetError, Targets
 from ptsp_planner.tours.tsplib import is_tsplib
 
@@ -127,49 +127,14 @@ def _warnings(table: Table, entries: list[_TargetEntry]) -> Iterator[str]:
 
 
 def _from_geojson(path: Path, text: str) -> list[_TargetEntry]:
-    content = parse_json(path, text).content
-    if not isinstance(content, dict) or "type" not in content:
-        raise InputError(f"{path}: this is not GeoJSON, which is an object with a type")
-    system = str(content.get("crs") or "CRS84")
-    if not re.search(r"CRS84|\b4326\b", system):
-        raise InputError(f"{path}: crs: save it in longitude and latitude (WGS 84)")
-    if content["type"] != "FeatureCollection":
-        return _from_feature(str(path), content)
-    if not isinstance(features := content.get("features"), list):
-        raise InputError(f"{path}: features: it must be a list")
-    places = (f"{path}: features[{number}]" for number in range(len(features)))
-    return [entry for part in map(_from_feature, places, features) for entry in part]
+    return [entry for part in features_in(parse_json(path, text)) for entry in _from_feature(part)]
 
 
-def _from_feature(place: str, feature: Any) -> list[_TargetEntry]:
-    geometry = feature.get("geometry", feature) if isinstance(feature, dict) else None
-    if geometry is None and isinstance(feature, dict):  # RFC 7946 allows a feature with no place.
-        _log.warning("%s: it has no geometry, so it is no target", place)
-        return []
-    kind = geometry.get("type") if isinstance(geometry, dict) else None
-    if geometry is None or kind not in ("Point", "MultiPoint"):
-        raise InputError(f"{place}: a target must be a Point or a MultiPoint, not {kind}")
-    given = feature.get("properties") or {}
-    if not isinstance(given, dict):
-        raise InputError(f"{place}: its properties must be an object")
-    given = {bare_title(key): value for key, value in given.items() if value not in (None, "")}
-    radius = next((given[key] for key in _COLUMNS["radius"] if key in given), None)
-    name = next((str(given[key]) for key in _COLUMNS["name"] if key in given), "")
-    positions = geometry.get("coordinates")
-    positions = positions if kind == "MultiPoint" and isinstance(positions, list) else [positions]
-    if not all(isinstance(position, list) and len(position) > 1 for position in positions):
-        raise InputError(f"{place}: its coordinates must be longitude and latitude")
-    radius = None if radius is None else _number(place, "radius", radius)
-    pairs = [
-        (_number(place, "latitude", at[1]), _number(place, "longitude", at[0])) for at in positions
-    ]
-    return [_TargetEntry(place, pair, radius, name) for pair in pairs]
-
-
-def _number(place: str, name: str, value: Any) -> float:
-    if cause := ambiguity(str(value)):
-        raise InputError(f"{place}: its {name}: {cause}")
-    try:
-        return float(plain(str(value)))
-    except ValueError:
-        raise InputError(f"{place}: its {name} must be a number, not {value!r}") from None
+def _from_feature(feature: Feature) -> list[_TargetEntry]:
+    place = feature.place
+    if feature.kind not in POINTS:
+        raise InputError(f"{place}: a target must be a Point or a MultiPoint, not {feature.kind}")
+    radius, name = feature.first_of(_COLUMNS["radius"]), feature.first_of(_COLUMNS["name"])
+    radius = None if radius is None else feature.number("radius", radius)
+    name = "" if name is None else str(name)
+    return [_TargetEntry(place, tuple(pair), radius, name) for pair in feature.points().tolist()]

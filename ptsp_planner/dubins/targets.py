@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.limits import MAX_PLACES
-from ptsp_planner.dubins.projection import MAX_DISTANCE, Projection
+from ptsp_planner.core.projection import MAX_DISTANCE, Projection
 
 MAX_COORDINATE = 1e12  # Of any coordinate or radius [m].
 

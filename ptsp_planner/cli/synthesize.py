@@ -7,12 +7,12 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 import ptsp_planner as ptsp
-from ptsp_planner.cli import common
+from ptsp_planner.cli import common, guarantees, mission_guarantees
 from ptsp_planner.core.errors import InputError, MissingDependencyError
 from ptsp_planner.core.plugins import load_models
 
@@ -20,15 +20,26 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from ptsp_planner.core.budget import OnProgress
-    from ptsp_planner.symbolic import Controller, Problem
+    from ptsp_planner.symbolic import Controller, MissionController, Problem
 
 _LINE_EVERY = 10.0  # [s] Progress in a log, where there can be no bar.
 _CONNECTING = 10.0  # [s]
+_FOR_PROBLEMS = ("naive", "order", "workers", "scheduler", "estimate", "checkpoints")
 
 
 @click.command("synthesize")
-@click.argument("problem_file", metavar="PROBLEM", type=common.FILE)
+@click.argument("problem_file", metavar="PROBLEM|MISSION", type=common.FILE)
 @common.output_option("FILE", "Save the controller.")
+@click.option(
+    "--disturbance",
+    metavar="XY[,HEADING]",
+    help="For a mission: the most that is added to the rates, in m/s and rad/s.",
+)
+@click.option(
+    "--measurement-error",
+    metavar="XY[,HEADING]",
+    help="For a mission: the most by which its pose is wrong, in metres and radians.",
+)
 @click.option("--naive", is_flag=True, help="End each leg at once, with no thought for the next.")
 @click.option("--order", metavar="A,B,...", help="Visit the targets in this order.")
 @click.option("--everywhere", is_flag=True, help="Cover every cell that can win, on every leg.")
@@ -52,55 +63,108 @@ def command(
     output: Path | None,
     plot: Path | None,
     models: Path | None,
-    estimate: bool,
     seed: int,
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Make a controller for PROBLEM that succeeds whatever the disturbance does.
+    """Make a controller for a PROBLEM or a MISSION that succeeds whatever the disturbance does.
 
-    With -o or --checkpoints, the same command goes on after Ctrl-C or a kill.
+    A mission needs --disturbance or --measurement-error; a problem has them as keys. For a problem,
+    with -o or --checkpoints, the same command goes on after Ctrl-C or a kill.
     """
     failure: dict[str, Any] = {}
     with common.reporting(as_json, failure):
         from ptsp_planner import symbolic
-        from ptsp_planner.cli.guarantees import draw_with_runs
         from ptsp_planner.core.arguments import require_count
-        from ptsp_planner.core.io.files import require_writable
-        from ptsp_planner.symbolic.checkpoints import Checkpoints
+        from ptsp_planner.core.io.files import require_picture, require_writable
+        from ptsp_planner.symbolic.bottleneck import diagnosis_of
 
         load_models(models)
-        problem = symbolic.load_problem(problem_file)
-        common.require_distinct([output, plot, options["checkpoints"]], [problem_file, models])
+        mission = mission_guarantees.mission_if_any(problem_file)
+        outputs = [output, plot, options["checkpoints"]]
+        common.require_distinct(outputs, [problem_file, models], mission)
         require_count("seed", seed, 0)
         if output is not None:
             require_writable(output)
         if plot is not None:
-            from ptsp_planner.drawing.guarantees import require_drawable
-
-            require_drawable(problem, plot)
-        needs = _needs(problem_file, problem, options)
-        click.echo(_needs_line(needs), err=as_json or not estimate)
-        if estimate:
-            click.echo(json.dumps(needs) * as_json, nl=as_json)
-            return
-        passing = None
-        if output is not None and options["checkpoints"] is None:
-            passing = options["checkpoints"] = output.with_name(f"{output.name}.checkpoints")
+            require_picture(plot)
         try:
-            controller = _synthesized(problem, **options)
+            if mission is None:
+                result = _of_problem(problem_file, output, plot, as_json, options)
+            else:
+                result = _of_mission(problem_file, mission, output, options)
         except symbolic.NoGuaranteeError as error:
-            failure["target"] = error.target
-            if passing is not None:
-                Checkpoints(passing).clear()
+            failure |= {"target": error.target, "bottleneck": error.bottleneck}
+            if plot is not None and diagnosis_of(error) is not None:
+                ptsp.draw_controller(error, plot)
             raise
-        if output is not None:
-            symbolic.save_controller(controller, output)
+        if result is None:
+            return
+        if plot is not None:
+            guarantees.draw_with_runs(result.controller, plot, seed=seed)
+    click.echo(json.dumps(result.facts) if as_json else result.summary)
+
+
+class _Result(NamedTuple):
+    controller: Controller | MissionController
+    facts: dict[str, Any]
+    summary: str
+
+
+def _of_mission(path: Path, mission: Any, output: Path | None, options: dict[str, Any]) -> _Result:
+    from ptsp_planner import symbolic
+
+    common.refuse_options(_FOR_PROBLEMS, "a mission")
+    keywords: dict[str, Any] = mission_guarantees.bounds_of(options) | {
+        "everywhere": options["everywhere"],
+        "memory_limit": _in_bytes(options["memory"]),
+        "time_limit": options["time_limit"],
+    }
+    with _watching() as watchers:
+        try:
+            controller = symbolic.synthesize_mission(mission, **keywords, **watchers)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    if output is not None:
+        symbolic.save_controller(controller, output)
+    facts, summary = mission_guarantees.facts(controller), mission_guarantees.summary(controller)
+    return _Result(controller, facts, summary)
+
+
+def _of_problem(
+    path: Path, output: Path | None, plot: Path | None, as_json: bool, options: dict[str, Any]
+) -> _Result | None:
+    """There is no result if only the memory is asked for."""
+    from ptsp_planner import symbolic
+    from ptsp_planner.symbolic.checkpoints import Checkpoints
+
+    problem = symbolic.load_problem(path)
+    common.refuse_options(mission_guarantees.BOUNDS, "a problem, whose states have that key")
+    options = {key: value for key, value in options.items() if key not in mission_guarantees.BOUNDS}
+    if plot is not None:
+        from ptsp_planner.drawing.guarantees import require_drawable
+
+        require_drawable(problem, plot)
+    needs, estimate = _needs(path, problem, options), options.pop("estimate")
+    click.echo(_needs_line(needs), err=as_json or not estimate)
+    if estimate:
+        if as_json:
+            click.echo(json.dumps(needs))
+        return None
+    passing = None
+    if output is not None and options["checkpoints"] is None:
+        passing = options["checkpoints"] = output.with_name(f"{output.name}.checkpoints")
+    try:
+        controller = _synthesized(problem, **options)
+    except symbolic.NoGuaranteeError:
         if passing is not None:
             Checkpoints(passing).clear()
-        if plot is not None:
-            draw_with_runs(controller, plot, seed=seed)
-    click.echo(json.dumps(needs | _facts(controller)) if as_json else _summary(controller))
+        raise
+    if output is not None:
+        symbolic.save_controller(controller, output)
+    if passing is not None:
+        Checkpoints(passing).clear()
+    return _Result(controller, needs | _facts(controller), _summary(controller))
 
 
 def _needs(path: Path, problem: Problem, options: dict[str, Any]) -> dict[str, Any]:
@@ -137,20 +201,27 @@ def _synthesized(
     memory: float | None,
     **options: Any,
 ) -> Controller:
-    from ptsp_planner.cli.progress import progress_bar, stop_on_interrupt
     from ptsp_planner.symbolic import synthesize
 
-    with _cluster(scheduler) as executor, progress_bar(_note) as bar, stop_on_interrupt() as stop:
+    with _cluster(scheduler) as executor, _watching() as watchers:
         return synthesize(
             problem,
             look_ahead=not naive,
             order=None if order is None else [name.strip() for name in order.split(",")],
             executor=executor,
             memory_limit=_in_bytes(memory),
-            stop=stop,
-            on_progress=bar or _progress_lines(),
+            **watchers,
             **options,
         )
+
+
+@contextmanager
+def _watching() -> Iterator[dict[str, Any]]:
+    """The keywords with which a synthesis shows its progress and heeds Ctrl-C."""
+    from ptsp_planner.cli.progress import progress_bar, stop_on_interrupt
+
+    with progress_bar(_note) as bar, stop_on_interrupt() as stop:
+        yield {"stop": stop, "on_progress": bar or _progress_lines()}
 
 
 @contextmanager

@@ -4,38 +4,35 @@ import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from ptsp_planner.core.arguments import as_list, require_choice, require_kind
+from ptsp_planner.core.arguments import as_list, require_choice
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import PathLike
 from ptsp_planner.core.io.files import require_picture
-from ptsp_planner.drawing import colours, figures
-from ptsp_planner.symbolic import Controller, Problem, Run
-from ptsp_planner.symbolic.controller import Leg, parts_of
+from ptsp_planner.drawing import colours, figures, guarantee_layers
+from ptsp_planner.symbolic import Controller, NoGuaranteeError, Problem, Run
+from ptsp_planner.symbolic.bottleneck import diagnosis_of
+from ptsp_planner.symbolic.controller import Leg, parts_of, require_controller
 from ptsp_planner.symbolic.costs import INFINITE_COST, bound_text
 from ptsp_planner.symbolic.grid import Grid
 from ptsp_planner.symbolic.problem import Region
 
-_COLOURS = {
-    "random": colours.PATH,
-    "constant": "#8250df",
-    "worst": colours.ALARM,
-    "none": colours.INK,
-}
-_LINE_WIDTHS = (1.9, 1.4, 0.8, 0.5)  # Falling, so that no run hides an earlier one.
-_WIDTH, _PANELS, _MAX_RUNS, _ARROWS = 10.0, 3, 30, 5
+if TYPE_CHECKING:
+    from ptsp_planner.symbolic import MissionController
+
+_WIDTH, _PANELS, _ARROWS = 10.0, 3, 5
+_RIM = 0.9  # The line about an obstacle, which keeps the thinnest wall visible [points].
 
 
 def draw_controller(
-    subject: Controller | Problem,
+    subject: "Controller | MissionController | Problem | NoGuaranteeError",
     path: PathLike,
     runs: Sequence[Run] = (),
     leg: str | None = None,
@@ -43,15 +40,42 @@ def draw_controller(
     """Draw a controller's value functions and some runs to a `.png` or `.svg` file, atomically.
 
     Args:
-        subject: A controller, or a bare problem.
+        subject: A controller, a bare problem, or the error of a synthesis, for its bottleneck.
         path: Where to write.
         runs: From `symbolic.simulate`.
         leg: Draw the value function of the leg to this place large. By default, up to three
-            legs are drawn small.
+            legs of a problem are drawn small, and all legs of a mission together.
     """
-    require_kind("subject", subject, Controller, Problem)
+    require_controller("subject", subject, Problem, NoGuaranteeError)
+    require_picture(Path(path))
+    runs = as_list("runs", runs)
+    if isinstance(subject, Controller | Problem):
+        require_drawable(subject if isinstance(subject, Problem) else subject.problem, Path(path))
+        figure = _problem_figure(subject, runs, leg)
+    elif isinstance(subject, NoGuaranteeError):
+        figure = _failure_figure(subject)
+    else:
+        from ptsp_planner.drawing.corridors import corridor_figure
+
+        figure = corridor_figure(subject, runs, leg)
+    figures.save(figure, path, bbox_inches="tight")
+
+
+def _failure_figure(error: NoGuaranteeError) -> Figure:
+    if (diagnosis := diagnosis_of(error)) is None:
+        raise InputError("this error has nothing to draw, since it came before any search")
+    if isinstance(diagnosis.subject, Problem):
+        figure = _problem_figure(diagnosis.subject, [], None)
+    else:
+        from ptsp_planner.drawing.corridors import mission_figure
+
+        figure, _ = mission_figure(diagnosis.subject)
+    guarantee_layers.draw_failure(figure.axes[0], str(error), diagnosis)
+    return figure
+
+
+def _problem_figure(subject: Controller | Problem, runs: list[Run], leg: str | None) -> Figure:
     problem = subject if isinstance(subject, Problem) else subject.problem
-    require_drawable(problem, Path(path))
     view, legs = _TopView(problem), _chosen_legs(subject, leg)
     small = legs if len(legs) > 1 else []
     heights = [view.aspect * 0.9 + 0.1]
@@ -61,7 +85,7 @@ def draw_controller(
     rows = figure.add_gridspec(len(heights), max(len(small), 1), height_ratios=heights)
     main = figure.add_subplot(rows[0, :])
     view.draw(main, named=True)
-    view.draw_runs(main, as_list("runs", runs))
+    view.draw_runs(main, runs)
     if isinstance(subject, Controller):
         panels = [figure.add_subplot(rows[1, column]) for column in range(len(small))]
         for axes, one in zip(panels or [main], legs, strict=True):
@@ -70,7 +94,7 @@ def draw_controller(
             view.draw(axes, named=False)
         title = f"guaranteed to cost at most {bound_text(subject.value_at_start)}"
         main.set_title(title, loc="left", pad=16)
-    figures.save(figure, path, bbox_inches="tight")
+    return figure
 
 
 def require_drawable(problem: Problem, path: Path) -> None:
@@ -107,8 +131,9 @@ class _TopView:
         """Obstacles that hold only for some values of the other states are faint."""
         problem, (x_name, y_name, *others) = self._problem, self._grid.names
         for region in problem.obstacles:
+            alpha = 0.12 if {*others} & {*region} else 0.9
             self._fill(
-                axes, region, fc=colours.WALL, lw=0, alpha=0.12 if {*others} & {*region} else 0.9
+                axes, region, color=colours.WALL, lw=_RIM, alpha=alpha, zorder=1.5, gid="obstacle"
             )
         for name, region in problem.places.items():
             colour = colours.GOAL if name in problem.targets else colours.DONE
@@ -130,30 +155,23 @@ class _TopView:
         values = np.ma.masked_equal(leg.policy.relief.T, INFINITE_COST) * tick
         extent = (self._low[0], self._high[0], self._low[1], self._high[1])
         image = axes.imshow(
-            values, "YlGn_r", origin="lower", extent=extent, aspect=axes.get_aspect(), gid="values"
+            values,
+            guarantee_layers.VALUE_COLOURS,
+            origin="lower",
+            extent=extent,
+            aspect=axes.get_aspect(),
+            gid="values",
         )
         bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.02, 0.0, 0.03, 1.0)))
         bar.ax.tick_params(labelsize=8)
         bar.set_label(f"value, to {leg.place}", size=8)
 
     def draw_runs(self, axes: Axes, runs: list[Run]) -> None:
-        for run in runs:
-            require_kind("each run", run, Run)
-        for (kind, colour), width in zip(_COLOURS.items(), _LINE_WIDTHS, strict=True):
-            if same_kind := [run for run in runs if run.disturbance == kind]:
-                stride = -(-len(same_kind) // _MAX_RUNS)
-                paths = [self._split_at_wraps(run.states) for run in same_kind[::stride]]
-                alpha = float(np.clip((self._problem.vehicles / len(paths)) ** 0.5, 0.3, 1.0))
-                style: dict[str, Any] = {"color": colour, "lw": width, "alpha": alpha}
-                axes.add_collection(LineCollection(paths, label=kind, gid=kind, **style))
+        guarantee_layers.draw_runs(
+            axes, runs, lambda run: self._split_at_wraps(run.states), self._problem.vehicles
+        )
         for run in {run.vehicle: run for run in runs}.values():
             self._draw_arrows(axes, run)
-        if ends := [run.states[-1] for run in runs if not run]:
-            axes.plot(*self._wrapped(np.array(ends)).T, "x", color=colours.INK, label="failed")
-        if runs:
-            axes.legend(
-                frameon=False, ncols=5, loc="lower right", bbox_to_anchor=(1, 1), fontsize=8
-            )
 
     def _draw_arrows(self, axes: Axes, run: Run) -> None:
         """A few arrowheads, and in a fleet the vehicle's number."""

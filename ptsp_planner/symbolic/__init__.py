@@ -1,5 +1,9 @@
 """Tours that are guaranteed under disturbance. `__all__` is the public interface."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ptsp_planner.symbolic.bottleneck import NoGuaranteeError
 from ptsp_planner.symbolic.controller import Controller
 from ptsp_planner.symbolic.controller_file import load_controller, save_controller
 from ptsp_planner.symbolic.dynamics import System
@@ -8,10 +12,14 @@ from ptsp_planner.symbolic.problem import Problem, load_problem
 from ptsp_planner.symbolic.runs import Run
 from ptsp_planner.symbolic.simulation import simulate
 from ptsp_planner.symbolic.synthesis import synthesize
-from ptsp_planner.symbolic.target_sets import NoGuaranteeError
+
+if TYPE_CHECKING:
+    from ptsp_planner.symbolic.corridor.controller import MissionController
+    from ptsp_planner.symbolic.corridor.synthesis import synthesize_mission
 
 __all__ = [
     "Controller",
+    "MissionController",
     "NoGuaranteeError",
     "Problem",
     "Run",
@@ -22,4 +30,14 @@ __all__ = [
     "save_controller",
     "simulate",
     "synthesize",
+    "synthesize_mission",
 ]
+
+# These load on first use, so that a problem does not wait for the motion planner.
+_HOMES = {"MissionController": "controller", "synthesize_mission": "synthesis"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.corridor.{_HOMES[name]}"), name)

@@ -1,8 +1,8 @@
 """The finite abstraction of a sampled system (Reissig, Weber and Rungger, 2017).
 
-An input takes a cell to any cell of a box, depending on the disturbance. No transition is stored:
-all cells of a slice (see `memory_layout`) share one successor box for each input, and one bit says
-whether the input is admissible in a cell.
+An input takes a cell to any cell of a box, depending on the disturbance and the error of each
+measurement. No transition is stored: all cells of a slice (see `memory_layout`) share one
+successor box for each input, and one bit says whether the input is admissible in a cell.
 """
 
 from collections.abc import Callable
@@ -90,10 +90,11 @@ class Abstraction:
         if self.problem.avoid == "always":
             tube = Box(*(part.transpose(2, 0, 1) for part in reachable.tube))
         else:
-            tube = Box(centres.T[:, None], grid.cell_size * (0.5 + EPSILON))
+            tube = Box(centres.T[:, None], grid.true_radius + EPSILON * grid.cell_size)
         zero = grid.origin.copy()
         zero[layout.slice_axes] = 0.0
-        ends = self._in_cells(Box(reachable.end.centre.T, reachable.end.radius.T), zero)
+        measured_ends = grid.widened(Box(reachable.end.centre.T, reachable.end.radius.T), 1)
+        ends = self._in_cells(measured_ends, zero)
         tubes = self._in_cells(tube, zero)
         return *_successor_boxes_and_windows(ends, tubes, layout), tubes
 

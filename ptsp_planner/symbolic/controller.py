@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ptsp_planner.core.arguments import require_count
+from ptsp_planner.core.arguments import require_count, require_kind
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.errors import InputError, NoSolutionError
 from ptsp_planner.symbolic.grid import OUTSIDE, Grid
@@ -80,7 +80,8 @@ class Controller:
     def control(self, state: ArrayLike, vehicle: int = 0) -> Floats | None:
         """The input to hold for the next period, or None once the route is done.
 
-        Call it once a period. It moves on to the next leg when `state` completes one.
+        Call it once a period with the measured state. It moves on to the next leg when `state`
+        completes one.
 
         Raises:
             NoSolutionError: The guarantee does not cover `state`.
@@ -125,6 +126,14 @@ class Controller:
         except (TypeError, ValueError):
             raise InputError(f"a state is [{', '.join(self._grid.names)}], not {state!r}") from None
         return self._grid.cells_at(column)
+
+
+def require_controller(name: str, value: object, *others: type) -> None:
+    """Refuse all but the controller of a problem or of a mission, and the `others`."""
+    if not isinstance(value, (Controller, *others)):
+        from ptsp_planner.symbolic.corridor.controller import MissionController
+
+        require_kind(name, value, Controller, MissionController, *others)
 
 
 def parts_of(controller: Controller) -> tuple[Grid, Sequence[Sequence[Leg]], Metadata]:

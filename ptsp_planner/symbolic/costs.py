@@ -18,7 +18,7 @@ INFINITE_COST = 2**31 - 4 * MAX_STEP_COST  # [ticks] A period's cost can be adde
 
 def bound_text(cost: float) -> str:
     """Six digits, rounded up so that it is still a bound."""
-    return f"{float(decimal.Context(6, decimal.ROUND_CEILING).create_decimal(cost)):.6g}"
+    return f"{float(decimal.Context(6, decimal.ROUND_CEILING).create_decimal(str(cost))):.6g}"
 
 
 class Costs:
@@ -53,7 +53,7 @@ class Costs:
         )
 
     def _cell_state_costs(self, grid: Grid) -> Floats:
-        """The highest state cost in each cell. Distance is convex, so it peaks at a corner."""
+        """The most that a state measured in each cell costs. Distance peaks at a cell's corner."""
         if not self._lanes:
             return np.zeros([1] * len(grid.shape))
         x, y = (
@@ -66,7 +66,7 @@ class Costs:
             for corners in self._distances(x[first : first + len(band) + 1, None], y[None, :]):
                 sides = np.maximum(corners[1:], corners[:-1])
                 np.minimum(band, np.maximum(sides[:, 1:], sides[:, :-1]), out=band)
-        least *= self._weight
+        least = self._weight * (least + math.hypot(*grid.measurement_error[:2]))
         return least.reshape(*least.shape, *[1] * (len(grid.shape) - 2))
 
     def _distances(self, x: Floats, y: Floats) -> Iterator[Floats]:

@@ -29,6 +29,8 @@ class Grid:
         angles: Which states are angles, and wrap around.
         controls: Every combination of input values, one to a column.
         disturbance: What may be added to the rates [unit / s].
+        measurement_error: How far a measurement of each state may be from the truth, either way.
+        true_radius: How far the truth may be from the centre of the cell in which it is measured.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -45,6 +47,8 @@ class Grid:
         self.controls = np.array(list(itertools.product(*levels))).T.copy()
         low, high = np.array([state.disturbance for state in states]).T
         self.disturbance = Box((low + high) / 2, (high - low) / 2)
+        self.measurement_error = np.array([state.measurement_error for state in states])
+        self.true_radius = self.cell_size / 2 + self.measurement_error
 
     def box(self, region: Region) -> Box:
         """An angle's span runs anticlockwise. A state that is left out may have any value."""
@@ -102,6 +106,18 @@ class Grid:
             self._distance(axis, self.centres(axis), box.centre[axis]) <= reach[axis]
             for axis in range(len(self.shape))
         ]
+
+    def widened(self, box: Box, errors: float) -> Box:
+        """The box, wider on each side by so many measurement errors."""
+        return Box(box.centre, box.radius + errors * self.measurement_error)
+
+    def measured_cells(self, cell: int) -> Ints:
+        """The cells in which a state of `cell` can be measured, in rising order."""
+        centre = self.states_at(np.array(np.unravel_index([cell], self.shape)))[:, 0]
+        inside = Box(centre, self.cell_size * (0.5 - 4 * EPSILON))
+        index = map(np.flatnonzero, self.spans(self.widened(inside, 1), wholly=False))
+        cells: Ints = np.ravel_multi_index(np.ix_(*index), self.shape).ravel()
+        return cells
 
     def free_cells(self, box: Box, obstacles: list[Box]) -> Ints:
         """The cells that lie wholly in the box and touch no obstacle, in rising order."""

@@ -1,7 +1,7 @@
-"""The two reach-avoid problems that are solved for each place. Both are pure functions.
+"""The reach-avoid problems that are solved for a place. All are pure functions.
 
 Cells are grid indices in ascending order. Values exclude the cell's own state cost [ticks]. The
-names of both jobs, and the fields of their results, are part of the checkpoint format.
+names of the jobs, and the fields of their results, are part of the checkpoint format.
 """
 
 from collections.abc import Callable
@@ -49,6 +49,20 @@ def survey(
     return ValueSamples(
         _without_state_cost(abstraction, values, abstraction.layout.slots_of(queries)), winning
     )
+
+
+class TopView(NamedTuple):
+    """For each cell of the first two states, whether any cell of the others wins."""
+
+    winning: Ints
+
+
+def top_view(abstraction: Abstraction, check: Callable[[], object], goal: Ints) -> TopView:
+    """Compute from where `goal` is sure to be reached."""
+    slots = abstraction.layout.slots_of(goal)
+    values, _ = solve(abstraction, slots, abstraction.state_costs_at(slots), None, check)
+    grid = abstraction.layout.as_grid(values)
+    return TopView((grid.min(axis=tuple(range(2, grid.ndim))) < INFINITE_COST).astype(np.uint8))
 
 
 def steer(

@@ -66,6 +66,7 @@ class _State(Schema):
     range: Interval | None = None
     angle: bool = False
     disturbance: Annotated[Interval, BeforeValidator(_symmetric_interval)] = (0.0, 0.0)
+    measurement_error: NonNegative = 0.0
 
     @model_validator(mode="after")
     def _check(self) -> "_State":
@@ -234,5 +235,7 @@ def load_problem(path: PathLike) -> Problem:
         raise InputError(f"{path}: this is no problem, but an archive such as a controller")
     document = read_yaml(path)
     if document.has("world", "goals"):
-        raise InputError(f"{path}: this is no problem, but a mission for `ptsp plan`")
+        raise InputError(
+            f"{path}: this is no problem, but a mission for `ptsp plan` or `synthesize_mission`"
+        )
     return document.checked(Problem)

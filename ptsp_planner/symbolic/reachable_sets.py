@@ -26,7 +26,7 @@ class ReachableBoxes(NamedTuple):
 def reachable_boxes(
     dynamics: System, grid: Grid, period: float, centres: Floats, controls: Floats
 ) -> ReachableBoxes:
-    """Propagate the cells around `centres`, each under its column of `controls`.
+    """Propagate all states that can be measured in the cells around `centres`, under `controls`.
 
     The centre follows the equations and the half-widths follow the growth bound. Each box is then
     widened by its difference from a run with half as many steps, which is many times the error.
@@ -39,7 +39,7 @@ def reachable_boxes(
         return np.array([moving, evaluate(dynamics.growth, box[0], box[1], controls) + uncertainty])
 
     def integrate(steps: int) -> Floats:
-        boxes = [np.array(np.broadcast_arrays(centres, grid.cell_size[:, None] / 2 + epsilon))]
+        boxes = [np.array(np.broadcast_arrays(centres, grid.true_radius[:, None] + epsilon))]
         for _ in range(steps):
             boxes.append(runge_kutta(derivative, boxes[-1], period / steps))
         return np.array(boxes)
@@ -84,7 +84,7 @@ def check_dynamics(dynamics: System, grid: Grid, period: float) -> None:
         )
         signs = rng.choice([-1.0, 1.0], shape)
         disturbance = grid.disturbance.centre[:, None] + grid.disturbance.radius[:, None] * signs
-        states = centres + cell_size / 2 * signs
+        states = centres + grid.true_radius[:, None] * signs
         for _ in range(_TRIAL_STEPS):
             states = runge_kutta(
                 lambda now: evaluate(dynamics.rates, now, controls) + disturbance,

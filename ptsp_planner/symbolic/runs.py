@@ -17,7 +17,7 @@ class Run:
         disturbance: `random`, `constant`, `worst` or `none`.
         states: The state at each sampling instant, one to a row.
         leg_costs, leg_bounds: For each leg that it finished, the cost, and what was certified
-            from where it began.
+            from where it began. A mission has a bound only for the whole route.
         cost: Of all periods.
         fault: What went wrong, or None. A run ends at its first fault.
         collided: Whether that was touching an obstacle or leaving the states' range.
@@ -42,7 +42,7 @@ def summarise(runs: list[Run]) -> dict[str, Any]:
     shares = [
         cost / bound
         for run in runs
-        for cost, bound in zip(run.leg_costs, run.leg_bounds, strict=True)
+        for cost, bound in zip(run.leg_costs, run.leg_bounds, strict=False)
         if bound
     ]
     return {

@@ -2,21 +2,30 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ptsp_planner.core.arguments import (
     require_choice,
     require_count,
-    require_kind,
     require_positive,
 )
 from ptsp_planner.core.arrays import Bools, Floats, Ints
-from ptsp_planner.symbolic.controller import UNCOVERED, Controller, parts_of
+from ptsp_planner.symbolic.controller import (
+    UNCOVERED,
+    Controller,
+    Leg,
+    parts_of,
+    require_controller,
+)
 from ptsp_planner.symbolic.costs import Costs
 from ptsp_planner.symbolic.dynamics import evaluate, make_dynamics, runge_kutta
 from ptsp_planner.symbolic.policy import ARRIVED
 from ptsp_planner.symbolic.runs import Run
+
+if TYPE_CHECKING:
+    from ptsp_planner.symbolic.corridor.controller import MissionController
 
 DISTURBANCES = ("random", "constant", "worst", "none")
 # In a period: integration steps, and changes of a random disturbance.
@@ -25,7 +34,7 @@ _ROUNDING = 1e-9
 
 
 def simulate(
-    controller: Controller,
+    controller: "Controller | MissionController",
     disturbance: str = "random",
     *,
     runs: int = 1,
@@ -34,24 +43,36 @@ def simulate(
 ) -> list[Run]:
     """Run each vehicle `runs` times, and check each run against the guarantee.
 
-    The first run begins at the problem's start, and the others anywhere in its cell.
+    The first run of a problem begins at its start, and the others anywhere in that cell. All runs
+    of a mission begin at its start.
 
     Args:
         controller: What to run. The leg that it is on is left alone.
         disturbance: `random` changes three times a period, and is often at a bound. `constant`
             keeps to one corner of the bounds, the next in each run. `worst` takes in each period
             the corner that leaves the highest value. `none` keeps to the middle of the bounds.
+            The measurement error is chosen in the same way.
         runs: How many runs.
         seed: Fixes every random choice.
-        scale: Multiplies the disturbance's spread. Above 1, nothing is guaranteed.
+        scale: Multiplies the spread of both. Above 1, nothing is guaranteed.
     """
-    require_kind("controller", controller, Controller)
+    require_controller("controller", controller)
     require_choice("disturbance", disturbance, DISTURBANCES)
     require_count("runs", runs, 1)
     require_count("seed", seed, 0)
     require_positive("scale", scale)
-    loop = _ClosedLoop(controller, disturbance, scale, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    if not isinstance(controller, Controller):
+        from ptsp_planner.symbolic.corridor.simulation import MissionLoop
+
+        return list(map(MissionLoop(controller, disturbance, scale, rng).run, range(runs)))
+    loop = _ClosedLoop(controller, disturbance, scale, rng)
     return [run for vehicle in range(len(controller.routes)) for run in loop.run(vehicle, runs)]
+
+
+def _corner_signs(widths: Floats) -> Floats:
+    """The corners of a box about 0, one to a column, as shares of its half-widths."""
+    return np.array(list(itertools.product(*[(-1.0, 1.0) if w else (0.0,) for w in widths]))).T
 
 
 class _RunBatch:
@@ -60,6 +81,7 @@ class _RunBatch:
     def __init__(self, states: Floats) -> None:
         count = states.shape[1]
         self.states, self.costs = states, np.zeros(count)
+        self.cells = np.zeros(count, int)  # Those in which the states were measured.
         self.active, self.collided = np.ones(count, bool), np.zeros(count, bool)
         self.faults: list[str | None] = [None] * count
         self.legs: list[list[tuple[float, float]]] = [[] for _ in range(count)]
@@ -93,12 +115,15 @@ class _ClosedLoop:
         self._obstacles = [self._grid.box(region) for region in problem.obstacles]
         middle, spread = self._grid.disturbance
         self._middle, self._spread = middle[:, None], scale * spread[:, None]
-        signs = itertools.product(*[(-1.0, 1.0) if width else (0.0,) for width in spread])
-        self._corners = self._middle + self._spread * np.array(list(signs)).T
+        self._corners = self._middle + self._spread * _corner_signs(spread)
+        self._max_error = scale * self._grid.measurement_error[:, None]
+        self._error_corners = self._max_error * _corner_signs(self._grid.measurement_error)
 
     def run(self, vehicle: int, count: int) -> list[Run]:
         batch = _RunBatch(self._starts(count))
-        for number in range(len(self._routes[vehicle])):
+        for number, leg in enumerate(self._routes[vehicle]):
+            if number == 0:
+                self._measure(batch, np.arange(count), leg)
             self._simulate_leg(batch, vehicle, number)
         bound = self._controller.bounds[vehicle]
         over_bound = batch.costs > bound * (1 + _ROUNDING)
@@ -126,12 +151,10 @@ class _ClosedLoop:
     def _simulate_leg(self, batch: _RunBatch, vehicle: int, number: int) -> None:
         grid, leg = self._grid, self._routes[vehicle][number]
         way, spent = f"on the way to {leg.place}", batch.costs.copy()
-        bounds = (
-            leg.look_up(grid.cells_at(batch.states))[1] - leg.min_terminal_cost
-        ) * self._metadata.tick
+        bounds = (leg.look_up(batch.cells)[1] - leg.min_terminal_cost) * self._metadata.tick
         runs = np.flatnonzero(batch.active)
         while len(runs):
-            choices = leg.look_up(grid.cells_at(batch.states[:, runs]))[0]
+            choices = leg.look_up(batch.cells[runs])[0]
             batch.fail(runs[choices == UNCOVERED], f"it left what the controller covers {way}")
             runs, choices = runs[choices > ARRIVED], choices[choices > ARRIVED]
             controls = grid.controls[:, choices]
@@ -142,6 +165,7 @@ class _ClosedLoop:
             batch.move(
                 runs, states, self._costs.input_costs[choices] + self._costs.state_cost(states)
             )
+            self._measure(batch, runs, leg)
             batch.collided[runs[~safe]] = True
             batch.fail(runs[~safe], f"it touched an obstacle or left the states' range {way}")
             over_bound = (batch.costs - spent)[runs] > bounds[runs] * (1 + _ROUNDING)
@@ -151,6 +175,18 @@ class _ClosedLoop:
         batch.fail(np.flatnonzero(~arrived), f"it stopped outside {leg.place}")
         for run in np.flatnonzero(batch.active):
             batch.legs[run].append((float(batch.costs[run] - spent[run]), float(bounds[run])))
+
+    def _measure(self, batch: _RunBatch, runs: Ints, leg: Leg) -> None:
+        """Measure the states of some runs, with an error of the same kind as the disturbance."""
+        states, corners = batch.states[:, runs], self._error_corners
+        if self._disturbance == "constant":
+            states += corners[:, runs // self._corners.shape[1] % corners.shape[1]]
+        elif self._disturbance == "random" and corners.any():
+            states += self._max_error * self._rng.uniform(-2, 2, states.shape).clip(-1, 1)
+        elif self._disturbance == "worst":
+            cells = [self._grid.cells_at(states + corner[:, None]) for corner in corners.T]
+            states += corners[:, np.argmax([leg.look_up(each)[1] for each in cells], axis=0)]
+        batch.cells[runs] = self._grid.cells_at(states)
 
     def _disturbances(
         self, runs: Ints, states: Floats, controls: Floats, vehicle: int, number: int

@@ -110,11 +110,11 @@ def _single_leg(
     goal = places.cells[0]
     handle = runner.submit(steer, Policy, goal, np.zeros(len(goal), np.int32), _ALL_SOURCES)
     policy = runner.collect(handle, partial(report, 0, 1))
-    at_start = policy.values[policy.cells == places.start[0]]
-    if not len(at_start):
-        raise places.unreachable(0)
+    at_start = policy.values[np.isin(policy.cells, places.start)]
+    if len(at_start) < len(places.start):
+        raise places.explained(places.unreachable(0), runner, report)
     places.winning = len(policy.cells)
-    leg = Leg(places.names[0], policy, int(at_start[0]))
+    leg = Leg(places.names[0], policy, int(at_start.max()))
     return [[leg], *([] for _ in range(problem.vehicles - 1))]
 
 

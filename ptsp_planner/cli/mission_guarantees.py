@@ -68,7 +68,7 @@ def facts(controller: MissionController) -> dict[str, Any]:
     from ptsp_planner.symbolic.corridor.controller import tables_of
 
     tables = tables_of(controller)
-    names = ("route", "cell_size", "period")
+    names = ("route", "cell_sizes", "period")
     own = {name: getattr(controller, name) for name in names}
     return dict(tables.figures) | own | tables.uncertainty._asdict()
 
@@ -88,8 +88,7 @@ def summary(controller: MissionController) -> str:
         f"no plan can be shorter than {controller.lower_bound:.5g} m",
         f"it holds for a disturbance of {disturbance.position:g} m/s and {disturbance.heading:g} "
         f"rad/s, and a measurement error of {error.position:g} m and {error.heading:g} rad",
-        f"{controller.winning_cells:,} cells of {controller.cell_size:.3g} m win; "
-        f"made in {controller.synthesis_time:.3g} s",
+        f"{controller.winning_cells:,} cells win; made in {controller.synthesis_time:.3g} s",
         common.order_line(list(controller.route)),
     ]
     return "\n".join(lines)

@@ -32,15 +32,15 @@ def corridor_figure(
     if place is not None:
         require_choice("leg", place, list(controller.route))
     figure, axes = mission_figure(controller.mission)
-    tables, per_square = tables_of(controller), math.prod(tables_of(controller).grid.shape[2:])
-    grid, style = tables.grid, {"vmin": 0, "vmax": controller.certified_time, "gid": "values"}
-    for name, leg in zip(controller.route, tables.legs, strict=True):
+    style = {"vmin": 0, "vmax": controller.certified_time, "alpha": 0.7, "gid": "values"}
+    for name, leg in zip(controller.route, tables_of(controller).legs, strict=True):
         if place in (None, name):
-            squares, firsts = np.unique(leg.cells // per_square, return_index=True)
+            grid = leg.moves.grid
+            squares, firsts = np.unique(leg.cells // math.prod(grid.shape[2:]), return_index=True)
             centres = grid.centres(np.column_stack(np.divmod(squares, grid.squares[1])))
             times = controller.period * np.minimum.reduceat(leg.values, firsts)
             size = grid.cell_size, grid.cell_size
-            image = guarantee_layers.draw_squares(axes, centres, size, times, alpha=0.7, **style)
+            image = guarantee_layers.draw_squares(axes, centres, size, times, **style)
     figure.colorbar(image, label="certified time to the end [s]", aspect=35)
     guarantee_layers.draw_runs(axes, runs, lambda run: run.states[:, :2], 1)
     title = (

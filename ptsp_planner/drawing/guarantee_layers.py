@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
@@ -16,8 +18,7 @@ from ptsp_planner.drawing import colours, figures
 from ptsp_planner.symbolic.bottleneck import Diagnosis
 from ptsp_planner.symbolic.runs import Run
 
-VALUE_COLOURS = "YlGn_r"
-
+_GREENS = ListedColormap(colormaps["YlGn_r"](np.linspace(0.1, 0.75, 256)))  # None is near white.
 _COLOURS = {
     "random": colours.PATH,
     "constant": "#8250df",
@@ -25,7 +26,7 @@ _COLOURS = {
     "none": colours.INK,
 }
 _LINE_WIDTHS = (1.9, 1.4, 0.8, 0.5)  # Falling, so that no run hides an earlier one.
-_MAX_RUNS, _TITLE_WIDTH = 30, 100
+_MAX_RUNS, _TITLE_WIDTH = 30, 120
 
 
 def draw_runs(
@@ -56,7 +57,7 @@ def draw_squares(
     pixels[y, x] = values
     (left, bottom), (right, top) = low - np.divide(size, 2), high + np.divide(size, 2)
     style |= {"extent": (left, right, bottom, top), "aspect": axes.get_aspect(), "zorder": 1.2}
-    return axes.imshow(pixels, VALUE_COLOURS, origin="lower", **style)
+    return axes.imshow(pixels, _GREENS, origin="lower", **style)
 
 
 def draw_failure(axes: Axes, message: str, diagnosis: Diagnosis) -> None:

@@ -156,7 +156,7 @@ class _TopView:
         extent = (self._low[0], self._high[0], self._low[1], self._high[1])
         image = axes.imshow(
             values,
-            guarantee_layers.VALUE_COLOURS,
+            "YlGn_r",
             origin="lower",
             extent=extent,
             aspect=axes.get_aspect(),

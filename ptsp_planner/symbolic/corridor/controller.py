@@ -14,11 +14,19 @@ from ptsp_planner.mission.mission import Mission
 from ptsp_planner.symbolic.corridor.places import places_of
 from ptsp_planner.symbolic.corridor.pose_grid import PoseGrid
 from ptsp_planner.symbolic.corridor.primitives import PERIOD, Primitive
-from ptsp_planner.symbolic.corridor.uncertainty import Uncertainty
+from ptsp_planner.symbolic.corridor.uncertainty import PoseBound, Uncertainty
 from ptsp_planner.symbolic.policy import ARRIVED
 
 Pose = tuple[float, float, float]
 Cell = tuple[int, int, int]  # Along x, y and the heading.
+
+
+class Moves(NamedTuple):
+    """A grid, the primitives that go with it, and their successors, as in `Transitions`."""
+
+    grid: PoseGrid
+    primitives: Sequence[Primitive]
+    boxes: Ints
 
 
 class LegTable(NamedTuple):
@@ -27,6 +35,7 @@ class LegTable(NamedTuple):
     A value is the most that the rest of the whole route can take [periods].
     """
 
+    moves: Moves
     cells: Ints
     choices: Ints
     values: Ints
@@ -44,19 +53,11 @@ class Figures(Schema):
 
 
 class Tables(NamedTuple):
-    """All that a controller knows.
-
-    Attributes:
-        order: The mission's goals, as they are visited.
-        boxes: The successors, as in `Transitions`.
-    """
+    """All that a controller knows. `order` lists the mission's goals as they are visited."""
 
     mission: Mission
     order: tuple[int, ...]
     uncertainty: Uncertainty
-    grid: PoseGrid
-    primitives: Sequence[Primitive]
-    boxes: Ints
     legs: Sequence[LegTable]
     figures: Figures
 
@@ -92,7 +93,7 @@ class MissionController:
         certified_time: The most that the route can take from the mission's start [s].
         plan_length, plan_duration: Those of the mission's plan, with no disturbance [m, s].
         lower_bound: No motion through the goals is shorter [m].
-        cell_size: The side of a cell along x and y [m].
+        cell_sizes: For each leg, the side of a cell along x and y [m].
         winning_cells: In how many cells of the corridor success is certain.
         synthesis_time: How long it took to make, with the plans and less any compiling [s].
     """
@@ -101,11 +102,8 @@ class MissionController:
 
     def __init__(self, tables: Tables) -> None:
         self._tables, self._places = tables, places_of(tables.mission, tables.order)
-        self.mission, self.cell_size, figures = (
-            tables.mission,
-            tables.grid.cell_size,
-            tables.figures,
-        )
+        self.mission, figures = tables.mission, tables.figures
+        self.cell_sizes = tuple(leg.moves.grid.cell_size for leg in tables.legs)
         self.route = tuple(place.name for place in self._places)
         self.certified_time, self.lower_bound = figures.certified_time, figures.lower_bound
         self.plan_length, self.plan_duration = figures.plan_length, figures.plan_duration
@@ -147,43 +145,52 @@ def tables_of(controller: MissionController) -> Tables:
 
 def first_decision(controller: MissionController) -> Decision:
     value = round(controller.certified_time / PERIOD)
-    return Decision(0, np.zeros((0, 2)), controller._tables.grid.rest, None, value)
+    return Decision(0, np.zeros((0, 2)), controller._tables.legs[0].moves.grid.rest, None, value)
 
 
 def next_decision(controller: MissionController, last: Decision, measured: Pose) -> Decision:
     """What to do once the `last` commands have been sent. It has none if the route is done."""
-    tables, places = controller._tables, controller._places
-    if last.is_dwell and last.successors is not None:
-        cell, first_leg = last.successors[0], last.leg + 1  # The vehicle has not moved.
-    else:
-        cell, first_leg = _estimate(tables, last.successors, measured), last.leg
-    for leg in range(first_leg, len(places)):
-        if (row := _row_of(tables, leg, last.level, cell)) is None:
+    legs, places, box = controller._tables.legs, controller._places, last.successors
+    error = controller._tables.uncertainty.measurement_error
+    for number in range(last.leg + last.is_dwell, len(legs)):
+        leg, (grid, primitives, boxes) = legs[number], legs[number].moves
+        if box is not None and number > last.leg:
+            box = _converted(box[0], legs[number - 1].moves.grid, grid)
+        cell = _estimate(grid, error, box, measured)
+        if (row := _row_of(leg, last.level, cell)) is None:
             raise NoSolutionError(
-                f"on the way to {places[leg].name}, the guarantee does not cover the pose "
+                f"on the way to {places[number].name}, the guarantee does not cover the pose "
                 f"{[round(part, 3) for part in measured]}"
             )
-        choice, value = int(tables.legs[leg].choices[row]), int(tables.legs[leg].values[row])
+        choice, value, box = int(leg.choices[row]), int(leg.values[row]), (cell, cell)
         if choice != ARRIVED:
-            primitive = tables.primitives[choice]
-            first, end = (tables.boxes[cell[2] % tables.grid.headings, choice] + cell).tolist()
-            return Decision(leg, primitive.commands, primitive.next_level, (first, end), value)
-        if dwell := places[leg].dwell:
-            return Decision(leg, np.zeros((dwell, 2)), last.level, (cell, cell), value, True)
-    return Decision(len(places), np.zeros((0, 2)), last.level, None, 0)
+            _, next_level, commands = primitives[choice]
+            first, end = (boxes[cell[2] % grid.headings, choice] + cell).tolist()
+            return Decision(number, commands, next_level, (first, end), value)
+        if dwell := places[number].dwell:
+            return Decision(number, np.zeros((dwell, 2)), last.level, box, value, is_dwell=True)
+    return Decision(len(legs), np.zeros((0, 2)), last.level, None, 0)
 
 
-def _estimate(tables: Tables, successors: tuple[Cell, Cell] | None, measured: Pose) -> Cell:
-    """A cell that the vehicle is within the measurement error of.
+def _converted(cell: Cell, source: PoseGrid, target: PoseGrid) -> tuple[Cell, Cell]:
+    """The box of one grid's cells that holds a cell of another."""
+    squares = target.overlapping(np.array([cell[:2]]), source)[0]
+    (left, bottom), (right, top) = squares[[0, -1]].tolist()
+    return (left, bottom, cell[2]), (right, top, cell[2])
 
-    That is true of the measured cell, and so of the nearest of the `successors`. Taking that one
-    keeps the errors of successive measurements from adding up. A measurement that no successor
-    can explain means that a bound was broken, and then it counts as it is.
+
+def _estimate(
+    grid: PoseGrid, error: PoseBound, box: tuple[Cell, Cell] | None, measured: Pose
+) -> Cell:
+    """A cell that the vehicle is within the measurement error of, given a `box` that it is.
+
+    That is true of the measured cell, and so of the nearest cell of the box. Taking that one keeps
+    the errors of successive measurements from adding up. A measurement that the box cannot explain
+    means that a bound was broken, and then it counts as it is.
     """
-    grid, error = tables.grid, tables.uncertainty.measurement_error
     place = grid.in_cells(np.array(measured))
-    if successors is not None:
-        first, last = np.array(successors)
+    if box is not None:
+        first, last = np.array(box)
         place[2] -= grid.headings * round((place[2] - first[2]) / grid.headings)
         slack = 2 * np.array([error.position, error.position, error.heading]) / grid.sizes() + 1e-6
         if ((first - slack <= place) & (place <= last + 1 + slack)).all():
@@ -192,13 +199,13 @@ def _estimate(tables: Tables, successors: tuple[Cell, Cell] | None, measured: Po
     return x, y, heading
 
 
-def _row_of(tables: Tables, leg: int, level: int, cell: Cell) -> int | None:
-    (x, y, heading), (columns, rows) = cell, tables.grid.squares
-    if not (0 <= x < columns and 0 <= y < rows):
+def _row_of(leg: LegTable, level: int, cell: Cell) -> int | None:
+    (x, y, heading), grid = cell, leg.moves.grid
+    if not (0 <= x < grid.squares[0] and 0 <= y < grid.squares[1]):
         return None
-    cells, number = tables.legs[leg].cells, tables.grid.numbers(x, y, level, heading)
-    row = int(cells.searchsorted(number))
-    return row if row < len(cells) and cells[row] == number else None
+    number = grid.numbers(x, y, level, heading)
+    row = int(leg.cells.searchsorted(number))
+    return row if row < len(leg.cells) and leg.cells[row] == number else None
 
 
 def _as_pose(pose: ArrayLike) -> Pose:

@@ -1,4 +1,4 @@
-"""The reach-avoid problem of each leg, solved from the last leg to the first."""
+"""The reach-avoid problem of each leg."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,16 +7,14 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Bools, Ints
 from ptsp_planner.symbolic.corridor.cells import Corridor
-from ptsp_planner.symbolic.corridor.controller import LegTable
+from ptsp_planner.symbolic.corridor.controller import LegTable, Moves
 from ptsp_planner.symbolic.corridor.pose_grid import PoseGrid
-from ptsp_planner.symbolic.corridor.transitions import Transitions
+from ptsp_planner.symbolic.corridor.transitions import Abstraction
 from ptsp_planner.symbolic.corridor.values import iterate, mark_successors
 from ptsp_planner.symbolic.costs import INFINITE_COST
 from ptsp_planner.symbolic.policy import ARRIVED
 
-# The share of its cells that may still change when a part counts as converged. The exact
-# iterations follow only where the first has found no way.
-_TOLERANCES = (0.05, 0.0, 0.0)
+_ATTEMPTS = 4  # Iterations over a corridor, as long as each gets further than the last.
 
 Check = Callable[[], object]
 
@@ -24,28 +22,44 @@ Check = Callable[[], object]
 class SolvedLeg(NamedTuple):
     """The winning cells of a corridor, as rising indices into its flattened tables."""
 
+    abstraction: Abstraction
     corridor: Corridor
-    shape: tuple[int, int, int]
     winning: Ints
     choices: Ints
     values: Ints
 
-    def values_at(self, squares: Ints) -> Ints:
-        """[level, heading, square]: the values [periods] at rows of the grid's x and y."""
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return *self.abstraction.grid.shape[2:], len(self.corridor.squares)
+
+    def slots_of(self, squares: Ints, grid: PoseGrid) -> Ints:
+        """[square, part]: the slots that overlap each row of x and y of any `grid`."""
+        parts = self.abstraction.grid.overlapping(squares, grid)
+        return self.corridor.slots_of(parts.reshape(-1, 2)).reshape(parts.shape[:2])
+
+    def values_at(self, squares: Ints, grid: PoseGrid) -> Ints:
+        """[level, heading, square]: the highest value [periods] in each square of any `grid`."""
         levels, headings, slots = self.shape
-        wanted = slots * np.arange(levels * headings)[:, None] + self.corridor.slots_of(squares)
+        planes = slots * np.arange(levels * headings).reshape(levels, headings, 1, 1)
+        wanted = planes + self.slots_of(squares, grid)
         rows = self.winning.searchsorted(wanted)
         is_winning = np.append(self.winning, -1)[rows] == wanted
-        values = np.where(is_winning, np.append(self.values, 0)[rows], INFINITE_COST)
-        return values.reshape(levels, headings, -1)
+        values: Ints = np.where(is_winning, np.append(self.values, 0)[rows], INFINITE_COST).max(3)
+        return values
+
+    def cells(self, chosen: Bools) -> Ints:
+        """Rows of the grid's x, y, level and heading for some of the winning cells."""
+        levels, headings, slots = np.unravel_index(self.winning[chosen], self.shape)
+        squares = self.corridor.squares[slots] + self.corridor.offset
+        return np.column_stack([squares, levels, headings])
 
     def winning_slots(self) -> Ints:
         """The squares in which any cell wins."""
-        return np.unique(self.winning % self.shape[2])
+        return np.flatnonzero(np.bincount(self.winning % self.shape[2]))
 
 
 def solve_leg(
-    transitions: Transitions,
+    abstraction: Abstraction,
     corridor: Corridor,
     goal_slots: Ints,
     terminal_costs: Ints,
@@ -53,46 +67,42 @@ def solve_leg(
     check: Check,
 ) -> SolvedLeg:
     """`terminal_costs` [periods] are [level, heading, goal slot], and infinite where none ends."""
-    levels, headings, _ = terminal_costs.shape
-    shape = levels, headings, len(corridor.squares)
+    shape = *terminal_costs.shape[:2], len(corridor.squares)
     values, choices = np.full(shape, INFINITE_COST, np.int32), np.full(shape, ARRIVED, np.int16)
     values[:, :, goal_slots] = terminal_costs
-    count = 0
-    for tolerance in _TOLERANCES:
-        iterate(transitions, corridor, values, choices, tolerance, check)
+    frontier = None
+    for _ in range(_ATTEMPTS):
+        iterate(abstraction.transitions, corridor, values, choices, frontier, check)
         winning = np.flatnonzero(values < INFINITE_COST)
-        leg = SolvedLeg(corridor, shape, winning, choices.ravel()[winning], values.ravel()[winning])
-        if is_enough(leg) or len(winning) == count:
+        chosen, lowest = choices.ravel()[winning], values.ravel()[winning]
+        leg = SolvedLeg(abstraction, corridor, winning, chosen, lowest)
+        before, frontier = frontier, int(corridor.progress[leg.winning_slots()].min(initial=2**30))
+        if is_enough(leg) or not len(winning) or frontier == before:
             break
-        count = len(winning)
     return leg
 
 
-def reachable_cells(transitions: Transitions, leg: SolvedLeg, sources: Ints, check: Check) -> Bools:
+def reachable_cells(leg: SolvedLeg, sources: Ints, grid: PoseGrid, check: Check) -> Bools:
     """For each winning cell, whether the vehicle can come to it from one of the `sources`.
 
-    Those are rows of the grid's x, y, level and heading. Any that do not win are passed over.
+    Those are rows of x, y, level and heading of any `grid`. Any that do not win are passed over.
     """
     choices, marked = np.full(leg.shape, ARRIVED, np.int16), np.zeros(leg.shape, bool)
     choices.ravel()[leg.winning] = leg.choices
-    marked[sources[:, 2], sources[:, 3], leg.corridor.slots_of(sources[:, :2])] = True
+    marked[sources[:, 2:3], sources[:, 3:], leg.slots_of(sources[:, :2], grid)] = True
     done = leg.choices == ARRIVED
     while (new := marked.ravel()[leg.winning] & ~done).any():
         check()
         cells = np.column_stack(np.unravel_index(leg.winning[new], leg.shape))
-        mark_successors(transitions, leg.corridor, choices, cells, marked)
+        mark_successors(leg.abstraction.transitions, leg.corridor, choices, cells, marked)
         done |= new
     reached: Bools = marked.ravel()[leg.winning]
     return reached
 
 
-def grid_cells(leg: SolvedLeg, chosen: Bools) -> Ints:
-    """Rows of the grid's x, y, level and heading for some of the winning cells."""
-    levels, headings, slots = np.unravel_index(leg.winning[chosen], leg.shape)
-    return np.column_stack([leg.corridor.squares[slots] + leg.corridor.offset, levels, headings])
-
-
-def leg_table(leg: SolvedLeg, chosen: Bools, grid: PoseGrid) -> LegTable:
-    cells = grid.numbers(*grid_cells(leg, chosen).T)
-    order = np.argsort(cells)
-    return LegTable(cells[order], leg.choices[chosen][order], leg.values[chosen][order])
+def leg_table(leg: SolvedLeg, chosen: Bools) -> LegTable:
+    grid, primitives, transitions = leg.abstraction
+    cells = grid.numbers(*leg.cells(chosen).T)
+    order = np.flatnonzero(chosen)[np.argsort(cells)]
+    moves = Moves(grid, primitives, transitions.boxes)
+    return LegTable(moves, np.sort(cells), leg.choices[order], leg.values[order])

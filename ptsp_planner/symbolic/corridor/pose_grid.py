@@ -59,6 +59,17 @@ class PoseGrid(Schema):
         """The width of a cell along x [m], y [m] and the heading [rad]."""
         return np.array([self.cell_size, self.cell_size, self.heading_size])
 
+    def overlapping(self, squares: Ints, other: "PoseGrid") -> Ints:
+        """[square, part, x or y]: this grid's squares that overlap each of those of the `other`.
+
+        One grid must be a refinement of the other.
+        """
+        if other.cell_size <= self.cell_size:
+            return squares[:, None] // round(self.cell_size / other.cell_size)
+        ratio = round(other.cell_size / self.cell_size)
+        parts: Ints = ratio * squares[:, None] + np.argwhere(np.ones((ratio, ratio)))
+        return parts
+
     def numbers(self, x: Index, y: Index, level: Index, heading: Index) -> Index:
         """The number of each cell, which must be on the grid. The heading wraps round."""
         _, rows, levels, headings = self.shape

@@ -20,7 +20,7 @@ from ptsp_planner.vehicles.bodies import AnyBody, corners_of, outline_of
 _ROUNDING = 1e-7  # [m] and [rad]
 _PIECES = 8  # A swept area is the union of this many convex pieces.
 _ANGLES = 5  # The headings at which the outline is placed, in each period.
-_QUARTER_SEGMENTS = 4
+_QUARTER_SEGMENTS = 16
 
 
 class ReachableSet:

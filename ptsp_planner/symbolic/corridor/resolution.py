@@ -1,7 +1,7 @@
 """How fine a mission's grid is."""
 
 import math
-from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 from ptsp_planner.symbolic.bottleneck import NoGuaranteeError
@@ -17,7 +17,8 @@ _PER_WIDTH, _PER_RADIUS, _PER_POSE_RADIUS = 8, 5, 8
 _PER_TOLERANCE = 1.5  # The fewest cells in a heading's tolerance, less the measurement error.
 _HEADINGS, _MAX_HEADINGS, _HEADING_STEP = 96, 480, 24
 _SMALLEST_CELL = 0.005  # [m]
-_ATTEMPTS = ((1, 14), (2, 20))  # How many times finer the grid is, and the corridor's half-width.
+# How many times finer each grid is than the first, and its corridor's half-width [cells].
+_REFINEMENTS = ((1, 14), (2, 20), (4, 26))
 
 
 class Resolution(NamedTuple):
@@ -26,11 +27,16 @@ class Resolution(NamedTuple):
     grid: PoseGrid
     width: int
 
+    @property
+    def half_width(self) -> float:
+        """Of the corridor [m]."""
+        return self.width * self.grid.cell_size
+
 
 def resolutions(
     vehicle: DiffDrive, space: FreeSpace, places: list[Place], error: PoseBound
-) -> Iterator[Resolution]:
-    """The coarsest grid that suits the vehicle and the places, and then a finer one.
+) -> list[Resolution]:
+    """The coarsest grid that suits the vehicle and the places, and its refinements along x and y.
 
     Raises:
         NoGuaranteeError: A place is too small for the measurement error.
@@ -38,18 +44,20 @@ def resolutions(
     width = vehicle.dynamics().bodies[0].width
     wanted = min(width / _PER_WIDTH, *(_cell_size_for(place, error) for place in places))
     cell_size = _fitted_to_map(max(wanted, _SMALLEST_CELL), space)
-    headings = max(_headings_for(place, error) for place in places)
     left, bottom, right, top = space.extent.bounds
-    for fineness, corridor_width in _ATTEMPTS:
-        size = cell_size / fineness
-        grid = PoseGrid(
-            corner=(left, bottom),
-            cell_size=size,
-            squares=(math.ceil((right - left) / size), math.ceil((top - bottom) / size)),
-            speeds=speed_levels(vehicle),
-            headings=headings + (fineness - 1) * 2 * _HEADING_STEP,
+    columns, rows = math.ceil((right - left) / cell_size), math.ceil((top - bottom) / cell_size)
+    grid = partial(
+        PoseGrid,
+        corner=(left, bottom),
+        speeds=speed_levels(vehicle),
+        headings=max(_headings_for(place, error) for place in places),
+    )
+    return [
+        Resolution(
+            grid(cell_size=cell_size / times, squares=(columns * times, rows * times)), cells
         )
-        yield Resolution(grid, corridor_width)
+        for times, cells in _REFINEMENTS
+    ]
 
 
 def _cell_size_for(place: Place, error: PoseBound) -> float:

@@ -58,7 +58,10 @@ class MissionLoop:
     ) -> None:
         self._controller, self._kind, self._rng = controller, kind, rng
         tables, self._mission = tables_of(controller), controller.mission
-        self._speeds, self._places = tables.grid.speeds, places_of(self._mission, tables.order)
+        self._speeds, self._places = (
+            tables.legs[0].moves.grid.speeds,
+            places_of(self._mission, tables.order),
+        )
         self._space = free_space(self._mission.world)
         self._model = CompiledVehicle(self._mission.vehicle)
         self._max_drift, self._max_error = scale * np.array(tables.uncertainty)[:, [0, 0, 1]]

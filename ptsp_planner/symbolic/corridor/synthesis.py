@@ -9,13 +9,12 @@ from ptsp_planner.environment.site import site_with
 from ptsp_planner.mission.errors import UnfinishedError
 from ptsp_planner.mission.fleet import Fleet
 from ptsp_planner.mission.mission import Mission
-from ptsp_planner.symbolic.bottleneck import NoGuaranteeError
 from ptsp_planner.symbolic.corridor.controller import Figures, MissionController, Tables
 from ptsp_planner.symbolic.corridor.places import places_of
 from ptsp_planner.symbolic.corridor.plans import leg_poses, plan_with_margin, repeatable_plan
 from ptsp_planner.symbolic.corridor.primitives import PERIOD
 from ptsp_planner.symbolic.corridor.resolution import resolutions
-from ptsp_planner.symbolic.corridor.route import RouteSolver
+from ptsp_planner.symbolic.corridor.route import Route, RouteSolver
 from ptsp_planner.symbolic.corridor.scope import covered, require_no_traffic_rules, self_contained
 from ptsp_planner.symbolic.corridor.uncertainty import Bounds, Uncertainty, pose_bound
 from ptsp_planner.symbolic.memory import free_memory
@@ -78,22 +77,16 @@ def synthesize_mission(
         raise
     if not (places := places_of(mission, own.order)):
         raise InputError("goals: there is no place to go to")
-    coarsest = next(resolutions(mission.vehicle, space, places, error)).grid
-    margin = _MARGIN_CELLS * coarsest.cell_size + _MARGIN_ERRORS * error.position
+    cell_size = resolutions(mission.vehicle, space, places, error)[0].grid.cell_size
+    margin = _MARGIN_CELLS * cell_size + _MARGIN_ERRORS * error.position
     report("planning", 1, 2)
     guide = plan_with_margin(mission, own, margin, site, budget.spent)
-    places, poses = places_of(mission, guide.order), leg_poses(mission, guide)
 
-    stored = self_contained(mission, space)
-    for resolution in resolutions(mission.vehicle, space, places, error):
-        solver = RouteSolver(stored, space, uncertainty, resolution, report)
-        try:
-            legs = solver.solve(places, poses, memory_limit or free_memory())
-            break
-        except NoGuaranteeError as raised:
-            failure = raised
-    else:
-        raise failure
+    places, stored = places_of(mission, guide.order), self_contained(mission, space)
+    route = Route(stored, space, uncertainty, places, leg_poses(mission, guide))
+    grids = resolutions(mission.vehicle, space, places, error)
+    solver = RouteSolver(route, grids, memory_limit or free_memory(), report)
+    legs = solver.solve()
     tables = solver.tables(legs, everywhere)
     figures = Figures(
         certified_time=round(solver.value_at_start(legs[0]) * PERIOD, 9),
@@ -103,10 +96,7 @@ def synthesize_mission(
         winning_cells=sum(len(leg.winning) for leg in legs),
         synthesis_time=budget.elapsed,
     )
-    abstraction = resolution.grid, solver.primitives, solver.transitions.boxes
-    return MissionController(
-        Tables(stored, guide.order, uncertainty, *abstraction, tables, figures)
-    )
+    return MissionController(Tables(stored, guide.order, uncertainty, tables, figures))
 
 
 def _report(

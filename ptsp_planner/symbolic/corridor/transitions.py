@@ -12,12 +12,15 @@ import numpy as np
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.geometry import as_points
 from ptsp_planner.core.jit import inlined_kernel, no_alloc_kernel
+from ptsp_planner.mission.mission import Mission
 from ptsp_planner.symbolic.bottleneck import NoGuaranteeError
 from ptsp_planner.symbolic.corridor.pose_grid import PoseGrid
-from ptsp_planner.symbolic.corridor.primitives import Primitive
+from ptsp_planner.symbolic.corridor.primitives import Primitive, motion_primitives
 from ptsp_planner.symbolic.corridor.reachable_sets import ReachableSet
+from ptsp_planner.symbolic.corridor.resolution import Resolution
 from ptsp_planner.symbolic.corridor.uncertainty import Uncertainty
 from ptsp_planner.vehicles.bodies import AnyBody
+from ptsp_planner.vehicles.diff_drive import DiffDrive
 
 FIRST, LAST = 0, 1
 
@@ -48,14 +51,31 @@ class Transitions(NamedTuple):
         )
 
 
-def usable_primitives(
-    primitives: list[Primitive], grid: PoseGrid, uncertainty: Uncertainty, width: int
-) -> list[Primitive]:
-    """Those whose successors can fit in a corridor that reaches `width` [cells] either way.
+class Abstraction(NamedTuple):
+    grid: PoseGrid
+    primitives: list[Primitive]
+    transitions: Transitions
+
+
+def abstraction_of(
+    mission: Mission, uncertainty: Uncertainty, resolution: Resolution, check: Callable[[], object]
+) -> Abstraction:
+    """That of a mission's vehicle, with its clearance. `check` is called often, and may raise.
 
     Raises:
-        NoGuaranteeError: None of them moves the vehicle.
+        NoGuaranteeError: No primitive is sure to move the vehicle.
     """
+    assert isinstance(mission.vehicle, DiffDrive)
+    (grid, width), body = resolution, mission.vehicle.dynamics().bodies[0]
+    primitives = _usable(motion_primitives(mission.vehicle, grid), grid, uncertainty, width)
+    transitions = _transitions(primitives, grid, uncertainty, body, mission.clearance, check)
+    return Abstraction(grid, primitives, transitions)
+
+
+def _usable(
+    primitives: list[Primitive], grid: PoseGrid, uncertainty: Uncertainty, width: int
+) -> list[Primitive]:
+    """Those whose successors can fit in a corridor that reaches `width` [cells] either way."""
 
     def fits(primitive: Primitive) -> bool:
         boxes = ReachableSet(primitive, grid, uncertainty).successor_boxes()
@@ -69,7 +89,7 @@ def usable_primitives(
     return usable
 
 
-def transitions_of(
+def _transitions(
     primitives: list[Primitive],
     grid: PoseGrid,
     uncertainty: Uncertainty,
@@ -77,7 +97,6 @@ def transitions_of(
     clearance: float,
     check: Callable[[], object],
 ) -> Transitions:
-    """`clearance` [m] is kept about the body. `check` is called often, and may raise."""
     boxes, areas = [], []
     for primitive in primitives:
         check()

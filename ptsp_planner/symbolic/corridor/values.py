@@ -29,6 +29,9 @@ from ptsp_planner.symbolic.simd import (
 )
 
 _PART, _OVERLAP = 24, 6  # The length of a part, and how far it reaches into the next [cells].
+_THOROUGH = 48  # A thorough part reaches this far either way [cells].
+# A part has converged when a sweep changes at most this share of its winning cells.
+_TOLERANCE, _THOROUGH_TOLERANCE = 0.05, 0.001
 _NOTABLE = 2  # A value that falls by no more than this counts as settled [periods].
 
 
@@ -37,23 +40,29 @@ def iterate(
     corridor: Corridor,
     values: Ints,
     choices: Ints,
-    tolerance: float,
+    frontier: int | None,
     check: Callable[[], object],
 ) -> None:
     """Lower the `values` [periods], and note in `choices` the primitive that attains each.
 
-    A part has converged when a sweep changes at most the share `tolerance` of its winning cells.
-    `check` is called after each sweep, and may raise.
+    If an earlier call has won no cell before the pose `frontier`, this one begins a little after
+    that pose, and is more thorough there. `check` is called after each sweep, and may raise.
     """
     progress = corridor.progress[corridor.tiles[:, None] + np.arange(WIDTH)]
     last, first = progress.max(axis=1), progress.min(axis=1, where=progress >= 0, initial=2**30)
     order = np.argsort(-last, kind="stable")
-    for end in range(last.max(initial=0), -1, -_PART):
-        tiles = order[((last > end - _PART) & (first <= end + _OVERLAP))[order]]
+
+    def converge(begin: int, end: int, tolerance: float) -> None:
+        tiles = order[((last > begin) & (first <= end))[order]]
         changed, winning = 1, 0
         while changed > tolerance * winning:
             changed, winning = _sweep(transitions, corridor, values.reshape(-1), choices, tiles)
             check()
+
+    if frontier is not None:
+        converge(frontier - _THOROUGH, frontier + _THOROUGH, _THOROUGH_TOLERANCE)
+    for end in range(last.max(initial=0) if frontier is None else frontier, -1, -_PART):
+        converge(end - _PART, end + _OVERLAP, _TOLERANCE)
 
 
 @no_alloc_kernel

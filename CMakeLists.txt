@@ -11,7 +11,7 @@ install(DIRECTORY ptsp_planner/ config worlds DESTINATION ${python_dir}/${PROJEC
   PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY config launch worlds DESTINATION share/${PROJECT_NAME})
 
-foreach(role map paths tour motion vehicle ship view)
+foreach(role map paths tour motion controller vehicle ship view)
   install(PROGRAMS scripts/node DESTINATION lib/${PROJECT_NAME} RENAME ${role}_node)
 endforeach()
 install(PROGRAMS scripts/ptsp DESTINATION bin)

@@ -46,6 +46,12 @@
     skip_unreachable: false # Whether every request goes on without the goals that cannot be reached.
     client_timeout: ""     # End a drive whose client has been gone for this long [s]. Empty: it goes on.
 
+/**/ptsp_controller:
+  ros__parameters:
+    # controller: ""       # A mission's file from `ptsp synthesize`.
+    # on_start: wait       # Whether to wait for a request, or to drive the route once: wait or drive.
+    frame: map             # The frame of the mission's map.
+
 /**/ptsp_vehicle:
   ros__parameters:
     start: ""              # Where it sets out, as [x, y, heading]. Empty: the mission's start, or the origin.

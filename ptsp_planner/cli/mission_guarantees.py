@@ -65,18 +65,18 @@ def require_made_for(controller: MissionController, path: Path, mission_file: Pa
 
 
 def facts(controller: MissionController) -> dict[str, Any]:
-    from ptsp_planner.symbolic.corridor.controller import tables_of
+    from ptsp_planner.symbolic.corridor.controller import mission_parts_of
 
-    tables = tables_of(controller)
+    parts = mission_parts_of(controller)
     names = ("route", "cell_sizes", "period")
     own = {name: getattr(controller, name) for name in names}
-    return dict(tables.figures) | own | tables.uncertainty._asdict()
+    return dict(parts.figures) | own | parts.uncertainty._asdict()
 
 
 def summary(controller: MissionController) -> str:
-    from ptsp_planner.symbolic.corridor.controller import tables_of
+    from ptsp_planner.symbolic.corridor.controller import mission_parts_of
 
-    (disturbance, error), time = tables_of(controller).uncertainty, controller.certified_time
+    (disturbance, error), time = mission_parts_of(controller).uncertainty, controller.certified_time
     share = (
         f", {time / controller.plan_duration:.2f} times the plan's"
         if controller.plan_duration

@@ -16,6 +16,9 @@ _DEMO = "yard.yaml"
 @click.command("ros")
 @click.option("--mission", type=common.FILE, metavar="FILE", help="Take its world and goals.")
 @click.option("--map", "map_file", type=common.FILE, metavar="FILE", help="Take this ROS map.")
+@click.option(
+    "--controller", type=common.FILE, metavar="FILE", help="Run this in place of the planner."
+)
 @click.option("--simulate", is_flag=True, help="Add the vehicle or the fleet in PyBullet.")
 @click.option(
     "--on-start",
@@ -30,6 +33,7 @@ _DEMO = "yard.yaml"
 def command(
     mission: Path | None,
     map_file: Path | None,
+    controller: Path | None,
     simulate: bool,
     on_start: str | None,
     namespace: str,
@@ -44,11 +48,15 @@ def command(
     """
     with common.reporting(False, {}):
         from ptsp_planner.ros.launcher import launch, require_parameters
-        from ptsp_planner.ros.process import PLANNERS, SIMULATOR
+        from ptsp_planner.ros.process import CONTROLLER, PLANNERS, SIMULATOR
 
+        roles: tuple[str, ...] = (*PLANNERS, SIMULATOR) if simulate else PLANNERS
+        if controller is not None:
+            _require_suited_to_controller(mission, simulate, on_start)
+            roles = (CONTROLLER, "map", SIMULATOR) if simulate else (CONTROLLER,)
         if simulate and mission is None and map_file is None:
             mission = bundled("worlds") / _DEMO
-        for file in filter(None, (mission, map_file, models)):
+        for file in filter(None, (mission, map_file, controller, models)):
             if not file.is_file():
                 raise InputError(f"{file}: there is no such file")
         settings = dict(map(_setting, param))
@@ -57,14 +65,23 @@ def command(
         own: dict[str, dict[str, Any]] = {
             "map": {"mission": mission, "map": map_file},
             "motion": {"on_start": on_start or usual},
+            CONTROLLER: {"controller": controller, "on_start": on_start or usual},
             SIMULATOR: {"use_sim_time": False},
         }
         shared = {"models": models, "use_sim_time": simulate or None}
-        nodes = {
-            role: _given(shared | own.get(role, {})) | settings
-            for role in (*PLANNERS, *[SIMULATOR] * simulate)
-        }
+        nodes = {role: _given(shared | own.get(role, {})) | settings for role in roles}
         sys.exit(launch(nodes, namespace, remap, params))
+
+
+def _require_suited_to_controller(
+    mission: Path | None, simulate: bool, on_start: str | None
+) -> None:
+    if simulate and mission is None:
+        raise InputError("to simulate a controller's robot, give its --mission too")
+    if not simulate:
+        common.refuse_options(["mission", "map_file"], "a controller, which holds its mission")
+    if on_start == "plan":
+        raise InputError("--on-start plan does not apply to a controller; use wait or drive")
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:

@@ -105,13 +105,15 @@ def command(
     click.echo(json.dumps(result.facts) if as_json else result.summary)
 
 
-class _Result(NamedTuple):
+class _Synthesis(NamedTuple):
     controller: Controller | MissionController
     facts: dict[str, Any]
     summary: str
 
 
-def _of_mission(path: Path, mission: Any, output: Path | None, options: dict[str, Any]) -> _Result:
+def _of_mission(
+    path: Path, mission: Any, output: Path | None, options: dict[str, Any]
+) -> _Synthesis:
     from ptsp_planner import symbolic
 
     common.refuse_options(_FOR_PROBLEMS, "a mission")
@@ -128,12 +130,12 @@ def _of_mission(path: Path, mission: Any, output: Path | None, options: dict[str
     if output is not None:
         symbolic.save_controller(controller, output)
     facts, summary = mission_guarantees.facts(controller), mission_guarantees.summary(controller)
-    return _Result(controller, facts, summary)
+    return _Synthesis(controller, facts, summary)
 
 
 def _of_problem(
     path: Path, output: Path | None, plot: Path | None, as_json: bool, options: dict[str, Any]
-) -> _Result | None:
+) -> _Synthesis | None:
     """There is no result if only the memory is asked for."""
     from ptsp_planner import symbolic
     from ptsp_planner.symbolic.checkpoints import Checkpoints
@@ -164,7 +166,7 @@ def _of_problem(
         symbolic.save_controller(controller, output)
     if passing is not None:
         Checkpoints(passing).clear()
-    return _Result(controller, needs | _facts(controller), _summary(controller))
+    return _Synthesis(controller, needs | _facts(controller), _summary(controller))
 
 
 def _needs(path: Path, problem: Problem, options: dict[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from ptsp_planner.drawing.plot_data import PlotData
 from ptsp_planner.drawing.static_plot import background
 from ptsp_planner.environment.site import Site
 from ptsp_planner.mission.mission import Mission
-from ptsp_planner.symbolic.corridor.controller import MissionController, tables_of
+from ptsp_planner.symbolic.corridor.controller import MissionController, mission_parts_of
 from ptsp_planner.symbolic.runs import Run
 
 
@@ -33,7 +33,7 @@ def corridor_figure(
         require_choice("leg", place, list(controller.route))
     figure, axes = mission_figure(controller.mission)
     style = {"vmin": 0, "vmax": controller.certified_time, "alpha": 0.7, "gid": "values"}
-    for name, leg in zip(controller.route, tables_of(controller).legs, strict=True):
+    for name, leg in zip(controller.route, mission_parts_of(controller).legs, strict=True):
         if place in (None, name):
             grid = leg.moves.grid
             squares, firsts = np.unique(leg.cells // math.prod(grid.shape[2:]), return_index=True)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from std_srvs.srv import Trigger
 
-from ptsp_planner.action import PlanFleet, PlanMotion, SolveTour
+from ptsp_planner.action import PlanFleet, PlanMotion, RunController, SolveTour
 from ptsp_planner.srv import ChangeGoals, ChangeRobots, ComputePaths, GetRoutes, GetScene, LoadMap
 
 
@@ -29,5 +29,6 @@ PAUSE = Endpoint("motion", "ptsp/pause", Trigger)
 RESUME = Endpoint("motion", "ptsp/resume", Trigger)
 CHANGE_GOALS = Endpoint("motion", "ptsp/change_goals", ChangeGoals)
 CHANGE_ROBOTS = Endpoint("motion", "ptsp/change_robots", ChangeRobots)
+RUN_CONTROLLER = Endpoint("controller", "ptsp/run_controller", RunController)
 
 TRIANGULATION = "ptsp/triangulation"

@@ -19,7 +19,7 @@ from ptsp_planner.core.io.yaml_file import read_yaml
 from ptsp_planner.core.spelling import suggest
 from ptsp_planner.ros.interface_builder import require_ros
 from ptsp_planner.ros.nodes import node_class
-from ptsp_planner.ros.process import PLANNERS, SIMULATOR, ShutdownSignal
+from ptsp_planner.ros.process import CONTROLLER, PLANNERS, SIMULATOR, ShutdownSignal
 
 _SHUTDOWN_TIMEOUT = 5.0  # [s]
 
@@ -52,7 +52,7 @@ def require_parameters(names: Collection[str]) -> None:
     """Reject unknown parameter names, which ROS itself would silently ignore."""
     if names:
         require_ros()
-        schemas = (node_class(role).schema for role in (*PLANNERS, SIMULATOR))
+        schemas = (node_class(role).schema for role in (*PLANNERS, CONTROLLER, SIMULATOR))
         known = {"use_sim_time"}.union(*(schema.model_fields for schema in schemas))
         for name in set(names) - known:
             raise InputError(f"no node has the parameter {name}; {suggest(name, sorted(known))}")

@@ -13,6 +13,8 @@ from ptsp_planner.ros.interface_builder import require_ros
 from ptsp_planner.ros.nodes import node_class
 
 PLANNERS, SIMULATOR, SHIP, VIEW = ("map", "paths", "tour", "motion"), "vehicle", "ship", "view"
+CONTROLLER = "controller"
+_ROLES = (*PLANNERS, CONTROLLER, SIMULATOR, SHIP, VIEW)
 
 _FAULT, _BAD_INPUT = 1, 2
 _TURN = 0.001  # How long a search may keep the GIL from the callbacks [s]. They ask for it often.
@@ -42,8 +44,8 @@ def run_node(role: str, arguments: list[str]) -> NoReturn:
     """Run the node of one of the roles until it is asked to end."""
     shutdown, status = ShutdownSignal(), 0
     try:
-        if role not in (*PLANNERS, SIMULATOR, SHIP, VIEW):
-            raise PtspError(f"name a node: {', '.join(PLANNERS)}, {SIMULATOR}, {SHIP} or {VIEW}")
+        if role not in _ROLES:
+            raise PtspError(f"name a node: {', '.join(_ROLES[:-1])} or {_ROLES[-1]}")
         _serve(role, arguments, shutdown)
     except PtspError as error:
         if not shutdown.asked:

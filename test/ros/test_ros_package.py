@@ -26,7 +26,7 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-ROLES = (*PLANNERS, "vehicle", "ship", "view")
+ROLES = (*PLANNERS, "controller", "vehicle", "ship", "view")
 OF_A_ROBOT = ("mission", "nav2_params", "use_sim_time", "on_start")
 SCHEMAS = {role: node_class(role).schema for role in ROLES}
 MANUAL = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("ros", "nav2"))

@@ -52,7 +52,7 @@ class Figures(Schema):
     synthesis_time: NonNegative
 
 
-class Tables(NamedTuple):
+class ControllerParts(NamedTuple):
     """All that a controller knows. `order` lists the mission's goals as they are visited."""
 
     mission: Mission
@@ -100,10 +100,10 @@ class MissionController:
 
     period = PERIOD
 
-    def __init__(self, tables: Tables) -> None:
-        self._tables, self._places = tables, places_of(tables.mission, tables.order)
-        self.mission, figures = tables.mission, tables.figures
-        self.cell_sizes = tuple(leg.moves.grid.cell_size for leg in tables.legs)
+    def __init__(self, parts: ControllerParts) -> None:
+        self._parts, self._places = parts, places_of(parts.mission, parts.order)
+        self.mission, figures = parts.mission, parts.figures
+        self.cell_sizes = tuple(leg.moves.grid.cell_size for leg in parts.legs)
         self.route = tuple(place.name for place in self._places)
         self.certified_time, self.lower_bound = figures.certified_time, figures.lower_bound
         self.plan_length, self.plan_duration = figures.plan_length, figures.plan_duration
@@ -138,20 +138,20 @@ class MissionController:
         return (self._decision.value - self._sent) * PERIOD
 
 
-def tables_of(controller: MissionController) -> Tables:
+def mission_parts_of(controller: MissionController) -> ControllerParts:
     """What the package's own files, simulations and pictures need of a controller."""
-    return controller._tables
+    return controller._parts
 
 
 def first_decision(controller: MissionController) -> Decision:
     value = round(controller.certified_time / PERIOD)
-    return Decision(0, np.zeros((0, 2)), controller._tables.legs[0].moves.grid.rest, None, value)
+    return Decision(0, np.zeros((0, 2)), controller._parts.legs[0].moves.grid.rest, None, value)
 
 
 def next_decision(controller: MissionController, last: Decision, measured: Pose) -> Decision:
     """What to do once the `last` commands have been sent. It has none if the route is done."""
-    legs, places, box = controller._tables.legs, controller._places, last.successors
-    error = controller._tables.uncertainty.measurement_error
+    legs, places, box = controller._parts.legs, controller._places, last.successors
+    error = controller._parts.uncertainty.measurement_error
     for number in range(last.leg + last.is_dwell, len(legs)):
         leg, (grid, primitives, boxes) = legs[number], legs[number].moves
         if box is not None and number > last.leg:

@@ -10,12 +10,12 @@ from pydantic import Field
 from ptsp_planner.core.schema import Count, NonNegative, Schema
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.symbolic.corridor.controller import (
+    ControllerParts,
     Figures,
     LegTable,
     MissionController,
     Moves,
-    Tables,
-    tables_of,
+    mission_parts_of,
 )
 from ptsp_planner.symbolic.corridor.places import places_of
 from ptsp_planner.symbolic.corridor.pose_grid import PoseGrid
@@ -50,24 +50,24 @@ class Header(Schema):
 
 def contents_of(controller: MissionController) -> tuple[dict[str, Any], Arrays]:
     """The keys of the header, other than the format and its version, and the arrays."""
-    tables, mission = tables_of(controller), controller.mission
+    parts, mission = mission_parts_of(controller), controller.mission
     keys = mission.model_dump(mode="json", exclude={"vehicle"}, exclude_defaults=True)
-    moves = {leg.moves.grid.cell_size: leg.moves for leg in tables.legs}
+    moves = {leg.moves.grid.cell_size: leg.moves for leg in parts.legs}
     header = {
         "mission": keys | {"vehicle": description_of(mission.vehicle)},
-        "order": tables.order,
-        **tables.uncertainty._asdict(),
+        "order": parts.order,
+        **parts.uncertainty._asdict(),
         "moves": list(map(_moves_header, moves.values())),
         "legs": [list(moves).index(size) for size in controller.cell_sizes],
-        "figures": tables.figures.model_dump(mode="json"),
+        "figures": parts.figures.model_dump(mode="json"),
     }
     arrays: dict[str, NDArray[Any]] = {}
     for number, (_, primitives, boxes) in enumerate(moves.values()):
         arrays[f"moves/{number}/commands"] = np.vstack([one.commands for one in primitives])
         arrays[f"moves/{number}/boxes"] = boxes
-    for number, (_, cells, choices, values) in enumerate(tables.legs):
-        parts = {"gaps": np.diff(cells, prepend=0), "choices": choices, "values": values}
-        arrays |= {f"legs/{number}/{name}": part for name, part in parts.items()}
+    for number, (_, cells, choices, values) in enumerate(parts.legs):
+        named = {"gaps": np.diff(cells, prepend=0), "choices": choices, "values": values}
+        arrays |= {f"legs/{number}/{name}": part for name, part in named.items()}
     return header, arrays
 
 
@@ -88,7 +88,7 @@ def controller_from(header: Header, arrays: Arrays) -> MissionController:
     moves = [_moves(arrays, f"moves/{number}", one) for number, one in enumerate(header.moves)]
     legs = [_leg(arrays, f"legs/{number}", moves[at]) for number, at in enumerate(header.legs)]
     uncertainty = Uncertainty(PoseBound(*header.disturbance), PoseBound(*header.measurement_error))
-    return MissionController(Tables(mission, order, uncertainty, legs, header.figures))
+    return MissionController(ControllerParts(mission, order, uncertainty, legs, header.figures))
 
 
 def _moves(arrays: Arrays, key: str, header: _MovesHeader) -> Moves:

@@ -9,7 +9,7 @@ from ptsp_planner.core.arrays import Bools, Ints
 from ptsp_planner.symbolic.corridor.cells import Corridor
 from ptsp_planner.symbolic.corridor.controller import LegTable, Moves
 from ptsp_planner.symbolic.corridor.pose_grid import PoseGrid
-from ptsp_planner.symbolic.corridor.transitions import Abstraction
+from ptsp_planner.symbolic.corridor.transitions import VehicleAbstraction
 from ptsp_planner.symbolic.corridor.values import iterate, mark_successors
 from ptsp_planner.symbolic.costs import INFINITE_COST
 from ptsp_planner.symbolic.policy import ARRIVED
@@ -22,7 +22,7 @@ Check = Callable[[], object]
 class SolvedLeg(NamedTuple):
     """The winning cells of a corridor, as rising indices into its flattened tables."""
 
-    abstraction: Abstraction
+    abstraction: VehicleAbstraction
     corridor: Corridor
     winning: Ints
     choices: Ints
@@ -59,7 +59,7 @@ class SolvedLeg(NamedTuple):
 
 
 def solve_leg(
-    abstraction: Abstraction,
+    abstraction: VehicleAbstraction,
     corridor: Corridor,
     goal_slots: Ints,
     terminal_costs: Ints,

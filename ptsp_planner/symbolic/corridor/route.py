@@ -19,7 +19,7 @@ from ptsp_planner.symbolic.corridor.legs import SolvedLeg, leg_table, reachable_
 from ptsp_planner.symbolic.corridor.places import Place, motions_within, squares_within
 from ptsp_planner.symbolic.corridor.pose_grid import PoseGrid
 from ptsp_planner.symbolic.corridor.resolution import Resolution
-from ptsp_planner.symbolic.corridor.transitions import Abstraction, abstraction_of
+from ptsp_planner.symbolic.corridor.transitions import VehicleAbstraction, abstraction_of
 from ptsp_planner.symbolic.corridor.uncertainty import Uncertainty
 from ptsp_planner.symbolic.costs import INFINITE_COST
 from ptsp_planner.symbolic.policy import ARRIVED
@@ -32,7 +32,7 @@ _RASTER_BYTES = 40  # For each square of the box about a leg.
 Report = Callable[[str, int, int], None]
 
 
-class Route(NamedTuple):
+class PlannedRoute(NamedTuple):
     """The places in order, and for each the plan's x, y and heading on the way to it."""
 
     mission: Mission
@@ -46,7 +46,7 @@ class RouteSolver:
     """Works in at most `memory` [bytes], and calls `report(stage, done, total)` often."""
 
     def __init__(
-        self, route: Route, resolutions: list[Resolution], memory: float, report: Report
+        self, route: PlannedRoute, resolutions: list[Resolution], memory: float, report: Report
     ) -> None:
         self._route, self._resolutions = route, resolutions
         self._memory, self._report = memory, report
@@ -101,7 +101,7 @@ class RouteSolver:
             sources, grid = leg.cells(chosen & (leg.choices == ARRIVED)), leg.abstraction.grid
         return tables
 
-    def _new_abstraction(self, fineness: int) -> Abstraction:
+    def _new_abstraction(self, fineness: int) -> VehicleAbstraction:
         mission, check = self._route.mission, partial(self._report, "abstracting", 0, 1)
         return abstraction_of(mission, self._route.uncertainty, self._resolutions[fineness], check)
 
@@ -118,7 +118,7 @@ class RouteSolver:
             partial(self._report, "steering", len(places) - 1 - number, len(places)),
         )
 
-    def _corridor(self, number: int, abstraction: Abstraction, width: int) -> Corridor:
+    def _corridor(self, number: int, abstraction: VehicleAbstraction, width: int) -> Corridor:
         grid, reach = abstraction.grid, abstraction.transitions.reach
         path = resampled(self._route.poses[number], grid)
         box = np.ptp(path[:, :2], axis=0) / grid.cell_size + 2 * (width + reach)

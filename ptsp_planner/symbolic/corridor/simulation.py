@@ -12,8 +12,8 @@ from ptsp_planner.symbolic.corridor.controller import (
     Decision,
     MissionController,
     first_decision,
+    mission_parts_of,
     next_decision,
-    tables_of,
 )
 from ptsp_planner.symbolic.corridor.places import places_of
 from ptsp_planner.symbolic.corridor.primitives import PERIOD
@@ -57,14 +57,14 @@ class MissionLoop:
         self, controller: MissionController, kind: str, scale: float, rng: np.random.Generator
     ) -> None:
         self._controller, self._kind, self._rng = controller, kind, rng
-        tables, self._mission = tables_of(controller), controller.mission
+        parts, self._mission = mission_parts_of(controller), controller.mission
         self._speeds, self._places = (
-            tables.legs[0].moves.grid.speeds,
-            places_of(self._mission, tables.order),
+            parts.legs[0].moves.grid.speeds,
+            places_of(self._mission, parts.order),
         )
         self._space = free_space(self._mission.world)
         self._model = CompiledVehicle(self._mission.vehicle)
-        self._max_drift, self._max_error = scale * np.array(tables.uncertainty)[:, [0, 0, 1]]
+        self._max_drift, self._max_error = scale * np.array(parts.uncertainty)[:, [0, 0, 1]]
 
     def run(self, number: int) -> Run:
         """The run of this `number`, which chooses the corner of a constant disturbance."""

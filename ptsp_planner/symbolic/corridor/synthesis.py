@@ -9,12 +9,12 @@ from ptsp_planner.environment.site import site_with
 from ptsp_planner.mission.errors import UnfinishedError
 from ptsp_planner.mission.fleet import Fleet
 from ptsp_planner.mission.mission import Mission
-from ptsp_planner.symbolic.corridor.controller import Figures, MissionController, Tables
+from ptsp_planner.symbolic.corridor.controller import ControllerParts, Figures, MissionController
 from ptsp_planner.symbolic.corridor.places import places_of
 from ptsp_planner.symbolic.corridor.plans import leg_poses, plan_with_margin, repeatable_plan
 from ptsp_planner.symbolic.corridor.primitives import PERIOD
 from ptsp_planner.symbolic.corridor.resolution import resolutions
-from ptsp_planner.symbolic.corridor.route import Route, RouteSolver
+from ptsp_planner.symbolic.corridor.route import PlannedRoute, RouteSolver
 from ptsp_planner.symbolic.corridor.scope import covered, require_no_traffic_rules, self_contained
 from ptsp_planner.symbolic.corridor.uncertainty import Bounds, Uncertainty, pose_bound
 from ptsp_planner.symbolic.memory import free_memory
@@ -83,7 +83,7 @@ def synthesize_mission(
     guide = plan_with_margin(mission, own, margin, site, budget.spent)
 
     places, stored = places_of(mission, guide.order), self_contained(mission, space)
-    route = Route(stored, space, uncertainty, places, leg_poses(mission, guide))
+    route = PlannedRoute(stored, space, uncertainty, places, leg_poses(mission, guide))
     grids = resolutions(mission.vehicle, space, places, error)
     solver = RouteSolver(route, grids, memory_limit or free_memory(), report)
     legs = solver.solve()
@@ -96,7 +96,7 @@ def synthesize_mission(
         winning_cells=sum(len(leg.winning) for leg in legs),
         synthesis_time=budget.elapsed,
     )
-    return MissionController(Tables(stored, guide.order, uncertainty, tables, figures))
+    return MissionController(ControllerParts(stored, guide.order, uncertainty, tables, figures))
 
 
 def _report(

@@ -51,7 +51,7 @@ class Transitions(NamedTuple):
         )
 
 
-class Abstraction(NamedTuple):
+class VehicleAbstraction(NamedTuple):
     grid: PoseGrid
     primitives: list[Primitive]
     transitions: Transitions
@@ -59,7 +59,7 @@ class Abstraction(NamedTuple):
 
 def abstraction_of(
     mission: Mission, uncertainty: Uncertainty, resolution: Resolution, check: Callable[[], object]
-) -> Abstraction:
+) -> VehicleAbstraction:
     """That of a mission's vehicle, with its clearance. `check` is called often, and may raise.
 
     Raises:
@@ -69,7 +69,7 @@ def abstraction_of(
     (grid, width), body = resolution, mission.vehicle.dynamics().bodies[0]
     primitives = _usable(motion_primitives(mission.vehicle, grid), grid, uncertainty, width)
     transitions = _transitions(primitives, grid, uncertainty, body, mission.clearance, check)
-    return Abstraction(grid, primitives, transitions)
+    return VehicleAbstraction(grid, primitives, transitions)
 
 
 def _usable(

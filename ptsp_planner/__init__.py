@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from ptsp_planner.vehicles.omni import Omni
     from ptsp_planner.vehicles.presets import preset
     from ptsp_planner.vehicles.vehicle import Aim, Dynamics, Limit, Vehicle
+    from ptsp_planner.world.datum import Datum
     from ptsp_planner.world.moving_obstacles import MovingObstacle
     from ptsp_planner.world.region import Region
     from ptsp_planner.world.rules import SpeedMask, Zone
@@ -54,6 +55,7 @@ __all__ = [
     "Body",
     "Car",
     "Charger",
+    "Datum",
     "DiffDrive",
     "Dynamics",
     "Fleet",
@@ -141,6 +143,7 @@ _HOMES = {
     "vehicles.bodies": ["Body", "Footprint"],
     "vehicles.omni": ["Omni"],
     "vehicles.vehicle": ["Aim", "Dynamics", "Limit", "Vehicle"],
+    "world.datum": ["Datum"],
     "world.moving_obstacles": ["MovingObstacle"],
     "world.region": ["Region"],
     "world.rules": ["SpeedMask", "Zone"],

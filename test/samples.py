@@ -4,15 +4,17 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from builders import CART, FREE, OCCUPIED, ROOT, write_map
-from ptsp_planner import load_goals, load_mission, load_nav2_vehicle, load_plan, load_tsplib
+from ptsp_planner import Datum, load_goals, load_mission, load_nav2_vehicle, load_plan, load_tsplib
 from ptsp_planner.bullet.urdf import read_urdf
 from ptsp_planner.dubins import load_targets
 from ptsp_planner.ship import Game, load_archive, load_board, load_route
 from ptsp_planner.symbolic import load_problem
 from ptsp_planner.vehicles.wheeled import Urdf
+from ptsp_planner.world.features import read_features
 from ptsp_planner.world.occupancy import read_map, read_mask
 
 STORED = ROOT / "test/stored"
+DATUM = Datum(latitude=52, longitude=0)
 
 
 class Sample(NamedTuple):
@@ -43,6 +45,14 @@ def _mask(path):
 
 def _goals(path):
     return load_goals(path, headings=True)
+
+
+def _gps_goals(path):
+    return load_goals(path, headings=True, datum=DATUM)
+
+
+def _features(path):
+    return read_features(path, DATUM)
 
 
 def _targets(path):
@@ -195,6 +205,25 @@ GRAPH = """\
   {"type": "Feature", "properties": {"id": 2, "startid": 0, "endid": 1},
    "geometry": {"type": "MultiLineString"}}]}
 """
+GPS_GOALS = "name,latitude,longitude,yaw\ncafé,52.0002,0.01,1\ndock,52.0006,-0.0012,0.5\n"
+GPS_WAYPOINTS = """\
+waypoints:
+- latitude: 52.0002
+  longitude: 0.01
+  yaw: -1.5
+- {latitude: 52.0006, longitude: -0.0012, yaw: 0.5, name: café}
+"""
+FIELD = """\
+{"type": "FeatureCollection", "features": [
+  {"type": "Feature", "properties": {"role": "field", "max_speed": 1.5, "name": "café"},
+   "geometry": {"type": "Polygon", "coordinates": [[[0, 52], [0.01, 52], [0, 52.002], [0, 52]]]}},
+  {"type": "Feature", "properties": {"role": "obstacle", "width": 0.5},
+   "geometry": {"type": "LineString", "coordinates": [[0.001, 52], [0.001, 52.001]]}},
+  {"type": "Feature", "properties": {"radius": 2, "direction": 1},
+   "geometry": {"type": "Point", "coordinates": [0.002, 52.001]}},
+  {"type": "Feature", "properties": {"role": "goal", "name": "dock", "yaw": 1, "dwell": 5},
+   "geometry": {"type": "Point", "coordinates": [0.003, 52.0005]}}]}
+"""
 SOP = """\
 TYPE: SOP
 DIMENSION: 4
@@ -219,6 +248,10 @@ SAMPLES = {
     "job": Sample("job.yaml", JOB, load_mission),
     "job goals": Sample("job.csv", JOB_GOALS, load_goals),
     "route graph": Sample("graph.geojson", GRAPH, load_goals),
+    "gps goals": Sample("gps.csv", GPS_GOALS, _gps_goals),
+    "gps waypoints": Sample("gps.yaml", GPS_WAYPOINTS, _gps_goals),
+    "gps points": Sample("points.geojson", FIELD, _gps_goals),
+    "field": Sample("field.geojson", FIELD, _features),
     "sop": Sample("a.sop", SOP, _tsplib),
     "goal list": Sample("goals.json", GOALS, _goals),
     "panel": Sample("waypoints.yaml", PANEL, _goals),

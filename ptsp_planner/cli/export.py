@@ -13,7 +13,7 @@ from ptsp_planner.core.plugins import load_models
 @click.command("export")
 @common.mission_argument
 @click.argument("plan_file", metavar="PLAN", type=common.FILE)
-@common.output_option("FILE", "A .csv or a .yaml.", required=True)
+@common.output_option("FILE", "A .csv, a .yaml or a .geojson.", required=True)
 @click.option("--schedule", is_flag=True, help="Write the stops and their times, as CSV.")
 @common.models_option
 @common.json_option
@@ -27,6 +27,7 @@ def command(
 ) -> None:
     """Write PLAN's trajectory or schedule as CSV, or its goals in order as Nav2's waypoints.
 
+    If the world has a datum, FILE may be GeoJSON, and the waypoints are for GPS.
     With {vehicle} in the name of FILE, each vehicle of a fleet gets a file.
     """
     with common.reporting(as_json, {}):

@@ -94,6 +94,8 @@ def _completed(given: mission_options.MissionOptions) -> dict[str, Any]:
         raise InputError("--goals and --start go with --map")
     if given.map_file is None and (given.keepout_mask or given.speed_mask):
         raise InputError("--keepout-mask and --speed-mask go with --map")
+    if given.map_file is None and given.datum:
+        raise InputError("--datum goes with --map")
     if given.goals is not None and given.start is None:
         raise InputError("--goals needs --start too")
     parts: dict[str, Any] = _EXAMPLE | given.parts()

@@ -18,12 +18,21 @@ from ptsp_planner.core.number_parsing import is_number, plain
 
 _log = logging.getLogger(__name__)
 
+_IN_METRES = "X,Y,HEADING, as in 1.5,-2,3.1 or 1.5,-2,90deg"
+_IN_DEGREES = "LATITUDE,LONGITUDE,HEADING, as in 52.1,-5.3,3.1 or 52.1N,5.3W,90deg"
 _OPTIONS = [
-    click.option("--map", "map_file", type=common.FILE, metavar="FILE", help="A ROS map's YAML."),
+    click.option(
+        "--map",
+        "map_file",
+        type=common.FILE,
+        metavar="FILE",
+        help="A ROS map's YAML, or a field in GeoJSON.",
+    ),
+    click.option("--datum", metavar="LAT,LON,YAW", help="Where the map's origin is on the globe."),
     click.option("--keepout-mask", type=common.FILE, metavar="FILE", help="Nav2's mask, as YAML."),
     click.option("--speed-mask", type=common.FILE, metavar="FILE", help="Nav2's mask, as YAML."),
     click.option(
-        "--goals", type=common.FILE, metavar="FILE", help="CSV, YAML, JSON or Nav2's waypoints."
+        "--goals", type=common.FILE, metavar="FILE", help="CSV, YAML, GeoJSON or Nav2's waypoints."
     ),
     click.option(
         "--vehicle", metavar="PRESET", help="turtlebot3, amr, mecanum, car, snake or tugger."
@@ -31,7 +40,11 @@ _OPTIONS = [
     click.option(
         "--nav2-params", type=common.FILE, metavar="FILE", help="Take its footprint and limits."
     ),
-    click.option("--start", metavar="X,Y,HEADING", help="In metres and radians, or as in 90deg."),
+    click.option(
+        "--start",
+        metavar="X,Y,HEADING",
+        help="In metres and radians, or as in 90deg. On a field, LAT,LON,HEADING.",
+    ),
     click.option("--headings", is_flag=True, help="Arrive with the heading of each goal's pose."),
     click.option(
         "--radius", default=0.25, metavar="METRES", help="For goals with none.  [default: 0.25]"
@@ -61,6 +74,7 @@ class MissionOptions:
     """The values of the `options`."""
 
     map_file: Path | None
+    datum: str | None
     keepout_mask: Path | None
     speed_mask: Path | None
     goals: Path | None
@@ -103,19 +117,30 @@ class MissionOptions:
         parts: dict[str, Any] = {
             name: getattr(self, name) for name in ("clearance", "return_to_start", "objective")
         }
-        if self.start is not None:
-            parts["start"] = _start(self.start)
         files = RobotFiles(self.vehicle, self.nav2_params, self.keepout_mask, self.speed_mask)
+        world = None
         if self.map_file is not None:
-            masks = files.masks
-            parts["world"] = _as_option(lambda: ptsp.World(map=self.map_file, **masks))
+            world = parts["world"] = self._world(self.map_file, files.masks)
+        if self.start is not None:
+            parts["start"] = _start(self.start, world)
         if self.goals is not None:
-            parts["goals"] = ptsp.load_goals(self.goals, radius=self.radius, headings=self.headings)
+            datum = world.datum if world else None
+            parts["goals"] = ptsp.load_goals(
+                self.goals, radius=self.radius, headings=self.headings, datum=datum
+            )
             require_whole(parts["goals"], f"{self.goals}: ")
         parts |= files.with_defaults()
         if self.preferred_clearance is not None:
             parts["preferred_clearance"] = self.preferred_clearance
         return parts
+
+    def _world(self, file: Path, masks: dict[str, Any]) -> ptsp.World:
+        from ptsp_planner.core.io.geojson import is_geojson_file
+
+        keys: dict[str, Any] = {"geojson" if is_geojson_file(file) else "map": file, **masks}
+        if self.datum is not None:
+            keys["datum"] = _datum(self.datum)
+        return _as_option(lambda: ptsp.World(**keys))
 
 
 def assembled(parts: dict[str, Any]) -> ptsp.Mission:
@@ -136,16 +161,54 @@ def _as_option(make: Callable[[], Any]) -> Any:
         return make()
     except InputError as error:
         key, colon, cause = str(error).partition(": ")[2].partition(": ")
-        option = key.removesuffix(".map").replace("_", "-")
+        is_of_the_field = key in ("geojson", "datum")  # Only a field's own datum can fail here.
+        option = "map" if is_of_the_field else key.removesuffix(".map").replace("_", "-")
         raise InputError(f"--{option}{colon}{cause}") from None
 
 
-def _start(text: str) -> dict[str, Any]:
-    words = [word.strip() for word in text.split(";" if ";" in text else ",")]
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(";" if ";" in text else ",")]
+
+
+def _datum(text: str) -> ptsp.Datum:
+    from ptsp_planner.core.schema import as_input_error
+
+    if len(words := _words(text)) not in (2, 3):
+        raise InputError(f"--datum {text}: should be LATITUDE,LONGITUDE,YAW, as in 52.1,5.3,0")
+    with as_input_error(f"--datum {text}: "):
+        datum = ptsp.Datum.model_validate(words)
+    if doubt := degrees_doubt(datum.yaw):
+        raise InputError(f"--datum {text}: {doubt} Then write {words[2]}deg")
+    return datum
+
+
+def _start(text: str, world: ptsp.World | None) -> dict[str, Any]:
+    """On a field it is in degrees. On a ROS map it is so only if it names its hemispheres."""
+    from ptsp_planner.world.datum import degrees_as_metres_doubt
+
+    words, datum = _words(text), world.datum if world else None
     x, y, heading = [*words, "0", "0"][:3]
+    in_degrees = bool(world and world.geojson) or x.upper().strip("NS") != x.upper()
     is_angle = is_number(heading) or has_degree_sign(heading)
-    if not (len(words) in (2, 3) and is_number(x) and is_number(y) and is_angle):
-        raise InputError(f"--start {text}: should be X,Y,HEADING, as in 1.5,-2,3.1 or 1.5,-2,90deg")
+    is_place = in_degrees or (is_number(x) and is_number(y))
+    if not (len(words) in (2, 3) and is_place and is_angle):
+        raise InputError(f"--start {text}: should be {_IN_DEGREES if in_degrees else _IN_METRES}")
     if is_number(heading) and (doubt := degrees_doubt(float(plain(heading)))):
         raise InputError(f"--start {text}: {doubt} Then write {heading}deg")
+    if in_degrees:
+        return _projected_start(text, {"latitude": x, "longitude": y, "heading": heading}, datum)
+    if doubt := degrees_as_metres_doubt(datum, (float(plain(x)), float(plain(y)))):
+        _log.warning("--start: %s Then add N or S, and E or W", doubt)
     return {"at": (plain(x), plain(y)), "heading": heading}
+
+
+def _projected_start(text: str, keys: dict[str, Any], datum: ptsp.Datum | None) -> dict[str, Any]:
+    from ptsp_planner.core.schema import FieldError
+    from ptsp_planner.mission.lat_lon import on_the_map
+
+    if datum is None:
+        raise InputError(f"--start {text}: should be {_IN_METRES}; degrees need a --datum")
+    try:
+        return on_the_map(keys, datum, is_start=True)
+    except FieldError as error:
+        raise InputError(f"--start {text}: {error}") from None

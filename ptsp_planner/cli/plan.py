@@ -29,8 +29,8 @@ _log = logging.getLogger(__name__)
     type=common.FILE,
     multiple=True,
     metavar="FILE",
-    help="Write the trajectory as .csv, or Nav2's waypoints as .yaml. Repeat it for both. "
-    "With {vehicle} in the name, each vehicle of a fleet gets a file.",
+    help="Write the trajectory as .csv, Nav2's waypoints as .yaml, or the track as .geojson. "
+    "It may be repeated. With {vehicle} in the name, each vehicle of a fleet gets a file.",
 )
 @click.option(
     "--schedule", type=common.FILE, metavar="FILE", help="Write the stops and their times as .csv."
@@ -82,6 +82,8 @@ def command(
         load_models(models)
         given = mission_options.MissionOptions.taken_from(options)
         mission, source = _mission(mission_file, given), mission_file or given.goals
+        if output is not None and output.suffix.lower() == ".geojson" and mission.world.datum:
+            exports, output = (*exports, output), None
         inputs = [mission_file, models, *given.files]
         exported = common.exported_files(mission, [schedule, *exports])
         common.require_distinct([output, plot, *exported], inputs, mission)
@@ -134,7 +136,7 @@ def _check_outputs(
     """`exports` tells for each file whether it is a schedule."""
     if output is not None:
         require_writable(output)
-        if output.suffix.lower() in (".csv", ".yaml", ".yml"):
+        if output.suffix.lower() in (".csv", ".yaml", ".yml", ".geojson"):
             _log.warning("%s: -o writes JSON under any name; did you mean --export?", output)
     for path, is_schedule in exports.items():
         from ptsp_planner.formats.exports import require_exportable

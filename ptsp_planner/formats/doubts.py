@@ -8,6 +8,7 @@ from ptsp_planner.core.angles import degrees_doubt
 from ptsp_planner.core.schema import KeyPath
 from ptsp_planner.mission.fleet import Fleet, agents_of, member_names
 from ptsp_planner.mission.mission import Agent, Mission
+from ptsp_planner.world.datum import degrees_as_metres_doubt
 
 _Doubts = Iterator[tuple[KeyPath, str]]
 
@@ -18,7 +19,8 @@ def doubts_of(mission: Mission | Fleet) -> _Doubts:
     """Each with the place of its key. A large angle is no fault, as a plan's headings wind up."""
     angles = ((place, doubt) for place, a in _angles_of(mission) if (doubt := degrees_doubt(a)))
     names = _doubts_of_names(mission) if isinstance(mission, Fleet) else ()
-    return chain(islice(angles, 1), _doubts_of_job(mission), _doubts_of_obstacles(mission), names)
+    first_of_each = islice(angles, 1), islice(_doubts_of_places(mission), 1)
+    return chain(*first_of_each, _doubts_of_job(mission), _doubts_of_obstacles(mission), names)
 
 
 def _agents_with_places(mission: Mission | Fleet) -> Iterator[tuple[KeyPath, Agent]]:
@@ -39,6 +41,14 @@ def _angles_of(mission: Mission | Fleet) -> Iterator[tuple[KeyPath, float | None
         yield ("goals", index, "camera_heading"), goal.camera_heading
     for index, charger in enumerate(mission.chargers):
         yield ("chargers", index, "heading"), charger.heading
+
+
+def _doubts_of_places(mission: Mission | Fleet) -> _Doubts:
+    starts = (((*whose, "start"), agent.start.at) for whose, agent in _agents_with_places(mission))
+    goals = ((("goals", i), goal.at or goal.look_at) for i, goal in enumerate(mission.goals))
+    for place, point in chain(starts, goals):
+        if doubt := degrees_as_metres_doubt(mission.world.datum, point):
+            yield place, f"{doubt} Then give the keys of those names"
 
 
 def _doubts_of_job(mission: Mission | Fleet) -> _Doubts:

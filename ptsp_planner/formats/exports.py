@@ -1,4 +1,4 @@
-"""A plan as CSV, and as the file that Nav2's RViz panel loads."""
+"""A plan as CSV, as Nav2's waypoints, and as GeoJSON."""
 
 import csv
 import io
@@ -7,16 +7,19 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import PathLike
 from ptsp_planner.core.io.files import require_format, require_writable, write_atomically
+from ptsp_planner.core.io.geojson import collection_text
 from ptsp_planner.core.spelling import printable
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.site import Site, environments_of, site_for
-from ptsp_planner.formats.schedule_table import COLUMNS, stop_name
+from ptsp_planner.formats.gps_exports import degree_cells, gps_waypoints_text, plan_features
+from ptsp_planner.formats.schedule_table import COLUMNS, state_at, stop_name
 from ptsp_planner.formats.signals import signals_of
 from ptsp_planner.formats.waiting import PlannedWait, drives_of, gives_way, waits_of
 from ptsp_planner.formats.waypoints import Waypoint, plan_waypoints
@@ -48,6 +51,9 @@ def export_plan(
 ) -> None:
     """Write a plan's trajectory to a `.csv` file, or its goals in order to a `.yaml` for Nav2.
 
+    If the world has a datum, tables also have latitude and longitude, the `.yaml` is Nav2's file of
+    GPS waypoints, and a `.geojson` gets the track and the stops.
+
     Args:
         mission: What the plan solves.
         plan: It must pass the verifier, though it may be partial.
@@ -68,8 +74,11 @@ def export_plan(
     waits, files = waits_of(mission, drives, plan), export_files(mission, path)
     if path.suffix.lower() == ".csv":
         texts = _tables(mission, drives, plan, waits, schedule, len(files))
+    elif path.suffix.lower() == ".geojson":
+        texts = _collections(mission, drives, plan, waits, len(files))
     else:
-        texts = list(map(_panel_text, _waypoints(mission, environments, plan, waits)))
+        datum, lists = mission.world.datum, _waypoints(mission, environments, plan, waits)
+        texts = [gps_waypoints_text(datum, one) if datum else _panel_text(one) for one in lists]
         _warn_of_what_nav2_lacks(path, mission, plan, any(waits))
     for file, text in zip(files, texts, strict=True):
         write_atomically(file, text.encode())
@@ -81,7 +90,10 @@ def require_exportable(mission: Mission | Fleet, path: Path, schedule: bool = Fa
         raise InputError(f"{path}: {_EACH} goes in the name of the file, not of a folder")
     if schedule:
         require_format(path, "schedule", (".csv",))
-    require_format(path, "plan's export", (".csv", ".yaml", ".yml"))
+    on_the_globe = (".geojson",) if mission.world.datum else ()
+    if path.suffix.lower() == ".geojson" and not on_the_globe:
+        raise InputError(f"{path}: GeoJSON is in degrees, so the mission's world needs a datum")
+    require_format(path, "plan's export", (".csv", *on_the_globe, ".yaml", ".yml"))
     for file in export_files(mission, path):
         require_writable(file)
 
@@ -137,6 +149,23 @@ def _warn_of_what_nav2_lacks(
         _log.warning("%s: Nav2's files have no times, so they do not keep the vehicles apart", path)
     elif waits or any(stop.departure > stop.arrival for stop in stops):
         _log.warning("%s: Nav2's file has no waits; the schedule gives them", path)
+    if mission.world.datum and mission.world.datum.yaw:
+        _log.warning("%s: each yaw is from east, but Nav2 does not turn it by the datum's", path)
+
+
+def _collections(
+    mission: Mission | Fleet,
+    drives: list[JobDrive],
+    plan: Plan | FleetPlan,
+    waits: list[list[PlannedWait]],
+    count: int,
+) -> list[str]:
+    """The text of `count` GeoJSON files: one for all vehicles, or one for each."""
+    assert mission.world.datum is not None
+    names: Sequence[str | None] = member_names(mission) if isinstance(mission, Fleet) else [None]
+    parts = zip(drives, plans_of(plan), waits, names, strict=True)
+    lists = [plan_features(mission.world.datum, *part) for part in parts]
+    return list(map(collection_text, [list(chain(*lists))] if count == 1 else lists))
 
 
 def _tables(
@@ -178,12 +207,14 @@ def _table(rows: list[_Row], first: Sequence[str], last: Sequence[str]) -> str:
 def _stop_rows(drive: JobDrive, waits: list[PlannedWait]) -> list[_Row]:
     """A vehicle's stops and waits, in order."""
     timed: list[tuple[float, _Row]] = []
+    degrees = degree_cells(drive.mission.world.datum, drive.states)
     for stop in drive.schedule():
         name = _as_text(stop_name(drive.mission, stop))
         status = "charged" if stop.goal is None else "served"
-        timed.append((stop.start, asdict(stop) | {"name": name, "status": status}))
-    for _, _, start, end, cause in waits:
-        times = {"arrival": start, "start": start, "departure": end}
+        cells = {"name": name, "status": status, **degrees[state_at(drive, stop)]}
+        timed.append((stop.start, asdict(stop) | cells))
+    for first, _, start, end, cause in waits:
+        times = {"arrival": start, "start": start, "departure": end, **degrees[first]}
         timed.append((start, {"status": "waited", "waits_for": _as_text(cause), **times}))
     return [row for _, row in sorted(timed, key=lambda pair: pair[0])]
 
@@ -209,6 +240,8 @@ def _state_rows(drive: JobDrive, part: Plan, waits: list[PlannedWait]) -> list[_
         {title: f"{value:.6f}" for title, value in zip(signals, values, strict=True)}
         for values in zip(*signals.values(), strict=True)
     ]
+    for row, cells in zip(rows, degree_cells(drive.mission.world.datum, part.states), strict=True):
+        row.update(cells)
     reached: dict[int, list[str]] = {}
     for goal, visit in drive.services:
         reached.setdefault(visit, []).append(drive.mission.goals[goal].name or str(goal))

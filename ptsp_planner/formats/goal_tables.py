@@ -11,20 +11,19 @@ from typing import Any
 from ptsp_planner.core.angles import has_degree_sign
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.io.table import Row, Table, parse_table
-from ptsp_planner.formats.pose import QUATERNION, TITLES, UNIT_TOLERANCE, UNNAMED, Entry
+from ptsp_planner.formats.pose import NO_DATUM, QUATERNION, TITLES, UNIT_TOLERANCE, UNNAMED, Entry
 from ptsp_planner.formats.task_columns import TASK_SYNONYMS, TASK_TITLES, task_value
+from ptsp_planner.world.datum import DEGREE_TITLES
 
-_ON_THE_GLOBE = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "lng")}
 _SERIAL = re.compile(r"\d{1,9}")
-_WORDS, _UNREAD = ("name", "group"), ("z", *_ON_THE_GLOBE)
+_WORDS = ("name", "group", *DEGREE_TITLES)  # Degrees may have a hemisphere, and minutes.
 
 _log = logging.getLogger(__name__)
 
 
-def entries_of_table(path: Path, text: str) -> list[Entry]:
-    table = parse_table(path, text, TITLES | _ON_THE_GLOBE, UNNAMED, TASK_SYNONYMS, further=True)
-    if table.in_degrees("x") or ("x" not in table.columns and "latitude" in table.columns):
-        raise InputError(f"{path}: goals need x and y on the map, in metres, and not degrees")
+def entries_of_table(path: Path, text: str, has_datum: bool) -> list[Entry]:
+    table = parse_table(path, text, TITLES, UNNAMED, TASK_SYNONYMS, further=True)
+    _require_known_units(table, has_datum)
     if not table.header and table.unused and not all(map(partial(_may_be_pose, table), table.rows)):
         raise InputError(f"{path}: its columns are not those of a pose; add a header with x and y")
     is_wider = any(len(row.cells) > len(table.header) for row in table.rows)
@@ -43,6 +42,17 @@ def entries_of_table(path: Path, text: str) -> list[Entry]:
     if entries and entries[-1].values.get("name", "").lower() in ("total", "sum"):
         _log.warning("%s: the last row is read as a goal", entries[-1].place)
     return entries
+
+
+def _require_known_units(table: Table, has_datum: bool) -> None:
+    if table.in_degrees("x"):
+        cause = "goals need x and y on the map, in metres, and not degrees"
+        raise InputError(f"{table.path}: {cause}; name those columns longitude and latitude")
+    if "x" not in table.columns and not table.columns.keys().isdisjoint(DEGREE_TITLES):
+        if lacking := sorted(DEGREE_TITLES.keys() - table.columns.keys()):
+            raise InputError(f"{table.path}: no column is named {lacking[0]}")
+        if not has_datum:
+            raise InputError(f"{table.path}: {NO_DATUM}")
 
 
 def _may_be_pose(table: Table, row: Row) -> bool:
@@ -69,12 +79,15 @@ def _values(table: Table, row: Row) -> dict[str, Any]:
         for name, text in texts.items()
         if name in TASK_TITLES and (name != "range" or "look_at" in table.columns)
     }
+    has_degrees = not texts.keys().isdisjoint(DEGREE_TITLES)
     if isinstance(point := values.get("look_at"), list):
         values["x"], values["y"] = point
-    else:
+    elif "x" not in table.columns and "latitude" in table.columns and not has_degrees:
+        raise InputError(f"{table.path}:{row.line}: latitude: it is missing")
+    elif "x" in texts or not has_degrees:
         values |= {"x": table.number(row, "x"), "y": table.number(row, "y")}
     for name, text in texts.items():
-        if name not in ("x", "y", *_UNREAD, *TASK_TITLES):
+        if name not in ("x", "y", "z", *TASK_TITLES):
             is_text = name in _WORDS or (name == "heading" and has_degree_sign(text))
             values[name] = text if is_text else table.number(row, name)
     return values

@@ -21,7 +21,7 @@ from ptsp_planner.vehicles.presets import AnyVehicle, preset
 from ptsp_planner.vehicles.vehicle import Vehicle
 from ptsp_planner.vehicles.wheeled import Wheeled
 from ptsp_planner.world.occupancy import files_of_map
-from ptsp_planner.world.space import mask_files_of
+from ptsp_planner.world.space import overlay_files_of
 
 
 def load_mission(path: PathLike) -> Mission | Any:
@@ -62,7 +62,7 @@ def load_vehicle(name: str) -> Vehicle:
 def files_of(mission: Mission | Fleet) -> list[Path]:
     """The other files that a mission names."""
     files = [] if mission.world.map is None else files_of_map(mission.world.map)
-    files += mask_files_of(mission.world)
+    files += overlay_files_of(mission.world)
     if isinstance(mission, Mission) and mission.terrain and mission.terrain.image:
         files.append(mission.terrain.image.file)
     for agent in agents_of(mission):

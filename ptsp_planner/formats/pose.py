@@ -8,10 +8,16 @@ from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.schema import Angle, NonNegative, Number, Positive, Schema, as_input_error
 from ptsp_planner.formats.task_columns import TASK_TITLES, task_fields
 from ptsp_planner.mission.goal import Goal
+from ptsp_planner.world.datum import DEGREE_TITLES, Datum, LatLon
 
 QUATERNION = ("qx", "qy", "qz", "qw")
 UNNAMED = {2: ("x", "y"), 3: ("x", "y", "heading"), 7: ("x", "y", "z", *QUATERNION)}
 UNIT_TOLERANCE = 0.05  # Of a quaternion's length.
+POSITION_COLUMNS = ("x", "y", "z", *DEGREE_TITLES)
+NO_DATUM = (
+    "goals need x and y on the map, in metres, and not degrees, unless there is a datum; "
+    "give --datum, or a field in GeoJSON as the --map"
+)
 
 
 def _spellings(part: str, axis: str, *others: str) -> tuple[str, ...]:
@@ -21,6 +27,7 @@ def _spellings(part: str, axis: str, *others: str) -> tuple[str, ...]:
 # What a column or a key may be called, the best first.
 TITLES = {
     **{axis: _spellings("position", axis, axis, f"pos_{axis}") for axis in "xyz"},
+    **DEGREE_TITLES,
     "heading": ("heading", "yaw", "theta", "angle", "th", "h"),
     **{f"q{axis}": _spellings("orientation", axis, f"q{axis}", f"q_{axis}") for axis in "xyzw"},
     "radius": ("radius", "tolerance"),
@@ -59,18 +66,41 @@ class Entry(NamedTuple):
     in_degrees: bool = False
     doubt: str | None = None
 
-    def goal(self, radius: float, headings: bool) -> Goal:
+    def is_on_the_globe(self, datum: Datum | None) -> bool:
+        """Whether its latitude and longitude count. Without a datum, any x and y do."""
+        has_degrees = not self.values.keys().isdisjoint(DEGREE_TITLES)
+        return has_degrees and (datum is not None or "x" not in self.values)
+
+    def may_be_a_bearing(self, datum: Datum | None) -> bool:
+        """Whether its heading is in degrees beside a latitude, as a compass would give it."""
+        in_degrees = self.in_degrees or has_degree_sign(self.values.get("heading"))
+        return in_degrees and self.is_on_the_globe(datum)
+
+    def goal(self, radius: float, headings: bool, datum: Datum | None) -> Goal:
         """With this `radius` [m] if it has none, and with its heading only if `headings`."""
         with as_input_error(f"{self.place}: "):
-            own = {key: value for key, value in self.values.items() if key not in TASK_TITLES}
-            pose = _Pose.model_validate(own)
+            own = {key: value for key, value in self.values.items() if key in _Pose.model_fields}
+            on_the_globe = self.is_on_the_globe(datum)
+            pose = _Pose.model_validate(own | self._projected(datum) if on_the_globe else own)
             task = {key: value for key, value in self.values.items() if key in TASK_TITLES}
             fields = task_fields(task, (pose.x, pose.y))
             if "look_at" not in fields:
                 fields |= {"at": (pose.x, pose.y), "radius": pose.radius or radius}
-                fields["heading"] = self._heading(pose) if headings else None
+                if headings and (heading := self._heading(pose)) is not None:
+                    fields["heading"] = heading - datum.yaw if datum and on_the_globe else heading
             fields |= {"name": pose.name or None, "group": pose.group or None}
             return Goal.model_validate(fields | {"max_speed": pose.max_speed})
+
+    def _projected(self, datum: Datum | None) -> dict[str, float]:
+        """Its x and y [m]."""
+        if datum is None:
+            raise InputError(f"{self.place}: {NO_DATUM}")
+        place = LatLon.model_validate({k: v for k, v in self.values.items() if k in DEGREE_TITLES})
+        try:
+            x, y = datum.to_map((place.latitude, place.longitude)).tolist()
+        except InputError as error:
+            raise InputError(f"{self.place}: {error}") from None
+        return {"x": x, "y": y}
 
     def _heading(self, pose: _Pose) -> float | None:
         if self.doubt:

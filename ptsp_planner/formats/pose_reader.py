@@ -10,14 +10,16 @@ from ptsp_planner.core.schema import DECIMAL_COMMAS, KeyPath
 from ptsp_planner.core.spelling import listed, meaning_of, nearest, with_hint
 from ptsp_planner.formats.pose import QUATERNION, TITLES, UNNAMED, Entry
 from ptsp_planner.formats.task_columns import TASK_SYNONYMS, TASK_TITLES, task_value
+from ptsp_planner.world.datum import DEGREE_TITLES
 
 _WRAPPERS = ("pose", "header", "transform")
 _POSITIONS, _ORIENTATIONS = ("position", "point", "translation"), ("orientation", "rotation")
 _UNREAD = ("stamp", "seq", "covariance", "child_frame_id", "roll", "pitch")
 _SHAPES = ("at", "box", "polygon", "look_at")  # Of a goal as a mission has it.
-_COLUMNS = {title: column for column, titles in TITLES.items() for title in titles}
-KNOWN_KEYS = (*_COLUMNS, *_WRAPPERS, *_POSITIONS, *_ORIENTATIONS, *_UNREAD, *_SHAPES, "holes")
-_HINTS = [key for key in KNOWN_KEYS if _COLUMNS.get(key) not in TASK_TITLES or key in TASK_TITLES]
+_FIRST_COORDINATES = ("x", *DEGREE_TITLES["latitude"])
+COLUMN_OF = {title: column for column, titles in TITLES.items() for title in titles}
+KNOWN_KEYS = (*COLUMN_OF, *_WRAPPERS, *_POSITIONS, *_ORIENTATIONS, *_UNREAD, *_SHAPES, "holes")
+_HINTS = [key for key in KNOWN_KEYS if COLUMN_OF.get(key) not in TASK_TITLES or key in TASK_TITLES]
 _FORMS = "should be [x, y], [x, y, heading], or a mapping with x and y or with a position"
 
 _log = logging.getLogger(__name__)
@@ -25,13 +27,15 @@ _log = logging.getLogger(__name__)
 
 def is_entry(item: Any) -> bool:
     if isinstance(item, dict):
-        return any(bare_title(str(key)) in ("x", "pose", *_POSITIONS, *_SHAPES) for key in item)
+        signs = *_FIRST_COORDINATES, "pose", *_POSITIONS, *_SHAPES
+        return any(bare_title(str(key)) in signs for key in item)
     return isinstance(item, list) and bool(item) and not isinstance(item[0], list | dict)
 
 
 def is_written_as_in_a_mission(item: Any) -> bool:
     keys = {str(key).lower() for key in item} if isinstance(item, dict) else set()
-    return not keys.isdisjoint(_SHAPES) and not keys >= {"look_at", "x"}
+    is_a_row = "look_at" in keys and not keys.isdisjoint(_FIRST_COORDINATES)
+    return not keys.isdisjoint(_SHAPES) and not is_a_row
 
 
 class PoseReader:
@@ -53,7 +57,7 @@ class PoseReader:
         if not isinstance(item, dict):
             raise self._document.fault(place, _FORMS)
         entry = self._gather(place, item, entry)
-        if "x" not in entry.values:
+        if entry.values.keys().isdisjoint(("x", *DEGREE_TITLES)):
             slips = (with_hint(key, meant) for key, meant in self._unused.items() if meant)
             raise self._document.fault(place, "; it has ".join([_FORMS, *slips][:2]))
         return entry
@@ -70,12 +74,13 @@ class PoseReader:
             meant = meaning_of(title, TASK_SYNONYMS) or nearest(title, _HINTS)
             self._unused[key] = None if title in KNOWN_KEYS else meant
 
-    def warn(self) -> None:
-        """Of all that was passed over."""
+    def warn(self, of_frames: bool) -> None:
+        """Of all that was passed over. The frame of a place on the globe does not matter."""
         path, unused = self._document.path, [with_hint(*pair) for pair in self._unused.items()]
         if unused:
             _log.warning("%s: these keys are not used: %s", path, ", ".join(unused))
-        if strange := sorted(frame for frame in self._frames if frame.split("/")[-1] != "map"):
+        strange = sorted(frame for frame in self._frames if frame.split("/")[-1] != "map")
+        if strange and of_frames:
             frames = listed(strange, "and")
             _log.warning("%s: goals in the frame %s are read as on the map", path, frames)
 
@@ -93,8 +98,8 @@ class PoseReader:
                 entry.values.update(self._numbers(here, value, {2: "xy", 3: "xyz"}))
             elif title in _ORIENTATIONS:
                 entry = self._orientation(here, value, entry, _is_panels(place, item))
-            elif title in _COLUMNS and title == next(filter(parts.get, TITLES[_COLUMNS[title]])):
-                entry = _with_value(entry, _COLUMNS[title], key, value)
+            elif title in COLUMN_OF and title == next(filter(parts.get, TITLES[COLUMN_OF[title]])):
+                entry = _with_value(entry, COLUMN_OF[title], key, value)
             else:
                 self.pass_over(place, key, value)
         return entry

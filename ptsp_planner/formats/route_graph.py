@@ -11,22 +11,23 @@ from ptsp_planner.formats.pose_reader import KNOWN_KEYS
 _GLOBE = ("4326", "CRS84")  # In the name of a coordinate system that has degrees.
 
 
-def is_geojson(document: Document) -> bool:
-    return document.has("features", "type")
+def is_route_graph(document: Document) -> bool:
+    """Plain GeoJSON is in degrees. A graph has edges or frames, or names a system in metres."""
+    content = document.content
+    if not (document.has("type") and isinstance(features := content.get("features"), list)):
+        return False
+    system = str(_part(_part(content, "crs"), "properties").get("name", ""))
+    keys = {key for feature in features for key in _part(feature, "properties")}
+    in_metres = bool(system) and not any(name in system for name in _GLOBE)
+    return in_metres or bool(keys & {"frame", "startid"})
 
 
 def graph_nodes(document: Document) -> Iterator[tuple[KeyPath, Any, str | None]]:
     """Like `listed_goals`. A node is named by its `id`, unless its metadata has a name."""
     features = document.content["features"]
-    if not isinstance(features, list):
-        raise document.fault(("features",), "should be a list")
     nodes = [(i, f) for i, f in enumerate(features) if _part(f, "geometry").get("type") == "Point"]
     if len(nodes) > MAX_PLACES:
         raise document.fault((), f"{len(nodes):,} goals are over the limit of {MAX_PLACES:,}")
-    if nodes and not _is_on_the_map(document.content):
-        raise document.fault(
-            (), "this is no route graph: goals need x and y on the map, in metres, and not degrees"
-        )
     for index, feature in nodes:
         point, properties = feature["geometry"].get("coordinates"), _part(feature, "properties")
         if not (isinstance(point, list) and len(point) in (2, 3)):
@@ -34,14 +35,6 @@ def graph_nodes(document: Document) -> Iterator[tuple[KeyPath, Any, str | None]]
         keys = properties | _part(properties, "metadata")
         wanted = {key: value for key, value in keys.items() if key in (*KNOWN_KEYS, "frame")}
         yield ("features", index), wanted | {"x": point[0], "y": point[1]}, None
-
-
-def _is_on_the_map(content: dict[str, Any]) -> bool:
-    """Plain GeoJSON is in degrees. A graph has edges or frames, or names a system in metres."""
-    system = str(_part(_part(content, "crs"), "properties").get("name", ""))
-    keys = {key for feature in content["features"] for key in _part(feature, "properties")}
-    in_metres = bool(system) and not any(name in system for name in _GLOBE)
-    return in_metres or bool(keys & {"frame", "startid"})
 
 
 def _part(item: Any, key: str) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.schedule import ScheduledStop
+from ptsp_planner.validation.schedule import JobDrive
 
 COLUMNS = ("arrival", "start", "departure", "slack", "load", "charge")
 
@@ -12,6 +13,11 @@ def stop_name(mission: Mission, stop: ScheduledStop) -> str:
     if stop.goal is not None:
         return mission.goals[stop.goal].name or f"goal {stop.goal}"
     return mission.chargers[stop.charger or 0].name or f"charger {stop.charger}"
+
+
+def state_at(drive: JobDrive, stop: ScheduledStop) -> int:
+    """The index of the state in which a plan's stop starts."""
+    return round((stop.start - drive.mission.start.time) / drive.dt)
 
 
 def schedule_lines(mission: Mission, stops: Sequence[ScheduledStop]) -> list[str]:

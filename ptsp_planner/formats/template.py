@@ -16,6 +16,7 @@ from ptsp_planner.mission.goal import DEFAULT_RADIUS, drawn_place_of
 from ptsp_planner.mission.mission import Agent, Mission, Start
 from ptsp_planner.vehicles.presets import description_of, preset_names
 from ptsp_planner.vehicles.vehicle import Vehicle, comfort_limits_of
+from ptsp_planner.world.datum import DEGREE_TITLES, Datum
 from ptsp_planner.world.erosion import eroded
 from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.space import World, free_space
@@ -27,12 +28,13 @@ _MIN_AREA_SHARE = (
 _NEAR = 1.0  # [m]
 _MARGIN = 0.1  # Beyond the clearance [m].
 _START_SPACING = 3  # In radii of the disc that a vehicle turns in; another can then pass between.
+_METRE_DIGITS, _DEGREE_DIGITS = 6, 12  # Each is within the tolerance of the verifier.
 _TEMPLATE = """\
 # A mission for `ptsp plan`, in metres, seconds and radians. x points right and y up.
 version: 1
 
 # Either `bounds: [x_min, y_min, x_max, y_max]`, or `map: FILE` for a ROS map's YAML file.
-# `obstacles` are discs, boxes and polygons; on a map they are keep-out zones.
+{geographic}# `obstacles` are discs, boxes and polygons; on a map they are keep-out zones.
 # `zones` are such shapes with a `max_speed`, a one-way `direction`, or a `cost` above 1.
 # `keepout_mask` and `speed_mask` name the YAML files of Nav2's masks.
 {world}
@@ -54,6 +56,11 @@ version: 1
 # To slow down near walls and in doors, add this:
 # slow_near_obstacles: {{within: 0.3, max_speed: 0.15}}
 """
+_GEOGRAPHIC_NOTE = """\
+# Outdoors, `geojson: FILE` has a field to stay inside, and any obstacles and zones.
+# The `datum` is the latitude and longitude of x = y = 0, and the angle from east to x.
+# A place may have `latitude` and `longitude` in place of `at`. Its heading is then from east.
+"""
 _HEADING_NOTE = "# Heading 0 faces along x, and 1.57 or 90deg along y.\n"
 _MEMBER_NOTE = """\
 # Each vehicle may also have an `end`, a `capacity` and a `battery`.
@@ -68,16 +75,18 @@ def sample_places(
 ) -> tuple[Start, list[dict[str, Any]]]:
     """A start, unless one is given, and a few goals far apart, where the vehicle can turn."""
     space, (passing, turning) = free_space(world), _radii_needed(vehicle)
+    file = world.map or world.geojson
     here = shapely.Point((0, 0) if start is None else start.at)  # A SLAM run begins at the origin.
     components = eroded(space, passing + clearance + _MARGIN / 2)
     open_areas = eroded(space, turning + clearance + _MARGIN)
     if len(open_areas) == 0:
         raise InputError(
-            f"{world.map}: to pick places for this vehicle, it takes a clear circle of "
+            f"{file}: to pick places for this vehicle, it takes a clear circle of "
             f"{2 * (turning + clearance + _MARGIN):.2g} m; give --start and --goals instead"
         )
     if start is not None and not space.shape.contains(here):
-        raise InputError(f"{world.map}: the start is not on a free cell")
+        place = "on a free cell" if world.map else "in the free part of the field"
+        raise InputError(f"{file}: the start is not {place}")
     component_of = shapely.STRtree(components).nearest(shapely.point_on_surface(open_areas))
     areas = np.bincount(component_of, shapely.area(open_areas))
     nearest = component_of[shapely.distance(open_areas, here).argmin()]
@@ -139,36 +148,57 @@ def _points_in(area: shapely.Geometry) -> Complexes:
 def mission_text(mission: Mission | Fleet, folder: Path, preset: str | None) -> str:
     """The text of a file in `folder`, which names vehicles as `preset` if that is given."""
     world = mission.world.model_dump(mode="json", exclude_defaults=True)
-    for key in world.keys() & {"map", "keepout_mask"}:
+    for key in world.keys() & {"map", "keepout_mask", "geojson"}:
         world[key] = relative_name(getattr(mission.world, key), folder)
     if (mask := mission.world.speed_mask) is not None:
         world["speed_mask"] = FlowMapping(dict(mask) | {"map": relative_name(mask.map, folder)})
+    if (datum := mission.world.datum) is not None:
+        world["datum"] = [datum.latitude, datum.longitude, datum.yaw]
     goals = [goal.model_dump(mode="json", exclude_defaults=True) for goal in mission.goals]
     for goal in goals:
         if goal.get("radius") == DEFAULT_RADIUS:
             del goal["radius"]
     parts = {
         "world": world,
-        "goals": list(map(FlowMapping, goals)),
+        "goals": [_place_keys(goal, datum) for goal in goals],
         **mission.model_dump(include={"return_to_start", "clearance", "preferred_clearance"}),
     }
     if "obstacles" in world:
         world["obstacles"] = list(map(FlowMapping, world["obstacles"]))
     texts = {key: dump_yaml({key: value}) for key, value in parts.items()}
+    texts["geographic"] = _GEOGRAPHIC_NOTE if datum else ""
     if isinstance(mission, Fleet):
-        members = [{"name": one.name} | _agent_keys(one, preset) for one in mission.vehicles]
+        members = [{"name": one.name} | _agent_keys(one, preset, datum) for one in mission.vehicles]
         texts["agents"] = _HEADING_NOTE + _MEMBER_NOTE + dump_yaml({"vehicles": members})
         texts["aim"] = _HEADWAY_NOTE + dump_yaml({"headway": mission.headway})
     else:
-        vehicle, start = (dump_yaml(dict([pair])) for pair in _agent_keys(mission, preset).items())
+        pairs = _agent_keys(mission, preset, datum).items()
+        vehicle, start = (dump_yaml(dict([pair])) for pair in pairs)
         texts["agents"] = f"{vehicle}\n{_HEADING_NOTE}{start}"
         texts["aim"] = _OBJECTIVE_NOTE + dump_yaml({"objective": mission.objective})
     return _TEMPLATE.format(presets=", ".join(preset_names()), radius=DEFAULT_RADIUS, **texts)
 
 
-def _agent_keys(agent: Agent, preset: str | None) -> dict[str, Any]:
+def _agent_keys(agent: Agent, preset: str | None, datum: Datum | None) -> dict[str, Any]:
     named = FlowMapping(preset=preset, **comfort_limits_of(agent.vehicle))
     return {
         "vehicle": named if preset else description_of(agent.vehicle),
-        "start": FlowMapping(at=list(agent.start.at), heading=agent.start.heading),
+        "start": _place_keys({"at": list(agent.start.at), "heading": agent.start.heading}, datum),
     }
+
+
+def _place_keys(keys: dict[str, Any], datum: Datum | None) -> FlowMapping:
+    """In latitude and longitude if it was given so, which leaves no round number of metres."""
+    name = "at" if "at" in keys else "look_at"
+    if datum is None or all(value == round(value, _METRE_DIGITS) for value in keys.get(name, ())):
+        return FlowMapping(keys)
+    degrees = datum.to_lat_lon(keys[name]).round(_DEGREE_DIGITS).tolist()
+    place = dict(zip(DEGREE_TITLES, degrees, strict=True))
+    if name == "look_at":
+        return FlowMapping(keys | {name: place})
+    others = {key: value for key, value in keys.items() if key != name}
+    if "heading" in keys:
+        others["heading"] = round(keys["heading"] + datum.yaw, _DEGREE_DIGITS)
+    if "trailer_headings" in keys:
+        others["trailer_headings"] = [angle + datum.yaw for angle in keys["trailer_headings"]]
+    return FlowMapping(place | others)

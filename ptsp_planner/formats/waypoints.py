@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from operator import itemgetter
 from typing import NamedTuple
 
-from ptsp_planner.formats.schedule_table import stop_name
+from ptsp_planner.formats.schedule_table import state_at, stop_name
 from ptsp_planner.formats.waiting import PlannedWait
 from ptsp_planner.mission.goal import Goal
 from ptsp_planner.mission.mission import Mission
@@ -40,8 +40,9 @@ def plan_waypoints(
     targets = dict(zip(active.indices, active.targets, strict=False))
     targets |= {s.goal: active.targets[s.target] for s in active.stops if s.goal is not None}
     docks = {stop.charger: active.targets[stop.target] for stop in active.stops}
-    for stop in drive_of(mission, problem.environment.model, plan).schedule():
-        state, name = round((stop.start - mission.start.time) / plan.dt), stop_name(mission, stop)
+    drive = drive_of(mission, problem.environment.model, plan)
+    for stop in drive.schedule():
+        state, name = state_at(drive, stop), stop_name(mission, stop)
         if stop.goal is not None:
             add(mission.goals[stop.goal], targets.get(stop.goal), state, name)
         else:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ptsp_planner.core.arguments import as_list
 from ptsp_planner.core.arrays import Floats
@@ -35,6 +35,7 @@ from ptsp_planner.mission.goal import (
     label_of,
     unsuitable_key,
 )
+from ptsp_planner.mission.lat_lon import on_the_map
 from ptsp_planner.mission.resumption import (
     goal_indices,
     load_on_board,
@@ -121,6 +122,14 @@ class MissionBase(Versioned):
             raise ValueError(f"{len(goals):,} are over the limit of {MAX_PLACES:,}")
         return () if goals is None else goals
 
+    @field_validator(
+        "goals", "chargers", "start", "end", "vehicles", mode="before", check_fields=False
+    )
+    @classmethod
+    def _project_places(cls, places: Any, info: ValidationInfo) -> Any:
+        datum = getattr(info.data.get("world"), "datum", None)
+        return on_the_map(places, datum, info.field_name == "start")
+
     @model_validator(mode="after")
     def _goals_can_be_ordered(self) -> "MissionBase":
         require_orderable(self.goals, self.keep_order)
@@ -175,7 +184,8 @@ class Agent(Schema):
 class Mission(Agent, MissionBase):
     """A world, a vehicle, a start and the goals to visit, in any order.
 
-    Every part may also be given as a mapping, and the vehicle as the name of a preset.
+    Every part may also be given as a mapping, and the vehicle as the name of a preset. If the
+    world has a datum, the mapping of a place may have `latitude` and `longitude` in place of `at`.
 
     Attributes:
         return_to_start: Whether to end at the start.

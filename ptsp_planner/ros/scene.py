@@ -31,7 +31,7 @@ from ptsp_planner.srv import GetScene
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.world.occupancy import OccupancyMap
 from ptsp_planner.world.rules import SiteRules, SpeedMask
-from ptsp_planner.world.space import free_space, mask_files_of
+from ptsp_planner.world.space import free_space, overlay_files_of
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,8 @@ class SceneSpec:
     def as_json(self) -> str:
         """The mission, with no need of its map file."""
         fields = self.mission.model_dump(mode="json", exclude_unset=True)
+        if (datum := self.mission.world.datum) is not None:  # It may have come from the field.
+            fields["world"]["datum"] = datum.model_dump()
         if self.grid is not None:
             fields["world"] |= {"map": None, "bounds": (0, 0, 1, 1)}
         return json.dumps(fields, sort_keys=True)
@@ -92,7 +94,7 @@ class SceneSpec:
         digest.update(str(_scale_of(self.masks)).encode())
         if self.mission.terrain and self.mission.terrain.image:
             digest.update(self.mission.terrain.image.file.read_bytes())
-        for file in mask_files_of(self.mission.world):
+        for file in overlay_files_of(self.mission.world):
             digest.update(file.read_bytes())
         return digest.hexdigest()[:12]
 

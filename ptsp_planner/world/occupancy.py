@@ -12,6 +12,7 @@ from ptsp_planner.core.angles import degrees_doubt
 from ptsp_planner.core.arrays import Bools, Floats, Ints
 from ptsp_planner.core.file_paths import find_file
 from ptsp_planner.core.io.document import Document
+from ptsp_planner.core.io.geojson import is_geojson_file
 from ptsp_planner.core.io.images import read_grey_image
 from ptsp_planner.core.io.yaml_file import read_yaml
 from ptsp_planner.core.schema import ExistingFile, Fraction, Number, Positive, Schema, numbers
@@ -27,13 +28,15 @@ def _non_zero(flag: Any) -> Any:
     return flag != 0 if isinstance(flag, int) else flag
 
 
-def _is_no_image(path: Path) -> Path:
+def _may_be_a_map(path: Path) -> Path:
     if path.suffix.lower() in (".pgm", ".png", ".bmp"):
         raise ValueError("should name the map's YAML file, not its image")
+    if is_geojson_file(path):
+        raise ValueError("should name a map's YAML file; GeoJSON is the `geojson` of a world")
     return path
 
 
-MapPath = Annotated[ExistingFile, AfterValidator(_is_no_image)]
+MapPath = Annotated[ExistingFile, AfterValidator(_may_be_a_map)]
 
 
 class _MapFile(Schema):

@@ -101,5 +101,10 @@ def inner_part(region: Region, depth: float) -> dict[str, Any]:
         left, bottom, right, top = region.box
         return {"box": (left + depth, bottom + depth, right - depth, top - depth)}
     pieces = shapely.get_parts(shape_of(region).buffer(-1.002 * depth, quad_segs=16))
-    shell, *holes = shapely.get_rings(pieces[shapely.area(pieces).argmax()])
+    return polygon_fields(pieces[shapely.area(pieces).argmax()])
+
+
+def polygon_fields(polygon: shapely.Polygon) -> dict[str, Any]:
+    """The fields of the region that is this polygon."""
+    shell, *holes = shapely.get_rings(polygon)
     return {"polygon": tuple(shell.coords), "holes": tuple(tuple(hole.coords) for hole in holes)}

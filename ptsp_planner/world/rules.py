@@ -72,12 +72,16 @@ AnySpeedMask = Annotated[SpeedMask, BeforeValidator(_may_be_a_file)]
 
 @dataclass(frozen=True, eq=False)
 class SiteRules:
-    """A world's zones, and its masks as they have been read. `speed_scale` goes with `speed`."""
+    """A world's zones, and its masks as they have been read. `speed_scale` goes with `speed`.
+
+    The `boundary` is the field to stay inside [m], if the world has one.
+    """
 
     zones: tuple[Zone, ...] = ()
     keepout: FilterMask | None = None
     speed: FilterMask | None = None
     speed_scale: SpeedMask | None = None
+    boundary: shapely.Geometry | None = None
 
     @property
     def lanes(self) -> dict[int, Zone]:

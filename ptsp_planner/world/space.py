@@ -6,12 +6,14 @@ from typing import Annotated
 
 import numpy as np
 import shapely
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.limits import MAX_ZONES
-from ptsp_planner.core.schema import Schema
+from ptsp_planner.core.schema import ExistingFile, Schema
+from ptsp_planner.world.datum import Datum
+from ptsp_planner.world.features import WorldFeatures, datum_of_field, no_field_in, read_features
 from ptsp_planner.world.moving_obstacles import MovingObstacle
 from ptsp_planner.world.occupancy import (
     FilterMask,
@@ -25,15 +27,20 @@ from ptsp_planner.world.polygonize import polygonize_cells
 from ptsp_planner.world.region import Box, Region, shape_of
 from ptsp_planner.world.rules import AnySpeedMask, SiteRules, Zone, keepout_area
 
+_FIELD_RIM = 0.02  # The extent goes beyond a field by this share of its longer side.
+
 
 class World(Schema):
-    """Either `bounds` [m] or the path of a ROS `map` file, less the `obstacles`.
+    """`bounds` [m], the path of a ROS `map` file, or a field in `geojson`, less the `obstacles`.
 
     Attributes:
         zones: Slow zones, one-way lanes and costly zones.
         keepout_mask: Nav2's keep-out mask. A value of 100 is an obstacle, and a lower one a cost.
         speed_mask: Nav2's speed mask, or only its path.
         moving_obstacles: Discs whose motion is known.
+        geojson: A file with a field, obstacles and zones on the globe. With `bounds` or a `map`,
+            it need not have a field.
+        datum: Where the map's frame is on the globe. A field alone gets one at its first corner.
     """
 
     bounds: Box | None = None
@@ -43,11 +50,22 @@ class World(Schema):
     keepout_mask: MapPath | None = None
     speed_mask: AnySpeedMask | None = None
     moving_obstacles: Annotated[tuple[MovingObstacle, ...], Field(max_length=MAX_ZONES)] = ()
+    geojson: ExistingFile | None = None
+    datum: Datum | None = Field(None, validate_default=True)
+
+    @field_validator("datum")
+    @classmethod
+    def _geojson_has_a_datum(cls, datum: Datum | None, info: ValidationInfo) -> Datum | None:
+        if datum is not None or (file := info.data.get("geojson")) is None:
+            return datum
+        if info.data.get("bounds") or info.data.get("map"):
+            raise ValueError("is missing; the geojson needs [latitude, longitude, yaw] of the map")
+        return datum_of_field(file)
 
     @model_validator(mode="after")
     def _has_one_extent(self) -> "World":
-        if (self.bounds is None) == (self.map is None):
-            raise ValueError("needs exactly one of bounds and map")
+        if (self.bounds is None) == (self.map is None) and (self.map or not self.geojson):
+            raise ValueError("needs exactly one of bounds and map, or only a geojson with a field")
         return self
 
 
@@ -57,9 +75,10 @@ class FreeSpace:
 
     Attributes:
         shape: The free area [m], prepared for repeated tests.
-        extent: The bounds, or the outline of the map.
+        extent: The bounds, the outline of the map, or a box around the field.
         grid: The map's cells, if there is a map.
-        obstacles: The area of the world's own obstacles, and of those of its keep-out mask.
+        obstacles: The area of the world's own obstacles, of those of its keep-out mask, and
+            outside its field.
         rules: Its zones and masks.
         sight: Where a camera sees [m]. A keep-out mask does not block it.
     """
@@ -93,28 +112,46 @@ def free_space(
     """A `grid` takes the place of the world's bounds or map. `masks` count where it has none."""
     if grid is None and world.map is not None:
         grid = read_map(world.map)
+    features = _features_of(world, needs_field=grid is None and world.bounds is None)
     if grid is None:
-        shape = extent = shapely.box(*np.array(world.bounds))
+        shape = extent = shapely.box(*(world.bounds or _box_around(features.boundary)))
     else:
         shape = shapely.transform(
             shapely.MultiPolygon(list(polygonize_cells(grid.free))), grid.to_world
         )
         extent = shapely.transform(shapely.box(0, 0, *grid.free.shape[::-1]), grid.to_world)
     shapely.prepare(shape)
-    rules = _rules_of(world, masks or SiteRules())
+    rules = _rules_of(world, features, masks or SiteRules())
     space = FreeSpace(shape, extent, grid, shapely.Polygon(), rules, shape)
-    if world.obstacles:
-        space = with_obstacles(space, [shape_of(obstacle) for obstacle in world.obstacles])
+    outside = [] if features.boundary is None else [extent.difference(features.boundary)]
+    if blocked := [*map(shape_of, world.obstacles), *features.obstacles, *outside]:
+        space = with_obstacles(space, blocked)
         space = replace(space, sight=space.shape)
     if rules.keepout is not None:
         space = with_obstacles(space, [keepout_area(_without_walls(rules.keepout, grid))])
     return space
 
 
-def _rules_of(world: World, masks: SiteRules) -> SiteRules:
+def _features_of(world: World, needs_field: bool) -> WorldFeatures:
+    if world.geojson is None or world.datum is None:
+        return WorldFeatures()
+    features = read_features(world.geojson, world.datum)
+    if needs_field and features.boundary is None:
+        raise no_field_in(world.geojson)
+    return features
+
+
+def _box_around(area: shapely.Geometry) -> tuple[float, ...]:
+    low, high = np.reshape(area.bounds, (2, 2))
+    rim = _FIELD_RIM * (high - low).max()
+    return *(low - rim), *(high + rim)
+
+
+def _rules_of(world: World, features: WorldFeatures, masks: SiteRules) -> SiteRules:
     keepout = masks.keepout if world.keepout_mask is None else read_mask(world.keepout_mask)
     speed = masks.speed if world.speed_mask is None else read_mask(world.speed_mask.map)
-    return SiteRules(world.zones, keepout, speed, world.speed_mask or masks.speed_scale)
+    zones, scale = (*world.zones, *features.zones), world.speed_mask or masks.speed_scale
+    return SiteRules(zones, keepout, speed, scale, features.boundary)
 
 
 def _without_walls(mask: FilterMask, grid: OccupancyMap | None) -> FilterMask:
@@ -125,10 +162,11 @@ def _without_walls(mask: FilterMask, grid: OccupancyMap | None) -> FilterMask:
     return replace(mask, values=mask.values * grid.free)
 
 
-def mask_files_of(world: World) -> list[Path]:
-    """The YAML files and the images of a world's masks."""
+def overlay_files_of(world: World) -> list[Path]:
+    """The YAML files and the images of a world's masks, and its GeoJSON."""
     masks = world.keepout_mask, world.speed_mask and world.speed_mask.map
-    return [file for mask in masks if mask for file in files_of_map(mask)]
+    files = [file for mask in masks if mask for file in files_of_map(mask)]
+    return files if world.geojson is None else [*files, world.geojson]
 
 
 def with_obstacles(space: FreeSpace, areas: list[shapely.Geometry]) -> FreeSpace:

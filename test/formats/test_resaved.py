@@ -23,8 +23,8 @@ SAVINGS = {
     "no last line end": str.rstrip,
     "exponents": lambda text: re.sub(r"\b0\.01\b", "1e-2", text),
 }
-TABLES, TSPLIB = ("goals", "discs"), ("tsplib", "gtsp")
-YAML = ("mission", "fleet", "map", "panel", "params", "problem")
+TABLES, TSPLIB = ("goals", "gps goals", "discs"), ("tsplib", "gtsp")
+YAML = ("mission", "fleet", "map", "panel", "gps waypoints", "params", "problem")
 
 
 def decimal_commas(text):

@@ -8,6 +8,7 @@ import logging
 import math
 import re
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,21 +17,27 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.io.document import Document
 from ptsp_planner.core.io.table import bare_title
+from ptsp_planner.core.io.text import read_text
 from ptsp_planner.core.number_parsing import ambiguity, plain
 
 POINTS, POLYGONS = ("Point", "MultiPoint"), ("Polygon", "MultiPolygon")
+LINES = ("LineString", "MultiLineString")
 _DECIMALS = 9  # Of a degree, which is 0.1 mm.
 
 _log = logging.getLogger(__name__)
 
 
 class Feature(NamedTuple):
-    """A geometry, its `place` in the file, and its properties under their bare titles."""
+    """A geometry, its `place` in the file, and its properties under their bare titles.
+
+    `titles` has each of those as it is written, with any unit.
+    """
 
     place: str
     kind: str | None
     coordinates: Any
     properties: dict[str, Any]
+    titles: dict[str, str]
 
     def first_of(self, titles: Iterable[str]) -> Any:
         """The first of these properties that it has, or None."""
@@ -48,6 +55,14 @@ class Feature(NamedTuple):
     def points(self) -> Floats:
         """Latitude and longitude [°] of a Point, or of each point of a MultiPoint."""
         return self._positions([self.coordinates] if self.kind == "Point" else self.coordinates)
+
+    def lines(self) -> list[Floats]:
+        """The corners of a LineString, or of each part of a MultiLineString."""
+        is_multi = self.kind == "MultiLineString" and isinstance(self.coordinates, list)
+        lines = list(map(self._positions, self.coordinates if is_multi else [self.coordinates]))
+        if any(len(line) < 2 for line in lines):
+            raise InputError(f"{self.place}: each of its lines needs two points")
+        return lines
 
     def polygons(self) -> list[list[Floats]]:
         """For a Polygon, or each part of a MultiPolygon: its outer ring, and then its holes."""
@@ -77,6 +92,14 @@ class Feature(NamedTuple):
         return lat_lon
 
 
+def is_geojson_file(path: Path) -> bool:
+    """By its name. Under `.json` there may be any other format, so there its content tells."""
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix == ".json" and path.is_file():
+        return '"coordinates"' in read_text(path)
+    return suffix == ".geojson"
+
+
 def features_in(document: Document) -> Iterator[Feature]:
     """The features of a collection, or the one feature or geometry that a file holds."""
     content, path = document.content, document.path
@@ -103,7 +126,8 @@ def _read_feature(place: str, item: Any) -> Iterator[Feature]:
         raise InputError(f"{place}: its properties must be an object")
     geometry = geometry if isinstance(geometry, dict) else {}
     properties = {bare_title(key): value for key, value in given.items() if value not in (None, "")}
-    yield Feature(place, geometry.get("type"), geometry.get("coordinates"), properties)
+    titles = {bare_title(key): key for key, value in given.items() if value not in (None, "")}
+    yield Feature(place, geometry.get("type"), geometry.get("coordinates"), properties, titles)
 
 
 def collection_text(features: list[dict[str, Any]]) -> str:

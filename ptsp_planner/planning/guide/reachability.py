@@ -184,6 +184,8 @@ class Reachability:
         return Target(x, y, min(target.tolerance, shape.boundary.distance(shapely.Point(x, y))))
 
     def _misplacement(self, shape: shapely.Geometry) -> str | None:
+        if (field := self._space.rules.boundary) is not None and not field.intersects(shape):
+            return "is outside the field, or in one of its holes"
         if not self._space.extent.intersects(shape):
             return "is off the map"
         if self._space.shape.intersects(shape):

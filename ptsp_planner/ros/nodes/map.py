@@ -123,6 +123,8 @@ class MapNode:
         else:
             kept = {key: getattr(self._spec.mission, key) for key in _OF_THE_ROBOT}
             mission = self._with_masks(_PLACEHOLDERS | kept)
+        if given is not None:
+            _warn_of_derived_datum(given.world)
         has_mission = isinstance(given, Mission)
         if map_file is None and self._followed is not None:
             return SceneSpec(
@@ -210,3 +212,13 @@ class MapNode:
         if response.map_id != request.known_id:
             for field in response.get_fields_and_field_types():
                 setattr(response, field, getattr(self._scenes[response.map_id], field))
+
+
+def _warn_of_derived_datum(world: World) -> None:
+    """The robot's localisation cannot know a datum that was taken from the field."""
+    if (datum := world.datum) is not None and "datum" not in world.model_fields_set:
+        _log.warning(
+            "the mission has no datum, so it is [%r, %r, 0.0]; navsat_transform needs the same",
+            datum.latitude,
+            datum.longitude,
+        )

@@ -98,12 +98,15 @@ class MissionOptions:
 
     def lacking(self) -> list[str]:
         """The options without which there is no mission."""
+        from ptsp_planner.core.io.geojson import is_geojson_file
+
         vehicle = self.vehicle or self.nav2_params
+        on_a_field = self.map_file is not None and is_geojson_file(self.map_file)
         needed = {
             "map": self.map_file,
             "goals": self.goals,
             "vehicle": vehicle,
-            "start": self.start,
+            "start LATITUDE,LONGITUDE" if on_a_field else "start": self.start,
         }
         return [f"--{name}" for name, value in needed.items() if value is None]
 

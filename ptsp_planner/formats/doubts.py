@@ -33,6 +33,7 @@ def _angles_of(mission: Mission | Fleet) -> Iterator[tuple[KeyPath, float | None
         yield (*whose, "start", "heading"), agent.start.heading
         yield (*whose, "end", "heading"), agent.end.heading if agent.end else None
         yield (*whose, "vehicle", "max_hitch_angle"), getattr(agent.vehicle, "max_hitch_angle", 0)
+    yield ("world", "datum"), mission.world.datum.yaw if mission.world.datum else None
     for index, zone in enumerate(mission.world.zones):
         yield ("world", "zones", index, "direction"), zone.direction
     for index, goal in enumerate(mission.goals):

@@ -62,9 +62,13 @@ def _stops(
     drive: JobDrive, plan: Plan, waits: list[PlannedWait]
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """The index of each one's state, and the columns of its row in a schedule."""
-    for stop in drive.schedule():
+    stops = drive.schedule()
+    has_loads = any(stop.load for stop in stops)
+    for stop in stops:
         status = "charged" if stop.goal is None else "served"
         facts = {key: value for key, value in asdict(stop).items() if value is not None}
+        if not has_loads:
+            del facts["load"]
         yield (
             state_at(drive, stop),
             {"name": stop_name(drive.mission, stop), "status": status} | facts,

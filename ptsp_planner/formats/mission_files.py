@@ -38,7 +38,7 @@ def mission_in(document: Document) -> Mission | Fleet:
         raise InputError(
             f"{document.path}: this is no mission, but a problem for `ptsp synthesize`"
         )
-    if document.has("image", "resolution"):
+    if document.has("image", "resolution") or document.has("type", "features"):
         raise InputError(f"{document.path}: this is no mission, but a map; give it as --map")
     mission = document.checked(Fleet) if document.has("vehicles") else document.checked(Mission)
     for place, doubt in doubts_of(mission):

@@ -12,6 +12,7 @@ from std_msgs.msg import Header
 
 import ptsp_planner as ptsp
 from builders import CART, ROOT, discs, field, scattered, solved
+from globe import plot, write_features
 from graph import refused
 from ptsp_planner import InputError, msg
 from ptsp_planner.core.budget import Budget
@@ -112,6 +113,18 @@ def test_a_scene_arrives_whole(example):
         assert np.array_equal(
             back.environment.cspace._cells[room], scene.environment.cspace.cells(room, Budget())
         )
+
+
+def test_a_field_keeps_its_own_datum_on_a_followed_map(tmp_path):
+    world = ptsp.World(geojson=write_features(tmp_path / "f.geojson", plot(0, 0, 2, 1)))
+    grid = OccupancyMap(np.ones((30, 30), bool), 0.1, (0, 0, 0))
+    spec = SceneSpec("map", field([], world=world), True, grid)
+    back = scene_from(sent(scene_to(MAP, Scene("id", spec, spec.environment()), Budget())))
+    assert back.spec.mission.world.datum == world.datum
+    assert back.environment.space.shape.area == pytest.approx(2)
+    before = spec.digest()
+    write_features(tmp_path / "f.geojson", plot(0, 0, 2, 2))
+    assert spec.digest() != before
 
 
 def test_the_id_follows_all_that_a_scene_depends_on():

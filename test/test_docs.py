@@ -52,6 +52,16 @@ def test_the_tutorial_runs_outside_a_clone(tmp_path, monkeypatch):
     assert len(ptsp_planner.load_goals("waypoints.yaml")) == 5
 
 
+def test_the_outdoor_examples_run(clone):
+    page = "docs/outdoors.md"
+    run_commands(page)
+    assert {"route.geojson", "gps.yaml"} <= {path.name for path in clone.iterdir()}
+    (clone / "mission.yaml").write_text(code_blocks(page, "yaml")[0])
+    names = {}
+    exec("".join(code_blocks(page, "python")), names)
+    assert names["goals"][0].at == ptsp_planner.load_mission("mission.yaml").goals[0].at
+
+
 def test_the_documented_lists_of_goals_are_read(tmp_path):
     headings = []
     for block in code_blocks("docs/formats.md", "yaml")[1:]:

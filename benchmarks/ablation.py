@@ -26,10 +26,10 @@ from ptsp_planner import Tour, load_mission, solve_tour
 from ptsp_planner.core.arrays import Floats
 
 Solver = Callable[..., Tour]
-_SUBSTITUTED = "ptsp_planner.planning.guide.goal_ordering.solve_tour"
+SUBSTITUTED = "ptsp_planner.planning.guide.goal_ordering.solve_tour"
 
 
-def solving_with(**fixed: str) -> Solver:
+def solving_with(**fixed: Any) -> Solver:
     return lambda costs, **options: solve_tour(costs, **options | fixed)
 
 
@@ -84,7 +84,7 @@ def main(
     print_header("guide", "goals", f"plans in {limit:g} s", "first plan, median [s]", "length [m]")
     for count in sorted({min(count, available) for count in counts}):
         for name, solver in GUIDES.items():
-            with patch(_SUBSTITUTED, solver):
+            with patch(SUBSTITUTED, solver):
                 results = first_plans(referee, path, count, seeds, limit)
             print_row(
                 *(name, count, f"{len(results)}/{len(seeds)}"),

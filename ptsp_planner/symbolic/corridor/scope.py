@@ -6,11 +6,11 @@ import shapely
 
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.mission.fleet import Fleet
-from ptsp_planner.mission.goal import Goal, first_given, place_of
+from ptsp_planner.mission.goal import Goal, first_given, label_of, place_of
 from ptsp_planner.mission.mission import Mission, goal_label
 from ptsp_planner.vehicles.diff_drive import DiffDrive
 from ptsp_planner.vehicles.omni import Omni
-from ptsp_planner.world.region import Region
+from ptsp_planner.world.region import Region, polygon_fields
 from ptsp_planner.world.space import FreeSpace, World
 
 _UNCOVERED_GOAL_KEYS = ("window", "look_at", "approach")
@@ -27,7 +27,7 @@ def covered(mission: Mission | Fleet) -> Mission:
     if type(mission.vehicle) not in (DiffDrive, Omni):
         raise InputError("vehicle: a guarantee on a map needs the model diff_drive or omni")
     if key := next(_uncovered_keys(mission), None):
-        raise InputError(f"{key}: a guarantee cannot keep to that; leave it out")
+        raise _uncovered(key)
     fields = {key: getattr(mission.vehicle, key) for key in DiffDrive.model_fields if key != "urdf"}
     start = mission.start.model_copy(update={"further": ()})
     return mission.model_copy(update={"vehicle": DiffDrive(**fields), "start": start})
@@ -55,20 +55,21 @@ def require_no_traffic_rules(space: FreeSpace) -> None:
     """Costly zones may stay, since they only shape the plan."""
     for index, zone in enumerate(space.rules.zones):
         if zone.max_speed is not None or zone.direction is not None:
-            key = f"world.zones[{index}].{'max_speed' if zone.max_speed else 'direction'}"
-            raise InputError(f"{key}: a guarantee cannot keep to that; leave it out")
+            key = "max_speed" if zone.max_speed else "direction"
+            raise _uncovered(f"{label_of(index, zone.name, 'zone')}: {key}")
+
+
+def _uncovered(key: str) -> InputError:
+    return InputError(f"{key}: a guarantee cannot keep to that; leave it out")
 
 
 def self_contained(mission: Mission, space: FreeSpace) -> Mission:
     """A `covered` mission with its map as polygons, and with only the places of its goals."""
     bounds = space.extent.bounds
     blocked = shapely.get_parts(shapely.box(*bounds).difference(space.shape).normalize())
-    obstacles = [
-        Region(polygon=part.exterior.coords[:-1], holes=[one.coords[:-1] for one in part.interiors])
-        for part in blocked[shapely.area(blocked) > 0]
-    ]
+    obstacles = [Region(**polygon_fields(part)) for part in blocked[shapely.area(blocked) > 0]]
     return Mission(
-        world=World(bounds=bounds, obstacles=obstacles),
+        world=World(bounds=bounds, obstacles=obstacles, datum=mission.world.datum),
         vehicle=mission.vehicle,
         start={key: getattr(mission.start, key) for key in ("at", "heading", "radius")},
         goals=[_place(goal) for goal in mission.goals],

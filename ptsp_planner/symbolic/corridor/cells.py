@@ -18,7 +18,7 @@ from ptsp_planner.symbolic.simd import WIDTH
 from ptsp_planner.validation.goals import wrapped_angles
 from ptsp_planner.world.space import FreeSpace
 
-_HEADING_RANGE = math.radians(45)  # Either way from the plan's heading.
+_HEADING_RANGE = math.radians(35)  # Either way from the plan's heading.
 _ROUNDING = 1e-7  # Keeps a square that lies along a map's cell from touching it [m].
 
 

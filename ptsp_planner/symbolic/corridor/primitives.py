@@ -19,9 +19,9 @@ PERIOD = 0.05  # Between two commands [s].
 _LEVEL_TIME, _MAX_LEVELS = 0.5, 4  # Neighbouring levels are about this far apart [s].
 _SHORTEST = 3.5  # A primitive that drives goes at least this far [cells].
 # How much further the others go [cells]. Small steps let the vehicle choose where it ends.
-_EXTENSIONS, _SPEED_CHANGES = (0, 2, 4, 8, 14), 3  # Only the first few may change the speed.
+_EXTENSIONS, _SPEED_CHANGES = (0, 2, 5, 11, 24), 4  # Only the first few may change the speed.
 # A turn that ends on the border of two cells has two successors, where a whole number has three.
-_TURNS = (0.5, 1.5, 2.5, 4.5, 7.5, 12.5, 20.5, 33.5, 54.5)  # [cells]
+_TURNS = (0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 7.5, 9.5, 12.5, 16.5, 21.5, 28.5, 38.5, 54.5)  # [cells]
 _MAX_PERIODS = 1200
 _FINE_TURN = 2.5  # Up to this [cells], a turn on the spot also comes in a slow, exact form.
 

@@ -13,9 +13,9 @@ from ptsp_planner.vehicles.diff_drive import DiffDrive
 from ptsp_planner.world.space import FreeSpace
 
 # The fewest cells across the vehicle, and along the radius of a place and of one with a heading.
-_PER_WIDTH, _PER_RADIUS, _PER_POSE_RADIUS = 8, 5, 8
+_PER_WIDTH, _PER_RADIUS, _PER_POSE_RADIUS = 8, 4, 8
 _PER_TOLERANCE = 1.5  # The fewest cells in a heading's tolerance, less the measurement error.
-_HEADINGS, _MAX_HEADINGS, _HEADING_STEP = 96, 480, 24
+_HEADINGS, _MAX_HEADINGS, _HEADING_STEP = 144, 480, 24
 _SMALLEST_CELL = 0.005  # [m]
 # How many times finer each grid is than the first, and its corridor's half-width [cells].
 _REFINEMENTS = ((1, 14), (2, 20), (4, 26))

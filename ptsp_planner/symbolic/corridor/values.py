@@ -31,8 +31,11 @@ from ptsp_planner.symbolic.simd import (
 _PART, _OVERLAP = 24, 6  # The length of a part, and how far it reaches into the next [cells].
 _THOROUGH = 48  # A thorough part reaches this far either way [cells].
 # A part has converged when a sweep changes at most this share of its winning cells.
-_TOLERANCE, _THOROUGH_TOLERANCE = 0.05, 0.001
+_TOLERANCE, _THOROUGH_TOLERANCE = 0.15, 0.001
 _NOTABLE = 2  # A value that falls by no more than this counts as settled [periods].
+
+# The number of the next level's first heading, the present heading, and the headings and slots.
+_Planes = tuple[int, int, int, int]
 
 
 def iterate(
@@ -102,26 +105,57 @@ def _update(
     slot = corridor.tiles[tile]
     x, y = corridor.squares[slot, 0], corridor.squares[slot, 1]
     for primitive in range(transitions.firsts[level], transitions.firsts[level + 1]):
-        box, cost = transitions.boxes[heading, primitive], broadcast(transitions.periods[primitive])
-        planes = transitions.next_levels[primitive] * headings
-        improving, worst = corridor.allowed[tile, heading], broadcast(0)
-        for turn in range(box[FIRST, 2], box[LAST, 2] + 1):
-            plane = (planes + _turned(heading, turn, headings)) * slots
-            for across in range(x + box[FIRST, 0], x + box[LAST, 0] + 1):
-                for up in range(y + box[FIRST, 1], y + box[LAST, 1] + 1):
-                    worst = maximum(worst, load(values, plane + corridor.slots[across, up]))
-                improving &= less_mask(add(worst, cost), best)
-                if not improving:
-                    break
-            if not improving:
-                break
+        box, periods = transitions.boxes[heading, primitive], transitions.periods[primitive]
+        limit = add(best, broadcast(-periods))
+        planes = (transitions.next_levels[primitive] * headings, heading, headings, slots)
+        worst = _two_corners(corridor, values, box, x, y, planes, FIRST)
+        improving = corridor.allowed[tile, heading] & less_mask(worst, limit)
+        if improving:
+            improving &= less_mask(_two_corners(corridor, values, box, x, y, planes, LAST), limit)
+        if improving:
+            worst = _box_max(corridor, values, box, x, y, planes, worst)
+            improving &= less_mask(worst, limit)
         if improving:
             improving = _admissible(transitions, corridor, x, y, heading, primitive, improving)
-            best = blend(improving, add(worst, cost), best)
+            best = blend(improving, add(worst, broadcast(periods)), best)
             while improving:
                 choices[level, heading, slot + trailing_zeros(improving)] = primitive
                 improving &= improving - 1
     return best
+
+
+@inlined_kernel
+def _two_corners(
+    corridor: Corridor, values: Ints, box: Ints, x: int, y: int, planes: _Planes, end: int
+) -> Lanes:
+    """The higher value of two opposite corners at one `end` of a box's headings.
+
+    Four corners rule most primitives out.
+    """
+    plane = _plane(planes, box[end, 2])
+    one = corridor.slots[x + box[FIRST, 0], y + box[end, 1]]
+    other = corridor.slots[x + box[LAST, 0], y + box[LAST - end, 1]]
+    return maximum(load(values, plane + one), load(values, plane + other))
+
+
+@inlined_kernel
+def _box_max(
+    corridor: Corridor, values: Ints, box: Ints, x: int, y: int, planes: _Planes, worst: Lanes
+) -> Lanes:
+    """In each lane, the highest of `worst` and the values of the successors."""
+    for turn in range(box[FIRST, 2], box[LAST, 2] + 1):
+        plane = _plane(planes, turn)
+        for across in range(x + box[FIRST, 0], x + box[LAST, 0] + 1):
+            for up in range(y + box[FIRST, 1], y + box[LAST, 1] + 1):
+                worst = maximum(worst, load(values, plane + corridor.slots[across, up]))
+    return worst
+
+
+@inlined_kernel
+def _plane(planes: _Planes, turn: int) -> int:
+    """Where the values of a successor's level and heading begin."""
+    first, heading, headings, slots = planes
+    return (first + _turned(heading, turn, headings)) * slots
 
 
 @inlined_kernel

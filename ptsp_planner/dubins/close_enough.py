@@ -13,6 +13,7 @@ from ptsp_planner.core.arguments import (
 )
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget, OnProgress, Progress, Stop
+from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.geometry import as_points
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.dubins.discs import ContainedDiscs, Discs, Visits
@@ -76,6 +77,8 @@ def close_enough_tour(
     unlimited = time_limit is None and iterations is None
     budget = Budget(_DEFAULT_TIME if unlimited else time_limit, stop)
     require_kind("targets", targets, Targets)
+    if targets.no_fly:
+        raise InputError("straight legs do not avoid no-fly zones; use plan_tour")
     require_choice("solver for discs", solver, SOLVERS)
     require_limit("iterations", iterations)
     require_seed_and_workers(seed, workers)

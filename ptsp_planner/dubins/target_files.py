@@ -1,6 +1,7 @@
 """Targets from a table of numbers or from GeoJSON."""
 
 import logging
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,21 +11,24 @@ import numpy as np
 
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import PathLike
-from ptsp_planner.core.io.geojson import POINTS, Feature, features_in
+from ptsp_planner.core.io.geojson import POINTS, POLYGONS, Feature, features_in
 from ptsp_planner.core.io.json_file import parse_json
-from ptsp_planner.core.io.table import Table, parse_table
+from ptsp_planner.core.io.table import Row, Table, parse_table
 from ptsp_planner.core.io.text import read_text
-from ptsp_planner.dubins.targets import TargetError, Targets
+from ptsp_planner.dubins.no_fly import zones_of
+from ptsp_planner.dubins.place_files import (
+    PLACE_COLUMNS,
+    coordinate_columns,
+    is_json,
+    unused_columns,
+    warn_of_properties,
+)
+from ptsp_planner.dubins.targets import HOME, TargetError, Targets, with_home
 from ptsp_planner.tours.tsplib import is_tsplib
 
-_COLUMNS = {
-    "x": ("x", "east", "easting"),
-    "y": ("y", "north", "northing"),
-    "latitude": ("latitude", "lat"),
-    "longitude": ("longitude", "lon", "long", "lng"),
-    "radius": ("radius", "r", "range"),
-    "name": ("name", "label", "id"),
-}
+_COLUMNS = PLACE_COLUMNS | {"radius": ("radius", "r", "range"), "name": ("name", "label", "id")}
+_FLIGHT_COLUMNS = _COLUMNS | {"altitude": ("altitude", "alt"), "heading": ("heading",)}
+_OPTIONAL_NUMBERS = ("radius", "altitude", "heading")
 _UNNAMED = {2: ("x", "y"), 3: ("x", "y", "radius")}
 _MENNELL = {4: ("x", "y", "z", "radius"), 5: ("x", "y", "z", "radius", "demand")}
 _NUMBER = r"([-+]?[\d.]+(?:e[-+]?\d+)?)"
@@ -38,12 +42,14 @@ class _TargetEntry(NamedTuple):
 
     place: str
     pair: tuple[float, float]
-    radius: float | None
     name: str
+    radius: float | None = None
+    altitude: float | None = None
+    heading: float | None = None
 
 
 def load_targets(path: PathLike, radius: float | None = None) -> Targets:
-    """Read targets from a table, such as CSV, or from GeoJSON.
+    """Read targets from a table, such as CSV, or from GeoJSON, with their home and no-fly zones.
 
     Args:
         path: The file. `docs/formats.md` describes both kinds.
@@ -52,16 +58,27 @@ def load_targets(path: PathLike, radius: float | None = None) -> Targets:
     Raises:
         InputError: The file cannot be read. The message names the place and the cause.
     """
-    return parse_targets(Path(path), read_text(Path(path)), radius)
+    return parse_targets(Path(path), read_text(Path(path)), radius, for_flight=True)
 
 
-def parse_targets(path: Path, text: str, radius: float | None) -> Targets:
+def parse_targets(path: Path, text: str, radius: float | None, for_flight: bool = False) -> Targets:
+    """Altitudes, home's heading and no-fly zones are read only `for_flight`."""
     if radius is not None and not 0 <= radius < float("inf"):
         raise InputError(f"the radius must be a number of at least 0, not {radius!r}")
-    is_json = text.lstrip().startswith(("{", "[")) or path.suffix.lower().endswith("json")
-    entries, is_geographic = (
-        (_from_geojson(path, text), True) if is_json else _from_table(path, text)
-    )
+    if not is_json(path, text):
+        columns = _FLIGHT_COLUMNS if for_flight else _COLUMNS
+        return _targets_of(path, *_from_table(path, text, columns), radius)
+    features = list(features_in(parse_json(path, text)))
+    zones = [feature for feature in features if for_flight and feature.kind in POLYGONS]
+    points = [feature for feature in features if not (for_flight and feature.kind in POLYGONS)]
+    targets = _targets_of(path, _from_features(path, points, for_flight), True, radius)
+    targets.no_fly = zones_of(path, zones, targets.origin)
+    return targets
+
+
+def _targets_of(
+    path: Path, entries: list[_TargetEntry], is_geographic: bool, radius: float | None
+) -> Targets:
     if not entries:
         raise InputError(f"{path}: it lists no targets")
     if radius is not None and all(entry.radius is not None for entry in entries):
@@ -70,28 +87,53 @@ def parse_targets(path: Path, text: str, radius: float | None) -> Targets:
     names = [entry.name or str(number) for number, entry in enumerate(entries)]
     make = Targets.from_lat_lon if is_geographic else Targets
     try:
-        return make([entry.pair for entry in entries], radii, names)
+        pairs, altitudes = [entry.pair for entry in entries], list(map(_altitude_of, entries))
+        targets = make(pairs, radii, names, altitudes=altitudes)
     except TargetError as error:
         raise InputError(f"{entries[error.target].place}: {error.cause}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    return _with_home_entry(targets, entries)
 
 
-def _from_table(path: Path, text: str) -> tuple[list[_TargetEntry], bool]:
+def _altitude_of(entry: _TargetEntry) -> float:
+    """Home's 0 is the ground, and not a height to fly at."""
+    is_ground = entry.altitude == 0 and entry.name.lower() == HOME
+    return math.nan if entry.altitude is None or is_ground else entry.altitude
+
+
+def _with_home_entry(targets: Targets, entries: list[_TargetEntry]) -> Targets:
+    """With a runway, if the target that is named home has a heading."""
+    homes = [entry for entry in entries if entry.name.lower() == HOME]
+    others = (entry for entry in entries if entry.name.lower() != HOME)
+    if unused := next((entry for entry in others if entry.heading is not None), None):
+        _log.warning("%s: a heading is used only for the target named home", unused.place)
+    if len(homes) > 1 and any(entry.heading is not None for entry in homes):
+        raise InputError(f"{homes[1].place}: a second target is named home")
+    if not homes or (heading := homes[0].heading) is None:
+        return targets
+    try:
+        if homes[0].altitude:
+            raise InputError("altitudes are above home, so home's must be 0 or empty")
+        return with_home(targets, *homes[0].pair, heading)
+    except InputError as error:
+        raise InputError(f"{homes[0].place}: {error}") from None
+
+
+def _from_table(
+    path: Path, text: str, columns: dict[str, tuple[str, ...]]
+) -> tuple[list[_TargetEntry], bool]:
     if is_tsplib(path, text):
         raise InputError(f"{path}: this is a TSPLIB file, not a list of targets")
     depot = _DEPOT.search(text)
-    table = parse_table(path, text, _COLUMNS, (_UNNAMED | _MENNELL) if depot else _UNNAMED)
-    is_geographic = not {"latitude", "longitude"}.isdisjoint(table.columns)
-    first, second = ("latitude", "longitude") if is_geographic else ("x", "y")
-    if not is_geographic and table.in_degrees("x"):
-        raise InputError(f"{path}: x and y are metres; name degrees longitude and latitude")
+    table = parse_table(path, text, columns, (_UNNAMED | _MENNELL) if depot else _UNNAMED)
+    first, second = coordinate_columns(table)
     entries = [
         _TargetEntry(
             f"{path}:{row.line}",
             (table.number(row, first), table.number(row, second)),
-            table.number(row, "radius") if table.text(row, "radius") else None,
             table.text(row, "name"),
+            *(_optional_number(table, row, column) for column in _OPTIONAL_NUMBERS),
         )
         for row in table.rows
     ]
@@ -99,21 +141,34 @@ def _from_table(path: Path, text: str) -> tuple[list[_TargetEntry], bool]:
         entries.insert(0, _depot_of(path, depot))
     for warning in _warnings(table, entries):
         _log.warning("%s: %s", path, warning)
-    return entries, is_geographic
+    return entries, first == "latitude"
+
+
+def _optional_number(table: Table, row: Row, column: str) -> float | None:
+    if not table.text(row, column):
+        return None
+    if column == "heading" and table.text(row, "name").lower() != HOME:
+        return math.nan  # It only gets a warning, so it need not be a number.
+    if column == "heading" and "rad" in table.header[table.columns[column]].lower():
+        raise InputError(f"{table.path}:{row.line}: heading: give it in degrees from north")
+    return table.number(row, column)
 
 
 def _depot_of(path: Path, depot: re.Match[str]) -> _TargetEntry:
     line = depot.string.count("\n", 0, depot.end()) + 1
     try:
-        return _TargetEntry(f"{path}:{line}", (float(depot[1]), float(depot[2])), 0.0, "depot")
+        return _TargetEntry(f"{path}:{line}", (float(depot[1]), float(depot[2])), "depot", 0.0)
     except ValueError:
         raise InputError(f"{path}:{line}: the depot's x and y must be numbers") from None
 
 
 def _warnings(table: Table, entries: list[_TargetEntry]) -> Iterator[str]:
     """Signs that a table means something other than what is read."""
-    if table.unused and "radius" not in table.columns:
-        yield f"no column is named radius, and these are not used: {', '.join(table.unused)}"
+    if unused := ", ".join(unused_columns(table)):
+        lack = (
+            "these columns" if "radius" in table.columns else "no column is named radius, and these"
+        )
+        yield f"{lack} are not used: {unused}"
     counts = [entry.pair[0] for entry in entries] == list(range(1, len(entries) + 1))
     if counts and len(entries) > 3 and not table.header and "radius" in table.columns:
         yield "read as x, y, radius; if not, add a header such as id,x,y"
@@ -126,15 +181,34 @@ def _warnings(table: Table, entries: list[_TargetEntry]) -> Iterator[str]:
             yield "x and y are read as metres; if they are degrees, name them lon and lat"
 
 
-def _from_geojson(path: Path, text: str) -> list[_TargetEntry]:
-    return [entry for part in features_in(parse_json(path, text)) for entry in _from_feature(part)]
+def _from_features(path: Path, features: list[Feature], for_flight: bool) -> list[_TargetEntry]:
+    columns = _FLIGHT_COLUMNS if for_flight else _COLUMNS
+    numbers = [name for name in _OPTIONAL_NUMBERS if name in columns]
+    entries = []
+    for feature in features:
+        if feature.kind not in POINTS:
+            zones = ", and a no-fly zone a Polygon or a MultiPolygon" if for_flight else ""
+            rule = f"a target must be a Point or a MultiPoint{zones}"
+            raise InputError(f"{feature.place}: {rule}, not {feature.kind}")
+        entries += _from_feature(feature, numbers)
+    warn_of_properties(path, features, [columns[name] for name in (*numbers, "name")], "points")
+    if for_flight and any(map(_has_only_a_height, features)):
+        _log.warning("%s: third coordinates are not used; give a property altitude", path)
+    return entries
 
 
-def _from_feature(feature: Feature) -> list[_TargetEntry]:
-    place = feature.place
-    if feature.kind not in POINTS:
-        raise InputError(f"{place}: a target must be a Point or a MultiPoint, not {feature.kind}")
-    radius, name = feature.first_of(_COLUMNS["radius"]), feature.first_of(_COLUMNS["name"])
-    radius = None if radius is None else feature.number("radius", radius)
-    name = "" if name is None else str(name)
-    return [_TargetEntry(place, tuple(pair), radius, name) for pair in feature.points().tolist()]
+def _from_feature(feature: Feature, numbers: list[str]) -> list[_TargetEntry]:
+    name = feature.first_of(_COLUMNS["name"])
+    given = ((number, feature.first_of(_FLIGHT_COLUMNS[number])) for number in numbers)
+    values = [None if value is None else feature.number(key, value) for key, value in given]
+    return [
+        _TargetEntry(feature.place, tuple(pair), "" if name is None else str(name), *values)
+        for pair in feature.points().tolist()
+    ]
+
+
+def _has_only_a_height(feature: Feature) -> bool:
+    """Whether it has a height above the ellipsoid, but no altitude above home."""
+    positions = [feature.coordinates] if feature.kind == "Point" else feature.coordinates
+    has_height = any(any(position[2:3]) for position in positions)
+    return has_height and feature.first_of(_FLIGHT_COLUMNS["altitude"]) is None

@@ -1,6 +1,9 @@
 """The places that a tour must pass."""
 
+import copy
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +14,8 @@ from ptsp_planner.core.limits import MAX_PLACES
 from ptsp_planner.core.projection import MAX_DISTANCE, Projection
 
 MAX_COORDINATE = 1e12  # Of any coordinate or radius [m].
+HOME = "home"  # The name of the target that is the runway.
+_RUNWAY = 100.0  # A heading is projected along a line this long [m].
 
 
 class TargetError(InputError):
@@ -32,16 +37,23 @@ class Targets:
         radii: How near a tour must come to each [m].
         names: For pictures and exports. By default, the numbers.
         origin: The latitude and longitude [°] of x = y = 0, with x east and y north, or None.
+        altitudes: At which to pass each, above home [m]. NaN leaves it to the export.
+        home: The runway's x [m], y [m] and heading [rad, anticlockwise from x], or None.
+        no_fly: Shapely polygons in x and y [m], each under the place where it was given.
     """
 
     def __init__(
-        self, points: ArrayLike, radii: ArrayLike = 0.0, names: Sequence[str] | None = None
+        self,
+        points: ArrayLike,
+        radii: ArrayLike = 0.0,
+        names: Sequence[str] | None = None,
+        *,
+        altitudes: ArrayLike = math.nan,
     ) -> None:
         self.points = _checked_points(points, "x and y")
-        try:
-            self.radii: Floats = np.broadcast_to(np.array(radii, float), len(self.points))
-        except (TypeError, ValueError):
-            raise InputError("radii must be one number, or one for each point") from None
+        self.radii = _one_for_each("radii", radii, len(self.points))
+        self.altitudes = _one_for_each("altitudes", altitudes, len(self.points))
+        _require_all(~np.isinf(self.altitudes), "its altitude must be finite")
         _require_all(
             (self.radii >= 0) & (self.radii <= MAX_COORDINATE),
             f"its radius must be from 0 to {MAX_COORDINATE:g}",
@@ -50,10 +62,17 @@ class Targets:
         if len(self.names) != len(self.points):
             raise InputError(f"there are {len(self.names)} names for {len(self.points)} points")
         self.origin: tuple[float, float] | None = None
+        self.home: tuple[float, float, float] | None = None
+        self.no_fly: dict[str, Any] = {}
 
     @classmethod
     def from_lat_lon(
-        cls, places: ArrayLike, radii: ArrayLike = 0.0, names: Sequence[str] | None = None
+        cls,
+        places: ArrayLike,
+        radii: ArrayLike = 0.0,
+        names: Sequence[str] | None = None,
+        *,
+        altitudes: ArrayLike = math.nan,
     ) -> "Targets":
         """Targets from rows of latitude and longitude [°, WGS 84], with radii in metres."""
         places = _checked_points(places, "latitude and longitude")
@@ -68,12 +87,65 @@ class Targets:
             raise TargetError(
                 int(distances.argmax()), f"{cause}; at most {MAX_DISTANCE / 1000:g} km are taken"
             )
-        targets = cls(points, radii, names)
+        targets = cls(points, radii, names, altitudes=altitudes)
         targets.origin = projection.origin
         return targets
 
     def __len__(self) -> int:
         return len(self.points)
+
+
+def home_target(targets: Targets) -> int | None:
+    """The target that stands for the runway: the first that is named home, if there is a runway."""
+    names = [name.lower() for name in targets.names]
+    return names.index(HOME) if targets.home is not None and HOME in names else None
+
+
+def with_home(targets: Targets, first: float, second: float, heading: float) -> Targets:
+    """A copy with a runway, to which a target that is named home is moved.
+
+    Args:
+        targets: They decide what the coordinates are.
+        first, second: Latitude and longitude [°], or x and y [m].
+        heading: Clockwise from true north, or from y [°].
+    """
+    if not 0 <= heading <= 360:
+        raise InputError(f"home's heading must be from 0 to 360 degrees, not {heading:g}")
+    bearing = math.radians(heading)
+    runway = _RUNWAY * np.array([[0.0, 0.0], [math.sin(bearing), math.cos(bearing)]])
+    if targets.origin is None:
+        (x, y), along = (first, second), runway[1]
+    else:
+        (x, y), ahead = _projected_runway(targets.origin, first, second, runway)
+        along = ahead - [x, y]
+    moved = copy.copy(targets)
+    moved.home = float(x), float(y), math.atan2(along[1], along[0]) % math.tau
+    if (index := home_target(moved)) is not None:
+        is_home = np.arange(len(moved)) == index
+        moved.points = np.where(is_home[:, None], [x, y], moved.points)
+        moved.altitudes = np.where(is_home, math.nan, moved.altitudes)
+    return moved
+
+
+def _projected_runway(
+    origin: tuple[float, float], latitude: float, longitude: float, runway: Floats
+) -> Floats:
+    """Points east and north of home [m], in the plane about `origin`, where north differs."""
+    if abs(latitude) > 90 or abs(longitude) > 180:
+        raise InputError("home's latitude must be within ±90°, and its longitude within ±180°")
+    points = Projection(origin).to_plane(Projection((latitude, longitude)).to_lat_lon(runway))
+    if not (distance := math.hypot(*points[0])) <= MAX_DISTANCE:
+        raise InputError(
+            f"home is {distance / 1000:,.0f} km from the targets; give its latitude first"
+        )
+    return points
+
+
+def _one_for_each(name: str, values: ArrayLike, count: int) -> Floats:
+    try:
+        return np.broadcast_to(np.array(values, float), count)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be one number, or one for each point") from None
 
 
 def _checked_points(points: ArrayLike, columns: str) -> Floats:

@@ -11,7 +11,7 @@ from ptsp_planner.dubins.paths import (
     shortest_path,
 )
 from ptsp_planner.dubins.planner import plan_tour
-from ptsp_planner.dubins.result import DubinsTour
+from ptsp_planner.dubins.result import DubinsTour, Sortie
 from ptsp_planner.dubins.target_files import load_targets
 from ptsp_planner.dubins.targets import Targets
 
@@ -19,6 +19,7 @@ __all__ = [
     "DiscTour",
     "DubinsPath",
     "DubinsTour",
+    "Sortie",
     "Targets",
     "close_enough_tour",
     "export_tour",

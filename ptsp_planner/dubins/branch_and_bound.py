@@ -18,18 +18,19 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.dubins.branching import insertion_bounds, misses
-from ptsp_planner.dubins.cells import cell_errors, first_cells, samples
+from ptsp_planner.dubins.cells import Cells, cell_errors, first_cells, samples
 from ptsp_planner.dubins.cycles import best_samples, cells_to_split, cycle_lengths, shortest_cycle
 from ptsp_planner.dubins.discs import Discs, Visits
 from ptsp_planner.dubins.graph import (
     CellGraph,
+    Tighten,
     complete_graph,
     fill_lower_bounds,
     split,
     subgraph,
     with_layer,
 )
-from ptsp_planner.dubins.incumbent import Incumbent
+from ptsp_planner.dubins.incumbent import Bounds
 
 _BRANCHING_MISS = 0.8  # Branch only if a miss exceeds this share of the cells' error.
 _FINE_ERROR_SHARE = 0.05  # A bound is fine if its error is below this share of the gap.
@@ -64,23 +65,53 @@ class _Expansion(NamedTuple):
     candidate: Visits | None = None
 
 
-class BranchAndBound:
-    """Raises the lower bound of an `Incumbent`, for two or more discs."""
+class Relaxation(NamedTuple):
+    """The tours that are bounded.
 
-    def __init__(self, discs: Discs, incumbent: Incumbent, sampling: str, budget: Budget) -> None:
+    Attributes:
+        cells: The coarsest cells of each disc.
+        root: An order of some discs that every tour has, or has backwards at the same cost.
+        closed_legs: No disc is visited on this many of the root's first legs.
+        tighten: For costs above a Dubins path's length. The bound may then never meet the tour.
+        accuracy: The proof ends once the cells' error is below this share of the gap.
+    """
+
+    cells: list[Cells]
+    root: tuple[int, ...]
+    closed_legs: int = 0
+    tighten: Tighten | None = None
+    accuracy: float = 0.0
+
+
+class BranchAndBound:
+    """Raises a lower bound, for two or more discs."""
+
+    def __init__(
+        self,
+        discs: Discs,
+        incumbent: Bounds,
+        sampling: str,
+        budget: Budget,
+        relaxation: Relaxation | None = None,
+    ) -> None:
         self._discs, self._incumbent = discs, incumbent
         self._sampling, self._budget = sampling, budget
-        self._cells = list(map(first_cells, *discs))
+        self._relaxation = relaxation or Relaxation(
+            list(map(first_cells, *discs)), widest_triangle(discs)
+        )
+        self._cells = self._relaxation.cells
         self._heap: list[tuple[float, int, _Node]] = []
         self._counter, self._bytes, self._abandoned_bound = itertools.count(), 0.0, math.inf
-        self._push(_Node(0.0, _widest_triangle(discs)))
+        self._push(_Node(0.0, self._relaxation.root))
 
     def has_work(self) -> bool:
         return bool(self._heap) and self._heap[0][0] < min(
             self._incumbent.cutoff, self._abandoned_bound
         )
 
-    def run(self, steps: int, pool: WorkerPool, on_candidate: Callable[[Visits], None]) -> None:
+    def run(
+        self, steps: int, pool: WorkerPool, on_candidate: Callable[[Visits], None] | None = None
+    ) -> None:
         """Expand `steps` nodes. Raises `BudgetExhaustedError` if the budget runs out."""
         while steps > 0 and self.has_work():
             nodes = [self._pop()]
@@ -94,7 +125,7 @@ class BranchAndBound:
                 self._abandoned_bound = min(self._abandoned_bound, expansion.abandoned_bound)
                 for node in expansion.nodes:
                     self._push(node)
-                if expansion.candidate is not None:
+                if on_candidate is not None and expansion.candidate is not None:
                     on_candidate(expansion.candidate)
             self._limit_memory()
             lowest = self._heap[0][0] if self._heap else math.inf
@@ -116,7 +147,7 @@ class BranchAndBound:
     def _expand(self, node: _Node, pool: WorkerPool) -> _Expansion:
         cutoff, order = self._incumbent.cutoff, node.order
         graph = node.build() if node.build else complete_graph([self._cells[t] for t in order])
-        fill_lower_bounds(graph, self._budget, pool)
+        fill_lower_bounds(graph, self._budget, pool, self._relaxation.tighten)
         cycle_length = cycle_lengths(graph, self._budget, pool)
         # The tolerance keeps cycles whole: the sums at their edges may be rounded differently.
         bound = max(node.bound, cycle_length.min(initial=math.inf))
@@ -133,8 +164,10 @@ class BranchAndBound:
         error = cell_errors(graph.cells[cycle]).sum()
         if miss.max() > _BRANCHING_MISS * error:
             return _Expansion(self._children(node, graph, cycle_length, int(miss.argmax())))
+        if error < self._relaxation.accuracy * (cutoff - bound):
+            return _Expansion([], bound)
         candidate = None
-        if error < _FINE_ERROR_SHARE * (cutoff - bound):
+        if self._relaxation.tighten is None and error < _FINE_ERROR_SHARE * (cutoff - bound):
             # A better tour is likely among these cells.
             candidate = Visits(np.array(order), *samples(best_samples(graph, self._budget, pool)))
         elif miss.max() <= 0:
@@ -156,7 +189,7 @@ class BranchAndBound:
                 build=partial(with_layer, graph, layer, self._cells[target]),
             )
             for layer, bound in enumerate(insertion_bounds(graph, cycle_length, *disc).tolist())
-            if bound < self._incumbent.cutoff
+            if bound < self._incumbent.cutoff and layer >= self._relaxation.closed_legs
         ]
 
     def _limit_memory(self) -> None:
@@ -172,7 +205,7 @@ class BranchAndBound:
             self._push(node if self._bytes < _MAX_BYTES / 2 else _Node(node.bound, node.order))
 
 
-def _widest_triangle(discs: Discs) -> tuple[int, ...]:
+def widest_triangle(discs: Discs) -> tuple[int, ...]:
     """Three targets far apart. They have one order, since a tour can be flown backwards."""
     corners = [int(np.argmax(np.abs(discs.centres - discs.centres.mean()) - discs.radii))]
     while len(corners) < min(3, len(discs.radii)):

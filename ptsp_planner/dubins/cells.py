@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 
 from ptsp_planner.core.arrays import Complexes, Floats
 from ptsp_planner.core.jit import inlined_kernel, no_alloc_kernel
+from ptsp_planner.dubins.discs import Discs
 from ptsp_planner.dubins.gdip import HeadingInterval, heading_interval, shortest_between, start_of
 from ptsp_planner.paths.curves import DubinsWord, Heading, Pose, heading_at, size
 
 _HEADINGS = 8
+_POSE_WIDTH = 2e-8  # [turning radii, rad]
 _LENGTH_PER_RADIAN = 0.5  # The length that a free turn saves, roughly [turning radii per rad].
 
 Cells = NDArray[Any]
@@ -43,6 +45,26 @@ def first_cells(centre: complex, radius: float, anywhere: bool = False) -> Cells
     cells["centre"], cells["radius"], cells["half_angle"] = centre, radius, math.pi / _HEADINGS
     cells["angle"] = np.arange(_HEADINGS) * math.tau / _HEADINGS
     cells["ahead"], cells["abeam"] = (radius if anywhere else 0.0), radius
+    _update_covers(cells)
+    return cells
+
+
+def cells_in_order(discs: Discs) -> list[Cells]:
+    """Cells for discs that are visited in their order.
+
+    A visit can be moved to the tour's closest approach, unless it meets a neighbour's visit on the
+    way. So discs that overlap a neighbour get cells for their whole area.
+    """
+    centres, radii = discs
+    meets = np.abs(np.roll(centres, 1) - centres) <= np.roll(radii, 1) + radii
+    return list(map(first_cells, centres, radii, meets | np.roll(meets, -1)))
+
+
+def pose_cell(point: complex, heading: float) -> Cells:
+    """One cell for one pose, with just enough width that rounding adds no loop to its legs."""
+    cells = np.zeros(1, CELL)
+    cells["centre"], cells["angle"], cells["half_angle"] = point, heading, _POSE_WIDTH
+    cells["radius"] = cells["abeam"] = _POSE_WIDTH
     _update_covers(cells)
     return cells
 

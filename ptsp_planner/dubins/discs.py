@@ -64,6 +64,12 @@ class ContainedDiscs:
                 self._inner[contains & (self._inner < 0)] = disc
         self.innermost, self._inner = np.unique(self._inner, return_inverse=True)
 
+    def groups(self) -> list[Ints]:
+        """Each of the innermost discs, followed by those that are visited along with it."""
+        is_outer = ~np.isin(np.arange(len(self._inner)), self.innermost)
+        discs = np.lexsort((is_outer, self._inner))
+        return np.split(discs, np.bincount(self._inner).cumsum()[:-1])
+
     def with_outer_discs(self, visits: Visits) -> Visits:
         """Extend a tour of the innermost discs to a tour of all discs."""
         positions = np.argsort(visits.order)[self._inner]

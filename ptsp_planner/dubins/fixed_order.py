@@ -9,7 +9,7 @@ import numpy as np
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.workers import WorkerPool
-from ptsp_planner.dubins.cells import Cells, cell_errors, first_cells, samples
+from ptsp_planner.dubins.cells import Cells, cell_errors, cells_in_order, samples
 from ptsp_planner.dubins.cycles import best_samples, cells_to_split, cycle_lengths, shortest_cycle
 from ptsp_planner.dubins.discs import Discs, Visits
 from ptsp_planner.dubins.dominance import dominated_cells
@@ -75,14 +75,8 @@ class FixedOrderSolver:
                 return
 
     def _first_graph(self, active: Ints) -> CellGraph:
-        """The coarsest graph for the `active` discs.
-
-        A visit can be moved to the tour's closest approach, unless it meets a neighbour's visit on
-        the way. So discs that overlap a neighbour get cells for their whole area.
-        """
-        centres, radii = self._discs.take(active)
-        meets = np.abs(np.roll(centres, 1) - centres) <= np.roll(radii, 1) + radii
-        return complete_graph(list(map(first_cells, centres, radii, meets | np.roll(meets, -1))))
+        """The coarsest graph for the `active` discs."""
+        return complete_graph(cells_in_order(self._discs.take(active)))
 
     def _pruned(
         self, graph: CellGraph, cycle_length: Floats, has_all_discs: bool

@@ -34,6 +34,10 @@ class CellGraph(NamedTuple):
     lengths: Floats
 
 
+# Raises the lengths of these edges, for what Dubins paths do not know.
+Tighten = Callable[[CellGraph, Ints], None]
+
+
 def complete_graph(layers: Sequence[Cells]) -> CellGraph:
     sizes = [len(cells) for cells in layers]
     numbers = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
@@ -110,9 +114,19 @@ def _inherited_edges(graph: CellGraph, chosen: Bools, firsts: Ints) -> tuple[Int
     return tails[:count], heads[:count], lengths[:count]
 
 
-def fill_lower_bounds(graph: CellGraph, budget: Budget, pool: WorkerPool) -> None:
+def fill_lower_bounds(
+    graph: CellGraph, budget: Budget, pool: WorkerPool, tighten: Tighten | None = None
+) -> None:
     """Set the length of each new edge to a lower bound on all legs between its cells."""
-    _in_batches(_fill_min_lengths, graph, budget, pool)
+
+    def fill(graph: CellGraph, first: int, last: int) -> None:
+        if tighten is None:
+            _fill_min_lengths(graph, first, last)
+        elif len(new := first + np.flatnonzero(graph.lengths[first:last] == _UNKNOWN)):
+            _fill_min_lengths(graph, first, last)
+            tighten(graph, new)
+
+    _in_batches(fill, graph, budget, pool)
 
 
 def with_sampled_lengths(graph: CellGraph, budget: Budget, pool: WorkerPool) -> CellGraph:

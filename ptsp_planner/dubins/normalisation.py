@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.arrays import Complexes, Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.geometry import as_points
 from ptsp_planner.dubins.discs import Discs, Visits
@@ -20,26 +20,35 @@ class Normalisation:
 
     Attributes:
         discs: The targets [turning radii].
+        unit: The turning radius [m].
     """
 
-    def __init__(self, targets: Targets, turning_radius: float) -> None:
-        centres = targets.points @ [1, 1j]
-        self._middle, self._unit = complex(centres.mean()), turning_radius
+    def __init__(self, targets: Targets, turning_radius: float, margin: float = 0.0) -> None:
+        """The discs are made smaller by `margin` [m]."""
+        centres, radii = targets.points @ [1, 1j], np.maximum(targets.radii - margin, 0)
+        self._middle, self.unit = complex(centres.mean()), turning_radius
         if turning_radius > _MAX_TURNING_RADIUS:
             raise InputError(f"the turning radius must be at most {_MAX_TURNING_RADIUS:,.0f}")
         if (np.abs(centres - self._middle) + targets.radii).max() > _MAX_EXTENT * turning_radius:
             raise InputError(
                 f"a turning radius of {turning_radius:g} is too small for so wide a field"
             )
-        self.discs = Discs(centres - self._middle, targets.radii).scaled(1 / turning_radius)
+        self.discs = Discs(centres - self._middle, radii).scaled(1 / turning_radius)
+
+    def scaled(self, points: Floats) -> Floats:
+        """Rows of x and y in turning radii, from metres."""
+        return (points - as_points(self._middle)) / self.unit
+
+    def in_metres(self, points: Complexes) -> Complexes:
+        return self._middle + self.unit * points
 
     def poses(self, visits: Visits) -> Floats:
         """Rows of x [m], y [m] and heading [rad]."""
-        points = as_points(self._middle + self._unit * visits.points)
+        points = as_points(self.in_metres(visits.points))
         return np.column_stack([points, visits.angles % math.tau])
 
     def length(self, visits: Visits) -> float:
         """The length [turning radii] through the poses as returned: rounding can add a loop."""
         poses = self.poses(visits)
-        legs = path_lengths(poses, np.roll(poses, -1, axis=0), self._unit)
-        return max(float(legs.sum()) / self._unit, math.tau)  # Equal poses are joined by a circle.
+        legs = path_lengths(poses, np.roll(poses, -1, axis=0), self.unit)
+        return max(float(legs.sum()) / self.unit, math.tau)  # Equal poses are joined by a circle.

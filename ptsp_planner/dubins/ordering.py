@@ -37,18 +37,13 @@ def tour_in_any_order(
         incumbent.offer(circle)
         if incumbent.is_done():
             return
-    scaled_discs = discs.scaled(1 / RADIUS_FACTOR)
-    perturbations = _FIRST_PERTURBATIONS * len(discs.radii)
-    first = tour_of_samples(
-        scaled_discs, 1, perturbations, seed, 1, budget.part(FIRST_TOUR_TIME_SHARE)
-    )
-    search = LocalSearch(scaled_discs, False, first, seed)
+    search = first_local_search(discs, seed, budget)
 
     def offer_best() -> None:
         incumbent.offer(visits_of(search.best).scaled(RADIUS_FACTOR))
 
     offer_best()
-    incumbent.offer_bound(_bound_without_turns(discs, budget))
+    incumbent.offer_bound(bound_without_turns(discs, budget))
     branch_and_bound = (
         None if sampling is None else BranchAndBound(discs, incumbent, sampling, budget)
     )
@@ -70,7 +65,17 @@ def tour_in_any_order(
             return
 
 
-def _bound_without_turns(discs: Discs, budget: Budget) -> float:
+def first_local_search(discs: Discs, seed: int, budget: Budget) -> LocalSearch:
+    """One that begins with a short order of the centres. Its lengths lack the `RADIUS_FACTOR`."""
+    scaled_discs = discs.scaled(1 / RADIUS_FACTOR)
+    perturbations = _FIRST_PERTURBATIONS * len(discs.radii)
+    first = tour_of_samples(
+        scaled_discs, 1, perturbations, seed, 1, budget.part(FIRST_TOUR_TIME_SHARE)
+    )
+    return LocalSearch(scaled_discs, False, first, seed)
+
+
+def bound_without_turns(discs: Discs, budget: Budget) -> float:
     """The Held-Karp bound on the distances between the discs; if many, between the smallest."""
     smallest = np.argsort(discs.radii, kind="stable")[:_MAX_IN_TREE]
     return one_tree_bound(

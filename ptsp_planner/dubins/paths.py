@@ -75,7 +75,7 @@ def shortest_path(start: ArrayLike, end: ArrayLike, turning_radius: float) -> Du
     """The shortest path between two poses, each x [m], y [m] and heading [rad]."""
     first, last = _single_pair(start, end, turning_radius, _POSE)
     word = _pose_word(first, last, float(turning_radius))
-    return _as_path(word, complex(first[0], first[1]), turning_radius)
+    return as_path(word, complex(first[0], first[1]), turning_radius)
 
 
 def path_lengths(starts: ArrayLike, ends: ArrayLike, turning_radius: float) -> Floats:
@@ -95,7 +95,7 @@ def interval_path(start: ArrayLike, end: ArrayLike, turning_radius: float) -> Du
     word = _interval_word(first, last, float(turning_radius))
     displacement, reach = complex(*(last - first)[:2]) / turning_radius, first[4] + last[4]
     offset = start_of(word, 0j, first[4], displacement, reach) * turning_radius
-    return _as_path(word, complex(first[0], first[1]) + offset, turning_radius)
+    return as_path(word, complex(first[0], first[1]) + offset, turning_radius)
 
 
 def interval_lengths(starts: ArrayLike, ends: ArrayLike, turning_radius: float) -> Floats:
@@ -112,7 +112,8 @@ def longest_lengths(starts: ArrayLike, ends: ArrayLike, turning_radius: float) -
     return lengths
 
 
-def _as_path(word: DubinsWord, point: complex, radius: float) -> DubinsPath:
+def as_path(word: DubinsWord, point: complex, radius: float) -> DubinsPath:
+    """The path that begins at a point [m], for a word in units of the turning `radius` [m]."""
     first, middle, last = (piece * radius for piece in word.pieces)
     letters = "".join(_LETTERS[side] for side in word.sides)
     start = float(point.real), float(point.imag), word.angle % math.tau

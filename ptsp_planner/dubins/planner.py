@@ -2,10 +2,10 @@
 
 import logging
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from numbers import Real
-
-import numpy as np
+from typing import Any
 
 from ptsp_planner.core.arguments import (
     require_choice,
@@ -14,18 +14,22 @@ from ptsp_planner.core.arguments import (
     require_positive,
     require_seed_and_workers,
 )
-from ptsp_planner.core.budget import Budget, BudgetExhaustedError, OnProgress, Progress, Stop
+from ptsp_planner.core.budget import Budget, BudgetExhaustedError, OnProgress, Stop
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.file_paths import PathLike
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.dubins.cycles import SAMPLINGS
-from ptsp_planner.dubins.discs import ContainedDiscs
-from ptsp_planner.dubins.fixed_order import FixedOrderSolver
-from ptsp_planner.dubins.incumbent import Incumbent
+from ptsp_planner.dubins.flight.conditions import (
+    FlightConditions,
+    checked_conditions,
+    with_given_home,
+)
+from ptsp_planner.dubins.no_fly import with_no_fly
 from ptsp_planner.dubins.normalisation import Normalisation
-from ptsp_planner.dubins.ordering import tour_in_any_order
+from ptsp_planner.dubins.plain_planner import PlainPlanner
 from ptsp_planner.dubins.result import DubinsTour
+from ptsp_planner.dubins.search_settings import SearchSettings, TourPlanner
 from ptsp_planner.dubins.targets import Targets
-from ptsp_planner.paths.curves import SLACK
 
 _SOLVERS = ("branch_and_bound", "heuristic")
 _DEFAULT_TIME, _DEFAULT_GAP = 3.0, 0.05  # [s], [%]
@@ -47,15 +51,24 @@ def plan_tour(
     workers: int = 1,
     stop: Stop | None = None,
     on_progress: OnProgress | None = None,
+    home: tuple[float, float, float] | None = None,
+    no_fly: PathLike | Sequence[Any] | None = None,
+    margin: float = 0.0,
+    airspeed: float | None = None,
+    wind: tuple[float, float] | None = None,
+    endurance: float | None = None,
+    climb_out: float | None = None,
+    approach: float | None = None,
 ) -> DubinsTour:
     """Find a short closed tour through every target that never turns tighter than a radius.
 
     The search ends at the first limit that it meets, or after 3 s if none is given. It always
-    returns a whole tour and a true lower bound.
+    returns a whole tour and a true lower bound. `home` and `no_fly` are in latitude and longitude
+    [°] if the targets came from those, and else in x and y [m].
 
     Args:
         targets: The discs to pass through.
-        turning_radius: [m].
+        turning_radius: In still air [m].
         solver: `branch_and_bound` alternates local search with branch and bound. `heuristic` runs
             local search alone, until it converges, and has a weak bound.
         keep_order: Visit the targets in the order given. The bound is then for that order.
@@ -63,14 +76,26 @@ def plan_tour(
         gap: End once no tour can be shorter by more than this [%]. By default 0.05.
         time_limit: [s].
         iterations: Steps of local search and of branch and bound, together. The same seed and
-            workers then give the same tour.
+            workers then give the same tour. With a home, zones or wind, 100 make one round.
         seed: Fixes every random choice.
         workers: How many cores to use.
         stop: Polled every few milliseconds; True ends the search as `time_limit` does.
         on_progress: Called with each better tour or bound. Its `best` is a `DubinsTour`.
+        home: Two coordinates, and the runway's heading [°, clockwise from north, or from y]. It
+            replaces the targets' own, and a target that is named home moves there.
+        no_fly: More zones to keep out of: a file, or a list of files, of rings of corners, and
+            of lists of a ring and its holes.
+        margin: Pass this far inside each disc, and stay this far from the zones [m].
+        airspeed: [m/s]. It gives the tour a duration.
+        wind: Its speed [m/s], and where it blows from [°, clockwise from north]. The search is
+            then for the least time, on a ground track that is wide enough to be held.
+        endurance: Split the tour into sorties from home that take no longer [s].
+        climb_out: How far the tour runs straight from home [m]. By default 200.
+        approach: How far it runs straight to home [m]. By default 400.
 
     Raises:
         InputError: An argument makes no sense.
+        NoSolutionError: The zones or the endurance keep a target out of reach, which it names.
     """
     unlimited = gap is None and time_limit is None and iterations is None
     budget = Budget(_DEFAULT_TIME if unlimited else time_limit, stop)
@@ -84,44 +109,39 @@ def plan_tour(
         raise InputError(f"the gap must be from 0 to below 100 percent, not {gap!r}")
     if keep_order and solver == "heuristic":
         raise InputError("the heuristic chooses the order, so it cannot keep yours")
-    normalisation = Normalisation(targets, turning_radius)
-    discs = normalisation.discs
-    contained = None if keep_order else ContainedDiscs(discs, SLACK)
-
-    def result(history: list[tuple[float, float, float]]) -> DubinsTour:
-        visits = (
-            incumbent.visits if contained is None else contained.with_outer_discs(incumbent.visits)
-        )
-        scaled_history = np.array(history) * [1, turning_radius, turning_radius]
-        _, bound, length = scaled_history[-1].tolist()
-        order, poses = tuple(visits.order.tolist()), normalisation.poses(visits)
-        return DubinsTour(
-            targets, float(turning_radius), length, bound, order, poses, scaled_history
-        )
-
-    def report() -> None:
-        if on_progress is not None:
-            tour = result(incumbent.history[-1:])
-            on_progress(Progress("proving", budget.elapsed, int(100 - tour.gap), 100, tour))
-
-    incumbent = Incumbent(
-        normalisation, (_DEFAULT_GAP if gap is None else gap) / 100, budget, report
+    targets = targets if home is None else with_given_home(targets, home)
+    targets = targets if no_fly is None else with_no_fly(targets, no_fly)
+    conditions = checked_conditions(targets, margin, airspeed, wind, endurance, climb_out, approach)
+    settings = SearchSettings(
+        solver,
+        keep_order,
+        sampling,
+        (_DEFAULT_GAP if gap is None else gap) / 100,
+        sys.maxsize if iterations is None else iterations,
+        seed,
+        time_limit is not None or iterations is not None,
+        unlimited,
+        budget,
+        on_progress,
     )
-    max_iterations = sys.maxsize if iterations is None else iterations
+    planner = _planner_for(targets, turning_radius, conditions, settings)
     with WorkerPool(workers) as pool, suppress(BudgetExhaustedError):
-        if contained is None:
-            FixedOrderSolver(discs, incumbent, budget, pool).run(sampling, max_iterations)
-        else:
-            bound_sampling = sampling if solver == "branch_and_bound" else None
-            tour_in_any_order(
-                discs.take(contained.innermost),
-                incumbent,
-                bound_sampling,
-                max_iterations,
-                seed,
-                budget,
-                pool,
-            )
-    if gap is not None and iterations is None and not incumbent.is_done():
+        planner.run(pool)
+    bounds = planner.bounds
+    if gap is not None and iterations is None and not bounds.is_done():
         _log.warning("the search can get no nearer, and ends above a gap of %g%%", gap)
-    return result([*incumbent.history, (budget.elapsed, incumbent.bound, incumbent.length)])
+    return planner.tour([*bounds.history, (budget.elapsed, bounds.bound, bounds.length)])
+
+
+def _planner_for(
+    targets: Targets, turning_radius: float, conditions: FlightConditions, settings: SearchSettings
+) -> TourPlanner:
+    normalisation = Normalisation(
+        targets, conditions.ground_radius(turning_radius), conditions.margin
+    )
+    if targets.home is None and not targets.no_fly and not conditions.drift:
+        return PlainPlanner(targets, conditions, normalisation, settings)
+    # Only here, since a plain tour need not wait for shapely and the flight's kernels to load.
+    from ptsp_planner.dubins.flight.planner import FlightPlanner
+
+    return FlightPlanner(targets, conditions, normalisation, settings)

@@ -71,7 +71,7 @@ def uncapped_bounds(monkeypatch):
         def offer_bound(self, bound):
             claimed[0] = max(claimed[0], bound)
 
-    monkeypatch.setattr(dubins.planner, "Incumbent", UncappedIncumbent)
+    monkeypatch.setattr(dubins.plain_planner, "Incumbent", UncappedIncumbent)
     monkeypatch.setattr(dubins.cycles, "MAX_EDGES", 50_000)
     return claimed
 

@@ -2,37 +2,45 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, PathPatch
+from matplotlib.path import Path as Outline
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ptsp_planner.core.arguments import require_kind
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.file_paths import PathLike
 from ptsp_planner.core.io.files import require_picture
-from ptsp_planner.drawing.colours import ALARM, GOAL, INK, PATH
+from ptsp_planner.drawing.colours import ALARM, GOAL, INK, KEEP_OUT, PATH, SPARE, of_vehicle
 from ptsp_planner.drawing.figures import DOTS_PER_INCH, MAX_LABELS, label, save
-from ptsp_planner.dubins import DubinsTour
+from ptsp_planner.dubins import DubinsTour, Sortie
 
 _SIZE = (9.0, 6.5)
 _MAX_STEPS = 200_000
+_MAX_IN_LEGEND = 8
 
 
 def draw_tour(tour: DubinsTour, path: PathLike) -> None:
-    """Draw a Dubins tour and its targets to a `.png` or `.svg` file, atomically."""
+    """Draw a Dubins tour, its targets, zones, home and wind, as `.png` or `.svg`, atomically."""
     require_kind("tour", tour, DubinsTour)
     figure, axes = _new_figure(path, _headline(tour))
     targets = tour.targets
     _draw_targets(axes, targets.points, targets.radii, targets.names)
     step = max(tour.turning_radius / 20, tour.length / _MAX_STEPS)
-    axes.plot(*tour.sample(step)[:, 1:3].T, color=PATH, lw=1.4, gid="path")
-    axes.plot(*tour.poses[:, :2].T, ".", color=PATH, markersize=5)
+    _draw_sorties(axes, tour, step)
     x, y, heading = tour.poses[0]
     axes.quiver(x, y, np.cos(heading), np.sin(heading), color=INK, width=0.005, scale=22, zorder=4)
+    _draw_zones(axes, list(targets.no_fly.values()))
+    if targets.home is not None:
+        _draw_runway(axes, tour.sorties[0])
+    if tour.conditions.wind is not None:
+        _draw_wind(axes, *tour.conditions.wind)
     if targets.origin is not None:
         latitude, longitude = targets.origin
         axes.set(xlabel=f"east of {longitude:.5f}° [m]", ylabel=f"north of {latitude:.5f}° [m]")
@@ -47,7 +55,11 @@ def draw_bounds(tour: DubinsTour, path: PathLike) -> None:
     axes.fill_between(times, bounds, lengths, step="post", color=INK, alpha=0.06, lw=0)
     axes.step(times, lengths, where="post", color=PATH, label="best tour", gid="upper")
     axes.step(times, bounds, where="post", color=ALARM, label="lower bound", gid="lower")
-    axes.set(xscale="log", xlabel="time [s]", ylabel="length [m]")
+    axes.set(
+        xscale="log",
+        xlabel="time [s]",
+        ylabel="duration [s]" if tour.conditions.drift else "length [m]",
+    )
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.xaxis.set_minor_formatter(NullFormatter())
@@ -74,7 +86,49 @@ def draw_polygon(
 
 
 def _headline(tour: DubinsTour) -> str:
-    return f"length {tour.length:.7g} m, lower bound {tour.lower_bound:.7g} m, gap {tour.gap:.2f}%"
+    length, bound = f"length {tour.length:.7g} m", f"lower bound {tour.lower_bound:.7g} m"
+    if tour.duration is not None:
+        length += f" in {tour.duration:.1f} s"
+    if tour.conditions.drift:
+        bound = f"lower bound {tour.duration_bound:.1f} s"
+    return f"{length}, {bound}, gap {tour.gap:.2f}%"
+
+
+def _draw_sorties(axes: Axes, tour: DubinsTour, step: float) -> None:
+    several = len(tour.sorties) > 1
+    for index, sortie in enumerate(tour.sorties):
+        colour, name = (of_vehicle(index), f"sortie-{index + 1}") if several else (PATH, "path")
+        title = f"sortie {index + 1}: {sortie.duration or 0:.0f} s"
+        axes.plot(*sortie.sample(step)[:, 1:3].T, color=colour, lw=1.4, gid=name, label=title)
+        visits = np.array([sortie.legs[leg].start for leg in sortie.visit_legs])
+        axes.plot(*visits[:, :2].T, ".", color=colour, markersize=5)
+    if several and len(tour.sorties) <= _MAX_IN_LEGEND:
+        axes.legend(loc="lower right", fontsize="small")
+
+
+def _draw_zones(axes: Axes, zones: list[Any]) -> None:
+    """They do not widen the view, since a file of zones may cover a country."""
+    rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shapely.union_all(zones))))
+    outlines = [Outline(shapely.get_coordinates(ring), closed=True) for ring in rings]
+    if outlines:
+        outline = Outline.make_compound_path(*outlines)
+        axes.add_artist(PathPatch(outline, fc=KEEP_OUT, ec=ALARM, lw=0.7, zorder=0, gid="no-fly"))
+
+
+def _draw_runway(axes: Axes, sortie: Sortie) -> None:
+    """The approach, home and the climb-out."""
+    climb_out, approach = sortie.legs[0], sortie.legs[-1]
+    x, y, _ = np.transpose([approach.start, climb_out.start, climb_out.end])
+    axes.plot(x, y, "s-", color=INK, lw=2.2, markevery=[1], markersize=6, zorder=3, gid="home")
+
+
+def _draw_wind(axes: Axes, speed: float, direction: float) -> None:
+    """An arrow in the corner, which points where the wind blows to [m/s, °]."""
+    bearing = np.radians(direction)
+    style: dict[str, Any] = {"transform": axes.transAxes, "color": SPARE}
+    towards = -np.sin(bearing), -np.cos(bearing)
+    axes.quiver(0.05, 0.93, *towards, pivot="middle", width=0.005, scale=18, gid="wind", **style)
+    axes.text(0.09, 0.93, f"{speed:g} m/s from {direction:g}°", va="center", **style)
 
 
 def _new_figure(path: PathLike, title: str) -> tuple[Figure, Axes]:

@@ -74,6 +74,7 @@ class Relaxation(NamedTuple):
         closed_legs: No disc is visited on this many of the root's first legs.
         tighten: For costs above a Dubins path's length. The bound may then never meet the tour.
         accuracy: The proof ends once the cells' error is below this share of the gap.
+        max_edges: It also ends at a graph this large whose bound passes every disc.
     """
 
     cells: list[Cells]
@@ -81,6 +82,7 @@ class Relaxation(NamedTuple):
     closed_legs: int = 0
     tighten: Tighten | None = None
     accuracy: float = 0.0
+    max_edges: float = math.inf
 
 
 class BranchAndBound:
@@ -159,12 +161,13 @@ class BranchAndBound:
             float(bound), order, None, len(cycle_length), sum(array.nbytes for array in graph)
         )
         cycle = shortest_cycle(graph, cycle_length)
-        miss = misses(graph.cells, cycle, *self._discs)
+        miss = misses(graph.cells, cycle, self._relaxation.closed_legs, *self._discs)
         miss[list(order)] = -math.inf
         error = cell_errors(graph.cells[cycle]).sum()
         if miss.max() > _BRANCHING_MISS * error:
             return _Expansion(self._children(node, graph, cycle_length, int(miss.argmax())))
-        if error < self._relaxation.accuracy * (cutoff - bound):
+        is_large = miss.max() <= 0 and node.edges > self._relaxation.max_edges
+        if is_large or error < self._relaxation.accuracy * (cutoff - bound):
             return _Expansion([], bound)
         candidate = None
         if self._relaxation.tighten is None and error < _FINE_ERROR_SHARE * (cutoff - bound):

@@ -14,10 +14,12 @@ _TINY = 1e-300
 
 
 @kernel
-def misses(cells: Cells, cycle: Ints, centres: Complexes, radii: Floats) -> Floats:
-    """How far the minimal legs of a cycle of cells pass outside each disc [turning radii]."""
+def misses(cells: Cells, cycle: Ints, first: int, centres: Complexes, radii: Floats) -> Floats:
+    """How far a cycle's minimal legs, from the `first`, miss each disc [turning radii]."""
     minima = np.full(len(centres), math.inf)
     for i in range(len(cycle)):
+        if 0 < i <= first:
+            continue
         point, leg = located_min_leg(cells[cycle[i - 1]], cells[cycle[i]])
         for target in range(len(centres)):
             if size(centres[target] - point) - leg.length < minima[target] + radii[target]:

@@ -33,6 +33,11 @@ class Sortie:
         """[m]."""
         return sum(leg.length for leg in self.legs)
 
+    @cached_property
+    def joints(self) -> Floats:
+        """The distance flown [m] at the start of each leg, and at the end of the last."""
+        return np.cumsum([0.0, *(leg.length for leg in self.legs)])
+
     def sample(self, step: float) -> Floats:
         """Rows of distance flown, x, y and heading, at most `step` [m] apart, with every visit."""
         require_step(step, self.length)

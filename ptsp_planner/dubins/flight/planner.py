@@ -24,9 +24,6 @@ from ptsp_planner.dubins.result import DubinsTour, Sortie
 from ptsp_planner.dubins.search_settings import SearchSettings
 from ptsp_planner.dubins.targets import Targets, home_target
 
-# The proof ends once finer cells could close about this share of the gap at most: by default, and
-# if the search was given a limit.
-_ROUGH, _ACCURATE = 0.1, 0.01
 _ITERATIONS_PER_ROUND = 100
 
 
@@ -56,8 +53,9 @@ class FlightPlanner:
         budget.check()
         proof = None
         if settings.solver == "branch_and_bound":
-            accuracy = _ROUGH if settings.is_default else _ACCURATE
-            proof = flight_proof(problem, self.bounds, settings.sampling, accuracy, budget)
+            proof = flight_proof(
+                problem, self.bounds, settings.sampling, settings.is_default, budget
+            )
         rounds = math.ceil(settings.iterations / _ITERATIONS_PER_ROUND)
         self._search.run(proof, rounds, settings.solver == "heuristic" or not settings.has_limit)
 

@@ -1,5 +1,6 @@
 """The lower bound on a flight's cost: branch and bound, with the runway as two exact poses."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,8 @@ from ptsp_planner.dubins.flight.wind import cost_rates
 from ptsp_planner.dubins.incumbent import Bounds
 from ptsp_planner.dubins.ordering import bound_without_turns
 
+_ACCURACY, _BRIEF_EDGES = 0.02, 15_000
+
 
 def first_bound(problem: FlightProblem, budget: Budget) -> float:
     """One that ignores the zones and the turns [turning radii]."""
@@ -22,11 +25,12 @@ def first_bound(problem: FlightProblem, budget: Budget) -> float:
 
 
 def flight_proof(
-    problem: FlightProblem, bounds: Bounds, sampling: str, accuracy: float, budget: Budget
+    problem: FlightProblem, bounds: Bounds, sampling: str, is_brief: bool, budget: Budget
 ) -> BranchAndBound | None:
     """The search that raises the bound, or None if there is only one disc.
 
     Several sorties, flown one after another, are also one tour. So the bound holds for them too.
+    A proof that `is_brief` ends where refining its cells becomes slow.
     """
     discs, has_runway = _discs_to_bound(problem), problem.runway is not None
     if len(discs.radii) < 2:
@@ -42,9 +46,8 @@ def flight_proof(
     if problem.runway is not None:
         cells[:2] = [pose_cell(complex(x, y), heading) for x, y, heading in problem.runway[::-1]]
     geodesics = geodesics_around(problem.zones, discs, problem.model.wind.drift)
-    relaxation = Relaxation(
-        cells, root, int(has_runway), partial(raise_to_costs, geodesics), accuracy
-    )
+    tighten, max_edges = partial(raise_to_costs, geodesics), _BRIEF_EDGES if is_brief else math.inf
+    relaxation = Relaxation(cells, root, int(has_runway), tighten, _ACCURACY, max_edges)
     return BranchAndBound(discs, bounds, sampling, budget, relaxation)
 
 

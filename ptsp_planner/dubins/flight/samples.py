@@ -1,6 +1,7 @@
 """Poses at which each disc may be visited."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
@@ -16,23 +17,22 @@ _DRAWS = 8  # Of a random point, for a sample that lies in a zone.
 
 
 def sample_poses(
-    problem: FlightProblem, count: int, rng: np.random.Generator, known: Floats | None = None
+    problem: FlightProblem, count: int, rng: np.random.Generator, known: Sequence[Floats]
 ) -> Floats:
     """[disc, sample, x, y and heading]. Most touch the rim, and none lies in a zone.
 
-    The first two of the `count` samples are each disc's `known` pose, either way round.
+    The first of the `count` samples are `known` poses for all discs, each either way round.
     """
     centres, radii = (column[:, None] for column in problem.discs)
     headings = (rng.random(centres.shape) + np.arange(count)) * math.tau / count
     sides = np.where(np.arange(count) % 2, 1.0, -1.0) * rng.choice([-1, 1], centres.shape)
     sides = np.where(rng.random(headings.shape) < 0.8, sides, rng.uniform(-1, 1, headings.shape))
     points = centres + 1j * radii * sides * np.exp(1j * headings)
-    poses = rng.permuted(np.tile(np.arange(count), (len(centres), 1)), axis=1)
-    rows = np.arange(len(centres))[:, None]
-    poses = np.dstack([as_points(points), headings])[rows, poses]
-    if known is not None:
-        poses[:, 0], poses[:, 1] = known, reversed_poses(known)
-    for slot, end in enumerate(() if problem.runway is None or count < 4 else problem.runway, 2):
+    slots = rng.permuted(np.tile(np.arange(count), (len(centres), 1)), axis=1)
+    poses = np.take_along_axis(np.dstack([as_points(points), headings]), slots[..., None], axis=1)
+    for slot, given in zip(range(0, count - 1, 2), known, strict=False):
+        poses[:, slot], poses[:, slot + 1] = given, reversed_poses(given)
+    for slot, end in enumerate(() if problem.runway is None or count < 4 else problem.runway, -2):
         poses[np.abs(centres - complex(*end[:2]))[:, 0] <= radii[:, 0], slot] = end
     if problem.region is not None:
         poses[..., :2] = as_points(_outside_zones(problem, poses[..., :2] @ [1, 1j], rng))

@@ -1,8 +1,8 @@
 """The search for a flight: rounds that improve the sorties, in turn with the proof."""
 
 import math
-from contextlib import suppress
 from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 
@@ -33,14 +33,17 @@ from ptsp_planner.dubins.flight.sequencing import (
 )
 from ptsp_planner.dubins.incumbent import Bounds
 
-_SAMPLES, _SAMPLES_IN_ALL = 16, 400  # For each disc at most, and in a matrix of costs.
+_SAMPLES, _MORE_SAMPLES = 16, 40  # For each disc: at first, and once the search stalls.
+_SAMPLES_IN_ALL = 400  # In a matrix of costs.
 _MAX_DISCS_IN_MATRIX = 500
 _ATTEMPTS = ((8, 0), (32, 40), (64, 80), (128, 160))  # Samples, and more vias, for a first flight.
-_MAX_STALLED_ROUNDS = 4
+_FEW_ROUNDS, _MANY_ROUNDS = 4, 16  # Without a gain end the search: near the bound, and far from it.
+_CHANCE_OF_KNOWN = 0.4
 _PROMISING = 1.01  # A flight within this factor of the best is refined further.
 _ENDURANCE_SLACK = 0.03  # Sorties through samples may be this much too long before refinement.
 _PROOF_STEPS, _MAX_PERTURBATIONS = 100, 2000  # In a round.
 _MAX_NAMES = 5
+_COST = attrgetter("cost")
 
 
 class FlightSearch:
@@ -59,6 +62,7 @@ class FlightSearch:
         self._roadmap = ViaRoadmap(problem.model, corner_vias(problem.region))
         self._free = FreeTours(problem, seed, budget)
         self._alone: list[PoseChain] = []  # A sortie to each disc by itself.
+        self._latest: list[PoseChain] = []
 
     def find_first(self) -> None:
         """Find sorties whatever the budget. Raises `NoSolutionError` if none are found."""
@@ -72,16 +76,20 @@ class FlightSearch:
         """Improve the sorties and the bound. Raises `BudgetExhaustedError` if time runs out."""
         stalled = 0
         while rounds > 0 and not self._bounds.is_done():
-            has_converged = until_converged and stalled >= _MAX_STALLED_ROUNDS
+            has_converged = until_converged and stalled >= self._max_stalled_rounds()
             if not has_converged:
                 cost = self._bounds.length
-                self._improve()
+                self._improve(_SAMPLES if stalled < _FEW_ROUNDS else _MORE_SAMPLES)
                 stalled = stalled + 1 if self._bounds.length > cost * (1 - 1e-4) else 0
             if proof is not None and proof.has_work():
                 proof.run(_PROOF_STEPS * 2 ** min(stalled, 4), self._pool)
             elif has_converged:
                 return
             rounds -= 1
+
+    def _max_stalled_rounds(self) -> int:
+        is_near_bound = self._bounds.bound * _PROMISING >= self._bounds.length
+        return _FEW_ROUNDS if is_near_bound else _MANY_ROUNDS
 
     def _free_orders(self) -> list[Ints]:
         return [np.arange(self._count)] if self._problem.keep_order else list(self._free.orders())
@@ -93,11 +101,11 @@ class FlightSearch:
             if more_vias:
                 vias = random_vias(problem.region, near, more_vias, self._rng)
                 self._roadmap = ViaRoadmap(problem.model, np.vstack([self._roadmap.vias, vias]))
-            samples = sample_poses(problem, count, self._rng, self._free.poses())
+            samples = sample_poses(problem, count, self._rng, [self._free.poses()])
             chains = [
                 best_chain(problem, self._roadmap, order, samples, Budget()) for order in orders
             ]
-            chain = min(chains, key=lambda chain: chain.cost)
+            chain = min(chains, key=_COST)
             if chain.cost < math.inf:
                 return chain
             names, near = self._blocked_at(chain)
@@ -117,7 +125,7 @@ class FlightSearch:
     def _sorties_to_each(self) -> list[PoseChain]:
         """A sortie to each disc by itself. Raises `NoSolutionError` if any takes too long."""
         problem, sorties = self._problem, []
-        samples = sample_poses(problem, _SAMPLES, self._rng, self._free.poses())
+        samples = sample_poses(problem, _SAMPLES, self._rng, [self._free.poses()])
         for order in np.arange(self._count)[:, None] if self._count else [np.arange(0)]:
             chain = best_chain(problem, self._roadmap, order, samples, Budget())
             chain = chain if chain.cost < math.inf else self._first_chain([order])
@@ -152,51 +160,56 @@ class FlightSearch:
             for low, high in pairwise(split_points(problem, self._roadmap, chain, alone))
         ]
 
-    def _improve(self) -> None:
-        """One round: new poses for the free tour's order, and for the best; then a new order."""
-        problem, budget = self._problem, self._budget
-        if not problem.keep_order and self._free.improve(_MAX_PERTURBATIONS, budget, self._pool):
-            samples = sample_poses(problem, 4, self._rng, self._free.poses())
-            chains = [
-                best_chain(problem, self._roadmap, order, samples, budget)
-                for order in self._free.orders()
-            ]
-            self._offer([min(chains, key=lambda chain: chain.cost)])
+    def _improve(self, samples_per_disc: int) -> None:
+        """One round: poses for the free tour's order, and then new samples and a new order."""
+        problem = self._problem
+        if not problem.keep_order and self._free.improve(
+            _MAX_PERTURBATIONS, self._budget, self._pool
+        ):
+            samples = sample_poses(problem, 4, self._rng, [self._free.poses()])
+            self._offer([min(self._best_chains(self._free_orders(), samples), key=_COST)])
         orders = [chain.order for chain in self.sorties]
         if problem.keep_order or not 2 < self._count <= _MAX_DISCS_IN_MATRIX:
-            samples = self._samples(_SAMPLES)
-            if len(orders) > 1 or (not problem.keep_order and self._rng.random() < 0.5):
-                orders = [
-                    np.concatenate(orders)[
-                        :: 1 if problem.keep_order else self._rng.choice([-1, 1])
-                    ]
-                ]
-            self._offer([best_chain(problem, self._roadmap, o, samples, budget) for o in orders])
+            whole = np.concatenate(orders)
+            order = whole[::-1] if not problem.keep_order and self._rng.random() < 0.5 else whole
+            self._offer(self._best_chains([order], self._samples(samples_per_disc)))
         else:
-            self._offer(self._reordered(orders))
+            count = min(max(_SAMPLES_IN_ALL // self._count, 2), samples_per_disc)
+            self._offer(self._reordered(orders, self._samples(count)))
+
+    def _best_chains(self, orders: list[Ints], samples: Floats) -> list[PoseChain]:
+        return [best_chain(self._problem, self._roadmap, o, samples, self._budget) for o in orders]
 
     def _samples(self, count: int) -> Floats:
-        """With the best poses or, for a fresh start, with those of the free tour."""
-        known = self._free.poses()
-        if len(self.sorties) > 1 or self._rng.random() < 0.5:
-            for chain in self.sorties:
-                known[chain.order] = chain.visits
-        return sample_poses(self._problem, count, self._rng, known)
+        """Fresh ones and, each by chance, the poses of the best, the latest and the free tour.
 
-    def _reordered(self, orders: list[Ints]) -> list[PoseChain]:
+        Refined poses cost less than fresh ones, so a round that always had them would keep them.
+        """
+        known = [self._poses_of(self.sorties), self._poses_of(self._latest), self._free.poses()]
+        chances = _CHANCE_OF_KNOWN if count >= _SAMPLES else 1.0
+        kept = [poses for poses in known if self._rng.random() < chances]
+        return sample_poses(self._problem, count, self._rng, kept)
+
+    def _poses_of(self, chains: list[PoseChain]) -> Floats:
+        poses = np.empty((self._count, 3))
+        for chain in chains:
+            poses[chain.order] = chain.visits
+        return poses
+
+    def _reordered(self, orders: list[Ints], samples: Floats) -> list[PoseChain]:
         problem, rng, budget = self._problem, self._rng, self._budget
-        samples = self._samples(min(max(_SAMPLES_IN_ALL // self._count, 2), _SAMPLES))
         costs = sample_costs(problem, self._roadmap, samples, budget, self._pool)
         if len(orders) > 1:
             max_cost = problem.max_cost * (1 + _ENDURANCE_SLACK * max(rng.uniform(-1, 1), 0))
             stops = several_sorties(
                 costs, samples, orders, max_cost - problem.runway_cost, rng, budget
             )
-            return [chain_through(problem, self._roadmap, *each) for each in stops]
-        with suppress(NoSolutionError):
-            stops = [one_sortie(costs, samples, orders[0], rng, budget)]
-            return [chain_through(problem, self._roadmap, *stops[0])]
-        return self.sorties
+        else:
+            try:
+                stops = [one_sortie(costs, samples, orders[0], rng, budget)]
+            except NoSolutionError:
+                return self.sorties
+        return [chain_through(problem, self._roadmap, *each) for each in stops]
 
     def _offer(self, chains: list[PoseChain]) -> None:
         """Refine some chains, split those that take too long, and keep them if they are best."""
@@ -207,6 +220,7 @@ class FlightSearch:
             )
         if total_cost(chains) < _PROMISING * self._bounds.length:
             chains = self._refined(chains, FINE_STEPS)
+        self._latest = chains
         self._keep([sortie for chain in chains for sortie in self._split(chain)])
 
     def _refined(self, chains: list[PoseChain], steps: Floats) -> list[PoseChain]:

@@ -111,9 +111,7 @@ class BranchAndBound:
             self._incumbent.cutoff, self._abandoned_bound
         )
 
-    def run(
-        self, steps: int, pool: WorkerPool, on_candidate: Callable[[Visits], None] | None = None
-    ) -> None:
+    def run(self, steps: int, pool: WorkerPool, on_candidate: Callable[[Visits], None]) -> None:
         """Expand `steps` nodes. Raises `BudgetExhaustedError` if the budget runs out."""
         while steps > 0 and self.has_work():
             nodes = [self._pop()]
@@ -127,7 +125,7 @@ class BranchAndBound:
                 self._abandoned_bound = min(self._abandoned_bound, expansion.abandoned_bound)
                 for node in expansion.nodes:
                     self._push(node)
-                if on_candidate is not None and expansion.candidate is not None:
+                if expansion.candidate is not None:
                     on_candidate(expansion.candidate)
             self._limit_memory()
             lowest = self._heap[0][0] if self._heap else math.inf

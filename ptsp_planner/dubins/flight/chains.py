@@ -1,7 +1,7 @@
 """A sortie as a chain of poses that free legs join, and how to build one for an order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,7 +17,6 @@ VIA = -1
 # The cost of a leg for which no way is found, so that the chain with the fewest is still chosen.
 BLOCKED = 1e12
 ONE_CIRCLE = math.tau - 1e-6  # A closed chain that costs less has collapsed to one pose.
-_MAX_STARTS = 16  # Of a closed chain.
 
 
 class PoseChain(NamedTuple):
@@ -45,6 +44,10 @@ class PoseChain(NamedTuple):
         """A closed chain, beginning at another pose."""
         rows = np.append(np.roll(np.arange(len(self.discs) - 1), -first), first)
         return self._replace(discs=np.append(self.discs[rows[:-1]], VIA), poses=self.poses[rows])
+
+
+def cheapest(chains: Iterable[PoseChain]) -> PoseChain:
+    return min(chains, key=lambda chain: chain.cost)
 
 
 def total_cost(sorties: Sequence[PoseChain]) -> float:
@@ -91,7 +94,7 @@ def _with_circle(problem: FlightProblem, chain: PoseChain) -> PoseChain:
     circles = [
         measured(problem, discs, np.insert(chain.poses, -1, via, axis=0)) for via in opposite
     ]
-    return min(circles, key=lambda circle: circle.cost)
+    return cheapest(circles)
 
 
 def best_chain(
@@ -100,7 +103,7 @@ def best_chain(
     """The cheapest chain through one of the `samples` of each disc, in this order."""
     layers = list(samples[order])
     if problem.runway is None:
-        layers = [layers[0][:_MAX_STARTS], *layers[1:], layers[0][:_MAX_STARTS]]
+        layers = [*layers, layers[0]]
     else:
         layers = [problem.runway[:1], *layers, problem.runway[1:]]
     legs = []
@@ -115,7 +118,7 @@ def best_chain(
     first = next(chains)
     if first.cost < math.inf or problem.runway is not None or len(order) > 1:
         return first
-    return min([first, *chains], key=lambda chain: chain.cost)
+    return cheapest([first, *chains])
 
 
 def _starts_by_cost(legs: list[Floats]) -> list[int]:

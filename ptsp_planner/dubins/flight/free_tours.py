@@ -1,6 +1,6 @@
 """Orders and poses from the local search that knows no zones, wind or runway."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -11,13 +11,21 @@ from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.dubins.discs import Discs, Visits
 from ptsp_planner.dubins.flight.problem import FlightProblem
 from ptsp_planner.dubins.incumbent import RADIUS_FACTOR
+from ptsp_planner.dubins.local_search import LocalSearch
 from ptsp_planner.dubins.one_circle import single_circles
 from ptsp_planner.dubins.ordering import first_local_search
 from ptsp_planner.dubins.tour_conversion import visits_of
+from ptsp_planner.dubins.working_tour import length_of
+
+_LEAST_GAIN = 1e-4
 
 
 class FreeTours:
-    """Tours through the discs and both ends of the runway, as initial guesses for a flight."""
+    """Tours through the discs and both ends of the runway, as initial guesses for a flight.
+
+    Attributes:
+        is_new: Whether the best has changed since this was last cleared.
+    """
 
     def __init__(self, problem: FlightProblem, seed: int, budget: Budget) -> None:
         self._count, discs = len(problem.discs.radii), problem.discs
@@ -29,14 +37,24 @@ class FreeTours:
         circle = next(single_circles(discs), None)
         self._search = None if circle else first_local_search(discs, seed, budget)
         self._best = circle or self._searched()
+        self.is_new = False
 
-    def improve(self, limit: int, budget: Budget, pool: WorkerPool) -> bool:
-        """Run a round of at most `limit` perturbations. Returns whether the tour is shorter."""
-        if self._search is None or self._search.has_converged():
-            return False
-        self._search.run(limit, budget, pool)
-        self._best = self._searched()
-        return self._search.stalled_rounds == 0
+    def improve(self, limit: int, budget: Budget, pool: WorkerPool) -> None:
+        """Run a round of at most `limit` perturbations, unless the search has converged."""
+        if self._search is not None and not self._search.has_converged():
+            self._change(lambda search: search.run(limit, budget, pool))
+
+    def consider(self, visits: Visits) -> None:
+        """Repair a tour of some of the discs, and keep it if it is the best."""
+        if len(visits.order) > 1:
+            self._change(lambda search: search.consider(visits.scaled(1 / RADIUS_FACTOR)))
+
+    def _change(self, step: Callable[[LocalSearch], object]) -> None:
+        if self._search is not None:
+            length = length_of(self._search.best)
+            step(self._search)
+            if length_of(self._search.best) < length * (1 - _LEAST_GAIN):
+                self._best, self.is_new = self._searched(), True
 
     def poses(self) -> Floats:
         """x, y [turning radii] and heading [rad] at each disc."""

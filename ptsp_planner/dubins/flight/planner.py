@@ -14,7 +14,7 @@ from ptsp_planner.dubins.flight.check import check_flight
 from ptsp_planner.dubins.flight.conditions import FlightConditions
 from ptsp_planner.dubins.flight.legs import free_leg
 from ptsp_planner.dubins.flight.problem import flight_problem
-from ptsp_planner.dubins.flight.proof import first_bound, flight_proof
+from ptsp_planner.dubins.flight.proof import FlightProof, first_bound
 from ptsp_planner.dubins.flight.search import FlightSearch
 from ptsp_planner.dubins.flight.wind import cost_rates
 from ptsp_planner.dubins.incumbent import Bounds
@@ -53,7 +53,7 @@ class FlightPlanner:
         budget.check()
         proof = None
         if settings.solver == "branch_and_bound":
-            proof = flight_proof(
+            proof = FlightProof(
                 problem, self.bounds, settings.sampling, settings.is_default, budget
             )
         rounds = math.ceil(settings.iterations / _ITERATIONS_PER_ROUND)

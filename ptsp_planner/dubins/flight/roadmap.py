@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ptsp_planner.core.arrays import Complexes, Floats
+from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.geometry import as_points
 from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.dubins.flight.airspace import STANDOFF, grown, rings_of
 from ptsp_planner.dubins.flight.legs import LegModel, leg_costs
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra, Graph
 
-_MAX_CORNER_VIAS = 400
-_FIRST_TOLERANCE, _MAX_TOLERANCE = 0.01, 2.0  # In simplifying the zones [turning radii].
-_HEADING_STEP, _SLIGHT_BEND = math.radians(50), math.radians(20)
+_FEW_VIAS, _MAX_VIAS = 300, 1000
+_TOLERANCES = 0.01 * 2.0 ** np.arange(9)  # In simplifying the zones [turning radii].
+_HEADING_STEP, _SLIGHT_BEND, _SHARP_BEND = np.radians([50, 20, 70]).tolist()
 _BESIDE_WALLS = 2.5  # Random vias lie up to this far from a wall [turning radii].
 
 
@@ -23,10 +23,15 @@ class ViaRoadmap:
     """The cheapest chains of free legs between all via poses. Costs are in turning radii."""
 
     def __init__(self, model: LegModel, vias: Floats) -> None:
-        self._model, self.vias = model, vias
+        self._model, self.vias = model, vias[:0]
+        self.extend(vias)
+
+    def extend(self, more: Floats) -> None:
+        """Add vias, and find all chains anew."""
+        self.vias = vias = np.vstack([self.vias, more])
         self._between, self._parents = np.empty((2, len(vias), len(vias)))
         if len(vias):
-            costs = leg_costs(model, vias, vias)
+            costs = leg_costs(self._model, vias, vias)
             tails, heads = np.nonzero(np.isfinite(costs) & ~np.eye(len(vias), dtype=bool))
             starts = np.searchsorted(tails, np.arange(len(vias) + 1))
             dijkstra = Dijkstra(Graph(starts, heads.astype(np.int32), costs[tails, heads]))
@@ -85,21 +90,23 @@ def corner_vias(region: Any) -> Floats:
     """Poses that touch the zones' convex corners. Zones with many are first simplified outwards."""
     if region is None:
         return np.empty((0, 3))
-    vias, tolerance = _tangent_poses(grown(region, -STANDOFF)), _FIRST_TOLERANCE
-    while len(vias) > _MAX_CORNER_VIAS and tolerance < _MAX_TOLERANCE:
-        vias = _tangent_poses(grown(grown(region, -tolerance).simplify(tolerance), -STANDOFF))
-        tolerance *= 2
+    vias = _tangent_poses(grown(region, -STANDOFF), _SLIGHT_BEND)
+    for tolerance in _TOLERANCES:
+        if len(vias) > _FEW_VIAS:
+            simplified = grown(region, -tolerance).simplify(tolerance)
+            vias = _tangent_poses(grown(simplified, -STANDOFF), _SHARP_BEND)
     vias = vias[shapely.contains_xy(region, *vias[:, :2].T)]
-    return vias[np.argsort(np.hypot(*vias[:, :2].T), kind="stable")[:_MAX_CORNER_VIAS]]
+    return vias[np.argsort(np.hypot(*vias[:, :2].T), kind="stable")[:_MAX_VIAS]]
 
 
-def _tangent_poses(region: Any) -> Floats:
+def _tangent_poses(region: Any, min_bend: float) -> Floats:
+    """One heading for each corner, either way round, or several if it bends by more [rad]."""
     poses = []
     for ring in rings_of(region):
         arriving, leaving = ring - np.roll(ring, 1), np.roll(ring, -1) - ring
         bends = -np.angle(leaving * arriving.conj())
         for corner, first, bend in zip(ring, np.angle(arriving), bends, strict=True):
-            if bend > _SLIGHT_BEND:
+            if bend > min_bend:
                 turns = np.linspace(0, bend, math.ceil(bend / _HEADING_STEP) + 1).tolist()
             else:
                 turns = [bend / 2] if bend > 0 else []
@@ -107,10 +114,12 @@ def _tangent_poses(region: Any) -> Floats:
     return both_ways(np.array(poses).reshape(-1, 3))
 
 
-def random_vias(region: Any, near: Complexes, count: int, rng: np.random.Generator) -> Floats:
-    """Up to 2 * `count` free poses: about the points that are `near`, and along the walls."""
+def random_vias(region: Any, near: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Up to 2 * `count` free poses: about the poses that are `near`, and along the walls."""
     walls = shapely.line_interpolate_point(region.boundary, rng.random(count), normalized=True)
-    points = np.append(shapely.get_coordinates(walls) @ [1, 1j], rng.choice(near, 3 * count))
+    points = np.append(
+        shapely.get_coordinates(walls) @ [1, 1j], rng.choice(near, 3 * count) @ [1, 1j, 0]
+    )
     points += (
         _BESIDE_WALLS * rng.random(len(points)) * np.exp(1j * math.tau * rng.random(len(points)))
     )

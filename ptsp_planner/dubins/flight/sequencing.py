@@ -1,6 +1,5 @@
 """Orders of the discs: for one sortie as a generalised TSP, for several as vehicle routing."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.workers import WorkerPool
-from ptsp_planner.dubins.flight.chains import VIA, PoseChain, chain_leg_costs
 from ptsp_planner.dubins.flight.problem import FlightProblem
 from ptsp_planner.dubins.flight.roadmap import ViaRoadmap
 from ptsp_planner.tours.routing.problem import Node, Resources, RoutingProblem
@@ -86,27 +84,3 @@ def several_sorties(
 def _stops(samples: Floats, nodes: Sequence[int]) -> Stops:
     discs, slots = np.divmod(np.array(nodes, int), samples.shape[1])
     return discs, samples[discs, slots]
-
-
-def split_points(
-    problem: FlightProblem, roadmap: ViaRoadmap, chain: PoseChain, alone: Floats
-) -> list[int]:
-    """Where to cut a chain's order into the cheapest sorties within the endurance (Prins, 2004).
-
-    `alone` is the cost of a sortie to each disc by itself, which must be within the endurance.
-    """
-    assert problem.runway is not None
-    order, visits = chain.order, chain.visits
-    along = np.append(0, chain_leg_costs(problem, chain.poses).cumsum())[chain.discs != VIA]
-    outward = roadmap.costs(problem.runway[:1], visits, roadmap.entries(visits))[0]
-    homeward = roadmap.costs(visits, problem.runway[1:], roadmap.entries(problem.runway[1:]))[:, 0]
-    totals, before = np.zeros(len(order) + 1), np.zeros(len(order) + 1, int)
-    for last in range(len(order)):
-        costs = (outward - along)[: last + 1] + along[last] + homeward[last] + problem.runway_cost
-        costs[last] = alone[order[last]]
-        costs = totals[: last + 1] + np.where(costs <= problem.max_cost, costs, math.inf)
-        totals[last + 1], before[last + 1] = costs.min(), costs.argmin()
-    cuts = [len(order)]
-    while cuts[-1] > 0:
-        cuts.append(int(before[cuts[-1]]))
-    return cuts[::-1]

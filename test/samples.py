@@ -6,7 +6,8 @@ from typing import NamedTuple
 from builders import CART, FREE, OCCUPIED, ROOT, write_map
 from ptsp_planner import load_goals, load_mission, load_nav2_vehicle, load_plan, load_tsplib
 from ptsp_planner.bullet.urdf import read_urdf
-from ptsp_planner.dubins import load_targets
+from ptsp_planner.dubins import Targets, load_targets
+from ptsp_planner.dubins.no_fly import with_no_fly
 from ptsp_planner.ship import Game, load_archive, load_board, load_route
 from ptsp_planner.symbolic import load_problem
 from ptsp_planner.vehicles.wheeled import Urdf
@@ -48,6 +49,16 @@ def _goals(path):
 def _targets(path):
     targets = load_targets(path)
     return targets.points.tolist(), targets.radii.tolist(), targets.names
+
+
+def _survey(path):
+    targets = load_targets(path)
+    zones = [zone.wkt for zone in targets.no_fly.values()]
+    return _targets(path), str(targets.altitudes), targets.home, zones
+
+
+def _no_fly(path):
+    return [zone.wkt for zone in with_no_fly(Targets([[0, 0]]), path).no_fly.values()]
 
 
 def _tsplib(path):
@@ -195,6 +206,14 @@ GRAPH = """\
   {"type": "Feature", "properties": {"id": 2, "startid": 0, "endid": 1},
    "geometry": {"type": "MultiLineString"}}]}
 """
+SURVEY = "name,lat,lon,altitude,heading\nhome,47.5,0.01,0,270\ncafé,47.51,-0.02,80.5,\n"
+ZONES = """\
+{"type": "FeatureCollection", "features": [
+  {"type": "Feature", "properties": {"name": "home", "heading": 270},
+   "geometry": {"type": "Point", "coordinates": [0.01, 47.5]}},
+  {"type": "Feature", "properties": {"name": "café"}, "geometry": {"type": "Polygon",
+   "coordinates": [[[0.02, 47.5], [0.03, 47.5], [0.03, 47.51], [0.02, 47.5]]]}}]}
+"""
 SOP = """\
 TYPE: SOP
 DIMENSION: 4
@@ -230,6 +249,9 @@ SAMPLES = {
     "gtsp": Sample("a.gtsp", GTSP, _tsplib),
     "discs": Sample("d.csv", "name,x,y,radius\ncafé,1.5,0.01,1\ndock,-3,4.25,0.5\n", _targets),
     "geojson": Sample("d.geojson", '{"type": "Point", "coordinates": [0.01, 50.5]}\n', _targets),
+    "survey": Sample("survey.csv", SURVEY, _survey),
+    "survey with zones": Sample("survey.geojson", ZONES, _survey),
+    "no-fly": Sample("z.csv", "zone,x,y\ncafé,1.5,0.01\ncafé,-3,4.25\ncafé,6,7\n", _no_fly),
     "ship map": Sample("s.map", "type octile\nheight 2\nwidth 5\nmap\n.S.C@\nC.TF:\n", load_board),
     "route": Sample("s.route", "3\n3\n0\n5\n", load_route),
     "archive": Sample("s.json", (STORED / "pareto_v1.json").read_text(), _archive),

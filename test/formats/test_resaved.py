@@ -23,7 +23,7 @@ SAVINGS = {
     "no last line end": str.rstrip,
     "exponents": lambda text: re.sub(r"\b0\.01\b", "1e-2", text),
 }
-TABLES, TSPLIB = ("goals", "discs"), ("tsplib", "gtsp")
+TABLES, TSPLIB = ("goals", "discs", "survey", "no-fly"), ("tsplib", "gtsp")
 YAML = ("mission", "fleet", "map", "panel", "params", "problem")
 
 
@@ -33,7 +33,7 @@ def decimal_commas(text):
 
 def in_capitals(text):
     """All but the names that users give."""
-    names = r"(café|dock|büro\.pgm|waypoint\d+|pier|scout|porter|ptsp-ship-pareto|solved)"
+    names = r"(café|dock|home(?=,)|büro\.pgm|waypoint\d+|pier|scout|porter|ptsp-ship-pareto|solved)"
     return "".join(
         part if at % 2 else part.upper() for at, part in enumerate(re.split(names, text))
     )

@@ -43,9 +43,9 @@ _FORMS = {"home": "LAT,LON,HEADING", "wind": "SPEED,FROM"}
 @click.option(
     "--margin",
     type=float,
-    default=0.0,
     metavar="METRES",
-    help="Pass this far inside each disc, and outside each zone.  [default: 0]",
+    help="Pass this far inside each disc, and outside each zone."
+    "  [default: 0, or in wind a quarter of the turning radius]",
 )
 @click.option("--airspeed", type=float, metavar="M/S", help="Give the tour a duration.")
 @click.option(
@@ -100,7 +100,7 @@ _FORMS = {"home": "LAT,LON,HEADING", "wind": "SPEED,FROM"}
     "--acceptance-radius",
     type=float,
     metavar="METRES",
-    help="Of a .plan's waypoints.  [default: a quarter of the turning radius]",
+    help="Of a .plan's waypoints.  [default: a fifth of the turning radius]",
 )
 @common.plot_option
 @click.option("--plot-bounds", type=common.FILE, metavar="FILE", help="Draw both bounds over time.")
@@ -199,6 +199,7 @@ def _facts(tour: DubinsTour, altitude: float) -> dict[str, Any]:
         "altitudes": [
             at for sortie in tour.sorties for at in visit_altitudes(tour, sortie, altitude)
         ],
+        "margin": tour.conditions.margin,
         "origin": tour.targets.origin,
         "time": tour.history[-1, 0],
         "sorties": list(map(_sortie_facts, tour.sorties)),
@@ -219,7 +220,10 @@ def _summary(tour: DubinsTour, keep_order: bool, plans: list[Path]) -> str:
     bound = f"is shorter than {tour.lower_bound:.7g} m"
     if tour.conditions.drift:
         bound = f"takes less than {tour.duration_bound:.1f} s"
-        lines.append(f"to hold its track in the wind, it turns with {tour.turning_radius:.1f} m")
+        radius, margin = tour.turning_radius, tour.conditions.margin
+        lines.append(
+            f"for the wind, its turns have a radius of {radius:.4g} m; its margin is {margin:g} m"
+        )
     lines.append(f"no {rivals} {bound}: the gap is {tour.gap:.2f}%")
     for number, sortie in enumerate(tour.sorties, 1):
         order = common.order_line([tour.targets.names[target] for target in sortie.order])

@@ -1,6 +1,7 @@
 """A Dubins tour as CSV, as GeoJSON and as QGroundControl plans."""
 
 import json
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,8 @@ from ptsp_planner.dubins.targets import Targets
 ALTITUDE = 100.0  # [m]
 _STEP, _MAX_STEPS = 0.1, 100_000  # The first in [turning radii].
 
+_log = logging.getLogger(__name__)
+
 
 def export_tour(
     tour: DubinsTour,
@@ -44,7 +47,7 @@ def export_tour(
         step: Between the samples in CSV and GeoJSON [m]. By default a tenth of the turning radius.
         altitude: For the targets that have none, above home [m].
         acceptance_radius: Within which the autopilot counts a plan's waypoint as reached [m]. By
-            default a quarter of the turning radius.
+            default a fifth of the turning radius.
     """
     for file, text in export_texts(tour, Path(path), step, altitude, acceptance_radius).items():
         write_atomically(file, text.encode())
@@ -78,6 +81,9 @@ def export_texts(
         require_writable(file)
         plan = qgc_plan(tour, sortie, projection, altitude, acceptance_radius)
         texts[file] = json.dumps(plan, indent=2) + "\n"
+    stale = path.with_stem(f"{path.stem}-{len(texts) + 1 if tour.sorties[1:] else 1}")
+    if stale.exists():
+        _log.warning("%s: it is not of this tour, and is left as it is", stale)
     return texts
 
 

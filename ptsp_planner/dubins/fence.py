@@ -25,8 +25,8 @@ def inclusion_corners(tour: DubinsTour, sortie: Sortie) -> Floats:
 def exclusion_corners(tour: DubinsTour, inclusion: Floats) -> list[Floats]:
     """Rows of x and y [m] for each polygon. An autopilot's have no holes, so those are cut open."""
     fence, zones = shapely.Polygon(inclusion), list(tour.targets.no_fly.values())
-    parts = (part for zone in shapely.get_parts(zones) for part in _without_holes(zone))
-    return [_corners(part.simplify(_TOLERANCE)) for part in parts if part.intersects(fence)]
+    near = (zone for zone in shapely.get_parts(zones) if zone.intersects(fence))
+    return [_corners(part.simplify(_TOLERANCE)) for zone in near for part in _without_holes(zone)]
 
 
 def _without_holes(polygon: Any) -> Iterator[Any]:

@@ -29,7 +29,9 @@ class Normalisation:
         self._middle, self.unit = complex(centres.mean()), turning_radius
         if turning_radius > _MAX_TURNING_RADIUS:
             raise InputError(f"the turning radius must be at most {_MAX_TURNING_RADIUS:,.0f}")
-        if (np.abs(centres - self._middle) + targets.radii).max() > _MAX_EXTENT * turning_radius:
+        extent = (np.abs(centres - self._middle) + targets.radii).max()
+        to_home = 0 if targets.home is None else abs(complex(*targets.home[:2]) - self._middle)
+        if max(extent, to_home) > _MAX_EXTENT * turning_radius:
             raise InputError(
                 f"a turning radius of {turning_radius:g} is too small for so wide a field"
             )

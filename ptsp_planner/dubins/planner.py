@@ -53,7 +53,7 @@ def plan_tour(
     on_progress: OnProgress | None = None,
     home: tuple[float, float, float] | None = None,
     no_fly: PathLike | Sequence[Any] | None = None,
-    margin: float = 0.0,
+    margin: float | None = None,
     airspeed: float | None = None,
     wind: tuple[float, float] | None = None,
     endurance: float | None = None,
@@ -85,7 +85,8 @@ def plan_tour(
             replaces the targets' own, and a target that is named home moves there.
         no_fly: More zones to keep out of: a file, or a list of files, of rings of corners, and
             of lists of a ring and its holes.
-        margin: Pass this far inside each disc, and stay this far from the zones [m].
+        margin: Pass this far inside each disc, and stay this far from the zones [m]. By
+            default 0, or in wind a quarter of the turning radius.
         airspeed: [m/s]. It gives the tour a duration.
         wind: Its speed [m/s], and where it blows from [°, clockwise from north]. The search is
             then for the least time, on a ground track that is wide enough to be held.
@@ -111,7 +112,9 @@ def plan_tour(
         raise InputError("the heuristic chooses the order, so it cannot keep yours")
     targets = targets if home is None else with_given_home(targets, home)
     targets = targets if no_fly is None else with_no_fly(targets, no_fly)
-    conditions = checked_conditions(targets, margin, airspeed, wind, endurance, climb_out, approach)
+    conditions = checked_conditions(
+        targets, turning_radius, margin, airspeed, wind, endurance, climb_out, approach
+    )
     settings = SearchSettings(
         solver,
         keep_order,

@@ -19,7 +19,7 @@ _NAV_WAYPOINT, _NAV_LAND, _NAV_TAKEOFF, _DO_CHANGE_SPEED = 16, 21, 22, 178
 _FRAME_MISSION, _FRAME_RELATIVE_ALTITUDE, _FIXED_WING, _ANY_AUTOPILOT = 2, 3, 1, 0
 _AIRSPEED, _SAME_THROTTLE = 0, -1
 
-_ACCEPTANCE_SHARE = 0.25  # Of the turning radius.
+_ACCEPTANCE_SHARE = 0.2  # Of the turning radius.
 _MAX_BYTE = 255  # ArduPlane keeps an acceptance radius [m] and a polygon's size in one byte.
 _TAKEOFF_PITCH = 10  # [°]
 _TAKEOFF_SHARE = 2 / 3  # The take-off ends at this share of the climb-out.

@@ -15,6 +15,7 @@ from ptsp_planner.core.projection import MAX_DISTANCE, Projection
 
 MAX_COORDINATE = 1e12  # Of any coordinate or radius [m].
 HOME = "home"  # The name of the target that is the runway.
+_AT_HOME = 1.0  # [m]
 _RUNWAY = 100.0  # A heading is projected along a line this long [m].
 
 
@@ -96,13 +97,16 @@ class Targets:
 
 
 def home_target(targets: Targets) -> int | None:
-    """The target that stands for the runway: the first that is named home, if there is a runway."""
-    names = [name.lower() for name in targets.names]
-    return names.index(HOME) if targets.home is not None and HOME in names else None
+    """The target that stands for the runway: one named home, or else one there with no altitude."""
+    if targets.home is None:
+        return None
+    is_there = np.hypot(*(targets.points - targets.home[:2]).T) <= _AT_HOME
+    named = [index for index, name in enumerate(targets.names) if name.lower() == HOME]
+    return next(iter(named + np.flatnonzero(is_there & np.isnan(targets.altitudes)).tolist()), None)
 
 
 def with_home(targets: Targets, first: float, second: float, heading: float) -> Targets:
-    """A copy with a runway, to which a target that is named home is moved.
+    """A copy with a runway, to which its `home_target` is moved.
 
     Args:
         targets: They decide what the coordinates are.

@@ -13,6 +13,8 @@ from ptsp_planner.core.errors import InputError
 from ptsp_planner.dubins.targets import MAX_COORDINATE, Targets, home_target, with_home
 
 CLIMB_OUT, APPROACH = 200.0, 400.0  # [m]
+_MARGIN_IN_WIND = 0.25  # By default [turning radii in still air].
+_MAX_LENGTH = 1e6  # Of a margin, a climb-out or an approach [m].
 _SAME_PLACE = 10.0  # [m]
 
 _log = logging.getLogger(__name__)
@@ -52,7 +54,8 @@ class FlightConditions:
 
 def checked_conditions(
     targets: Targets,
-    margin: float,
+    turning_radius: float,
+    margin: float | None,
     airspeed: float | None,
     wind: Any,
     endurance: float | None,
@@ -62,8 +65,7 @@ def checked_conditions(
     """Raises `InputError` if a value makes no sense, alone or with the others."""
     runway = {"a climb-out": climb_out, "an approach": approach}
     for name, length in {"a margin": margin, **runway}.items():
-        if length is not None and not (isinstance(length, Real) and 0 <= length <= MAX_COORDINATE):
-            raise InputError(f"{name} must be a number of at least 0, not {length!r}")
+        _require_length(name, length)
     for name, value in {"the airspeed": airspeed, "the endurance": endurance}.items():
         if value is not None:
             require_positive(name, value)
@@ -76,11 +78,14 @@ def checked_conditions(
     if targets.home is not None:
         climb_out = CLIMB_OUT if climb_out is None else climb_out
         approach = APPROACH if approach is None else approach
-    _warn_of_small_discs(targets, margin or 0)
+    wind = None if wind is None or airspeed is None else _checked_wind(wind, airspeed)
+    if margin is None:
+        margin = _MARGIN_IN_WIND * turning_radius if wind and wind[0] else 0.0
+    _warn_of_small_discs(targets, margin)
     return FlightConditions(
-        float(margin or 0),
+        float(margin),
         None if airspeed is None else float(airspeed),
-        None if wind is None or airspeed is None else _checked_wind(wind, airspeed),
+        wind,
         None if endurance is None else float(endurance),
         float(climb_out or 0),
         float(approach or 0),
@@ -96,6 +101,11 @@ def with_given_home(targets: Targets, home: Any) -> Targets:
     ) > _SAME_PLACE:
         _log.warning("the target named home is moved by %.0f m, to the home given", distance)
     return moved
+
+
+def _require_length(name: str, length: float | None) -> None:
+    if length is not None and not (isinstance(length, Real) and 0 <= length <= _MAX_LENGTH):
+        raise InputError(f"{name} must be from 0 to {_MAX_LENGTH:,.0f} m, not {length!r}")
 
 
 def _warn_of_small_discs(targets: Targets, margin: float) -> None:

@@ -1,7 +1,7 @@
 """Dubins paths beside OMPL's, and Dubins tours against the bounds of Váňa and Faigl.
 
-PARTS are any of calls, bounds, touring and scale; by default, all. OMPL measures every tour anew,
-so it needs `pip install ompl`.
+PARTS are any of calls, bounds, touring, scale and noon_bean; by default, all. OMPL measures every
+tour anew, so it needs `pip install ompl`.
 """
 
 import csv
@@ -19,10 +19,11 @@ from harness import DATA, Referee, allowed_overrun, benchmark, time_option
 from ompl import base
 from tables import print_header, print_row
 
-from ptsp_planner import dubins
+from ptsp_planner import dubins, solve_tour
 
 FOLDER = DATA / "dubins"
 EARLY = 5.0  # [s]
+SAMPLED_TIME = 3.0  # For each search in `noon_bean` [s].
 
 
 def _states(space: Any, poses: np.ndarray) -> list[Any]:
@@ -158,7 +159,69 @@ def scale(referee: Referee, seeds: range, limit: float) -> None:
         )
 
 
-PARTS = {part.__name__: part for part in (calls, bounds, touring, scale)}
+def _rim_poses(targets: dubins.Targets, count: int) -> np.ndarray:
+    """For each disc in turn, `count` headings at each of `count` points on its rim."""
+    angles = np.arange(count) * math.tau / count
+    rims = (targets.points @ [1, 1j])[:, None] + targets.radii[:, None] * np.exp(1j * angles)
+    points = rims.repeat(count)
+    return np.column_stack([points.real, points.imag, np.resize(angles, len(points))])
+
+
+def _sampled_tour(
+    targets: dubins.Targets, radius: float, count: int, solver: str, seed: int
+) -> tuple[float, float]:
+    """The length of a tour through sampled poses [m], and when it was found [s]."""
+    began, poses = time.perf_counter(), _rim_poses(targets, count)
+    costs, found = dubins.path_lengths(poses[:, None], poses, radius), {}
+    groups = (np.arange(len(poses)) // count**2).tolist()
+
+    def note(now: Any) -> None:
+        found.setdefault(now.best.cost, time.perf_counter() - began)
+
+    tour = solve_tour(
+        costs, groups=groups, solver=solver, time_limit=SAMPLED_TIME, seed=seed, on_progress=note
+    )
+    return tour.cost, found.get(tour.cost, time.perf_counter() - began)
+
+
+def noon_bean(referee: Referee, seeds: range, limit: float) -> None:
+    """Sampled poses, ordered as an asymmetric TSP or as sets, beside branch and bound."""
+    print_header(
+        "instance",
+        "branch and bound: length",
+        "found at [s]",
+        "gap [%]",
+        "poses for each disc",
+        "Noon-Bean: longer by [%]",
+        "found at [s]",
+        "as sets: longer by [%]",
+    )
+    _sampled_tour(dubins.Targets(np.eye(9, 2), 1), 1, 2, "noon_bean", 0)  # Loads the kernels.
+    rows = {len(dubins.load_targets(FOLDER / row["file"])): row for row in _instances()}
+    for row in (rows[size] for size in (6, 10, 16, 20, 30)):
+        path, radius = FOLDER / row["file"], float(row["rho"])
+        targets = dubins.load_targets(path)
+        tour = _judged(referee, path, targets, radius, time_limit=SAMPLED_TIME, seed=seeds[0])
+        found = tour.history[tour.history[:, 2] <= 1.0001 * tour.length][0, 0]
+        ours = (
+            path.stem.removeprefix("dtspn-"),
+            f"{tour.length:.2f}",
+            f"{found:.2f}",
+            f"{tour.gap:.2f}",
+        )
+        for count in 3, 6, 9:
+            (length, took), (as_sets, _) = (
+                _sampled_tour(targets, radius, count, solver, seeds[0])
+                for solver in ("noon_bean", "local_search")
+            )
+            if min(length, as_sets) < tour.lower_bound:
+                referee.blame(path, "a sampled tour is shorter than the lower bound")
+            excess = [f"{100 * (other / tour.length - 1):.1f}" for other in (length, as_sets)]
+            print_row(*ours, count**2, excess[0], f"{took:.2f}", excess[1])
+            ours = "", "", "", ""
+
+
+PARTS = {part.__name__: part for part in (calls, bounds, touring, scale, noon_bean)}
 
 
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))

@@ -37,10 +37,15 @@ def visit_altitudes(tour: DubinsTour, sortie: Sortie, default: float) -> list[fl
 
 
 def altitudes_at(tour: DubinsTour, sortie: Sortie, default: float, distances: Floats) -> Floats:
-    """[m] at some distances along a sortie [m]. Of visits at one place, the highest counts."""
-    highest: dict[float, float] = {}
-    for distance, altitude, _ in _levels(tour, sortie, default):
+    """[m] at some distances along a sortie [m].
+
+    Of visits at one place, the highest counts. None changes the climb-out or the approach.
+    """
+    levels, highest = _levels(tour, sortie, default), dict[float, float]()
+    for distance, altitude, _ in levels:
         highest[distance] = max(altitude, highest.get(distance, altitude))
+    if tour.targets.home is not None:
+        highest |= {distance: altitude for distance, altitude, _ in (levels[1], levels[-2])}
     return np.interp(distances, list(highest), list(highest.values()))
 
 

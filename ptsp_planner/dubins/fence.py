@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import shapely
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.dubins.result import DubinsTour, Sortie
 
 _ROOM, _MIN_ROOM = 2.5, 100.0  # Around the track, for a full circle: [turning radii], [m].
+_MAX_CORNERS = 255  # ArduPlane counts them in one byte.
 _TOLERANCE = 0.02  # In simplifying a zone [m].
 
 
@@ -23,22 +25,28 @@ def inclusion_corners(tour: DubinsTour, sortie: Sortie) -> Floats:
 
 
 def exclusion_corners(tour: DubinsTour, inclusion: Floats) -> list[Floats]:
-    """Rows of x and y [m] for each polygon. An autopilot's have no holes, so those are cut open."""
+    """Rows of x and y [m] for each polygon. Those with holes or too many corners are cut up."""
     fence, zones = shapely.Polygon(inclusion), list(tour.targets.no_fly.values())
     near = (zone for zone in shapely.get_parts(zones) if zone.intersects(fence))
-    return [_corners(part.simplify(_TOLERANCE)) for zone in near for part in _without_holes(zone)]
+    return [_corners(part) for zone in near for part in _simple_parts(zone.simplify(_TOLERANCE))]
 
 
-def _without_holes(polygon: Any) -> Iterator[Any]:
-    if not polygon.interiors:
+def _simple_parts(polygon: Any) -> Iterator[Any]:
+    corners = _corners(polygon)
+    if polygon.interiors:
+        axis, cut = 0, shapely.Polygon(polygon.interiors[0]).representative_point().x
+    elif len(corners) > _MAX_CORNERS:
+        axis = int(np.ptp(corners, axis=0).argmax())
+        cut = (corners[:, axis].min() + corners[:, axis].max()) / 2
+    else:
         yield polygon
         return
-    left, bottom, right, top = polygon.buffer(1).bounds
-    cut = shapely.Polygon(polygon.interiors[0]).representative_point().x
-    for half in shapely.box(left, bottom, cut, top), shapely.box(cut, bottom, right, top):
-        for part in shapely.get_parts(polygon.intersection(half)):
+    for side in axis, axis + 2:
+        bounds = np.add(polygon.bounds, [-1, -1, 1, 1])
+        bounds[side] = cut
+        for part in shapely.get_parts(polygon.intersection(shapely.box(*bounds))):
             if part.area > 0:
-                yield from _without_holes(part)
+                yield from _simple_parts(part)
 
 
 def _corners(polygon: Any) -> Floats:

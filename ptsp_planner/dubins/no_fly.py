@@ -4,6 +4,7 @@ import copy
 import itertools
 import logging
 import os
+import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -30,12 +31,19 @@ from ptsp_planner.dubins.targets import MAX_COORDINATE, Targets
 
 Origin = tuple[float, float] | None
 
+STANDOFF = 0.002  # More than an arc bows between two samples of an export [turning radii].
+_MIN_STANDOFF = 0.1  # More than an autopilot's coordinates are rounded by [m].
 _NAMES = ("zone", "name", "label")
 # An edge is straight in degrees, and so is curved in the plane. Parts this long [°] bow by 4 mm.
 _EDGE_PART = 0.004
 _MAX_DISTANCE = 1e7  # [m]. The projection turns a zone about the antipode inside out.
 
 _log = logging.getLogger(__name__)
+
+
+def standoff(targets: Targets, turning_radius: float) -> float:
+    """How far a tour keeps from the zones beyond its margin [m], so that its exports do too."""
+    return max(STANDOFF * turning_radius, 0.0 if targets.origin is None else _MIN_STANDOFF)
 
 
 def with_no_fly(targets: Targets, zones: Any) -> Targets:
@@ -104,11 +112,15 @@ def _from_table(path: Path, text: str, origin: Origin) -> dict[str, Any]:
     rings: dict[str, list[tuple[float, float]]] = {}
     name = place = ""
     for row in table.rows:
-        if not rings or table.text(row, "name") not in ("", name):
+        if not rings or _folded(table.text(row, "name")) not in ("", _folded(name)):
             name = table.text(row, "name")
             place = f"{path}:{row.line}" + (f" ({name})" if name else "")
         rings.setdefault(place, []).append((table.number(row, first), table.number(row, second)))
     return {place: _polygon(place, [np.array(ring)], origin) for place, ring in rings.items()}
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _rings_of(place: str, zone: Any) -> list[Floats]:

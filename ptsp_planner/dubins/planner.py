@@ -144,7 +144,7 @@ def _planner_for(
     )
     if targets.home is None and not targets.no_fly and not conditions.drift:
         return PlainPlanner(targets, conditions, normalisation, settings)
-    # Only here, since a plain tour need not wait for shapely and the flight's kernels to load.
+    # Only here, since a plain tour need not wait for the flight's modules to load.
     from ptsp_planner.dubins.flight.planner import FlightPlanner
 
     return FlightPlanner(targets, conditions, normalisation, settings)

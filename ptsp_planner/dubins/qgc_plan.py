@@ -20,7 +20,7 @@ _FRAME_MISSION, _FRAME_RELATIVE_ALTITUDE, _FIXED_WING, _ANY_AUTOPILOT = 2, 3, 1,
 _AIRSPEED, _SAME_THROTTLE = 0, -1
 
 _ACCEPTANCE_SHARE = 0.2  # Of the turning radius.
-_MAX_BYTE = 255  # ArduPlane keeps an acceptance radius [m] and a polygon's size in one byte.
+_MAX_ACCEPTANCE = 255  # ArduPlane keeps it in one byte [m].
 _TAKEOFF_PITCH = 10  # [°]
 _TAKEOFF_SHARE = 2 / 3  # The take-off ends at this share of the climb-out.
 # Of the climb-out and the approach [m], for PX4's lowest take-off and its longest line.
@@ -31,8 +31,10 @@ _log = logging.getLogger(__name__)
 
 
 def require_acceptance_radius(radius: object) -> None:
-    if not (isinstance(radius, Real) and 1 <= float(radius) <= _MAX_BYTE):
-        raise InputError(f"the acceptance radius must be from 1 to {_MAX_BYTE} m, not {radius!r}")
+    if not (isinstance(radius, Real) and 1 <= float(radius) <= _MAX_ACCEPTANCE):
+        raise InputError(
+            f"the acceptance radius must be from 1 to {_MAX_ACCEPTANCE} m, not {radius!r}"
+        )
 
 
 def require_runway(path: Path, tour: DubinsTour) -> None:
@@ -61,7 +63,7 @@ def qgc_plan(
 ) -> dict[str, Any]:
     """The file's content. `altitude` [m] is for the targets that have none."""
     radius = acceptance_radius or min(
-        max(round(_ACCEPTANCE_SHARE * tour.turning_radius), 1), _MAX_BYTE
+        max(round(_ACCEPTANCE_SHARE * tour.turning_radius), 1), _MAX_ACCEPTANCE
     )
 
     def places(distances: Any) -> list[list[float]]:
@@ -70,7 +72,7 @@ def qgc_plan(
         return np.column_stack([lat_lon, heights]).tolist()
 
     (home,) = places([0.0])
-    waypoints = places(waypoint_distances(tour, sortie, radius))
+    waypoints = places(waypoint_distances(tour, sortie, radius, altitude))
     items = [_item(_NAV_WAYPOINT, [0, radius, 0, None, *place]) for place in waypoints]
     speeds = {}
     if (airspeed := tour.conditions.airspeed) is not None:
@@ -109,8 +111,6 @@ def _item(command: int, params: list[Any]) -> dict[str, Any]:
 def _fence(tour: DubinsTour, sortie: Sortie, projection: Projection) -> list[dict[str, Any]]:
     inclusion = inclusion_corners(tour, sortie)
     polygons = [inclusion, *exclusion_corners(tour, inclusion)]
-    if (most := max(map(len, polygons))) > _MAX_BYTE:
-        _log.warning("a polygon of the fence has %d corners; ArduPlane takes %d", most, _MAX_BYTE)
     return [
         {
             "version": 1,

@@ -8,25 +8,29 @@ import numpy as np
 import shapely
 
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.dubins.altitudes import altitudes_at
+from ptsp_planner.dubins.no_fly import standoff
 from ptsp_planner.dubins.result import DubinsTour, Sortie
 
 _MAX_LINE = 850.0  # Between waypoints [m]. Some releases of PX4 refuse over 900 m.
 _MIN_TURN = math.radians(15)  # Between waypoints on an arc.
 _SAME_PLACE = 1e-3  # [m]
-_MARGIN_SHARE = 0.5  # A line between waypoints keeps this share of the margin from the zones,
-_CLEARANCE = 1e-3  # and this much more [turning radii], which is less than any tour does.
+# A line between waypoints keeps this share of the tour's least distance from the zones.
+_CLEARANCE_SHARE = 0.5
 _MAX_BISECTIONS = 20
 
 
-def waypoint_distances(tour: DubinsTour, sortie: Sortie, acceptance_radius: float) -> Floats:
+def waypoint_distances(
+    tour: DubinsTour, sortie: Sortie, acceptance_radius: float, altitude: float
+) -> Floats:
     """How far along a sortie its waypoints lie [m], from the climb-out's end to the approach.
 
-    Every visit has one. Others keep two acceptance radii [m] from their neighbours along the track,
-    unless the line between those would come too near a zone.
+    They keep two acceptance radii [m] apart along the track, unless a disc would then have none at
+    its altitude, or a line would come too near a zone. `altitude` [m] is the targets' default.
     """
     joints = sortie.joints if tour.targets.home is None else sortie.joints[1:-1]
     spacing, kept = 2 * acceptance_radius, [float(joints[0]), float(joints[-1])]
-    _insert_spaced(kept, sortie.joints[list(sortie.visit_legs)], _SAME_PLACE)
+    _insert_visits(kept, tour, sortie, spacing, altitude)
     _insert_spaced(kept, joints, spacing)
     ends, turns = _turns_along(sortie)
     is_long_line = (np.diff(turns) == 0) & (np.diff(ends) > spacing)
@@ -44,6 +48,25 @@ def points_at(sortie: Sortie, distances: Floats) -> Floats:
     legs = np.searchsorted(sortie.joints[1:-1], distances, side="right")
     rest = distances - sortie.joints[legs]
     return np.array([sortie.legs[leg].at(d)[0, :2] for leg, d in zip(legs, rest, strict=True)])
+
+
+def _insert_visits(
+    kept: list[float], tour: DubinsTour, sortie: Sortie, spacing: float, default_altitude: float
+) -> None:
+    """Insert each visit, smallest disc first, unless a waypoint within `spacing` serves as well."""
+    order, visits = np.array(sortie.order), sortie.joints[list(sortie.visit_legs)]
+    radii = tour.targets.radii[order] - tour.conditions.margin
+    altitudes = altitudes_at(tour, sortie, default_altitude, visits).tolist()
+    altitude_at = dict(zip(visits.tolist(), altitudes, strict=True))
+    for visit in np.argsort(radii, kind="stable"):
+        at, centre = bisect.bisect(kept, visits[visit]), tour.targets.points[order[visit]]
+        if not any(
+            abs(other - visits[visit]) < spacing
+            and altitude_at.get(other) == altitudes[visit]
+            and math.dist(points_at(sortie, np.array([other]))[0], centre) <= radii[visit]
+            for other in kept[max(at - 1, 0) : at + 1]
+        ):
+            _insert_spaced(kept, visits[[visit]], _SAME_PLACE)
 
 
 def _insert_spaced(kept: list[float], candidates: Floats, spacing: float) -> None:
@@ -65,7 +88,9 @@ def _turns_along(sortie: Sortie) -> tuple[Floats, Floats]:
 def _clear_of_zones(tour: DubinsTour, sortie: Sortie, distances: Floats) -> Floats:
     """With a waypoint halfway between any two whose line comes too near a zone."""
     zones = shapely.union_all(list(tour.targets.no_fly.values()))
-    clearance = _MARGIN_SHARE * tour.conditions.margin + _CLEARANCE * tour.turning_radius
+    clearance = _CLEARANCE_SHARE * (
+        tour.conditions.margin + standoff(tour.targets, tour.turning_radius)
+    )
     shapely.prepare(zones)
     for _ in range(_MAX_BISECTIONS):
         points = points_at(sortie, distances)

@@ -88,7 +88,7 @@ def test_each_sortie_gets_a_plan_with_the_fence(caplog):
 
 def test_a_fence_has_no_holes_and_waypoints_keep_out_of_a_round_zone():
     ring = shapely.Point(8, 47).buffer(0.05).difference(shapely.Point(8, 47).buffer(0.0085))
-    zones = shapely.MultiPolygon([ring, shapely.Point(8, 47).buffer(0.003)])
+    zones = shapely.MultiPolygon([ring, shapely.Point(8, 47).buffer(0.003, quad_segs=70)])
     targets = Targets.from_lat_lon([[47.004, 8], [46.996, 8]], 30)
     no_fly = written("z.geojson", shapely.geometry.mapping(zones))
     tour = plan_tour(targets, 60, no_fly=no_fly, home=(47, 7.9945, 0), iterations=0)
@@ -96,6 +96,16 @@ def test_a_fence_has_no_holes_and_waypoints_keep_out_of_a_round_zone():
     assert_accepted(read("a.plan"))
     fenced = shapely.union_all(fence_polygons(read("a.plan"), False))
     assert fenced.area == pytest.approx(zones.area, rel=1e-3)
+
+
+def test_a_disc_over_the_runway_leaves_the_glide_slope_alone():
+    targets = Targets.from_lat_lon([[47, 8], [47, 8.02]], [1000, 30])
+    export_tour(
+        plan_tour(targets, 60, home=(47.001, 8, 0), keep_order=True, iterations=0), "a.plan"
+    )
+    assert_accepted(read("a.plan"))
+    export_tour(plan_tour(targets, 60, home=(47.001, 8, 180), iterations=0), "a.plan")
+    assert_accepted(read("a.plan"))
 
 
 def test_a_heading_is_from_true_north_far_from_the_origin():

@@ -10,9 +10,6 @@ from ptsp_planner.core.errors import NoSolutionError
 from ptsp_planner.core.geometry import as_points
 from ptsp_planner.dubins.discs import Discs
 
-# Tours keep this far from the zones, beyond the margin, so that the chords of an export do too.
-STANDOFF = 0.002  # [turning radii]
-MIN_STANDOFF_ON_THE_GLOBE = 0.1  # [m]. It exceeds the rounding of an autopilot's coordinates.
 _ROOM_TO_TURN = 6.0
 _POINT = 1e-9  # The radius that stands for a point.
 

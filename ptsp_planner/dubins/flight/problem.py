@@ -12,8 +12,6 @@ from ptsp_planner.core.errors import NoSolutionError
 from ptsp_planner.core.geometry import as_points
 from ptsp_planner.dubins.discs import ContainedDiscs, Discs
 from ptsp_planner.dubins.flight.airspace import (
-    MIN_STANDOFF_ON_THE_GLOBE,
-    STANDOFF,
     edges_around,
     free_region,
     grown,
@@ -21,6 +19,7 @@ from ptsp_planner.dubins.flight.airspace import (
 from ptsp_planner.dubins.flight.conditions import FlightConditions
 from ptsp_planner.dubins.flight.legs import LegModel, grouped_walls
 from ptsp_planner.dubins.flight.wind import line_cost, wind_costs
+from ptsp_planner.dubins.no_fly import standoff
 from ptsp_planner.dubins.normalisation import Normalisation
 from ptsp_planner.dubins.targets import Targets, home_target
 from ptsp_planner.paths.curves import SLACK
@@ -72,10 +71,9 @@ def flight_problem(
     }
     margin, region, edges = conditions.margin / unit, None, np.empty((0, 2), complex)
     if zones:
-        standoff = max(STANDOFF, 0 if targets.origin is None else MIN_STANDOFF_ON_THE_GLOBE / unit)
+        gap = standoff(targets, unit) / unit
         avoided = {
-            place: grown(zone.simplify(standoff / 10), margin + standoff)
-            for place, zone in zones.items()
+            place: grown(zone.simplify(gap / 10), margin + gap) for place, zone in zones.items()
         }
         region = _region(avoided, discs, names, runway)
         edges = edges_around(region)

@@ -9,8 +9,9 @@ import shapely
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.geometry import as_points
 from ptsp_planner.core.jit import no_alloc_kernel
-from ptsp_planner.dubins.flight.airspace import STANDOFF, grown, rings_of
+from ptsp_planner.dubins.flight.airspace import grown, rings_of
 from ptsp_planner.dubins.flight.legs import LegModel, leg_costs
+from ptsp_planner.dubins.no_fly import STANDOFF
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra, Graph
 
 _FEW_VIAS, _MAX_VIAS = 300, 1000

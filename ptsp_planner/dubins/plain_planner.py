@@ -1,43 +1,32 @@
 """From `plan_tour` to the searches for a tour with no home, zones or wind, and back."""
 
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.dubins.discs import ContainedDiscs
 from ptsp_planner.dubins.fixed_order import FixedOrderSolver
-from ptsp_planner.dubins.flight.conditions import FlightConditions
 from ptsp_planner.dubins.incumbent import Incumbent
-from ptsp_planner.dubins.normalisation import Normalisation
 from ptsp_planner.dubins.ordering import tour_in_any_order
 from ptsp_planner.dubins.result import DubinsTour
-from ptsp_planner.dubins.search_settings import SearchSettings
-from ptsp_planner.dubins.targets import Targets
+from ptsp_planner.dubins.tour_planner import TourPlanner
 from ptsp_planner.paths.curves import SLACK
 
 
-class PlainPlanner:
+class PlainPlanner(TourPlanner):
     """One search for a tour whose poses are joined by shortest paths."""
 
-    def __init__(
-        self,
-        targets: Targets,
-        conditions: FlightConditions,
-        normalisation: Normalisation,
-        settings: SearchSettings,
-    ) -> None:
-        self._targets, self._conditions = targets, conditions
-        self._normalisation, self._settings = normalisation, settings
-        self._contained = (
-            None if settings.keep_order else ContainedDiscs(normalisation.discs, SLACK)
-        )
-        report = partial(settings.report, self)
-        self.bounds = Incumbent(normalisation, settings.gap, settings.budget, report)
+    @cached_property
+    def bounds(self) -> Incumbent:
+        return Incumbent(self.normalisation, self.settings.gap, self.settings.budget, self.report)
+
+    @cached_property
+    def _contained(self) -> ContainedDiscs | None:
+        return None if self.settings.keep_order else ContainedDiscs(self.normalisation.discs, SLACK)
 
     def run(self, pool: WorkerPool) -> None:
-        """Raises `BudgetExhaustedError` if the budget runs out, but only once there is a tour."""
-        discs, settings = self._normalisation.discs, self._settings
+        discs, settings = self.normalisation.discs, self.settings
         if self._contained is None:
             solver = FixedOrderSolver(discs, self.bounds, settings.budget, pool)
             solver.run(settings.sampling, settings.iterations)
@@ -53,21 +42,20 @@ class PlainPlanner:
             )
 
     def tour(self, history: list[tuple[float, float, float]]) -> DubinsTour:
-        """The best so far. The history's bounds and lengths are in turning radii."""
-        visits, unit = self.bounds.visits, self._normalisation.unit
+        visits, unit = self.bounds.visits, self.normalisation.unit
         if self._contained is not None:
             visits = self._contained.with_outer_discs(visits)
         scaled_history = np.array(history) * [1, unit, unit]
         _, bound, length = scaled_history[-1].tolist()
-        airspeed = self._conditions.airspeed
+        airspeed = self.conditions.airspeed
         return DubinsTour(
-            self._targets,
+            self.targets,
             float(unit),
             length,
             bound,
             tuple(visits.order.tolist()),
-            self._normalisation.poses(visits),
+            self.normalisation.poses(visits),
             scaled_history,
-            self._conditions,
+            self.conditions,
             None if airspeed is None else bound / airspeed,
         )

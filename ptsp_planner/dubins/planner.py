@@ -28,8 +28,8 @@ from ptsp_planner.dubins.no_fly import with_no_fly
 from ptsp_planner.dubins.normalisation import Normalisation
 from ptsp_planner.dubins.plain_planner import PlainPlanner
 from ptsp_planner.dubins.result import DubinsTour
-from ptsp_planner.dubins.search_settings import SearchSettings, TourPlanner
 from ptsp_planner.dubins.targets import Targets
+from ptsp_planner.dubins.tour_planner import TourPlanner, TourSettings
 
 _SOLVERS = ("branch_and_bound", "heuristic")
 _DEFAULT_TIME, _DEFAULT_GAP = 3.0, 0.05  # [s], [%]
@@ -115,7 +115,7 @@ def plan_tour(
     conditions = checked_conditions(
         targets, turning_radius, margin, airspeed, wind, endurance, climb_out, approach
     )
-    settings = SearchSettings(
+    settings = TourSettings(
         solver,
         keep_order,
         sampling,
@@ -137,7 +137,7 @@ def plan_tour(
 
 
 def _planner_for(
-    targets: Targets, turning_radius: float, conditions: FlightConditions, settings: SearchSettings
+    targets: Targets, turning_radius: float, conditions: FlightConditions, settings: TourSettings
 ) -> TourPlanner:
     normalisation = Normalisation(
         targets, conditions.ground_radius(turning_radius), conditions.margin

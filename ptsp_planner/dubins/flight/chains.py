@@ -19,7 +19,7 @@ BLOCKED = 1e12
 ONE_CIRCLE = math.tau - 1e-6  # A closed chain that costs less has collapsed to one pose.
 
 
-class PoseChain(NamedTuple):
+class LegChain(NamedTuple):
     """Poses from the end of the climb-out to the start of the approach, or back to the first.
 
     Attributes:
@@ -40,17 +40,17 @@ class PoseChain(NamedTuple):
     def visits(self) -> Floats:
         return self.poses[self.discs != VIA]
 
-    def rotated(self, first: int) -> "PoseChain":
+    def rotated(self, first: int) -> "LegChain":
         """A closed chain, beginning at another pose."""
         rows = np.append(np.roll(np.arange(len(self.discs) - 1), -first), first)
         return self._replace(discs=np.append(self.discs[rows[:-1]], VIA), poses=self.poses[rows])
 
 
-def cheapest(chains: Iterable[PoseChain]) -> PoseChain:
+def cheapest(chains: Iterable[LegChain]) -> LegChain:
     return min(chains, key=lambda chain: chain.cost)
 
 
-def total_cost(sorties: Sequence[PoseChain]) -> float:
+def total_cost(sorties: Sequence[LegChain]) -> float:
     return sum(chain.cost for chain in sorties)
 
 
@@ -58,15 +58,15 @@ def chain_leg_costs(problem: FlightProblem, poses: Floats) -> Floats:
     return np.array([free_leg(problem.model, *pair, math.inf)[0] for pair in pairwise(poses)])
 
 
-def measured(problem: FlightProblem, discs: Ints, poses: Floats) -> PoseChain:
+def measured(problem: FlightProblem, discs: Ints, poses: Floats) -> LegChain:
     poses = np.array(poses, float, order="C")
     cost = problem.runway_cost + float(chain_leg_costs(problem, poses).sum())
-    return PoseChain(np.array(discs, int), poses, cost if cost >= ONE_CIRCLE else math.inf)
+    return LegChain(np.array(discs, int), poses, cost if cost >= ONE_CIRCLE else math.inf)
 
 
 def chain_through(
     problem: FlightProblem, roadmap: ViaRoadmap, order: Sequence[int] | Ints, visits: Floats
-) -> PoseChain:
+) -> LegChain:
     """The chain through a pose at each of some discs, with the vias that it needs."""
     if problem.runway is None:
         labels, stops = [*order, VIA], [*visits, visits[0]]
@@ -83,7 +83,7 @@ def chain_through(
     return chain
 
 
-def _with_circle(problem: FlightProblem, chain: PoseChain) -> PoseChain:
+def _with_circle(problem: FlightProblem, chain: LegChain) -> LegChain:
     """A chain whose poses are all the same, with a full circle before the last."""
     x, y, heading = chain.poses[-1]
     opposite = [
@@ -99,7 +99,7 @@ def _with_circle(problem: FlightProblem, chain: PoseChain) -> PoseChain:
 
 def best_chain(
     problem: FlightProblem, roadmap: ViaRoadmap, order: Ints, samples: Floats, budget: Budget
-) -> PoseChain:
+) -> LegChain:
     """The cheapest chain through one of the `samples` of each disc, in this order."""
     layers = list(samples[order])
     if problem.runway is None:

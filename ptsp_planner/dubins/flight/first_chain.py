@@ -8,7 +8,7 @@ from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import NoSolutionError
 from ptsp_planner.core.spelling import listed
-from ptsp_planner.dubins.flight.chains import VIA, PoseChain, best_chain, chain_leg_costs, cheapest
+from ptsp_planner.dubins.flight.chains import VIA, LegChain, best_chain, chain_leg_costs, cheapest
 from ptsp_planner.dubins.flight.problem import FlightProblem
 from ptsp_planner.dubins.flight.roadmap import ViaRoadmap, random_vias
 from ptsp_planner.dubins.flight.samples import sample_poses
@@ -23,7 +23,7 @@ def first_chain(
     orders: list[Ints],
     known: Floats,
     rng: np.random.Generator,
-) -> PoseChain:
+) -> LegChain:
     """The best chain for any of the orders, whatever the budget. It may extend the roadmap.
 
     Raises:
@@ -44,7 +44,7 @@ def first_chain(
     )
 
 
-def _blocked_stops(problem: FlightProblem, chain: PoseChain) -> tuple[list[str], Floats]:
+def _blocked_stops(problem: FlightProblem, chain: LegChain) -> tuple[list[str], Floats]:
     """The names and the poses of the stops that a chain's blocked legs join."""
     legs = np.flatnonzero(chain_leg_costs(problem, chain.poses) == math.inf)
     stops = np.union1d(legs, legs + 1) if len(legs) else np.zeros(1, int)

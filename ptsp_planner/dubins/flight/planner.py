@@ -2,51 +2,47 @@
 
 import cmath
 import math
-from functools import partial
+from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.workers import WorkerPool
-from ptsp_planner.dubins.flight.chains import VIA, PoseChain
+from ptsp_planner.dubins.flight.chains import VIA, LegChain
 from ptsp_planner.dubins.flight.check import check_flight
-from ptsp_planner.dubins.flight.conditions import FlightConditions
 from ptsp_planner.dubins.flight.legs import free_leg
-from ptsp_planner.dubins.flight.problem import flight_problem
+from ptsp_planner.dubins.flight.problem import FlightProblem, flight_problem
 from ptsp_planner.dubins.flight.proof import FlightProof, first_bound
 from ptsp_planner.dubins.flight.search import FlightSearch
 from ptsp_planner.dubins.flight.wind import cost_rates
 from ptsp_planner.dubins.incumbent import Bounds
-from ptsp_planner.dubins.normalisation import Normalisation
 from ptsp_planner.dubins.paths import DubinsPath, as_path
 from ptsp_planner.dubins.result import DubinsTour, Sortie
-from ptsp_planner.dubins.search_settings import SearchSettings
-from ptsp_planner.dubins.targets import Targets, home_target
+from ptsp_planner.dubins.targets import home_target
+from ptsp_planner.dubins.tour_planner import TourPlanner
 
 _ITERATIONS_PER_ROUND = 100
 
 
-class FlightPlanner:
-    """One search for a flight. Raises `NoSolutionError` if the zones rule out any."""
+class FlightPlanner(TourPlanner):
+    """One search for a flight. Its `run` raises `NoSolutionError` if it finds none."""
 
-    def __init__(
-        self,
-        targets: Targets,
-        conditions: FlightConditions,
-        normalisation: Normalisation,
-        settings: SearchSettings,
-    ) -> None:
-        self._targets, self._conditions = targets, conditions
-        self._normalisation, self._settings = normalisation, settings
-        self._problem = flight_problem(targets, conditions, normalisation, settings.keep_order)
-        self.bounds = Bounds(settings.gap, settings.budget, partial(settings.report, self))
-        self._chains: list[PoseChain] = []
-        self._sorties: tuple[Sortie, ...] = ()
+    _chains: Sequence[LegChain] = ()  # Those that `_sorties` were made from, and checked.
+    _sorties: tuple[Sortie, ...] = ()
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return Bounds(self.settings.gap, self.settings.budget, self.report)
+
+    @cached_property
+    def _problem(self) -> FlightProblem:
+        keep_order = self.settings.keep_order
+        return flight_problem(self.targets, self.conditions, self.normalisation, keep_order)
 
     def run(self, pool: WorkerPool) -> None:
-        """Raises `BudgetExhaustedError` if the budget runs out, but only once there is a tour."""
-        problem, settings, budget = self._problem, self._settings, self._settings.budget
+        problem, settings, budget = self._problem, self.settings, self.settings.budget
         self._search = FlightSearch(problem, self.bounds, settings.seed, budget, pool)
         self._search.find_first()
         self.bounds.offer_bound(first_bound(problem, budget))
@@ -60,23 +56,22 @@ class FlightPlanner:
         self._search.run(proof, rounds, settings.solver == "heuristic" or not settings.has_limit)
 
     def tour(self, history: list[tuple[float, float, float]]) -> DubinsTour:
-        """The best so far, checked. The history's bounds and costs are in turning radii."""
         is_new = self._search.sorties is not self._chains
         if is_new:
             self._chains = self._search.sorties
             self._sorties = tuple(map(self._sortie, self._chains, range(len(self._chains))))
-        sorties, unit, seconds = self._sorties, self._normalisation.unit, self._problem.seconds
+        sorties, unit, seconds = self._sorties, self.normalisation.unit, self._problem.seconds
         length, bound = sum(sortie.length for sortie in sorties), history[-1][1]
-        scale = seconds if self._conditions.drift else unit
+        scale = seconds if self.conditions.drift else unit
         tour = DubinsTour(
-            self._targets,
+            self.targets,
             unit,
             length,
-            min(max(bound / cost_rates(self._conditions.drift)[1], math.tau) * unit, length),
+            min(max(bound / cost_rates(self.conditions.drift)[1], math.tau) * unit, length),
             tuple(target for sortie in sorties for target in sortie.order),
             np.array([sortie.legs[leg].start for sortie in sorties for leg in sortie.visit_legs]),
             np.array(history) * [1, scale, scale],
-            self._conditions,
+            self.conditions,
             None if math.isnan(seconds) else bound * seconds,
             sorties,
         )
@@ -84,8 +79,8 @@ class FlightPlanner:
             check_flight(tour)
         return tour
 
-    def _sortie(self, chain: PoseChain, number: int) -> Sortie:
-        problem, home = self._problem, self._targets.home
+    def _sortie(self, chain: LegChain, number: int) -> Sortie:
+        problem, home = self._problem, self.targets.home
         if home is None:
             first = next(i for i, members in enumerate(problem.members) if 0 in members)
             chain = chain.rotated(chain.discs.tolist().index(first))
@@ -99,7 +94,7 @@ class FlightPlanner:
         if home is not None:
             climb_out, approach = self._runway_legs(*home)
             legs = [climb_out, *legs, approach]
-            if number == 0 and (target := home_target(self._targets)) is not None:
+            if number == 0 and (target := home_target(self.targets)) is not None:
                 visits.insert(0, (target, 0))
         duration = None if math.isnan(problem.seconds) else chain.cost * problem.seconds
         order, visit_legs = zip(*visits, strict=True)
@@ -107,11 +102,11 @@ class FlightPlanner:
 
     def _leg(self, start: Floats, end: Floats) -> DubinsPath:
         _, word = free_leg(self._problem.model, start, end, math.inf)
-        point = complex(self._normalisation.in_metres(np.array(complex(*start[:2]))))
-        return as_path(word, point, self._normalisation.unit)
+        point = complex(self.normalisation.in_metres(np.array(complex(*start[:2]))))
+        return as_path(word, point, self.normalisation.unit)
 
     def _runway_legs(self, x: float, y: float, heading: float) -> tuple[DubinsPath, DubinsPath]:
-        conditions, radius = self._conditions, self._normalisation.unit
+        conditions, radius = self.conditions, self.normalisation.unit
         arrival = complex(x, y) - cmath.rect(conditions.approach, heading)
         return (
             DubinsPath((x, y, heading), "LSL", (0.0, conditions.climb_out, 0.0), radius),

@@ -8,7 +8,7 @@ import numpy as np
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.geometry import as_points
-from ptsp_planner.dubins.flight.chains import VIA, PoseChain, measured
+from ptsp_planner.dubins.flight.chains import VIA, LegChain, measured
 from ptsp_planner.dubins.flight.legs import cheapest_choice, free_leg, leg_costs
 from ptsp_planner.dubins.flight.problem import FlightProblem
 from ptsp_planner.dubins.paths import as_path
@@ -25,11 +25,11 @@ _VIA_PENALTY = 1e-4  # [turning radii]
 
 def refined(
     problem: FlightProblem,
-    chain: PoseChain,
+    chain: LegChain,
     steps: Floats,
     rng: np.random.Generator,
     budget: Budget,
-) -> PoseChain:
+) -> LegChain:
     """A chain that costs no more. For each step, dynamic programming picks among nearby poses."""
     if chain.cost == math.inf:
         return chain
@@ -46,8 +46,8 @@ def refined(
 
 
 def _moved(
-    problem: FlightProblem, chain: PoseChain, step: float, rng: np.random.Generator, budget: Budget
-) -> PoseChain:
+    problem: FlightProblem, chain: LegChain, step: float, rng: np.random.Generator, budget: Budget
+) -> LegChain:
     poses, last = chain.poses.copy(), len(chain.discs) - 1
     joints = range(int(rng.integers(1, _WINDOW)), last, _WINDOW) if last > _WINDOW else ()
     for low, high in pairwise([0, *joints, last]):
@@ -83,8 +83,8 @@ def _nearby_poses(
 
 
 def _with_shortcuts(
-    problem: FlightProblem, chain: PoseChain, rng: np.random.Generator, budget: Budget
-) -> PoseChain:
+    problem: FlightProblem, chain: LegChain, rng: np.random.Generator, budget: Budget
+) -> LegChain:
     """Between each two visits, the cheapest way through its vias and other poses along it."""
     stops = np.union1d(np.flatnonzero(chain.discs != VIA), [0, len(chain.discs) - 1])
     discs, poses = [chain.discs[0]], [chain.poses[0]]

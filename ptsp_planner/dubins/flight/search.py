@@ -9,7 +9,7 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import NoSolutionError
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.dubins.flight.chains import (
-    PoseChain,
+    LegChain,
     best_chain,
     chain_through,
     cheapest,
@@ -50,13 +50,13 @@ class FlightSearch:
     def __init__(
         self, problem: FlightProblem, bounds: Bounds, seed: int, budget: Budget, pool: WorkerPool
     ) -> None:
-        self.sorties: list[PoseChain] = []
+        self.sorties: list[LegChain] = []
         self._problem, self._bounds, self._budget, self._pool = problem, bounds, budget, pool
         self._rng, self._count = np.random.default_rng(seed), len(problem.discs.radii)
         self._roadmap = ViaRoadmap(problem.model, corner_vias(problem.region))
         self._free = FreeTours(problem, seed, budget)
         self._splitter: SortieSplitter | None = None
-        self._latest: list[PoseChain] = []
+        self._latest: list[LegChain] = []
 
     def find_first(self) -> None:
         """Find sorties whatever the budget. Raises `NoSolutionError` if none are found."""
@@ -81,7 +81,9 @@ class FlightSearch:
                 self._improve(_SAMPLES if stalled < _FEW_ROUNDS else _MORE_SAMPLES)
                 stalled = stalled + 1 if self._bounds.length > cost * (1 - 1e-4) else 0
             if proof is not None and proof.has_work():
-                proof.run(_PROOF_STEPS * 2 ** min(stalled, 4), self._pool, self._free.consider)
+                # The bound says little of several sorties, so it then gets no more of the time.
+                doublings = min(stalled, 4) if len(self.sorties) == 1 else 0
+                proof.run(_PROOF_STEPS * 2**doublings, self._pool, self._free.consider)
             elif has_converged and not self._free.is_new:
                 return
             rounds -= 1
@@ -93,7 +95,7 @@ class FlightSearch:
     def _free_orders(self) -> list[Ints]:
         return [np.arange(self._count)] if self._problem.keep_order else list(self._free.orders())
 
-    def _split(self, chain: PoseChain) -> list[PoseChain]:
+    def _split(self, chain: LegChain) -> list[LegChain]:
         if self._splitter is None or not self._problem.max_cost < chain.cost < math.inf:
             return [chain]
         return self._splitter.split(chain)
@@ -116,7 +118,7 @@ class FlightSearch:
             count = min(max(_SAMPLES_IN_ALL // self._count, 2), samples_per_disc)
             self._offer(self._reordered(orders, self._samples(count)))
 
-    def _best_chains(self, orders: list[Ints], samples: Floats) -> list[PoseChain]:
+    def _best_chains(self, orders: list[Ints], samples: Floats) -> list[LegChain]:
         return [best_chain(self._problem, self._roadmap, o, samples, self._budget) for o in orders]
 
     def _samples(self, count: int) -> Floats:
@@ -129,13 +131,13 @@ class FlightSearch:
         kept = [poses for poses in known if self._rng.random() < chances]
         return sample_poses(self._problem, count, self._rng, kept)
 
-    def _poses_of(self, chains: list[PoseChain]) -> Floats:
+    def _poses_of(self, chains: list[LegChain]) -> Floats:
         poses = np.empty((self._count, 3))
         for chain in chains:
             poses[chain.order] = chain.visits
         return poses
 
-    def _reordered(self, orders: list[Ints], samples: Floats) -> list[PoseChain]:
+    def _reordered(self, orders: list[Ints], samples: Floats) -> list[LegChain]:
         problem, rng, budget = self._problem, self._rng, self._budget
         costs = sample_costs(problem, self._roadmap, samples, budget, self._pool)
         if len(orders) > 1:
@@ -150,7 +152,7 @@ class FlightSearch:
                 return self.sorties
         return [chain_through(problem, self._roadmap, *each) for each in stops]
 
-    def _offer(self, chains: list[PoseChain]) -> None:
+    def _offer(self, chains: list[LegChain]) -> None:
         """Refine some chains, split those that take too long, and keep them if they are best."""
         chains = self._refined(chains, COARSE_STEPS)
         if any(chain.cost > self._problem.max_cost * _PROMISING for chain in chains):
@@ -162,14 +164,11 @@ class FlightSearch:
         self._latest = chains
         self._keep([sortie for chain in chains for sortie in self._split(chain)])
 
-    def _refined(self, chains: list[PoseChain], steps: Floats) -> list[PoseChain]:
+    def _refined(self, chains: list[LegChain], steps: Floats) -> list[LegChain]:
         return [refined(self._problem, chain, steps, self._rng, self._budget) for chain in chains]
 
-    def _keep(self, sorties: list[PoseChain]) -> None:
-        cost, is_flyable = (
-            total_cost(sorties),
-            max(c.cost for c in sorties) <= self._problem.max_cost,
-        )
-        if is_flyable and self._bounds.is_better(cost):
+    def _keep(self, sorties: list[LegChain]) -> None:
+        is_flyable = all(chain.cost <= self._problem.max_cost for chain in sorties)
+        if is_flyable and self._bounds.is_better(cost := total_cost(sorties)):
             self.sorties = sorties
             self._bounds.record_length(cost)

@@ -10,7 +10,7 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import NoSolutionError
 from ptsp_planner.dubins.flight.chains import (
     VIA,
-    PoseChain,
+    LegChain,
     best_chain,
     chain_leg_costs,
     chain_through,
@@ -33,7 +33,7 @@ class SortieSplitter:
         self,
         problem: FlightProblem,
         roadmap: ViaRoadmap,
-        chain: PoseChain,
+        chain: LegChain,
         rng: np.random.Generator,
     ) -> None:
         """`chain` visits every disc. Raises `NoSolutionError` if any is out of a sortie's reach."""
@@ -42,7 +42,7 @@ class SortieSplitter:
         self._poses = chain.visits[np.argsort(chain.order)]
         self._costs = np.add(*self._runway_legs(self._poses)) + problem.runway_cost
         samples = sample_poses(problem, _SAMPLES, rng, [self._poses])
-        self._refined: dict[int, PoseChain] = {}
+        self._refined: dict[int, LegChain] = {}
         for disc in np.flatnonzero(self._costs > problem.max_cost).tolist():
             self._refined[disc] = self._best_alone(np.array([disc]), samples, rng)
             self._costs[disc] = self._refined[disc].cost
@@ -54,7 +54,7 @@ class SortieSplitter:
             names = some_of(too_long or ["a circuit from home"], "and")
             raise NoSolutionError(f"no sortie was found within the endurance for {names}")
 
-    def split(self, chain: PoseChain) -> list[PoseChain]:
+    def split(self, chain: LegChain) -> list[LegChain]:
         """The cheapest sorties within the endurance that keep a free chain's order and poses."""
         order, visits = chain.order, chain.visits
         return [
@@ -64,12 +64,12 @@ class SortieSplitter:
             for low, high in pairwise(self._cuts(chain))
         ]
 
-    def _alone(self, disc: int) -> PoseChain:
+    def _alone(self, disc: int) -> LegChain:
         if disc in self._refined:
             return self._refined[disc]
         return chain_through(self._problem, self._roadmap, [disc], self._poses[[disc]])
 
-    def _best_alone(self, order: Ints, samples: Floats, rng: np.random.Generator) -> PoseChain:
+    def _best_alone(self, order: Ints, samples: Floats, rng: np.random.Generator) -> LegChain:
         problem = self._problem
         chain = self._alone(order[0])  # The roadmap may have grown since its cost was found.
         if chain.cost > problem.max_cost:
@@ -94,7 +94,7 @@ class SortieSplitter:
             homeward[blocked] = self._roadmap.costs(visits[blocked], arrival)[:, 0]
         return outward, homeward
 
-    def _cuts(self, chain: PoseChain) -> list[int]:
+    def _cuts(self, chain: LegChain) -> list[int]:
         """Where each sortie begins in the chain's order, and where the last ends."""
         problem, order = self._problem, chain.order
         along = np.append(0, chain_leg_costs(problem, chain.poses).cumsum())[chain.discs != VIA]

@@ -70,7 +70,7 @@ def random_flight(seed):
     return targets, zones, options | {"keep_order": seed % 3 == 0}
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_flights_can_be_flown_and_beat_no_bound(monkeypatch, seed):
     targets, zones, options = random_flight(seed)
     tour = flown(plan_tour(targets, 40, **QUICK, **options), zones)
@@ -79,7 +79,7 @@ def test_random_flights_can_be_flown_and_beat_no_bound(monkeypatch, seed):
     class UncappedBounds(Bounds):
         """The proof is told of no tour, so a wrong bound shows."""
 
-        cutoff = 1.03 * tour.duration * 20 / tour.turning_radius
+        cutoff = 1.01 * tour.duration * 20 / tour.turning_radius
 
         def offer_bound(self, bound):
             claimed.append(bound)

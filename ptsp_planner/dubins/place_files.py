@@ -44,7 +44,7 @@ def warn_of_properties(
 ) -> None:
     """Warn once of the properties that are not read. Of each set of titles, the first found is."""
     unused: dict[str, None] = {}
-    for _, _, _, properties in features:
+    for properties in (feature.properties for feature in features):
         read = {next((title for title in titles if title in properties), "") for titles in used}
         unused |= dict.fromkeys(title for title in properties if title not in read)
     if unused:

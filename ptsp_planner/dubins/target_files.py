@@ -149,9 +149,14 @@ def _optional_number(table: Table, row: Row, column: str) -> float | None:
         return None
     if column == "heading" and table.text(row, "name").lower() != HOME:
         return math.nan  # It only gets a warning, so it need not be a number.
-    if column == "heading" and "rad" in table.header[table.columns[column]].lower():
-        raise InputError(f"{table.path}:{row.line}: heading: give it in degrees from north")
+    if column == "heading":
+        _require_degrees(f"{table.path}:{row.line}", table.header[table.columns[column]])
     return table.number(row, column)
+
+
+def _require_degrees(place: str, heading_title: str) -> None:
+    if "rad" in heading_title.lower():
+        raise InputError(f"{place}: heading: give it in degrees from north")
 
 
 def _depot_of(path: Path, depot: re.Match[str]) -> _TargetEntry:
@@ -199,6 +204,8 @@ def _from_features(path: Path, features: list[Feature], for_flight: bool) -> lis
 
 def _from_feature(feature: Feature, numbers: list[str]) -> list[_TargetEntry]:
     name = feature.first_of(_COLUMNS["name"])
+    if "heading" in numbers and str(name).lower() == HOME:
+        _require_degrees(feature.place, feature.titles.get("heading", ""))
     given = ((number, feature.first_of(_FLIGHT_COLUMNS[number])) for number in numbers)
     values = [None if value is None else feature.number(key, value) for key, value in given]
     return [

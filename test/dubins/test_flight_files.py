@@ -165,6 +165,10 @@ def test_what_is_not_used_or_not_flyable_gets_a_warning(content, warning):
     [
         ("name,x,y,heading\nhome,0,0,400", "t:2: home's heading must be from 0 to 360"),
         ("name,x,y,heading (rad)\nhome,0,0,1", "t:2: heading: give it in degrees"),
+        (
+            POINT | {"properties": {"name": "home", "heading_rad": 1}},
+            "t: heading: give it in degrees",
+        ),
         ("name,x,y,alt,heading\nhome,0,0,420,90", "t:2: altitudes are above home"),
         ("name,x,y,heading\nhome,0,0,90\nhome,5,5,", "t:3: a second target is named home"),
         ("x,y,altitude\n0,0,high", "t:2: altitude: 'high' is not a number"),

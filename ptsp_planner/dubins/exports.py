@@ -63,10 +63,8 @@ def export_texts(
     """The files that `export_tour` writes. It raises every error, so that none is half done."""
     require_kind("tour", tour, DubinsTour)
     require_exportable(path, tour.targets, step, altitude, acceptance_radius)
-    step, origin = (
-        step or max(_STEP * tour.turning_radius, tour.length / _MAX_STEPS),
-        tour.targets.origin,
-    )
+    step = step or max(_STEP * tour.turning_radius, tour.length / _MAX_STEPS)
+    origin = tour.targets.origin
     projection = None if origin is None else Projection(origin)
     if has_altitudes(tour):
         warn_of_altitudes(tour, altitude)
@@ -81,9 +79,10 @@ def export_texts(
         require_writable(file)
         plan = qgc_plan(tour, sortie, projection, altitude, acceptance_radius)
         texts[file] = json.dumps(plan, indent=2) + "\n"
-    stale = path.with_stem(f"{path.stem}-{len(texts) + 1 if tour.sorties[1:] else 1}")
-    if stale.exists():
-        _log.warning("%s: it is not of this tour, and is left as it is", stale)
+    next_number = len(texts) + 1 if tour.sorties[1:] else 1
+    for stale in path, path.with_stem(f"{path.stem}-{next_number}"):
+        if stale not in texts and stale.exists():
+            _log.warning("%s: it is not of this tour, and is left as it is", stale)
     return texts
 
 

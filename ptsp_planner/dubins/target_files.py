@@ -29,6 +29,7 @@ from ptsp_planner.tours.tsplib import is_tsplib
 _COLUMNS = PLACE_COLUMNS | {"radius": ("radius", "r", "range"), "name": ("name", "label", "id")}
 _FLIGHT_COLUMNS = _COLUMNS | {"altitude": ("altitude", "alt"), "heading": ("heading",)}
 _OPTIONAL_NUMBERS = ("radius", "altitude", "heading")
+_UNUSED_HEADING = math.nan  # It only gets a warning, so the file need not give a number.
 _UNNAMED = {2: ("x", "y"), 3: ("x", "y", "radius")}
 _MENNELL = {4: ("x", "y", "z", "radius"), 5: ("x", "y", "z", "radius", "demand")}
 _NUMBER = r"([-+]?[\d.]+(?:e[-+]?\d+)?)"
@@ -72,7 +73,7 @@ def parse_targets(path: Path, text: str, radius: float | None, for_flight: bool 
     zones = [feature for feature in features if for_flight and feature.kind in POLYGONS]
     points = [feature for feature in features if not (for_flight and feature.kind in POLYGONS)]
     targets = _targets_of(path, _from_features(path, points, for_flight), True, radius)
-    targets.no_fly = zones_of(path, zones, targets.origin)
+    targets.no_fly = zones_of(path, zones, targets)
     return targets
 
 
@@ -147,9 +148,9 @@ def _from_table(
 def _optional_number(table: Table, row: Row, column: str) -> float | None:
     if not table.text(row, column):
         return None
-    if column == "heading" and table.text(row, "name").lower() != HOME:
-        return math.nan  # It only gets a warning, so it need not be a number.
     if column == "heading":
+        if table.text(row, "name").lower() != HOME:
+            return _UNUSED_HEADING
         _require_degrees(f"{table.path}:{row.line}", table.header[table.columns[column]])
     return table.number(row, column)
 
@@ -203,15 +204,23 @@ def _from_features(path: Path, features: list[Feature], for_flight: bool) -> lis
 
 
 def _from_feature(feature: Feature, numbers: list[str]) -> list[_TargetEntry]:
-    name = feature.first_of(_COLUMNS["name"])
-    if "heading" in numbers and str(name).lower() == HOME:
-        _require_degrees(feature.place, feature.titles.get("heading", ""))
-    given = ((number, feature.first_of(_FLIGHT_COLUMNS[number])) for number in numbers)
-    values = [None if value is None else feature.number(key, value) for key, value in given]
+    given_name = feature.first_of(_COLUMNS["name"])
+    name = "" if given_name is None else str(given_name)
+    values = [_optional_property(feature, key, name.lower() == HOME) for key in numbers]
     return [
-        _TargetEntry(feature.place, tuple(pair), "" if name is None else str(name), *values)
+        _TargetEntry(feature.place, tuple(pair), name, *values)
         for pair in feature.points().tolist()
     ]
+
+
+def _optional_property(feature: Feature, key: str, is_home: bool) -> float | None:
+    if (value := feature.first_of(_FLIGHT_COLUMNS[key])) is None:
+        return None
+    if key == "heading":
+        if not is_home:
+            return _UNUSED_HEADING
+        _require_degrees(feature.place, feature.titles[key])
+    return feature.number(key, value)
 
 
 def _has_only_a_height(feature: Feature) -> bool:

@@ -79,7 +79,7 @@ class Targets:
         places = _checked_points(places, "latitude and longitude")
         _require_all(
             (np.abs(places) <= [90, 180]).all(axis=1),
-            "latitude must be within ±90°, and longitude within ±180°",
+            "latitude must be within ±90°, and longitude within ±180°; are they swapped?",
         )
         projection = Projection.around(places)
         points = projection.to_plane(places)
@@ -140,7 +140,8 @@ def _projected_runway(
     points = Projection(origin).to_plane(Projection((latitude, longitude)).to_lat_lon(runway))
     if not (distance := math.hypot(*points[0])) <= MAX_DISTANCE:
         raise InputError(
-            f"home is {distance / 1000:,.0f} km from the targets; give its latitude first"
+            f"home is {distance / 1000:,.0f} km from the targets; give its latitude first,"
+            " with a minus sign for south and for west"
         )
     return points
 

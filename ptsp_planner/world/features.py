@@ -1,7 +1,6 @@
 """A world's field, obstacles and zones, from the features of a GeoJSON file."""
 
 import logging
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from ptsp_planner.core.io.geojson import LINES, POINTS, POLYGONS, Feature, featu
 from ptsp_planner.core.io.json_file import read_json
 from ptsp_planner.core.io.table import says_degrees
 from ptsp_planner.core.limits import MAX_ZONES
+from ptsp_planner.core.polygons import why_invalid, without_touches
 from ptsp_planner.core.schema import Positive, Schema, as_input_error
 from ptsp_planner.core.spelling import meaning_of, nearest, suggest, with_hint
 from ptsp_planner.world.datum import Datum
@@ -83,8 +83,9 @@ def read_features(path: Path, datum: Datum) -> WorldFeatures:
     found, fields, used, unused = WorldFeatures(), [], [], []
     for feature in features_in(read_json(path)):
         role = "field" if _is_field(feature) else role_of(feature)
+        if role is None:
+            unused.append(feature)
         if role in (None, "goal"):
-            unused += [] if role else [feature]
             continue
         used.append(feature)
         regions = _regions(feature, role, datum)
@@ -112,20 +113,23 @@ def _is_field(feature: Feature) -> bool:
 
 def _regions(feature: Feature, role: str, datum: Datum) -> list[Region]:
     """Its parts on the map. A point needs a `radius`, and a line a `width`."""
-    with as_input_error(f"{feature.place}: "):
-        sizes = _Sizes.model_validate({k: feature.properties.get(k) for k in _Sizes.model_fields})
-    if feature.kind in POINTS and sizes.radius is not None:
+    if feature.kind in POINTS and (radius := _size(feature, "radius")):
         centres = _on_map(feature, feature.points(), datum).tolist()
-        return [Region(at=at, radius=sizes.radius) for at in centres]
-    if feature.kind in LINES and sizes.width is not None:
+        return [Region(at=at, radius=radius) for at in centres]
+    if feature.kind in LINES and (width := _size(feature, "width")):
         lines = [shapely.LineString(_edges(feature, line, datum)) for line in feature.lines()]
-        area = shapely.union_all(shapely.buffer(lines, sizes.width / 2, cap_style="square"))
+        area = shapely.union_all(shapely.buffer(lines, width / 2, cap_style="square"))
     elif feature.kind in POLYGONS:
         area = shapely.union_all([_polygon(feature, rings, datum) for rings in feature.polygons()])
     else:
         wanted = "a polygon, a point with a radius, or a line with a width"
         raise InputError(f"{feature.place}: this {role} must be {wanted}, in metres")
     return [Region(**polygon_fields(part)) for part in shapely.get_parts(area) if part.area]
+
+
+def _size(feature: Feature, key: str) -> float | None:
+    with as_input_error(f"{feature.place}: "):
+        return getattr(_Sizes.model_validate({key: feature.properties.get(key)}), key)
 
 
 def _on_map(feature: Feature, lat_lon: Floats, datum: Datum) -> Floats:
@@ -137,7 +141,7 @@ def _on_map(feature: Feature, lat_lon: Floats, datum: Datum) -> Floats:
 
 def _edges(feature: Feature, corners: Floats, datum: Datum) -> Floats:
     """The corners of a line on the map [m], with more between those that are far apart."""
-    _on_map(feature, corners, datum)
+    _on_map(feature, corners, datum)  # So that an error names a corner of the file.
     line = shapely.LineString(np.unwrap(corners, period=360, axis=0))
     if line.length > _LONGEST_EDGE:
         corners = shapely.get_coordinates(line.segmentize(_LONGEST_EDGE))
@@ -145,17 +149,12 @@ def _edges(feature: Feature, corners: Floats, datum: Datum) -> Floats:
 
 
 def _polygon(feature: Feature, rings: list[Floats], datum: Datum) -> shapely.Geometry:
-    """A ring may touch itself or another, but if it crosses one, the inside is in doubt."""
     shell, *holes = (_edges(feature, np.vstack([ring, ring[0]]), datum) for ring in rings)
     polygon = shapely.Polygon(shell, holes)
-    if polygon.is_valid:
-        return polygon
-    mended = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
-    if mended.area > 0 and abs(mended.area - polygon.area) <= 1e-9 * mended.area:
-        return mended
-    reason, *point = re.split(r"\[|(?<=\d) |]", shapely.is_valid_reason(polygon))[:3]
-    latitude, longitude = datum.to_lat_lon(list(map(float, point)))
-    cause = "a ring crosses itself or another" if "intersection" in reason else reason.lower()
+    if (valid := without_touches(polygon)) is not None:
+        return valid
+    cause, point = why_invalid(polygon)
+    latitude, longitude = datum.to_lat_lon(point)
     raise InputError(
         f"{feature.place}: {cause} at latitude {latitude:.7f}, longitude {longitude:.7f}"
     )

@@ -11,6 +11,7 @@ from autopilot_rules import GLOBE, assert_accepted, distance, fence_polygons, po
 from builders import ROOT, ptsp
 from ptsp_planner import InputError
 from ptsp_planner.dubins import Targets, export_tour, load_targets, plan_tour
+from ptsp_planner.dubins.no_fly import with_no_fly
 
 CASES = ROOT / "test/cases/survey"
 NO_FLY = f"dubins {CASES}/survey-nofly.geojson --turning-radius 80"
@@ -128,6 +129,53 @@ def test_zones_in_metres_come_from_a_table():
     assert facts["length"] == pytest.approx(4 * math.hypot(500, 300), rel=0.02)
 
 
+@pytest.mark.parametrize("form", ["ring", "table", "geojson", "among the targets"])
+def test_zones_with_swapped_degrees_are_refused(form):
+    ring = [[8.01, 47.01], [8.02, 47.01], [8.02, 47.02]]
+    polygon = {"type": "Polygon", "coordinates": [[corner[::-1] for corner in ring]]}
+    targets = {"type": "FeatureCollection", "features": [POINT]}
+    zones = {
+        "ring": [ring],
+        "table": written("z.csv", "lat,lon\n" + "".join(f"{a},{b}\n" for a, b in ring)),
+        "geojson": written("z.geojson", polygon),
+    }
+    targets["features"] += [] if form in zones else [polygon]
+    with pytest.raises(InputError, match=r"nearest zone, but 5,\d+ km from the targets; are lat"):
+        with_no_fly(load_targets(written("t", targets)), zones.get(form, []))
+
+
+def test_zones_get_a_warning_only_if_all_are_far_away(caplog):
+    targets, far = Targets.from_lat_lon([[47, 8]]), [(47, -8), (47, -8.1), (47.1, -8)]
+    with_no_fly(targets, [far, [(47, 8.1), (47, 8.2), (47.1, 8.2)]])
+    assert caplog.messages == []
+    with_no_fly(targets, [far])
+    assert caplog.messages == ["no_fly[0]: it is the nearest zone, but 1,214 km from the targets"]
+
+
+def test_a_zone_may_touch_itself():
+    ring = (0, 0), (5, 0), (4, 2), (6, 2), (5, 0), (10, 0), (10, 10), (0, 10)
+    assert with_no_fly(Targets([[0, 0]]), [ring]).no_fly["no_fly[0]"].area == 98
+
+
+def test_circles_are_not_taken_for_the_corners_of_a_zone():
+    with pytest.raises(InputError, match="z: a zone has no radius"):
+        with_no_fly(Targets([[0, 0]]), written("z", "x,y,radius\n0,9,1\n9,9,1\n9,0,1"))
+
+
+def test_an_old_plan_beside_the_sorties_gets_a_warning(caplog):
+    targets = Targets.from_lat_lon([[47.01, 8], [46.99, 8]])
+    options = {"home": (47, 8, 90), "airspeed": 20, "endurance": 200, "iterations": 0}
+    export_tour(plan_tour(targets, 40, **options), written("a.plan", "old"))
+    assert "a.plan: it is not of this tour" in caplog.text
+    assert Path("a-2.plan").exists()
+
+
+def test_an_altitude_of_home_gets_a_warning_once_it_is_the_runway(caplog):
+    targets = Targets([[0, 0], [900, 0]], names=["home", "a"], altitudes=[412, 500])
+    plan_tour(targets, 40, home=(0, 0, 90), iterations=0)
+    assert "home's altitude of 412 m is not used" in caplog.text
+
+
 def test_a_home_without_a_heading_is_a_target_until_one_is_given(caplog):
     targets = load_targets(written("t.csv", "name,x,y,altitude\na,900,0,50\nHome,0,0,0"))
     assert (targets.home, targets.altitudes.tolist()[0], math.isnan(targets.altitudes[1])) == (
@@ -151,6 +199,7 @@ POINT = {"type": "Point", "coordinates": [8, 47]}
         ("x,y,lat,lon,r\n0,0,47,8,1", "not used: x, y"),
         ("name,x,y,heading\na,0,0,NW", "t:2: a heading is used only for the target named home"),
         ({"type": "Feature", "geometry": POINT, "properties": {"speed": 5}}, "not used: speed"),
+        (POINT | {"properties": {"heading": "NW"}}, "t: a heading is used only for the target"),
         (POINT | {"coordinates": [8, 47, 500]}, "third coordinates are not used"),
         ("name,x,y,alt\na,0,0,50\nb,500,0,300", "from a to b, a climb of 250 m in 5"),
         ("name,x,y,alt\na,0,0,0", "a is not above home"),

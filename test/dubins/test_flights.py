@@ -175,7 +175,10 @@ def test_a_flight_is_repeatable_and_survives_being_stopped():
         ({"no_fly": [WALL], "home": (400, 0, 90)}, "the climb-out from home crosses"),
         ({"no_fly": [WALL], "home": (400, 0, 270)}, "the approach to home crosses"),
         ({"no_fly": [[box(800, -200, 1200, 200), box(900, -99, 1100, 99)]]}, "cut target b off"),
-        ({"home": (0, 0, 0), "airspeed": 20, "endurance": 80}, r"for target b \(1\d\d.\d s\)$"),
+        (
+            {"home": (0, 0, 0), "airspeed": 20, "endurance": 80},
+            r"of 80 s for target b \(1\d\d.\d s\)$",
+        ),
     ],
 )
 def test_what_is_out_of_reach_is_named(options, message):
@@ -204,7 +207,10 @@ def test_a_dead_end_with_no_room_to_turn_is_named():
         ({"margin": -1}, "margin must be"),
         ({"no_fly": [[(0, 0), (1, 1)]]}, r"no_fly\[0\]: a zone needs three corners"),
         ({"no_fly": WALL}, r"no_fly\[0\]: a zone must be a file"),
-        ({"no_fly": [[(0, 0), (1, 1), (1, 0), (0, 1)]]}, "Self-intersection"),
+        (
+            {"no_fly": [[(0, 0), (1, 1), (1, 0), (0, 1)]]},
+            "crosses itself or another at x 0.5, y 0.5",
+        ),
     ],
 )
 def test_bad_conditions_are_named(options, message):

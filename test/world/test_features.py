@@ -85,6 +85,10 @@ def test_a_long_edge_is_straight_in_degrees(space_of):
     assert space_of(feature("Polygon", [corners])).outline.distance(shapely.Point(middle)) < 1e-3
 
 
+def test_a_polygon_needs_no_valid_radius_or_width(space_of):
+    assert space_of(plot(0, 0, 9, 9, radius=0, width=0)).shape.area == pytest.approx(81)
+
+
 def test_a_ring_may_touch_itself(space_of):
     corners = (0, 0), (5, 0), (4, 2), (6, 2), (5, 0), (10, 0), (10, 10), (0, 10)
     assert space_of(feature("Polygon", [positions(*corners)])).shape.area == pytest.approx(98)

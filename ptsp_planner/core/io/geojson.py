@@ -88,6 +88,7 @@ class Feature(NamedTuple):
         if not (np.abs(lat_lon) <= [90, 180]).all():
             raise InputError(
                 f"{self.place}: latitude must be within ±90°, and longitude within ±180°"
+                " (GeoJSON is in degrees, with the longitude first)"
             )
         return lat_lon
 
@@ -125,8 +126,8 @@ def _read_feature(place: str, item: Any) -> Iterator[Feature]:
     if not isinstance(given, dict):
         raise InputError(f"{place}: its properties must be an object")
     geometry = geometry if isinstance(geometry, dict) else {}
-    properties = {bare_title(key): value for key, value in given.items() if value not in (None, "")}
     titles = {bare_title(key): key for key, value in given.items() if value not in (None, "")}
+    properties = {bare: given[key] for bare, key in titles.items()}
     yield Feature(place, geometry.get("type"), geometry.get("coordinates"), properties, titles)
 
 

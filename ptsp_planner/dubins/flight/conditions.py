@@ -96,10 +96,12 @@ def with_given_home(targets: Targets, home: Any) -> Targets:
     """The targets with the `home` of `plan_tour`, which replaces their own."""
     place = "x, y" if targets.origin is None else "latitude, longitude"
     moved = with_home(targets, *_numbers(home, 3, f"home must be {place} and heading"))
-    if (index := home_target(moved)) is not None and (
-        distance := math.dist(moved.points[index], targets.points[index])
-    ) > _SAME_PLACE:
+    if (index := home_target(moved)) is None:
+        return moved
+    if (distance := math.dist(moved.points[index], targets.points[index])) > _SAME_PLACE:
         _log.warning("the target named home is moved by %.0f m, to the home given", distance)
+    if abs(altitude := targets.altitudes[index]) > 0:
+        _log.warning("home's altitude of %g m is not used; the others are above home", altitude)
     return moved
 
 

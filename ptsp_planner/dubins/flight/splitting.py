@@ -52,7 +52,8 @@ class SortieSplitter:
         ]
         if too_long or not problem.names:
             names = some_of(too_long or ["a circuit from home"], "and")
-            raise NoSolutionError(f"no sortie was found within the endurance for {names}")
+            endurance = f"the endurance of {problem.max_cost * problem.seconds:.5g} s"
+            raise NoSolutionError(f"no sortie was found within {endurance} for {names}")
 
     def split(self, chain: LegChain) -> list[LegChain]:
         """The cheapest sorties within the endurance that keep a free chain's order and poses."""

@@ -6,13 +6,12 @@ from pathlib import Path
 
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.io.geojson import Feature
-from ptsp_planner.core.io.table import Table
+from ptsp_planner.core.io.table import DEGREE_TITLES, Table
 
 PLACE_COLUMNS: dict[str, tuple[str, ...]] = {
     "x": ("x", "east", "easting"),
     "y": ("y", "north", "northing"),
-    "latitude": ("latitude", "lat"),
-    "longitude": ("longitude", "lon", "long", "lng"),
+    **DEGREE_TITLES,
 }
 _MAX_LISTED = 20
 
@@ -25,7 +24,7 @@ def is_json(path: Path, text: str) -> bool:
 
 def coordinate_columns(table: Table) -> tuple[str, str]:
     """Latitude and longitude if the table has either, or else x and y."""
-    if not {"latitude", "longitude"}.isdisjoint(table.columns):
+    if not DEGREE_TITLES.keys().isdisjoint(table.columns):
         return "latitude", "longitude"
     if table.in_degrees("x"):
         raise InputError(f"{table.path}: x and y are metres; name degrees longitude and latitude")

@@ -10,10 +10,9 @@ from typing import Any
 
 from ptsp_planner.core.angles import has_degree_sign
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.io.table import Row, Table, parse_table
+from ptsp_planner.core.io.table import DEGREE_TITLES, Row, Table, parse_table
 from ptsp_planner.formats.pose import NO_DATUM, QUATERNION, TITLES, UNIT_TOLERANCE, UNNAMED, Entry
 from ptsp_planner.formats.task_columns import TASK_SYNONYMS, TASK_TITLES, task_value
-from ptsp_planner.world.datum import DEGREE_TITLES
 
 _SERIAL = re.compile(r"\d{1,9}")
 _WORDS = ("name", "group", *DEGREE_TITLES)  # Degrees may have a hemisphere, and minutes.

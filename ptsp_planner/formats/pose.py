@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 from ptsp_planner.core.angles import degrees_doubt, has_degree_sign, yaw_of
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.io.table import DEGREE_TITLES
 from ptsp_planner.core.schema import Angle, NonNegative, Number, Positive, Schema, as_input_error
 from ptsp_planner.formats.task_columns import TASK_TITLES, task_fields
 from ptsp_planner.mission.goal import Goal
-from ptsp_planner.world.datum import DEGREE_TITLES, Datum, LatLon
+from ptsp_planner.world.datum import Datum, LatLon
 
 QUATERNION = ("qx", "qy", "qz", "qw")
 UNNAMED = {2: ("x", "y"), 3: ("x", "y", "heading"), 7: ("x", "y", "z", *QUATERNION)}

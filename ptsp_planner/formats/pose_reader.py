@@ -5,12 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ptsp_planner.core.io.document import Document
-from ptsp_planner.core.io.table import bare_title, says_degrees
+from ptsp_planner.core.io.table import DEGREE_TITLES, bare_title, says_degrees
 from ptsp_planner.core.schema import DECIMAL_COMMAS, KeyPath
 from ptsp_planner.core.spelling import listed, meaning_of, nearest, with_hint
 from ptsp_planner.formats.pose import QUATERNION, TITLES, UNNAMED, Entry
 from ptsp_planner.formats.task_columns import TASK_SYNONYMS, TASK_TITLES, task_value
-from ptsp_planner.world.datum import DEGREE_TITLES
 
 _WRAPPERS = ("pose", "header", "transform")
 _POSITIONS, _ORIENTATIONS = ("position", "point", "translation"), ("orientation", "rotation")

@@ -10,13 +10,14 @@ import shapely
 from ptsp_planner.core.arrays import Complexes
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import relative_name
+from ptsp_planner.core.io.table import DEGREE_TITLES
 from ptsp_planner.core.io.yaml_writer import FlowMapping, dump_yaml
 from ptsp_planner.mission.fleet import Fleet
 from ptsp_planner.mission.goal import DEFAULT_RADIUS, drawn_place_of
 from ptsp_planner.mission.mission import Agent, Mission, Start
 from ptsp_planner.vehicles.presets import description_of, preset_names
 from ptsp_planner.vehicles.vehicle import Vehicle, comfort_limits_of
-from ptsp_planner.world.datum import DEGREE_TITLES, Datum
+from ptsp_planner.world.datum import Datum
 from ptsp_planner.world.erosion import eroded
 from ptsp_planner.world.region import shape_of
 from ptsp_planner.world.space import World, free_space

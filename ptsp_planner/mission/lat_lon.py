@@ -5,9 +5,10 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.core.io.table import DEGREE_TITLES
 from ptsp_planner.core.schema import Angle, FieldError, KeyPath, first_error
 from ptsp_planner.core.spelling import meaning_of, respelt
-from ptsp_planner.world.datum import DEGREE_TITLES, Datum, LatLon
+from ptsp_planner.world.datum import Datum, LatLon
 
 _TITLES = {title for titles in DEGREE_TITLES.values() for title in titles}
 _KEYS = ("at", "heading", "trailer_headings", "look_at", "start", "end")

@@ -20,9 +20,6 @@ from ptsp_planner.core.spelling import listed
 if TYPE_CHECKING:
     from ptsp_planner.core.projection import Projection
 
-# What a column or a key may be called, the best first.
-DEGREE_TITLES = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "lng", "long")}
-
 _MAX_RANGE = 50_000.0  # From the datum [m]. There a tangent plane is 0.5 m off our projection.
 _ALIKE = 0.05  # Metres that are this near to the datum's degrees are probably degrees.
 _PART = r"(\d{1,3}(?:\.\d*)?)"

@@ -16,6 +16,9 @@ from ptsp_planner.core.limits import MAX_COLUMNS, MAX_ROWS, MAX_WRITTEN_BYTES
 from ptsp_planner.core.number_parsing import ambiguity, is_number, plain, shows_decimal_comma
 from ptsp_planner.core.spelling import listed, meaning_of, nearest, with_hint
 
+# What a column or a key may be called, the best first.
+DEGREE_TITLES = {"latitude": ("latitude", "lat"), "longitude": ("longitude", "lon", "lng", "long")}
+
 _UNITS = r"(m|metres|meters|m/s|rad|radians|deg|degrees|°)"
 _UNIT = re.compile(rf"\s*[(\[]{_UNITS}[)\]]$|[\s_]+{_UNITS}$", re.IGNORECASE)
 _OTHER_UNIT = re.compile(r"\s?[(\[].*")

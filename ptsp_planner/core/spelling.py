@@ -33,6 +33,8 @@ def nearest(word: object, known: Iterable[str], likeness: float = _SLIP) -> str 
     close = difflib.get_close_matches(typed, spellings, len(spellings) or 1, likeness)
     # A short word is like any longer one that happens to hold its letters, as `at` is like `wait`.
     close = [name for name in close if 2 * len(name) > len(typed) or typed.startswith(name)]
+    if typed.startswith("altitude"):  # A word of its own, and no slip for latitude.
+        close = [name for name in close if name.startswith("alt")]
     return spellings[close[0]] if close else None
 
 

@@ -159,3 +159,13 @@ def test_a_fleet_gets_one_collection_or_one_for_each(tmp_path):
     assert [part["properties"]["vehicle"] for part in whole] == ["ada", "ada", "idle"]
     assert len(idle[0]["geometry"]["coordinates"]) == 2
     assert yaml.safe_load((tmp_path / "gps-idle.yaml").read_text()) == {"waypoints": []}
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("g.csv", "lat,lon,altitude\n52,5,9"), ("g.yaml", "- {lat: 52, lon: 5, altitude: 9}")],
+)
+def test_an_altitude_is_not_taken_for_a_misspelt_latitude(tmp_path, caplog, name, text):
+    (tmp_path / name).write_text(text)
+    load_goals(tmp_path / name, datum=Datum(latitude=52, longitude=5))
+    assert caplog.messages[0].endswith("are not used: altitude")

@@ -24,6 +24,7 @@ from ptsp_planner.dubins import DubinsTour, Sortie
 _SIZE = (9.0, 6.5)
 _MAX_STEPS = 200_000
 _MAX_IN_LEGEND = 8
+_WIND_PLACE, _WIND_ARROW = (12, -27), 20  # From the axes' corner, and its length [pt].
 
 
 def draw_tour(tour: DubinsTour, path: PathLike) -> None:
@@ -103,7 +104,7 @@ def _draw_sorties(axes: Axes, tour: DubinsTour, step: float) -> None:
         visits = np.array([sortie.legs[leg].start for leg in sortie.visit_legs])
         axes.plot(*visits[:, :2].T, ".", color=colour, markersize=5)
     if several and len(tour.sorties) <= _MAX_IN_LEGEND:
-        axes.legend(loc="lower right", fontsize="small")
+        axes.legend(loc="best", fontsize="small")
 
 
 def _draw_zones(axes: Axes, zones: list[Any]) -> None:
@@ -123,12 +124,16 @@ def _draw_runway(axes: Axes, sortie: Sortie) -> None:
 
 
 def _draw_wind(axes: Axes, speed: float, direction: float) -> None:
-    """An arrow in the corner, which points where the wind blows to [m/s, °]."""
+    """An arrow below the map, which points where the wind blows to [m/s, °]."""
     bearing = np.radians(direction)
-    style: dict[str, Any] = {"transform": axes.transAxes, "color": SPARE}
-    towards = -np.sin(bearing), -np.cos(bearing)
-    axes.quiver(0.05, 0.93, *towards, pivot="middle", width=0.005, scale=18, gid="wind", **style)
-    axes.text(0.09, 0.93, f"{speed:g} m/s from {direction:g}°", va="center", **style)
+    half = -_WIND_ARROW / 2 * np.array([np.sin(bearing), np.cos(bearing)])
+    tail, tip = (tuple(np.add(_WIND_PLACE, side * half)) for side in (-1, 1))
+    style: dict[str, Any] = {"xycoords": "axes points", "annotation_clip": False, "color": SPARE}
+    arrow = {"arrowstyle": "-|>", "color": SPARE, "lw": 2, "shrinkA": 0, "shrinkB": 0}
+    axes.annotate("", tip, tail, arrowprops=arrow, **style)
+    beside = _WIND_PLACE[0] + 0.7 * _WIND_ARROW, _WIND_PLACE[1]
+    text = f"wind {speed:g} m/s from {direction:g}°"
+    axes.annotate(text, beside, va="center", gid="wind", **style)
 
 
 def _new_figure(path: PathLike, title: str) -> tuple[Figure, Axes]:

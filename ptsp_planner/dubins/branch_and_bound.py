@@ -165,7 +165,8 @@ class BranchAndBound:
         if miss.max() > _BRANCHING_MISS * error:
             return _Expansion(self._children(node, graph, cycle_length, int(miss.argmax())))
         is_large = miss.max() <= 0 and node.edges > self._relaxation.max_edges
-        if is_large or error < self._relaxation.accuracy * (cutoff - bound):
+        accuracy = self._relaxation.accuracy  # 0 needs its own test, as the cutoff may be infinite.
+        if is_large or (accuracy > 0 and error < accuracy * (cutoff - bound)):
             return _Expansion([], bound)
         candidate = None
         if self._relaxation.tighten is None and error < _FINE_ERROR_SHARE * (cutoff - bound):

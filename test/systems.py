@@ -1,6 +1,7 @@
 """Small problems under disturbance, and a plain reading of an abstraction's tables."""
 
 import itertools
+import json
 from functools import cache
 
 import numpy as np
@@ -154,6 +155,14 @@ def controller_of(name, **options):
 def tables_of(controller):
     legs = [leg for route in parts_of(controller)[1] for leg in route]
     return [(leg.place, leg.share, *(part.tobytes() for part in leg.policy)) for leg in legs]
+
+
+def resaved(path, header=(), **changes):
+    with np.load(path, allow_pickle=False) as archive:
+        arrays = dict(archive) | changes
+    content = json.loads(arrays["header"].tobytes())
+    arrays["header"] = np.frombuffer(json.dumps(content | dict(header)).encode(), np.uint8)
+    np.savez(path, **arrays)
 
 
 def successors(abstraction, cells, control):

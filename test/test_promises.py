@@ -228,3 +228,10 @@ def test_a_problem_and_its_controller_open_whole():
     assert controller.problem == load_problem(STORED / "problem_v1.yaml")
     assert controller.routes == (("pier", "depot"),)
     assert all(simulate(controller, "worst", runs=3))
+
+
+def test_a_missions_controller_opens_whole():
+    controller = load_controller(STORED / "mission_controller_v1.npz")
+    assert (controller.route, controller.certified_time) == (("pump",), 3.8)
+    assert (controller.mission.goals[0].at, controller.mission.goals[0].dwell) == ((1.5, 0.8), 1)
+    assert all(simulate(controller, "worst", runs=1))

@@ -16,8 +16,8 @@ from ptsp_planner.symbolic.jobs import TopView, ValueSamples, survey, top_view
 from ptsp_planner.symbolic.problem import Problem
 
 Report = Callable[[int, int], None]
-_REMEDY = "try more cells, another period, larger places or a smaller disturbance"
-_GAP_REMEDY = "widen it, or try more cells, a shorter period or a smaller disturbance"
+_REMEDY = "try more cells, another period, larger places or smaller bounds"
+_GAP_REMEDY = "widen it, or try more cells, a shorter period or smaller bounds"
 
 
 class _BrokenLinkError(Exception):

@@ -24,6 +24,7 @@ from systems import (
     axis,
     controller_of,
     levels,
+    resaved,
     square,
     tables_of,
 )
@@ -96,14 +97,6 @@ def test_a_controller_comes_back_whole(files):
     assert tables_of(loaded) == tables_of(made)
     for name in ("problem", "bounds", "winning_cells", "synthesis_time"):
         assert getattr(loaded, name) == getattr(made, name)
-
-
-def resaved(path, header=(), **changes):
-    with np.load(path, allow_pickle=False) as archive:
-        arrays = dict(archive) | changes
-    content = json.loads(arrays["header"].tobytes())
-    arrays["header"] = np.frombuffer(json.dumps(content | dict(header)).encode(), np.uint8)
-    np.savez(path, **arrays)
 
 
 def test_a_controller_runs_without_its_dynamics(files):
@@ -187,7 +180,6 @@ def test_files_and_options_that_do_not_go_together(files, tmp_path):
         (["simulate", mission, "plan.json", "--runs", 3], "--runs does not apply to a plan"),
         (["show", controller, "--leg", "z", "-o", tmp_path / "p.png"], "unknown leg 'z'"),
         (["plan", problem], "a problem for `ptsp synthesize`"),
-        (["synthesize", mission], "a mission for `ptsp plan`"),
         (["synthesize", controller], "such as a controller"),
         (["synthesize", problem, "-o", problem], "already uses that file"),
         (["synthesize", problem, "--memory", 0.01], "field.yaml: 1,517 cells need about"),

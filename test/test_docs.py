@@ -142,6 +142,15 @@ def test_the_examples_of_guarantees_run(clone):
     assert sorted(names["controller"].routes[0]) == ["depot", "gate", "mast", "pump"]
 
 
+@pytest.mark.slow
+def test_the_examples_of_guaranteed_missions_run(clone):
+    page = "docs/guaranteed-missions.md"
+    run_commands(page)
+    names = {}
+    exec("".join(code_blocks(page, "python")), names)
+    assert names["controller"].route == ("pump",)
+
+
 def test_the_documented_terrain_is_planned_on(tmp_path):
     Image.linear_gradient("L").save(tmp_path / "hills.png")
     rest = "world: {bounds: [0, 0, 20, 12]}\nvehicle: car\nstart: {at: [2, 2]}\n"

@@ -1,6 +1,6 @@
 """Guarantees on a map: the time to synthesise, the certified time, and independent runs.
 
-It takes about ten minutes.
+It takes about three minutes.
 """
 
 import json

@@ -19,6 +19,9 @@ _HEADINGS, _MAX_HEADINGS, _HEADING_STEP = 144, 480, 24
 _SMALLEST_CELL = 0.005  # [m]
 # How many times finer each grid is than the first, and its corridor's half-width [cells].
 _REFINEMENTS = ((1, 14), (2, 20), (4, 26))
+# The least half-width, in measurement errors: a measured position can jump by two of them.
+_ERRORS_WIDE = 3
+_MAX_WIDTH = 48  # The most half-width [cells].
 
 
 class Resolution(NamedTuple):
@@ -56,8 +59,17 @@ def resolutions(
         Resolution(
             grid(cell_size=cell_size / times, squares=(columns * times, rows * times)), cells
         )
+        for times, cells in _refinements_for(error.position / cell_size)
+    ]
+
+
+def _refinements_for(error: float) -> list[tuple[int, int]]:
+    """`_REFINEMENTS`, widened for an `error` [cells], and without those that get too wide."""
+    widened = [
+        (times, max(cells, math.ceil(_ERRORS_WIDE * error * times)))
         for times, cells in _REFINEMENTS
     ]
+    return [(times, cells) for times, cells in widened if cells <= _MAX_WIDTH] or [(1, _MAX_WIDTH)]
 
 
 def _cell_size_for(place: Place, error: PoseBound) -> float:

@@ -71,6 +71,7 @@ def random_flight(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_random_flights_can_be_flown_and_beat_no_bound(monkeypatch, seed):
     targets, zones, options = random_flight(seed)
     tour = flown(plan_tour(targets, 40, **QUICK, **options), zones)

@@ -225,6 +225,7 @@ def test_a_budget_that_ends_at_any_point_only_weakens_the_bound():
         field(discs((10.5, 2), radius=2), THIN_WALL, vehicle="amr"),
     ],
 )
+@pytest.mark.slow
 def test_real_plans_are_no_shorter_than_the_bound(mission):
     lead, tasks = CompiledVehicle(mission.vehicle).bodies[0], {}
     inset = min(lead.width / 2, lead.length / 2 - abs(lead.ahead))

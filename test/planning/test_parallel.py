@@ -41,6 +41,7 @@ def test_a_batch_on_processes(expected):
     assert unfinished.goals == (0, 1, 2)
 
 
+@pytest.mark.slow
 def test_a_batch_on_a_local_dask_cluster(expected):
     with dask_client() as client:
         assert digest(client.get_executor()) == expected

@@ -199,6 +199,7 @@ def test_a_limit_on_jerk_costs_only_the_time_that_it_must():
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_the_referee_accepts_plans_under_random_rules(tmp_path, seed):
     rng = np.random.default_rng(seed)
     vehicle = preset(
@@ -310,6 +311,7 @@ def test_a_plan_in_pybullet_keeps_to_the_rules():
     assert "exceeds max_jerk" in verify(stiff, result).fault
 
 
+@pytest.mark.slow
 def test_rules_hold_far_from_the_origin():
     content = yaml.safe_load((ROOT / "worlds/ward.yaml").read_text())
     for zone in content["world"]["zones"]:

@@ -18,6 +18,8 @@ from ptsp_planner.ros import endpoints
 from ptsp_planner.ros.liveliness import announce
 from ptsp_planner.ros.node_runner import NodeRunner
 
+pytestmark = pytest.mark.slow
+
 REFUSAL = "325 rclpy has shut ROS down after SIGINT or SIGTERM; make a new Client to go on"
 PROGRAM = """
 import os, signal, threading, time

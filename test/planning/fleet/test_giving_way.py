@@ -137,6 +137,7 @@ def test_a_goal_behind_a_vehicle_that_is_out_of_service_is_unreachable():
 
 @settings(max_examples=12)
 @given(st.integers(0, 10**6))
+@pytest.mark.slow
 def test_fleets_that_mix_all_keys_get_valid_plans(caplog, seed):
     mission = mixed_fleet(seed)
     first = solved(mission, seed)

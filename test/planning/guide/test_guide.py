@@ -54,6 +54,7 @@ def test_shortest_paths_pass_only_gaps_as_wide_as_the_vehicle(gap, length):
     assert cost_to_go.between[0, 1] == pytest.approx(length, rel=0.15)
 
 
+@pytest.mark.slow
 def test_groups_reuse_the_tour_of_their_parent(monkeypatch):
     calls, solve = [], goal_ordering.solve_tour
 

@@ -96,6 +96,7 @@ def test_a_start_nearer_to_a_wall_than_the_clearance_drives_clear(vehicle):
 
 
 @pytest.mark.parametrize("name", ["parallel-slot", "trailer-bay", "omni-sidestep"])
+@pytest.mark.slow
 def test_a_mission_far_from_the_origin_is_planned_as_well(name):
     content = yaml.safe_load((FOLDER / f"{name}.yaml").read_text())
     near, _ = improved(Mission(**content), iterations=2000)

@@ -20,6 +20,7 @@ VEHICLES = ["car", "amr", "snake", "tugger", "turtlebot3"]
     st.sampled_from(["distance", "time"]),
     st.sampled_from([0, 0.15]),
 )
+@pytest.mark.slow
 def test_every_vehicle_and_goal_kind_is_improved(caplog, seed, vehicle, objective, clearance):
     mission, _ = scattered(seed, vehicle, objective=objective, clearance=clearance)
     first = solved(mission, seed)

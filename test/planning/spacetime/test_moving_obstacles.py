@@ -94,6 +94,7 @@ def test_crossing_traffic_is_passed():
 
 @settings(max_examples=12)
 @given(st.integers(0, 10**6))
+@pytest.mark.slow
 def test_missions_that_mix_all_keys_get_valid_plans(caplog, seed):
     mission = mixed_traffic(seed)
     improved(mission, seed, solved(mission, seed).iterations + 150)

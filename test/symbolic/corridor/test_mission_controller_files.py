@@ -58,6 +58,7 @@ def test_the_commands_make_simulate_and_draw_it(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_command_names_and_draws_a_bottleneck(tmp_path):
     write_yaml(tmp_path / "door.yaml", with_door(0.44))
     facts = ptsp(f"synthesize door.yaml {BOUNDS} -o door.npz --plot door.svg --json", status=1)

@@ -73,6 +73,7 @@ def test_the_leg_through_a_narrow_door_has_the_finest_grid():
     assert through_door < onward <= controller_of("room").cell_sizes[0]
 
 
+@pytest.mark.slow
 def test_the_corridor_widens_with_the_measurement_error():
     hall = {"world": {"bounds": [0, 0, 5, 2.5]}, "vehicle": "turtlebot3", "start": {"at": [1, 1.2]}}
     goals = [{"at": [4, 1.4], "radius": 0.7}]
@@ -80,6 +81,7 @@ def test_the_corridor_widens_with_the_measurement_error():
     assert all(symbolic.simulate(controller, "constant", runs=4))
 
 
+@pytest.mark.slow
 def test_a_door_that_is_too_narrow_is_named():
     with pytest.raises(symbolic.NoGuaranteeError, match=r"gap at .* 0.44 m wide") as caught:
         synthesized(with_door(0.44))

@@ -5,16 +5,21 @@ import re
 import shapely
 
 
-def without_touches(polygon: shapely.Polygon) -> shapely.Geometry | None:
-    """The same area as a valid shape, since a ring may touch itself or another.
+def repaired(area: shapely.Geometry) -> shapely.Geometry:
+    """A valid shape for an area, without the parts that collapse to lines or points."""
+    return shapely.make_valid(area, method="structure", keep_collapsed=False)
 
-    It is None if a ring crosses one, for the inside is then in doubt.
+
+def repaired_unless_crossing(polygon: shapely.Polygon) -> shapely.Geometry | None:
+    """A valid shape with the same area, for a polygon whose rings may touch.
+
+    It is None if rings cross, because it is then unclear which side is the inside.
     """
     if polygon.is_valid:
         return polygon
-    mended = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
-    is_same = mended.area > 0 and abs(mended.area - polygon.area) <= 1e-9 * mended.area
-    return mended if is_same else None
+    valid = repaired(polygon)
+    has_same_area = valid.area > 0 and abs(valid.area - polygon.area) <= 1e-9 * valid.area
+    return valid if has_same_area else None
 
 
 def why_invalid(polygon: shapely.Polygon) -> tuple[str, list[float]]:

@@ -19,7 +19,7 @@ from ptsp_planner.core.io.geojson import POLYGONS, Feature, features_in
 from ptsp_planner.core.io.json_file import parse_json
 from ptsp_planner.core.io.table import parse_table
 from ptsp_planner.core.io.text import read_text
-from ptsp_planner.core.polygons import why_invalid, without_touches
+from ptsp_planner.core.polygons import repaired, repaired_unless_crossing, why_invalid
 from ptsp_planner.core.projection import Projection
 from ptsp_planner.dubins.place_files import (
     PLACE_COLUMNS,
@@ -177,7 +177,7 @@ def _polygon(place: str, rings: Sequence[Floats], origin: Origin) -> Any:
         raise InputError(f"{place}: a zone needs three corners")
     outer, *holes = rings if origin is None else _unwrapped(rings)
     drawn = shapely.Polygon(outer, holes)
-    if (polygon := without_touches(drawn)) is None:
+    if (polygon := repaired_unless_crossing(drawn)) is None:
         cause, point = why_invalid(drawn)
         where = "x {:.10g}, y {:.10g}" if origin is None else "latitude {:.7f}, longitude {:.7f}"
         raise InputError(f"{place}: {cause} at {where.format(*point)}")
@@ -189,7 +189,7 @@ def _polygon(place: str, rings: Sequence[Floats], origin: Origin) -> Any:
             f"{place}: it reaches over {_MAX_EXTENT / 1000:,.0f} km from the targets;"
             " check the order and the signs of latitude and longitude"
         )
-    return shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+    return repaired(polygon)
 
 
 def _unwrapped(rings: Sequence[Floats]) -> Iterable[Floats]:

@@ -15,7 +15,7 @@ from ptsp_planner.core.io.geojson import LINES, POINTS, POLYGONS, Feature, featu
 from ptsp_planner.core.io.json_file import read_json
 from ptsp_planner.core.io.table import says_degrees
 from ptsp_planner.core.limits import MAX_ZONES
-from ptsp_planner.core.polygons import why_invalid, without_touches
+from ptsp_planner.core.polygons import repaired_unless_crossing, why_invalid
 from ptsp_planner.core.schema import Positive, Schema, as_input_error
 from ptsp_planner.core.spelling import meaning_of, nearest, suggest, with_hint
 from ptsp_planner.world.datum import Datum
@@ -151,7 +151,7 @@ def _edges(feature: Feature, corners: Floats, datum: Datum) -> Floats:
 def _polygon(feature: Feature, rings: list[Floats], datum: Datum) -> shapely.Geometry:
     shell, *holes = (_edges(feature, np.vstack([ring, ring[0]]), datum) for ring in rings)
     polygon = shapely.Polygon(shell, holes)
-    if (valid := without_touches(polygon)) is not None:
+    if (valid := repaired_unless_crossing(polygon)) is not None:
         return valid
     cause, point = why_invalid(polygon)
     latitude, longitude = datum.to_lat_lon(point)

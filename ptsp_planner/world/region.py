@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import shapely
 from pydantic import AfterValidator, model_validator
 
+from ptsp_planner.core.polygons import repaired
 from ptsp_planner.core.schema import FieldError, Number, Point, Positive, Schema, numbers
 
 _DISC_SIDES = 64
@@ -79,9 +80,7 @@ def shape_of(region: Region) -> shapely.Geometry:
     if region.box is not None:
         return shapely.box(*region.box)
     area = shapely.Polygon(region.polygon, region.holes)
-    if area.is_valid:
-        return area
-    return shapely.make_valid(area, method="structure", keep_collapsed=False)
+    return area if area.is_valid else repaired(area)
 
 
 def inradius(region: Region) -> float:

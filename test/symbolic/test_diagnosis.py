@@ -20,11 +20,8 @@ def with_error(error):
 
 def places_missed(controller, seed):
     """In runs whose sensor is off by `OFFSET` towards each corner."""
-    places, rng, missed = (
-        FIELD["targets"] | {"depot": FIELD["depot"]},
-        np.random.default_rng(seed),
-        0,
-    )
+    places = FIELD["targets"] | {"depot": FIELD["depot"]}
+    rng, missed = np.random.default_rng(seed), 0
     for offset in itertools.product((-OFFSET, OFFSET), repeat=2):
         controller.reset()
         state, done = np.array(FIELD["start"]), 0

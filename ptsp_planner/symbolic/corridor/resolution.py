@@ -19,9 +19,10 @@ _HEADINGS, _MAX_HEADINGS, _HEADING_STEP = 144, 480, 24
 _SMALLEST_CELL = 0.005  # [m]
 # How many times finer each grid is than the first, and its corridor's half-width [cells].
 _REFINEMENTS = ((1, 14), (2, 20), (4, 26))
-# The least half-width, in measurement errors: a measured position can jump by two of them.
-_ERRORS_WIDE = 3
-_MAX_WIDTH = 48  # The most half-width [cells].
+# A corridor's half-width is at least this many times the measurement error, because the measured
+# position can jump by twice that error.
+_HALF_WIDTH_PER_ERROR = 3
+_MAX_HALF_WIDTH = 48  # [cells]
 
 
 class Resolution(NamedTuple):
@@ -64,12 +65,16 @@ def resolutions(
 
 
 def _refinements_for(error: float) -> list[tuple[int, int]]:
-    """`_REFINEMENTS`, widened for an `error` [cells], and without those that get too wide."""
+    """`_REFINEMENTS`, widened for a measurement `error` [cells of the first grid].
+
+    Those that get too wide are left out. If all do, the first grid gets the widest corridor.
+    """
     widened = [
-        (times, max(cells, math.ceil(_ERRORS_WIDE * error * times)))
+        (times, max(cells, math.ceil(_HALF_WIDTH_PER_ERROR * error * times)))
         for times, cells in _REFINEMENTS
     ]
-    return [(times, cells) for times, cells in widened if cells <= _MAX_WIDTH] or [(1, _MAX_WIDTH)]
+    affordable = [(times, cells) for times, cells in widened if cells <= _MAX_HALF_WIDTH]
+    return affordable or [(1, _MAX_HALF_WIDTH)]
 
 
 def _cell_size_for(place: Place, error: PoseBound) -> float:

@@ -153,6 +153,15 @@ class Observer:
         wait_for(lambda: publisher.get_subscription_count() >= listeners, f"listening to {topic}")
         return publisher.publish
 
+    def meet(self, role):
+        """Wait until this node and that one have discovered each other, which may take seconds.
+
+        A topic that is advertised only for a short drive would otherwise pass unheard.
+        """
+        from rcl_interfaces.srv import ListParameters
+
+        self.call(ListParameters, f"ptsp_{role}/list_parameters")
+
     def call(self, kind, service, request=None):
         client = self.runner.soon(lambda: self.node.create_client(kind, service)).result()
         wait_for(client.service_is_ready, service)

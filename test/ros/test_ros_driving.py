@@ -93,9 +93,13 @@ def test_a_remapped_robot_is_cancelled_shoved_lost_and_driven(graph, hall):
     client, observer = graph.client(), graph.observer()
     odometry = observer.listen(Odometry, "base/odom", 10_000)
     commands = observer.listen(TwistStamped, "base/cmd_vel")
+    observer.meet("motion")
+    wait_for(lambda: odometry)
 
     def is_under_way():
-        return odometry and odometry[-1].twist.twist.linear.x > 0.3
+        """Each drive advertises its commands anew, so these too must have been heard."""
+        is_heard = commands and commands[-1].twist != Twist()
+        return is_heard and odometry[-1].twist.twist.linear.x > 0.3
 
     with refused("CANCELED", "cancelled") as caught:
         client.plan(drive=True, first=True, stop=is_under_way)
@@ -149,7 +153,9 @@ def test_a_remapped_robot_is_cancelled_shoved_lost_and_driven(graph, hall):
 def test_an_omnidirectional_robot_is_driven_sideways(graph):
     mission = ROOT / "benchmarks/data/manoeuvres/omni-sidestep.yaml"
     graph.start(*PLANNERS, "vehicle", mission=mission, patience=PATIENCE, odom_timeout=2)
-    commands = graph.observer().listen(Twist, "cmd_vel", 10_000)
+    observer = graph.observer()
+    commands = observer.listen(Twist, "cmd_vel", 10_000)
+    observer.meet("motion")
     result = graph.client().plan(drive=True, iterations=1000)
     assert (sorted(result.reached), result.driven_clearance > 0) == ([0, 1], True)
     assert min(command.linear.y for command in commands) < -0.3

@@ -193,8 +193,8 @@ def test_clicked_points_are_goals_that_a_service_plans(graph):
     estimate.pose.pose = pose_to(1.5, 6.1)
     place(estimate)
     assert wait_for(lambda: (answer := plan())[0] and answer)[1].endswith("in the order [1, 0]")
-    assert wait_for(lambda: paths[-1].poses)[0].pose.position.x == 1.5
-    wait_for(lambda: labels(goals[-1]) == ["2", "1"])
+    assert wait_for(lambda: paths and paths[-1].poses)[0].pose.position.x == 1.5
+    wait_for(lambda: goals and labels(goals[-1]) == ["2", "1"])
 
     assert observer.call(Trigger, "ptsp/clear_clicked").message == "goals cleared: 2"
     wait_for(lambda: drawn(clicked[-1]) == [])

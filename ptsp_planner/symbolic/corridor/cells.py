@@ -59,25 +59,27 @@ def resampled(poses: Floats, grid: PoseGrid) -> Floats:
 
 
 def corridor_about(
-    poses: Floats, grid: PoseGrid, space: FreeSpace, width: int, reach: int
+    poses: Floats, grid: PoseGrid, space: FreeSpace, half_width_cells: int, reach: int
 ) -> Corridor:
-    """The cells within `width` [cells] of some `resampled` poses.
+    """The cells within `half_width_cells` of some `resampled` poses.
 
     Its rasters go `reach` [cells] further, which is as far as any primitive looks.
     """
-    centres, border = np.floor(grid.in_cells(poses)[:, :2]).astype(int), width + reach + WIDTH
+    centres = np.floor(grid.in_cells(poses)[:, :2]).astype(int)
+    border = half_width_cells + reach + WIDTH
     offset = centres.min(axis=0) - border
     centres -= offset
     shape = tuple(centres.max(axis=0) + border + 1)
-    free = _free_squares(_near(centres, shape, width + reach), offset, grid, space)
-    nearest = np.where(free, _nearest_poses(centres, shape, width), -1)
+    free = _free_squares(_near(centres, shape, half_width_cells + reach), offset, grid, space)
+    nearest = np.where(free, _nearest_poses(centres, shape, half_width_cells), -1)
     stored = _runs(nearest < 0) < WIDTH
     stored[:, -WIDTH:] = False
     stored[0, :WIDTH] = stored[-1, -WIDTH:] = True  # Spare slots, first and last.
     slots = np.where(stored, stored.cumsum(dtype=np.int32).reshape(shape) - 1, 0)
     progress = nearest[stored]
     tiles = _tiles(progress >= 0)
-    headings = _near_headings(centres, poses[:, 2], slots, grid, width) & (progress >= 0)[:, None]
+    headings = _near_headings(centres, poses[:, 2], slots, grid, half_width_cells)
+    headings &= (progress >= 0)[:, None]
     lanes = headings[tiles[:, None] + np.arange(WIDTH)].transpose(0, 2, 1)
     allowed = np.packbits(lanes, axis=2, bitorder="little").copy().view("<u4")[..., 0].astype(int)
     return Corridor(offset, slots, _runs(free), np.argwhere(stored), progress, tiles, allowed)
@@ -93,11 +95,11 @@ def _tiles(used: Bools) -> Ints:
 
 
 def _near_headings(
-    centres: Ints, headings: Floats, slots: Ints, grid: PoseGrid, width: int
+    centres: Ints, headings: Floats, slots: Ints, grid: PoseGrid, half_width_cells: int
 ) -> Bools:
-    """[slot, heading]: whether a pose within `width` [cells] has about that heading."""
+    """[slot, heading]: whether a pose within `half_width_cells` has about that heading."""
     near = np.zeros((slots.max() + 1, grid.headings), bool)
-    disc = np.argwhere(_disc_distances(width) <= width) - width
+    disc = np.argwhere(_disc_distances(half_width_cells) <= half_width_cells) - half_width_cells
     for centre, heading in zip(centres[::2], headings[::2], strict=True):
         turns = np.abs(wrapped_angles(grid.heading_centres() - heading))
         near[slots[tuple((centre + disc).T)]] |= turns <= _HEADING_RANGE
@@ -113,12 +115,13 @@ def _window(centre: Ints, radius: int) -> tuple[slice, ...]:
     return tuple(slice(at - radius, at + radius + 1) for at in centre)
 
 
-def _nearest_poses(centres: Ints, shape: tuple[int, ...], width: int) -> Ints:
-    """For each square, the number of the nearest centre within `width` [cells], or -1."""
-    nearest, least = np.full(shape, -1, np.int32), np.full(shape, width + 1e-3, np.float32)
-    distances = _disc_distances(width).astype(np.float32)
+def _nearest_poses(centres: Ints, shape: tuple[int, ...], half_width_cells: int) -> Ints:
+    """For each square, the number of the nearest centre within `half_width_cells`, or -1."""
+    nearest = np.full(shape, -1, np.int32)
+    least = np.full(shape, half_width_cells + 1e-3, np.float32)
+    distances = _disc_distances(half_width_cells).astype(np.float32)
     for number, centre in enumerate(centres):
-        window = _window(centre, width)
+        window = _window(centre, half_width_cells)
         nearer = distances < least[window]
         nearest[window][nearer], least[window][nearer] = number, distances[nearer]
     return nearest

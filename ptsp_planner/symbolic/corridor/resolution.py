@@ -29,12 +29,12 @@ class Resolution(NamedTuple):
     """A grid, and how far the corridor reaches on each side of the plan [cells]."""
 
     grid: PoseGrid
-    width: int
+    half_width_cells: int
 
     @property
     def half_width(self) -> float:
         """Of the corridor [m]."""
-        return self.width * self.grid.cell_size
+        return self.half_width_cells * self.grid.cell_size
 
 
 def resolutions(

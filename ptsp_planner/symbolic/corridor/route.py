@@ -108,7 +108,7 @@ class RouteSolver:
     def _solve_leg(self, number: int, fineness: int) -> SolvedLeg:
         self._legs.pop(number, None)
         abstraction, places = self._abstraction(fineness), self._route.places
-        corridor = self._corridor(number, abstraction, self._resolutions[fineness].width)
+        corridor = self._corridor(number, abstraction, self._resolutions[fineness].half_width_cells)
         following = self._legs.get(number + 1)
         return solve_leg(
             abstraction,
@@ -118,12 +118,14 @@ class RouteSolver:
             partial(self._report, "steering", len(places) - 1 - number, len(places)),
         )
 
-    def _corridor(self, number: int, abstraction: VehicleAbstraction, width: int) -> Corridor:
+    def _corridor(
+        self, number: int, abstraction: VehicleAbstraction, half_width_cells: int
+    ) -> Corridor:
         grid, reach = abstraction.grid, abstraction.transitions.reach
         path = resampled(self._route.poses[number], grid)
-        box = np.ptp(path[:, :2], axis=0) / grid.cell_size + 2 * (width + reach)
+        box = np.ptp(path[:, :2], axis=0) / grid.cell_size + 2 * (half_width_cells + reach)
         self._require_room(number, _RASTER_BYTES * box.prod())
-        corridor = corridor_about(path, grid, self._route.space, width, reach)
+        corridor = corridor_about(path, grid, self._route.space, half_width_cells, reach)
         self._require_room(number, _SOLVE_BYTES * len(corridor.squares) * math.prod(grid.shape[2:]))
         return corridor
 

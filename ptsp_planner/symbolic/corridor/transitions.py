@@ -66,20 +66,22 @@ def abstraction_of(
         NoGuaranteeError: No primitive is sure to move the vehicle.
     """
     assert isinstance(mission.vehicle, DiffDrive)
-    (grid, width), body = resolution, mission.vehicle.dynamics().bodies[0]
-    primitives = _usable(motion_primitives(mission.vehicle, grid), grid, uncertainty, width)
+    (grid, half_width_cells), body = resolution, mission.vehicle.dynamics().bodies[0]
+    primitives = _usable(
+        motion_primitives(mission.vehicle, grid), grid, uncertainty, half_width_cells
+    )
     transitions = _transitions(primitives, grid, uncertainty, body, mission.clearance, check)
     return VehicleAbstraction(grid, primitives, transitions)
 
 
 def _usable(
-    primitives: list[Primitive], grid: PoseGrid, uncertainty: Uncertainty, width: int
+    primitives: list[Primitive], grid: PoseGrid, uncertainty: Uncertainty, half_width_cells: int
 ) -> list[Primitive]:
-    """Those whose successors can fit in a corridor that reaches `width` [cells] either way."""
+    """Those whose successors can fit in a corridor that reaches `half_width_cells` either way."""
 
     def fits(primitive: Primitive) -> bool:
         boxes = ReachableSet(primitive, grid, uncertainty).successor_boxes()
-        is_small = (boxes[:, LAST] - boxes[:, FIRST]).max() <= width
+        is_small = (boxes[:, LAST] - boxes[:, FIRST]).max() <= half_width_cells
         return bool(is_small and np.abs(boxes[..., 2]).max() < grid.headings / 2)
 
     usable = list(filter(fits, primitives))

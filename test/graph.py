@@ -156,7 +156,7 @@ class Observer:
     def meet(self, role):
         """Wait until this node and that one have discovered each other, which may take seconds.
 
-        A topic that is advertised only for a short drive would otherwise pass unheard.
+        Without this, a short drive can end before the observer receives any of its commands.
         """
         from rcl_interfaces.srv import ListParameters
 

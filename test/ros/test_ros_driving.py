@@ -97,7 +97,7 @@ def test_a_remapped_robot_is_cancelled_shoved_lost_and_driven(graph, hall):
     wait_for(lambda: odometry)
 
     def is_under_way():
-        """Each drive advertises its commands anew, so these too must have been heard."""
+        """The robot moves, and the observer has received a command of this drive."""
         is_heard = commands and commands[-1].twist != Twist()
         return is_heard and odometry[-1].twist.twist.linear.x > 0.3
 

@@ -12,6 +12,7 @@ from numba.core import event
 from numba.core.ccallback import CFunc
 
 from ptsp_planner.core.kernel_cache import KernelCache
+from ptsp_planner.core.kernel_linking import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,10 +35,11 @@ def inlined_kernel(function: Function) -> Function:
 
 
 def _jitted(function: Function, **options: Any) -> Function:
+    if numba.config.DISABLE_JIT:
+        return function
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled = numba.njit(**options)(function)
-    if compiled is not function:  # As it is under NUMBA_DISABLE_JIT.
-        compiled._cache = KernelCache(function, options, "kernel")
+    compiled: Any = Kernel(function, options)
+    compiled._cache = KernelCache(function, options, "kernel")
     return compiled
 
 

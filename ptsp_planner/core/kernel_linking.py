@@ -1,0 +1,58 @@
+"""Kernels that other kernels call are compiled only as far as their callers need.
+
+Numba gives every function a wrapper for Python, optimises it and makes machine code of it. Then it
+links the function into each caller, and does the last two steps again. Doing them only for the
+outermost kernel halves the time to compile.
+
+This extends private classes of Numba, which is why pyproject.toml gives Numba a ceiling.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba.core import codegen, compiler, types
+from numba.core.registry import CPUDispatcher
+
+from ptsp_planner.core.lazy import lazy
+
+
+class Kernel(CPUDispatcher):  # type: ignore[misc]
+    """A function that Python calls as machine code, and that other kernels link as LLVM code."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        super().__init__(function, targetoptions=options | {"nopython": True})
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What the compiler sees where a kernel names this one."""
+        return types.Dispatcher(self._callee)
+
+    @lazy
+    def _callee(self) -> "_Callee":
+        options = self.targetoptions | {"no_cpython_wrapper": True}
+        return _Callee(self.py_func, targetoptions=options, pipeline_class=_CalleeCompiler)
+
+
+class _Callee(CPUDispatcher):  # type: ignore[misc]
+    """Has no machine code, so its entry points are only the keys by which callers find it."""
+
+    def add_overload(self, result: Any) -> None:
+        self.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
+        self.overloads[tuple(result.signature.args)] = result
+
+
+class _CalleeCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        state = self.state
+        state.flags.no_compile = True
+        state.library = _CalleeLibrary(state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)._replace(entry_point=object())
+
+
+class _CalleeLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """The outermost caller optimises it."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True

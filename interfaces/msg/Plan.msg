@@ -26,3 +26,5 @@ bool is_job              # If false, the next three are empty.
 ScheduledStop[] schedule
 uint32[] left_out        # The optional goals that are not served.
 float64 prize
+
+float64 duration_bound   # With the objective time, no plan is quicker than this [s]. Else 0.

@@ -45,6 +45,12 @@ _log = logging.getLogger(__name__)
     help="Order goals by auto, local_search, held_karp, branch_and_bound or nrpa.",
 )
 @click.option(
+    "--method",
+    default="auto",
+    metavar="NAME",
+    help="Find the first plan by auto, or always by the motion tree: tree.",
+)
+@click.option(
     "--from",
     "earlier_file",
     type=common.FILE,
@@ -199,4 +205,6 @@ def _summary(mission: ptsp.Mission | ptsp.Fleet, plan: ptsp.Plan | ptsp.FleetPla
     if plan.missed:
         lines.append(f"skipped: {names(plan.missed)}")
     bound = f"no plan can be shorter than {plan.lower_bound:.5g} m"
+    if isinstance(plan, ptsp.Plan) and plan.duration_bound is not None:
+        bound += f", or quicker than {plan.duration_bound:.5g} s"
     return "\n".join([*lines, f"least clearance {plan.least_clearance:.3g} m; {bound}"])

@@ -47,6 +47,15 @@ def clearances_at(environment: Environment, states: ArrayLike) -> Floats:
     return clearances.clip(0)
 
 
+def nearest_link(environment: Environment, state: Floats) -> tuple[float, float, float]:
+    """The pose [m, rad] of the link that touches a wall in a state, or else of the first."""
+    (poses,), reach = environment.model.link_poses(state[None]), 0.05 * environment.scales.size
+    links = zip(environment.vehicle_arrays.bodies, poses, strict=True)
+    gaps = [body_clearance(environment.walls, body, pose, reach) for body, pose in links]
+    x, y, heading = poses[np.argmin(gaps)].tolist()
+    return x, y, heading
+
+
 @kernel
 def _clearances(place: Any, vehicle: VehicleArrays, walls: EdgeIndex, states: Floats) -> Floats:
     """The clearance [m] of states within the walls; negative after a collision.

@@ -1,5 +1,6 @@
 """A lower bound on the length of any plan: a GTSP tour over distances between regions."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,10 +9,12 @@ from numpy.typing import NDArray
 
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.geometry import as_points
 from ptsp_planner.environment.visibility_graph import VisibilityGraph, visibility_graph_of
 from ptsp_planner.mission.goal import Goal
 from ptsp_planner.tours.held_karp import held_karp_steps
 from ptsp_planner.tours.one_tree_bound import one_tree_bound
+from ptsp_planner.tours.set_path_bound import set_path_bound
 from ptsp_planner.tours.solve import solve_tour
 from ptsp_planner.validation.exact_collision import TOLERANCE
 from ptsp_planner.world.region import shape_of
@@ -26,6 +29,11 @@ _CHORD_FRACTION = 0.85
 _MAX_HELD_KARP_STEPS = 1_000_000
 _TOTAL_DISCS = 300
 _MIN_DISCS, _MAX_DISCS = 8, 24  # Around one polygon.
+_TOTAL_ENTRIES = 1500
+_MIN_ENTRIES, _MAX_ENTRIES = 12, 64  # Discs on the outline of one goal.
+# From an entry, or from one of many goals, the way round the walls is searched only about as far
+# as to so many tasks.
+_NEAR_TASKS, _MANY_GOALS = 10, 100
 
 
 class LengthBound:
@@ -63,6 +71,36 @@ class LengthBound:
         single_tasks = gaps[0] if final_goal is None else gaps[0] + gaps[-1]
         return float(max(bound, single_tasks.max()))
 
+    def length_through_goals(
+        self,
+        start: _Point,
+        tasks: Sequence[Sequence[Goal]],
+        final_goal: Goal | None,
+        budget: Budget,
+    ) -> float:
+        """Like `length`, but a path goes on from where it first enters each task.
+
+        That takes far longer. With too many goals, it is 0.
+        """
+        goals = sum(map(len, tasks))
+        count = min(_TOTAL_ENTRIES // max(goals, 1), _MAX_ENTRIES)
+        graph = self._visibility_graph(shapely.points([start]), budget)
+        if count < _MIN_ENTRIES or goals == 0 or budget.spent():
+            return 0.0
+        covers = [np.array([(*start, _SLACK)])]
+        covers += [np.vstack([_entries(goal, start, count) for goal in task]) for task in tasks]
+        covers += [] if final_goal is None else [_disc_around(final_goal)]
+        discs, starts = np.vstack(covers), np.append(0, np.cumsum(list(map(len, covers))))
+        distances = _between_discs(discs).clip(0)
+        if graph is not None:
+            stops = [*tasks] if final_goal is None else [*tasks, [final_goal]]
+            gaps = _between_sets(*self._distances([start], stops, budget))
+            sets = np.repeat(np.arange(len(covers)), np.diff(starts))
+            limits = np.sort(gaps)[:, : _NEAR_TASKS + 1].max(axis=1) + _spans(covers)
+            around = graph.between(discs, np.arange(len(discs)), budget, limits[sets])
+            distances = np.maximum(np.maximum(distances, around), gaps[np.ix_(sets, sets)])
+        return set_path_bound(distances, starts, final_goal is not None, budget)
+
     def shared_length(
         self, starts: Sequence[_Point], tasks: Sequence[Sequence[Goal]], budget: Budget
     ) -> float:
@@ -82,13 +120,15 @@ class LengthBound:
         goals = [goal for task in tasks for goal in task]
         sizes = [1] * len(starts) + [len(task) for task in tasks]
         sets = np.repeat(np.arange(len(sizes)), sizes)
-        cores = np.array([*shapely.points(starts), *map(_core_of, goals)])
-        radii = _SLACK + np.array([0.0] * len(starts) + [goal.radius or 0.0 for goal in goals])
+        cores, radii = _cores_and_radii(starts, goals)
         straight = _straight_distances(cores, radii, budget)
         graph = self._visibility_graph(cores[: len(starts)], budget)
         if graph is None:
             return straight, sets
-        around = graph.between(*_outlines(cores, radii), budget)
+        limits = None
+        if len(cores) > _MANY_GOALS:
+            limits = 2 * np.partition(straight, _NEAR_TASKS)[:, _NEAR_TASKS]
+        around = graph.between(*_outlines(cores, radii), budget, limits)
         around[_within_hulls(cores, radii)] = 0
         reachable = np.isfinite(around[: len(starts)]).any(axis=0)
         wanted = reachable | ~np.isin(sets, sets[reachable])
@@ -115,6 +155,19 @@ def straight_gap(start: _Point, goal: Goal) -> float:
     return max(float(gap) - _SLACK, 0.0)
 
 
+def straight_gaps(start: _Point, goals: Sequence[Goal]) -> Floats:
+    """Bounds [m] on the way between each two of a start and some goals, whatever the walls."""
+    return _straight_distances(*_cores_and_radii([start], goals), Budget())
+
+
+def _cores_and_radii(
+    starts: Sequence[_Point], goals: Sequence[Goal]
+) -> tuple[NDArray[np.object_], Floats]:
+    """Each start and goal as a shape, and the radius [m] by which that grows."""
+    cores = np.array([*shapely.points(np.reshape(starts, (-1, 2))), *map(_core_of, goals)])
+    return cores, _SLACK + np.array([0.0] * len(starts) + [goal.radius or 0.0 for goal in goals])
+
+
 def _core_of(goal: Goal) -> shapely.Geometry:
     """The shape that a goal's radius grows: the centre of a disc, or all of any other goal."""
     return shape_of(goal) if goal.at is None else shapely.Point(goal.at)
@@ -130,10 +183,43 @@ def _discs_around(cores: NDArray[np.object_], radii: Floats) -> Floats:
     return np.column_stack([(low + high) / 2, radii + np.hypot(*(high - low).T) / 2])
 
 
+def _disc_around(goal: Goal) -> Floats:
+    return _discs_around(*_cores_and_radii([], [goal]))
+
+
+def _entries(goal: Goal, start: _Point, count: int) -> Floats:
+    """Rows of x, y and radius [m]: discs that cover every place where a path first meets a goal."""
+    if straight_gap(start, goal) == 0:
+        return _disc_around(goal)
+    if goal.at is None:
+        rings = shapely.get_parts(shape_of(goal).boundary)
+        return np.vstack([_discs_along(ring, count // len(rings) + 1, _SLACK) for ring in rings])
+    radius, turns = goal.radius or 0.0, np.arange(count) / count
+    centres = goal.at + radius * as_points(np.exp(1j * math.tau * turns))
+    return np.column_stack([centres, np.full(count, math.pi * radius / count + _SLACK)])
+
+
+def _discs_along(ring: shapely.LineString, count: int, growth: float) -> Floats:
+    """Rows of x, y and radius [m]: so many discs that cover a ring, each grown by `growth` [m]."""
+    spacing = ring.length / count
+    centres = shapely.get_coordinates(ring.interpolate(spacing * np.arange(count)))
+    return np.column_stack([centres, np.full(count, growth + spacing / 2)])
+
+
+def _spans(covers: list[Floats]) -> Floats:
+    """Twice the width [m] of each set of discs."""
+    return np.array([2 * np.ptp(discs[:, :2], axis=0).max() for discs in covers])
+
+
+def _between_discs(discs: Floats) -> Floats:
+    """The straight distance [m] between each two rows of x, y and radius; negative on overlap."""
+    x, y, radii = discs.T
+    return np.hypot(x[:, None] - x, y[:, None] - y) - (radii[:, None] + radii)
+
+
 def _straight_distances(cores: NDArray[np.object_], radii: Floats, budget: Budget) -> Floats:
     """Straight distances between regions [m]. Once the budget is spent, bounding discs serve."""
-    x, y, reach = _discs_around(cores, radii).T
-    distances = np.hypot(x[:, None] - x, y[:, None] - y) - (reach[:, None] + reach)
+    distances = _between_discs(_discs_around(cores, radii))
     for i in _polygons_among(cores):
         if budget.spent():
             break
@@ -147,10 +233,7 @@ def _outlines(cores: NDArray[np.object_], radii: Floats) -> tuple[Floats, Ints]:
     count = min(_TOTAL_DISCS // max(len(polygons), 1), _MAX_DISCS)
     if count >= _MIN_DISCS:
         for i in polygons:
-            outline = cores[i].convex_hull.exterior
-            spacing = outline.length / count
-            centres = shapely.get_coordinates(outline.interpolate(spacing * np.arange(count)))
-            covers[i] = np.column_stack([centres, np.full(count, radii[i] + spacing / 2)])
+            covers[i] = _discs_along(cores[i].convex_hull.exterior, count, radii[i])
     return np.concatenate(covers), np.repeat(np.arange(len(cores)), list(map(len, covers)))
 
 

@@ -14,7 +14,13 @@ from ptsp_planner.core.jit import kernel
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.environment.lane_entry import first_cells
 from ptsp_planner.environment.navmesh_edges import visible_cell_pairs
-from ptsp_planner.environment.path_cost import UNIFORM, CostDensity, segment_cost, undirected_cost
+from ptsp_planner.environment.path_cost import (
+    UNIFORM,
+    CostDensity,
+    segment_cost,
+    undirected_cost,
+    unless_uniform,
+)
 from ptsp_planner.environment.regions import FIRST_VALUE
 from ptsp_planner.environment.scales import VehicleScales
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra, Graph, undirected_graph
@@ -25,6 +31,7 @@ NOT_SEARCHED = -2  # The next cell of a cell that is beyond the range of a searc
 
 _MAX_OPEN_CELLS = 4000  # Open space is cut into about this many squares at most.
 _NARROWNESS_PENALTY = 1.0
+_SPECK, _MANY_SPECKS = 1.5, 500  # The width of a small obstacle, in vehicle sizes; and a count.
 
 
 class ShortestPathTree(NamedTuple):
@@ -37,7 +44,20 @@ class ShortestPathTree(NamedTuple):
 def triangulate(component: shapely.Polygon, scales: VehicleScales, budget: Budget) -> Floats:
     """The corners [m] of the triangles into which a component is cut for a vehicle."""
     budget.check()
-    return triangles_in(component, _cell_size(component, scales), 0.3 * scales.half_width, budget)
+    outline = _without_specks(component, scales)
+    return triangles_in(outline, _cell_size(component, scales), 0.3 * scales.half_width, budget)
+
+
+def _without_specks(component: shapely.Polygon, scales: VehicleScales) -> shapely.Polygon:
+    """The component without its small holes, if they are many. A path is hardly longer for them."""
+    if shapely.get_num_interior_rings(component) <= _MANY_SPECKS:
+        return component
+    shell, holes = np.split(shapely.get_rings(component), [1])
+    low, high = np.hsplit(shapely.bounds(holes), 2)
+    is_speck = (high - low).max(axis=1) <= 2 * scales.half_width + _SPECK * scales.size
+    if np.count_nonzero(is_speck) <= _MANY_SPECKS:
+        return component
+    return shapely.Polygon(shell[0], holes[~is_speck])
 
 
 def _cell_size(component: shapely.Polygon, scales: VehicleScales) -> float:
@@ -69,7 +89,7 @@ class NavMesh:
         self.cell_size = _cell_size(component, scales)
         half_width = scales.half_width
         self.mesh = build_mesh(component, cells, self.cell_size, 2 * half_width)
-        self.centres = self.mesh.corners.mean(axis=1)
+        self.centres = np.ascontiguousarray(sum(self.mesh.corners[:, i] for i in range(3))) / 3
         budget.check()
         pairs = visible_cell_pairs(self.mesh, self.centres)
         budget.check()
@@ -137,8 +157,8 @@ class NavMesh:
         self, next_cell: Ints, end: complex, density: CostDensity, limit: float = math.inf
     ) -> Floats:
         """The cost [m] by a `density` of each cell's path to an `end`, searched up to `limit`."""
-        costs = np.empty(len(next_cell), np.float32)
-        _path_costs(density, next_cell, self.centres, end, float(limit), costs)
+        costs = np.full(len(next_cell), -1, np.float32)
+        _path_costs(unless_uniform(density), next_cell, self.centres, end, float(limit), costs)
         return costs
 
     def join(
@@ -184,13 +204,17 @@ def _arc_weights(graph: Graph, centres: Floats, density: CostDensity) -> Floats:
 
 @kernel
 def _path_costs(
-    density: CostDensity, next_cell: Ints, centres: Floats, end: complex, limit: float, out: Floats
+    density: CostDensity | None,
+    next_cell: Ints,
+    centres: Floats,
+    end: complex,
+    limit: float,
+    out: Floats,
 ) -> None:
-    """Set the cost of each cell's path [m].
+    """Set the cost of each cell's path [m], which is negative in `out` at first.
 
     The last hop goes straight to the `end`. It is not the graph's, so lanes do not count on it.
     """
-    out[:] = -1
     pending = np.empty(len(next_cell), np.int64)
     for first in range(len(next_cell)):
         if next_cell[first] == NOT_SEARCHED:
@@ -203,11 +227,12 @@ def _path_costs(
         for i in range(count - 1, -1, -1):
             cell = pending[i]
             hop, here = next_cell[cell], complex(centres[cell, 0], centres[cell, 1])
-            if hop == NO_NODE or next_cell[hop] == NO_NODE:
-                out[cell] = undirected_cost(density, here, end)
-                continue
-            there = complex(centres[hop, 0], centres[hop, 1])
-            if density.is_uniform:
-                out[cell] = out[hop] + norm(there.real - here.real, there.imag - here.imag)
+            is_last = hop == NO_NODE or next_cell[hop] == NO_NODE
+            there = end if is_last else complex(centres[hop, 0], centres[hop, 1])
+            if density is None:
+                cost = norm(there.real - here.real, there.imag - here.imag)
+            elif is_last:
+                cost = undirected_cost(density, here, there)
             else:
-                out[cell] = out[hop] + segment_cost(density, here, there)
+                cost = segment_cost(density, here, there)
+            out[cell] = cost if is_last else out[hop] + cost

@@ -42,6 +42,11 @@ class CostDensity(NamedTuple):
 UNIFORM = CostDensity(True, NO_RASTER, region_arrays([], [], []), 0.0, math.inf)
 
 
+def unless_uniform(density: CostDensity) -> CostDensity | None:
+    """A kernel that gets None is compiled without the code for costs and lanes."""
+    return None if density.is_uniform else density
+
+
 @no_alloc_kernel
 def segment_cost(density: CostDensity, a: complex, b: complex) -> float:
     """The cost [m] of driving straight from one point to another."""
@@ -60,9 +65,15 @@ def undirected_cost(density: CostDensity, a: complex, b: complex) -> float:
     return length * total / samples
 
 
-@kernel
 def undirected_costs(density: CostDensity, starts: Floats, ends: Floats) -> Floats:
     """The `undirected_cost` [m] for each row of two arrays of points."""
+    if density.is_uniform:
+        return np.hypot(*(ends - starts).T)
+    return _undirected_costs(density, starts, ends)
+
+
+@kernel
+def _undirected_costs(density: CostDensity, starts: Floats, ends: Floats) -> Floats:
     costs = np.empty(len(starts))
     for i in range(len(starts)):
         start, end = complex(starts[i, 0], starts[i, 1]), complex(ends[i, 0], ends[i, 1])

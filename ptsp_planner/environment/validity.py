@@ -1,5 +1,6 @@
 """The motion validator of the search. It is far quicker than the verifier."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from ptsp_planner.core.arrays import Floats
@@ -21,15 +22,34 @@ def first_violation(
     The trajectory may be a part of a longer one, so an approach may begin before it.
     """
     valid = valid_steps(environment, trajectory)
+    invalid = None if valid == trajectory.steps else valid + 1
+    return next(_missed_visits(environment, goals, trajectory, valid), invalid)
+
+
+def violations(environment: Environment, goals: GoalChecker, trajectory: Trajectory) -> list[int]:
+    """The indices, in order, of all states at which `first_violation` would find one.
+
+    A body that has passed through the edge of an obstacle counts as free again.
+    """
+    found, first = list(_missed_visits(environment, goals, trajectory, trajectory.steps)), 0
+    while (first := first + valid_steps(environment, trajectory.part(first))) < trajectory.steps:
+        first += 1
+        found.append(first)
+    return sorted(found)
+
+
+def _missed_visits(
+    environment: Environment, goals: GoalChecker, trajectory: Trajectory, last: int
+) -> Iterator[int]:
+    """The visits, up to the state `last`, that do not meet their goals."""
     for target, visit in zip(trajectory.targets.tolist(), trajectory.visits.tolist(), strict=True):
         states = trajectory.states[: visit + 1]
-        if visit <= valid and not (
+        if visit <= last and not (
             goals.meets(target, states[-1])
             and goals.is_approached(target, states, from_start=False)
             and (not goals.waits[target] or environment.may_wait(trajectory, visit))
         ):
-            return visit
-    return None if valid == trajectory.steps else valid + 1
+            yield visit
 
 
 def has_its_approaches(goals: GoalChecker, trajectory: Trajectory) -> bool:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats
-from ptsp_planner.core.jit import inlined_kernel, kernel, no_alloc_kernel
+from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.environment.body_geometry import body_rows
 from ptsp_planner.vehicles.compiled import CompiledVehicle
 from ptsp_planner.vehicles.vehicle import HEADING, Limit, X, Y
@@ -61,16 +61,6 @@ def integrate(
     rates: Any, p: Floats, state: Floats, control: Floats, dt: float, scratch: Scratch, out: Floats
 ) -> None:
     """The state after one classical Runge-Kutta 4 step of `dt` [s]."""
-    change_in_step(rates, p, state, control, dt, scratch, out)
-    for i in range(len(state)):
-        out[i] += state[i]
-
-
-@inlined_kernel
-def change_in_step(
-    rates: Any, p: Floats, state: Floats, control: Floats, dt: float, scratch: Scratch, out: Floats
-) -> None:
-    """What that step adds to the state. Unlike their sum, it is precise far from the origin."""
     probe, slope = scratch.probe, scratch.slope
     for i in range(len(state)):
         probe[i], out[i] = state[i], 0.0
@@ -79,6 +69,8 @@ def change_in_step(
         for i in range(len(state)):
             out[i] += weight * dt * slope[i]
             probe[i] = state[i] + offset * dt * slope[i]
+    for i in range(len(state)):
+        out[i] += state[i]
 
 
 @no_alloc_kernel

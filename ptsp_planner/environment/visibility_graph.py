@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.paths.dijkstra import Dijkstra, Graph, undirected_graph
 from ptsp_planner.world.simplified_obstacles import SimplifiedObstacles, simplify_obstacles
 from ptsp_planner.world.visibility import changes_sides, disc_nodes, vertex_nodes, visible_pairs
@@ -22,13 +23,17 @@ class VisibilityGraph:
     obstacles: SimplifiedObstacles
     graph: Graph
 
-    def between(self, discs: Floats, owners: Ints, budget: Budget) -> Floats:
+    def between(
+        self, discs: Floats, owners: Ints, budget: Budget, limits: Floats | None = None
+    ) -> Floats:
         """The distance [m] between each two sets of discs; inf if there is no path.
 
         Args:
             discs: Rows of x, y and radius [m].
             owners: The set of each disc, counting up from 0.
             budget: If it runs out, the remaining pairs get 0.
+            limits: For each set, a distance [m] at which its search ends. A pair that is further
+                apart than the limit of its later set gets that limit.
         """
         vertices, sets = self.graph.nodes, int(owners[-1]) + 1
         result = np.zeros((sets, sets))
@@ -46,12 +51,14 @@ class VisibilityGraph:
             pieces.append((tails[~to_set], heads[~to_set], lengths[~to_set]))
         tails, heads, lengths = map(np.concatenate, zip(*pieces, strict=True))
         dijkstra = Dijkstra(self._with_sources(sets, tails, heads, lengths))
+        limits = np.full(sets, np.inf) if limits is None else limits
         for source in range(1, sets):
             if budget.spent():
                 break
-            distances, _ = dijkstra.search(vertices + source)
-            np.minimum.at(direct[source], tails, distances[heads] + lengths)
-            result[source, :source] = result[:source, source] = direct[source, :source]
+            distances, _ = dijkstra.search(vertices + source, limits[source])
+            row, edges = direct[source, :source], slice(np.searchsorted(tails, source))
+            _lower_by_edges(row, tails[edges], heads[edges], lengths[edges], distances)
+            result[source, :source] = result[:source, source] = np.minimum(row, limits[source])
         return result
 
     def _with_sources(self, sets: int, tails: Ints, heads: Ints, lengths: Floats) -> Graph:
@@ -63,6 +70,15 @@ class VisibilityGraph:
             np.append(graph.heads, heads.astype(np.int32)),
             np.append(graph.weights, lengths),
         )
+
+
+@no_alloc_kernel
+def _lower_by_edges(
+    costs: Floats, tails: Ints, heads: Ints, lengths: Floats, distances: Floats
+) -> None:
+    """Lower the cost [m] of each edge's tail to the distance of its head plus its length."""
+    for edge in range(len(tails)):
+        costs[tails[edge]] = min(costs[tails[edge]], distances[heads[edge]] + lengths[edge])
 
 
 def visibility_graph_of(

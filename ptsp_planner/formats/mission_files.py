@@ -128,6 +128,7 @@ class _PlanFile(_Figures):
     order: tuple[Count, ...] = ()
     visits: tuple[Count, ...] = ()
     schedule: tuple[_StopRow, ...] | None = None
+    duration_bound: float | None = None
 
     def as_plan(self) -> Plan:
         content = {key: value for key, value in self if key != "version"}

@@ -77,6 +77,7 @@ class Plan(_Result):
         length: The distance driven [m].
         duration: The time that it takes [s].
         lower_bound: No plan for the mission is shorter than this [m].
+        duration_bound: With `objective: time`, no plan is quicker than this [s], if that is known.
         least_clearance: The closest that it comes to an obstacle [m], if that is known.
         planning_time, first_plan_time: From the call to this plan, and to the first [s].
         seed, iterations: With these as arguments, `plan` gives this plan again.
@@ -90,9 +91,12 @@ class Plan(_Result):
     schedule: tuple[ScheduledStop, ...] | None = field(default=None, repr=False)
     left_out: tuple[int, ...] = field(default=(), repr=False)
     prize: float = field(default=0.0, repr=False)
+    duration_bound: float | None = field(default=None, repr=False)
 
     def _content(self, in_full: bool) -> dict[str, Any]:
         content, arrays = super()._content(in_full), ("states", "controls") if in_full else ()
+        if self.duration_bound is not None:
+            content["duration_bound"] = self.duration_bound
         if self.schedule is not None:
             stops = list(map(asdict, self.schedule))
             content |= {"prize": self.prize, "left_out": self.left_out, "schedule": stops}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats, Ints
-from ptsp_planner.core.jit import kernel
+from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.paths.radix_heap import EMPTY, new_heap, pop, push
 
 NO_NODE = -1
@@ -25,10 +25,21 @@ class Graph(NamedTuple):
 
 def undirected_graph(nodes: int, edges: Ints, weights: Floats) -> Graph:
     """A graph with an arc each way for every row of `edges`. Weights are not negative."""
-    tails, heads = np.concatenate([edges, edges[:, ::-1]]).T
-    order = np.argsort(tails, kind="stable")
-    starts = np.searchsorted(tails[order], np.arange(nodes + 1))
-    return Graph(starts, heads[order].astype(np.int32), np.tile(weights.astype(float), 2)[order])
+    edges = np.ascontiguousarray(edges, np.int64)
+    starts = np.bincount(edges.ravel() + 1, minlength=nodes + 1).cumsum()
+    graph = Graph(starts, np.empty(edges.size, np.int32), np.empty(edges.size))
+    _fill_arcs(graph, starts.copy(), edges, np.ascontiguousarray(weights, float))
+    return graph
+
+
+@no_alloc_kernel
+def _fill_arcs(graph: Graph, free: Ints, edges: Ints, weights: Floats) -> None:
+    """A counting sort. `free` has the index of each node's next arc."""
+    for end in range(2):
+        for edge in range(len(edges)):
+            tail = edges[edge, end]
+            graph.heads[free[tail]], graph.weights[free[tail]] = edges[edge, 1 - end], weights[edge]
+            free[tail] += 1
 
 
 class Dijkstra:
@@ -58,7 +69,7 @@ class Dijkstra:
         return distances, parents
 
 
-@kernel
+@no_alloc_kernel
 def _run_dijkstra(
     graph: Graph,
     heap: Ints,

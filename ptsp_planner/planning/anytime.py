@@ -10,12 +10,14 @@ from typing import Generic, Protocol, TypeVar
 from ptsp_planner.core.budget import Budget, BudgetExhaustedError, OnProgress, Progress
 from ptsp_planner.mission.errors import UnfinishedError
 from ptsp_planner.mission.plan import FleetPlan, Plan
+from ptsp_planner.planning.guide.bounds import PlanBounds
 
 Result = TypeVar("Result", Plan, FleetPlan)
 
 _REPORT_EVERY = 0.05  # [s]
 # The most of its time that the search spends verifying. Plans that come faster are skipped.
 _VERIFYING_FRACTION = 0.1
+_MATURE = 3000  # Iterations, after which a tighter bound is worth more than the next improvement.
 
 _log = logging.getLogger(__name__)
 
@@ -63,14 +65,23 @@ class AnytimePlanner(Protocol[Result]):
 
 
 class AnytimeRunner(Generic[Result]):
-    """Runs a planner once, verifying its plans and reporting its progress."""
+    """Runs a planner once, verifying its plans and reporting its progress.
+
+    It computes the `bounds` of one vehicle's plans once the first has been reported, and again more
+    thoroughly when the search has done much of its work.
+    """
 
     def __init__(
-        self, planner: AnytimePlanner[Result], budget: Budget, on_progress: OnProgress | None = None
+        self,
+        planner: AnytimePlanner[Result],
+        budget: Budget,
+        on_progress: OnProgress | None = None,
+        bounds: PlanBounds | None = None,
     ) -> None:
         self._planner: AnytimePlanner[Result] = planner
         self._budget, self._on_progress = budget, on_progress
         self._best: Result | None = None
+        self._bounds, self._has_tight_bounds = bounds, False
         self._offered: object = None
         self._reported = self._next_offer = -math.inf
 
@@ -98,6 +109,9 @@ class AnytimeRunner(Generic[Result]):
             for _ in steps:
                 if budget.elapsed >= self._next_offer:
                     self._offer()
+                is_mature = planner.converged or planner.iterations >= _MATURE
+                if self._best and is_mature and enough != 0 and not self._has_tight_bounds:
+                    self._tighten(thoroughly=True)
                 if self._best and enough is not None:
                     if planner.converged or planner.iterations >= enough:
                         break
@@ -129,6 +143,7 @@ class AnytimeRunner(Generic[Result]):
         if planner.best is None or planner.best is self._offered:
             return
         began, self._offered, candidate = budget.elapsed, planner.best, planner.plan()
+        candidate = self._bounded(candidate)
         if self._best and planner.cost_of(candidate) >= planner.cost_of(self._best):
             return  # The search has begun again, after a fault.
         if fault := planner.fault_in(candidate):
@@ -137,9 +152,21 @@ class AnytimeRunner(Generic[Result]):
             return
         now = budget.elapsed
         budget.reserve, self._next_offer = now - began, began + (now - began) / _VERIFYING_FRACTION
+        is_first = self._best is None
         first = now if self._best is None else self._best.first_plan_time
         self._best = dataclasses.replace(candidate, planning_time=now, first_plan_time=first)
         self._report()
+        if is_first:
+            self._tighten(thoroughly=False)
+
+    def _tighten(self, thoroughly: bool) -> None:
+        self._has_tight_bounds = thoroughly
+        if self._bounds is not None and self._best is not None:
+            self._bounds.tighten(self._budget, thoroughly)
+            self._best = self._bounded(self._best)
+
+    def _bounded(self, plan: Result) -> Result:
+        return self._bounds.added_to(plan) if self._bounds and isinstance(plan, Plan) else plan
 
     def _report(self) -> None:
         self._reported = self._budget.elapsed

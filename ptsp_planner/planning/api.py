@@ -8,19 +8,17 @@ from ptsp_planner.core.arguments import (
     require_limit,
     require_seed_and_workers,
 )
-from ptsp_planner.core.budget import Budget, OnProgress, Progress, Stop
+from ptsp_planner.core.budget import OnProgress, Progress, Stop
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.jit import has_compiled
 from ptsp_planner.environment.site import Site, environments_of, site_for
-from ptsp_planner.mission.errors import UnfinishedError
 from ptsp_planner.mission.fleet import Fleet, agents_of
 from ptsp_planner.mission.mission import Mission, task_count
 from ptsp_planner.mission.plan import FleetPlan, Plan, plans_of
 from ptsp_planner.planning.fleet.problem import FleetProblem
+from ptsp_planner.planning.guide.methods import METHODS
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.targets import warn_of_unreachable
 from ptsp_planner.planning.search import SearchOptions, solve
-from ptsp_planner.planning.warm_up import compile_all_kernels
 from ptsp_planner.tours.solve import SOLVERS
 from ptsp_planner.vehicles.physics_vehicle import PhysicsVehicle
 from ptsp_planner.vehicles.vehicle import Vehicle
@@ -38,6 +36,7 @@ class _Options(TypedDict, total=False):
     seed: int
     skip_unreachable: bool
     solver: str
+    method: str
     workers: int
     site: Site | None
     earlier: Plan | FleetPlan | None
@@ -58,6 +57,7 @@ def plan(
     seed: int = 0,
     skip_unreachable: bool = False,
     solver: str = "auto",
+    method: str = "auto",
     workers: int = 1,
     site: Site | None = None,
     earlier: Plan | FleetPlan | None = None,
@@ -77,7 +77,9 @@ def plan(
         first: Return the first valid plan.
         seed: Fixes every random choice.
         skip_unreachable: Leave out goals that cannot be reached, and mark the plan `partial`.
-        solver: The solver of the tours that guide the tree, as in `solve_tour`.
+        solver: The solver of the first goal order, as in `solve_tour`.
+        method: How to find the first plan. `auto` follows a geometric path where it can, and
+            `tree` always grows the motion tree.
         workers: The number of threads that compute the cost-to-go and improve the plan.
         site: The mission's world, as earlier calls have prepared it.
         earlier: A plan that the vehicle or the fleet has been following, as a warm start.
@@ -95,6 +97,7 @@ def plan(
     """
     require_kind("mission", mission, Mission, Fleet)
     require_choice("solver", solver, SOLVERS)
+    require_choice("method", method, METHODS)
     require_seed_and_workers(seed, workers)
     require_limit("iterations", iterations)
     _require_usable(earlier, mission)
@@ -104,6 +107,7 @@ def plan(
         enough=0 if first else None,
         seed=int(seed),
         solver=solver,
+        method=method,
         workers=int(workers),
         earlier=earlier,
         stop=stop,
@@ -112,14 +116,7 @@ def plan(
     budget, site = options.start_clock(), site_for(mission.world, site)
     if on_progress is not None:
         on_progress(Progress("preparing", budget.elapsed, 0, task_count(mission)))
-    problem = _problem_of(mission, site, skip_unreachable)
-    try:
-        result = solve(problem, options, budget)
-    except UnfinishedError:
-        _finish_compiling(budget)
-        raise
-    _finish_compiling(budget)
-    return result
+    return solve(_problem_of(mission, site, skip_unreachable), options, budget)
 
 
 def _problem_of(
@@ -133,12 +130,6 @@ def _problem_of(
     problem = PlanningProblem(mission, environments[0], skip_unreachable)
     warn_of_unreachable(mission, problem.active.faults, problem.active.skipped)
     return problem
-
-
-def _finish_compiling(budget: Budget) -> None:
-    """If this call had to compile kernels, compile all others too, so that no later call waits."""
-    if has_compiled() and not budget.cancelled():
-        compile_all_kernels()
 
 
 def _require_usable(earlier: Plan | FleetPlan | None, mission: Mission | Fleet) -> None:

@@ -15,6 +15,8 @@ from ptsp_planner.planning.guide.reachability import Reachability
 from ptsp_planner.planning.search import SearchOptions, solve
 from ptsp_planner.planning.tree.motion_tree import MotionTree
 
+_ITERATIONS = 2000  # The least that the tree gets, since another method may have found the plan.
+
 
 def guide_mesh(environment: Environment, start: Start) -> Floats:
     """The triangles [m] of the area that the vehicle can get to; none if it cannot start."""
@@ -31,7 +33,11 @@ def regrown_tree(mission: Mission, environment: Environment, plan: Plan) -> list
     """The edges [m] of the motion tree that finds a first plan with this plan's seed."""
     trees: list[MotionTree] = []
     options = SearchOptions(
-        iterations=plan.iterations, enough=0, seed=plan.seed, on_tree=trees.append
+        iterations=max(plan.iterations, _ITERATIONS),
+        enough=0,
+        seed=plan.seed,
+        method="tree",
+        on_tree=trees.append,
     )
     with suppress(UnfinishedError):
         solve(PlanningProblem(mission, environment, skip_unreachable=True), options)

@@ -1,4 +1,4 @@
-"""The second stage: the search for a first trajectory, by the motion tree and by hybrid A*."""
+"""The second stage: a first trajectory, by following a path, the motion tree or hybrid A*."""
 
 from collections.abc import Callable, Generator, Iterator
 from random import Random
@@ -7,6 +7,8 @@ from ptsp_planner.control.path_command import Propagator
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.mission.trajectory import Trajectory
+from ptsp_planner.planning.geometric.first_plan import FollowingSearch
+from ptsp_planner.planning.geometric.follower import Follower, follower_of
 from ptsp_planner.planning.guide.goal_ordering import TourHeuristic
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.lattice.first_plan import FirstPlanSearch
@@ -24,10 +26,13 @@ _TREE_SHARE = 0.25  # The tree's iterations for each of hybrid A*, while they ta
 
 
 class FirstTrajectorySearch:
-    """Grows motion trees from a `start`. While one makes no progress, hybrid A* searches too.
+    """Follows a geometric path from a `start` if it can, and else grows motion trees.
+
+    While a tree makes no progress, hybrid A* searches too.
 
     Args:
         lattice: Returns the lattice for hybrid A*. With None, only trees are grown.
+        method: As in `plan`.
 
     Attributes:
         iterations: The work done.
@@ -46,6 +51,7 @@ class FirstTrajectorySearch:
         rng: Random,
         budget: Budget,
         on_tree: OnTree | None,
+        method: str,
     ) -> None:
         self._problem = problem
         self._start = start
@@ -53,6 +59,8 @@ class FirstTrajectorySearch:
         self._propagator = propagator
         self._lattice, self._rng, self._budget, self._on_tree = lattice, rng, budget, on_tree
         self._patience, self._tree_iterations, self._tree_turns = _FIRST_PATIENCE, 0, 0.0
+        self._follower = follower_of(problem.environment) if lattice and method != "tree" else None
+        self._following: FollowingSearch | None = None
         self.tree: MotionTree | None = None
         self.furthest: Vertex | None = None
         self.hybrid: FirstPlanSearch | None = None
@@ -60,11 +68,14 @@ class FirstTrajectorySearch:
 
     @property
     def iterations(self) -> int:
-        return self._tree_iterations + (self.hybrid.iterations if self.hybrid else 0)
+        others = self.hybrid, self._following
+        return self._tree_iterations + sum(search.iterations for search in others if search)
 
     def search(self, by_tree: bool = True) -> Generator[None, None, Trajectory]:
         """Search until there is a trajectory, and yield often. Another call finds another."""
         found, by_tree = None, by_tree and not self._problem.active.needs_manoeuvres
+        if by_tree and self._follower is not None:
+            found = yield from self._follow(self._follower)
         while found is None:
             if not by_tree and self._lattice is not None:
                 yield
@@ -79,6 +90,14 @@ class FirstTrajectorySearch:
         return Trajectory.of(
             states, controls, self._problem.scales.dt, [*visits.tolist(), *arrival]
         )
+
+    def _follow(self, follower: Follower) -> Generator[None, None, Trajectory | None]:
+        """Try to follow a geometric path. That is done only once."""
+        self._follower, order = None, self._first_order(self._rng.getrandbits(32))
+        self._following = FollowingSearch(
+            self._problem, follower, self._heuristic.cost_to_go, self._budget
+        )
+        return (yield from self._following.search(self._start, order))
 
     def _grow(self) -> Generator[None, None, Trajectory | None]:
         """Grow one tree, until there is a solution or the tree stops making progress."""

@@ -12,6 +12,8 @@ from ptsp_planner.planning.anytime import AnytimePlanner, AnytimeRunner
 from ptsp_planner.planning.first_trajectory import OnTree
 from ptsp_planner.planning.fleet.planner import FleetPlanner
 from ptsp_planner.planning.fleet.problem import FleetProblem
+from ptsp_planner.planning.guide.bounds import PlanBounds
+from ptsp_planner.planning.guide.methods import Methods
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.remote import Guide
 from ptsp_planner.planning.jobs.planner import JobPlanner
@@ -41,6 +43,7 @@ class SearchOptions:
     gives_up: bool = False
     seed: int = 0
     solver: str = "auto"
+    method: str = "auto"
     workers: int = 1
     earlier: Plan | FleetPlan | None = None
     guide: Guide | None = None
@@ -75,9 +78,9 @@ def solve(
     budget = budget or options.start_clock()
     enough = math.inf if options.enough is None and options.open_ended else options.enough
     with WorkerPool(options.workers) as pool:
-        runner = AnytimeRunner(
-            _planner(problem, options, budget, pool), budget, options.on_progress
-        )
+        planner = _planner(problem, options, budget, pool)
+        bounds = PlanBounds(problem) if isinstance(problem, PlanningProblem) else None
+        runner = AnytimeRunner(planner, budget, options.on_progress, bounds)
         return runner.run(options.iterations, enough, options.gives_up)
 
 
@@ -87,7 +90,7 @@ def _planner(
     budget: Budget,
     pool: WorkerPool,
 ) -> AnytimePlanner[Any]:
-    common = options.solver, options.seed, budget, pool
+    common = Methods(options.solver, options.method), options.seed, budget, pool
     if isinstance(problem, FleetProblem):
         assert not isinstance(options.earlier, Plan)
         return FleetPlanner(problem, *common, options.earlier)

@@ -21,6 +21,7 @@ from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.first_trajectory import FirstTrajectorySearch, OnTree
 from ptsp_planner.planning.geometric.leg_costs import LegCosts
 from ptsp_planner.planning.guide.goal_ordering import TourHeuristic
+from ptsp_planner.planning.guide.methods import Methods
 from ptsp_planner.planning.guide.objective import score_of
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.remote import Guide
@@ -58,7 +59,7 @@ class SingleVehiclePlanner:
     def __init__(
         self,
         problem: PlanningProblem,
-        solver: str,
+        methods: Methods,
         seed: int,
         budget: Budget,
         pool: WorkerPool,
@@ -69,7 +70,7 @@ class SingleVehiclePlanner:
         on_tree: OnTree | None = None,
     ) -> None:
         self._problem, self._mission, self._active = problem, problem.mission, problem.active
-        self._solver, self._budget, self._pool = solver, budget, pool
+        self._methods, self._budget, self._pool = methods, budget, pool
         self._earlier, self._guide, self._on_tree = earlier, guide, on_tree
         self._seed, self._rng = seed, Random(seed)
         self._propagator = propagator or OdePropagator(problem.environment)
@@ -147,6 +148,7 @@ class SingleVehiclePlanner:
             self._rng,
             self._budget,
             self._on_tree,
+            self._methods.method,
         )
         while True:
             first = first or self._lead_in.then(
@@ -232,14 +234,16 @@ class SingleVehiclePlanner:
     def _heuristic(self) -> TourHeuristic:
         guide = self._guide or Guide(self._problem.cost_to_go(self._budget, self._pool))
         return TourHeuristic(
-            guide.cost_to_go, self._active, self._solver, self._budget, guide.first_order
+            guide.cost_to_go, self._active, self._methods.solver, self._budget, guide.first_order
         )
 
     @lazy
     def _leg_costs(self) -> LegCosts:
         cost_to_go = self._heuristic.cost_to_go
         cost_to_go.search_all(self._budget, self._pool, in_full=True)
-        return LegCosts(self._problem, cost_to_go, self._budget)
+        return LegCosts(
+            self._problem, cost_to_go.subset(range(len(cost_to_go.targets))), self._budget
+        )
 
     def _improve(self, first: Trajectory) -> Generator[None, None, None]:
         """Run the LNS. If it converges with no geometric path, return, so that a new tree grows."""
@@ -320,6 +324,5 @@ class SingleVehiclePlanner:
             first_plan_time=None,
             seed=self._seed,
             iterations=self.iterations if self.best is None else self.found_at,
-            lower_bound=self._problem.lower_bound(self._budget),
             least_clearance=least_clearance(environment, trajectory) if is_measurable else None,
         )

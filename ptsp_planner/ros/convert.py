@@ -249,6 +249,7 @@ def plan_to(header: Header, plan: Plan) -> msg.Plan:
         controls=packed("d", plan.controls),
         order=packed("I", plan.order),
         visits=packed("I", plan.visits),
+        duration_bound=float(plan.duration_bound or 0),
         **_shared_fields_to(plan),
         **schedule_fields_to(plan),
     )
@@ -290,6 +291,7 @@ def plan_from(plan: msg.Plan | msg.FleetPlan) -> Any:
         controls=np.array(plan.controls).reshape(-1, plan.control_size),
         order=tuple(plan.order),
         visits=tuple(plan.visits),
+        duration_bound=plan.duration_bound or None,
         **shared,
         **schedule_fields_from(plan),
     )

@@ -161,7 +161,9 @@ class FleetServer:
     def _plan(self, task: _FleetTask, fleet: Fleet) -> FleetPlan:
         """Plan, fill in the result, and show the plan."""
         request, result, handle, scene, *_ = task
-        options = search_options_from(request, self._parameters.workers, handle.stopped)
+        options = search_options_from(
+            request, self._parameters.workers, self._parameters.method, handle.stopped
+        )
         handle.send_feedback(PlanFleet.Feedback(stage="preparing", total=task_count(fleet)))
         self._display.clear(scene)
         self._robots.show(fleet)
@@ -174,6 +176,7 @@ class FleetServer:
             skip_unreachable=task.skips,
             solver=options.solver,
             workers=options.workers,
+            method=options.method,
             site=task.site,
             stop=handle.stopped,
             on_progress=lambda progress: handle.send_feedback(feedback_to(progress, PlanFleet)),

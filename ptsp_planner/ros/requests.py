@@ -48,7 +48,7 @@ def time_limit_from(seconds: float) -> float | None:
 
 
 def search_options_from(
-    request: PlanMotion.Goal | PlanFleet.Goal, workers: int, stop: Stop
+    request: PlanMotion.Goal | PlanFleet.Goal, workers: int, method: str, stop: Stop
 ) -> SearchOptions:
     return SearchOptions(
         solver=solver_from(request.solver),
@@ -57,6 +57,7 @@ def search_options_from(
         enough=0 if request.first else None,
         seed=request.seed,
         workers=workers,
+        method=method,
         stop=stop,
     )
 

@@ -56,6 +56,9 @@ class DriveParameters(PoseParameters):
         None, description="End a drive whose client has been gone this long [s]. Empty: never."
     )
     workers: int = Field(1, ge=1, description="The threads that improve a plan.")
+    method: Literal["auto", "tree"] = Field(
+        "auto", description="How to find a first plan: auto, or always by the motion tree."
+    )
     skip_unreachable: bool = Field(
         False, description="Every request goes on without the goals that cannot be reached."
     )

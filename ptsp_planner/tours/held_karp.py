@@ -7,7 +7,7 @@ import numpy as np
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.core.jit import kernel
+from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.tours.insertion import tour_cost
 from ptsp_planner.tours.problem import GtspInstance
 
@@ -38,7 +38,7 @@ def held_karp(instance: GtspInstance, fallback: Ints, budget: Budget) -> tuple[I
     return best, True
 
 
-@kernel
+@no_alloc_kernel
 def _fill(instance: GtspInstance, root: int, table: Floats, first: int, last: int) -> None:
     """Set `table[subset, node]`: the least cost from `root` through `subset`, ending at `node`.
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats, Ints
-from ptsp_planner.core.jit import kernel
+from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.tours.problem import GtspInstance
 
 
@@ -19,7 +19,7 @@ def complete_tour(instance: GtspInstance, partial_tour: Ints, rng: np.random.Gen
     return tour
 
 
-@kernel
+@no_alloc_kernel
 def tour_cost(costs: Floats, tour: Ints) -> float:
     total = 0.0
     for i in range(len(tour)):
@@ -27,14 +27,14 @@ def tour_cost(costs: Floats, tour: Ints) -> float:
     return total
 
 
-@kernel
+@no_alloc_kernel
 def copy_tour(source: Ints, target: Ints) -> None:
     """`target[:] = source`, which takes Numba seconds to compile."""
     for i in range(len(source)):
         target[i] = source[i]
 
 
-@kernel
+@no_alloc_kernel
 def insert_sets(instance: GtspInstance, tour: Ints, size: int, sets: Ints) -> None:
     """Grow `tour[:size]` by the member of each of `sets`, and at the position, that costs least."""
     costs = instance.costs

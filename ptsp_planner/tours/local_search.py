@@ -6,7 +6,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.core.jit import kernel
+from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.tours.insertion import choose_members, copy_tour, insert_sets, tour_cost
 from ptsp_planner.tours.or_opt_lk import DescentState, descend, new_descent_state
 from ptsp_planner.tours.problem import GtspInstance
@@ -91,7 +91,7 @@ def _optimise(instance: GtspInstance, descent: DescentState, array: TourArray, a
         update_positions(array)
 
 
-@kernel
+@no_alloc_kernel
 def _double_bridge(array: TourArray, randoms: Floats) -> None:
     """Turn three nearby segments A B C into C B A, which no single move undoes."""
     longest = min(_MAX_SEGMENT, (len(array.tour) - 1) // 3)
@@ -123,7 +123,7 @@ def _ruin_and_recreate(instance: GtspInstance, array: TourArray, randoms: Floats
     update_positions(array)
 
 
-@kernel
+@no_alloc_kernel
 def _activate_changed(descent: DescentState, array: TourArray, previous: Ints) -> None:
     """Activate both ends of every arc that the `previous` tour did not have."""
     for i in range(len(previous)):

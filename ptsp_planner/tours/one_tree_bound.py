@@ -13,7 +13,7 @@ from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.jit import kernel
 
-_ROUNDS = 300
+_ROUNDS, _MAX_STEPS = 300, 80_000_000  # A round takes a step for each two nodes.
 _FIRST_STEP, _LAST_STEP = 1.0, 0.002  # Shares of the mean edge.
 _MOMENTUM = 0.8
 _STEPS_PER_CALL = 2_000_000
@@ -39,9 +39,14 @@ def one_tree_bound(costs: Floats, roots: int, fixed_end: bool, budget: Budget) -
     max_degrees = np.full(nodes, 2)
     max_degrees[:roots], max_degrees[-1] = 1, (1 if fixed_end else 2)
     best = _ascend(costs, roots, max_degrees, penalties, direction, np.zeros(1))
-    steps = best / (nodes - roots) * np.geomspace(_FIRST_STEP, _LAST_STEP, _ROUNDS)
+    rounds = min(_ROUNDS, _MAX_STEPS // nodes**2)
+    steps = (
+        best
+        / (nodes - roots)
+        * np.geomspace(_FIRST_STEP * rounds / _ROUNDS or 1, _LAST_STEP, rounds)
+    )
     batch = _STEPS_PER_CALL // nodes**2 + 1
-    for first in range(0, _ROUNDS, batch):
+    for first in range(0, rounds, batch):
         if budget.spent():
             break
         best = max(
@@ -61,9 +66,10 @@ def _ascend(
     steps: Floats,
 ) -> float:
     """Move the penalties once for each of `steps`. Returns the best bound on the way."""
-    best, degrees = -math.inf, np.empty(len(costs), np.int64)
+    best = -math.inf
+    degrees, parents = np.empty(len(costs), np.int64), np.empty(len(costs), np.int64)
     for step in steps:
-        bound = _cheapest_forest(costs, roots, penalties, degrees)
+        bound = cheapest_forest(costs, roots, penalties, degrees, parents)
         for node in range(len(costs)):
             bound -= max_degrees[node] * penalties[node]
             direction[node] = _MOMENTUM * direction[node] + degrees[node] - max_degrees[node]
@@ -73,11 +79,15 @@ def _ascend(
 
 
 @kernel
-def _cheapest_forest(costs: Floats, roots: int, penalties: Floats, degrees: Ints) -> float:
-    """Prim's algorithm from all roots at once. Sets `degrees`; returns the cost, with penalties."""
+def cheapest_forest(
+    costs: Floats, roots: int, penalties: Floats, degrees: Ints, parents: Ints
+) -> float:
+    """Prim's algorithm from all roots at once. Returns the cost, with the penalties.
+
+    It sets the `degrees` of all nodes, and the `parents` of all but the roots.
+    """
     nodes = len(costs)
     order = np.empty(nodes, np.int64)
-    parents = np.empty(nodes, np.int64)
     distances = np.empty(nodes)
     for node in range(nodes):
         order[node], parents[node], distances[node], degrees[node] = node, 0, math.inf, 0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptsp_planner.core.arrays import Bools, Floats, Ints
-from ptsp_planner.core.jit import kernel
+from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.tours.problem import GtspInstance
 from ptsp_planner.tours.tour_array import (
     ABSENT,
@@ -20,6 +20,7 @@ from ptsp_planner.tours.tour_array import (
 
 _NEIGHBOURS = 10
 _CHAIN_DEPTH = 12
+_SORTED_IN_FULL = 200  # Nodes. With more, a partition is far quicker.
 
 
 class DescentState(NamedTuple):
@@ -45,7 +46,7 @@ def new_descent_state(instance: GtspInstance) -> DescentState:
     nodes, sets = len(instance.costs), len(instance.starts) - 1
     apart = np.where(instance.set_of[:, None] == instance.set_of, np.inf, instance.costs)
     count = min(_NEIGHBOURS * nodes // sets, nodes - int(np.diff(instance.starts).max()))
-    neighbours = np.ascontiguousarray(np.argsort(apart, axis=1, kind="stable")[:, :count])
+    neighbours = _nearest(apart, count)
     chain = np.zeros((_CHAIN_DEPTH, 3), np.int64)
     min_gain = 1e-13 * float(np.abs(instance.costs).max())
     return DescentState(
@@ -53,7 +54,16 @@ def new_descent_state(instance: GtspInstance) -> DescentState:
     )
 
 
-@kernel
+def _nearest(costs: Floats, count: int) -> Ints:
+    """The columns of the `count` least costs in each row, in order."""
+    if len(costs) <= _SORTED_IN_FULL:
+        return np.ascontiguousarray(np.argsort(costs, axis=1, kind="stable")[:, :count])
+    columns = np.sort(np.argpartition(costs, count, axis=1)[:, :count])
+    order = np.argsort(np.take_along_axis(costs, columns, 1), axis=1, kind="stable")
+    return np.take_along_axis(columns, order, 1)
+
+
+@no_alloc_kernel
 def descend(descent: DescentState, array: TourArray) -> None:
     """Make improving moves at the nodes that are active, until none is."""
     active, improved = descent.active, True
@@ -65,7 +75,7 @@ def descend(descent: DescentState, array: TourArray) -> None:
                 improved |= array.position[node] != ABSENT and _improve_at(descent, array, node)
 
 
-@kernel
+@no_alloc_kernel
 def _improve_at(descent: DescentState, array: TourArray, node: int) -> bool:
     if _or_opt(descent, array, node):
         return True
@@ -75,7 +85,7 @@ def _improve_at(descent: DescentState, array: TourArray, node: int) -> bool:
     )
 
 
-@kernel
+@no_alloc_kernel
 def _or_opt(descent: DescentState, array: TourArray, a: int) -> bool:
     """Move a segment of any length, unreversed: a a2..b b2..c c2 becomes a b2..c a2..b c2."""
     costs, neighbours = descent.costs, descent.neighbours
@@ -104,7 +114,7 @@ def _or_opt(descent: DescentState, array: TourArray, a: int) -> bool:
     return False
 
 
-@kernel
+@no_alloc_kernel
 def _lin_kernighan(descent: DescentState, array: TourArray, a: int, b: int) -> bool:
     """Try a chain that breaks the edge from a to b, for each promising first link."""
     for i in range(descent.neighbours.shape[1]):
@@ -116,7 +126,7 @@ def _lin_kernighan(descent: DescentState, array: TourArray, a: int, b: int) -> b
     return False
 
 
-@kernel
+@no_alloc_kernel
 def _follow_chain(descent: DescentState, array: TourArray, a: int, b: int, c: int) -> bool:
     """Make 2-opt moves at `a` while the running gain is positive; keep the best prefix."""
     costs, chain = descent.costs, descent.chain
@@ -139,7 +149,7 @@ def _follow_chain(descent: DescentState, array: TourArray, a: int, b: int, c: in
     return best_depth > 0
 
 
-@kernel
+@no_alloc_kernel
 def _next_link(
     descent: DescentState, array: TourArray, a: int, b: int, gain: float, depth: int
 ) -> int:
@@ -160,7 +170,7 @@ def _next_link(
     return best
 
 
-@kernel
+@no_alloc_kernel
 def _partner(array: TourArray, a: int, b: int, c: int) -> int:
     """The neighbour that `c` must give up if `b` leaves `a` for it, or `ABSENT` if it cannot."""
     if array.position[c] == ABSENT or c == a:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ptsp_planner.core.arrays import Ints
-from ptsp_planner.core.jit import kernel
+from ptsp_planner.core.jit import no_alloc_kernel
 
 ABSENT = -1
 
@@ -15,7 +15,7 @@ class TourArray(NamedTuple):
     position: Ints
 
 
-@kernel
+@no_alloc_kernel
 def update_positions(array: TourArray) -> None:
     """Bring the positions up to date after the tour was written to directly."""
     for node in range(len(array.position)):
@@ -24,24 +24,24 @@ def update_positions(array: TourArray) -> None:
         array.position[array.tour[position]] = position
 
 
-@kernel
+@no_alloc_kernel
 def after(array: TourArray, node: int) -> int:
     return array.tour[array.position[node] + 1 - len(array.tour)]
 
 
-@kernel
+@no_alloc_kernel
 def before(array: TourArray, node: int) -> int:
     return array.tour[array.position[node] - 1]
 
 
-@kernel
+@no_alloc_kernel
 def steps(array: TourArray, source: int, target: int) -> int:
     """How many steps forwards lead from one node to another."""
     difference = array.position[target] - array.position[source]
     return difference if difference >= 0 else difference + len(array.tour)
 
 
-@kernel
+@no_alloc_kernel
 def reverse(array: TourArray, first: int, count: int) -> None:
     """Reverse the `count` nodes from position `first` on, round the end of the array if need be."""
     tour, position = array
@@ -53,7 +53,7 @@ def reverse(array: TourArray, first: int, count: int) -> None:
         j = j - 1 if j > 0 else len(tour) - 1
 
 
-@kernel
+@no_alloc_kernel
 def swap_segments(array: TourArray, first: int, one: int, other: int) -> None:
     """Swap the `one` nodes from position `first` on with the `other` nodes that follow them."""
     rest = len(array.tour) - one - other
@@ -67,7 +67,7 @@ def swap_segments(array: TourArray, first: int, one: int, other: int) -> None:
     reverse(array, first, one + other)
 
 
-@kernel
+@no_alloc_kernel
 def two_opt(array: TourArray, a: int, b: int, c: int, d: int) -> None:
     """Turn the path a b ... d c, which may run either way, into a d ... b c."""
     if after(array, a) != b:

@@ -242,3 +242,7 @@ def check_totals(plan: Plan) -> None:
     require(
         plan.lower_bound <= plan.length + TOTALS_TOLERANCE, "the lower bound exceeds the length"
     )
+    require(
+        (plan.duration_bound or 0) <= plan.duration + TOTALS_TOLERANCE,
+        "the duration bound exceeds the duration",
+    )

@@ -159,10 +159,15 @@ class CompiledVehicle:
         speeds, turn_rates = self.speeds_of(states).T
         return (speeds <= REST_SPEED) & (turn_rates <= REST_TURN_RATE)
 
-    def body_poses(self, states: Floats) -> Floats:
-        """The centre [m] and heading [rad] of every body, as [state, body, x or y or heading]."""
+    def link_poses(self, states: Floats) -> Floats:
+        """The pose [m, rad] of every link, as [state, link, x or y or heading]."""
         poses = np.zeros((len(states), len(self.bodies), 3))
         _each_place(self.place, np.array(states, order="C"), self.parameters, poses)
+        return poses
+
+    def body_poses(self, states: Floats) -> Floats:
+        """The centre [m] and heading [rad] of every body, as [state, body, x or y or heading]."""
+        poses = self.link_poses(states)
         ahead = np.array([body.ahead for body in self.bodies])
         poses[..., X] += ahead * np.cos(poses[..., HEADING])
         poses[..., Y] += ahead * np.sin(poses[..., HEADING])

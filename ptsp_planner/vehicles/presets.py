@@ -9,6 +9,9 @@ from ptsp_planner.core.file_paths import bundled
 from ptsp_planner.core.io.yaml_file import read_yaml
 from ptsp_planner.core.schema import FieldError, first_error
 from ptsp_planner.core.spelling import respelt, spelt_as, suggest
+from ptsp_planner.vehicles.car import Car
+from ptsp_planner.vehicles.diff_drive import DiffDrive
+from ptsp_planner.vehicles.omni import Omni
 from ptsp_planner.vehicles.physics_vehicle import (
     BULLET,
     BulletCar,
@@ -54,6 +57,11 @@ def model_name(vehicle: Vehicle) -> str | None:
     if type(vehicle) in (BulletCar, BulletDiffDrive, BulletOmni):
         return BULLET
     return vars(type(vehicle)).get("model")
+
+
+def is_built_in(vehicle: Vehicle) -> bool:
+    """Whether it moves by the equations of one of our own models, and not by a user's."""
+    return type(vehicle) in (Car, DiffDrive, Omni)
 
 
 def description_of(vehicle: Vehicle) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ptsp_planner.core.arrays import Bools, Floats
 from ptsp_planner.core.geometry import nearest_on_segment
-from ptsp_planner.core.jit import kernel
+from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.world.occupancy import OccupancyMap
 from ptsp_planner.world.polygonize import polygonize_cells
 from ptsp_planner.world.space import FreeSpace, edges_of
@@ -47,7 +47,7 @@ def _eroded_on_grid(space: FreeSpace, grid: OccupancyMap, radius: float) -> NDAr
     return components[shapely.contains(space.shape, shapely.point_on_surface(components))]
 
 
-@kernel
+@no_alloc_kernel
 def _clear_near_edges(clear: Bools, edges: Floats, radius: float) -> None:
     """Clear the flag of each grid point within `radius` of an edge."""
     rows, columns = clear.shape
@@ -62,7 +62,7 @@ def _clear_near_edges(clear: Bools, edges: Floats, radius: float) -> None:
                     clear[y, x] = dx * dx + dy * dy > radius * radius
 
 
-@kernel
+@no_alloc_kernel
 def _bridge_diagonals(clear: Bools) -> None:
     """Join clear points that are only diagonal neighbours: the way through a slanted gap."""
     for y in range(clear.shape[0] - 1):

@@ -1,6 +1,7 @@
 """A small triangle mesh of a component, with its adjacency and point location."""
 
 import math
+from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.geometry import nearest_on_segment, norm
-from ptsp_planner.core.jit import kernel
+from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.world.spatial_grid import GridSpec, cell_at, grid_around, sort_into_cells
 from ptsp_planner.world.triangulation import triangulate
 
@@ -56,7 +57,10 @@ def triangles_in(
 def build_mesh(component: shapely.Polygon, corners: Floats, side: float, reach: float) -> Mesh:
     """Index the `triangles_in` a component, for `locate` up to `reach` [m] outside it."""
     grid = grid_around(component.bounds, side / 2)
-    buckets = sort_into_cells(grid, corners.min(axis=1) - reach, corners.max(axis=1) + reach)
+    by_corner = corners.swapaxes(0, 1)
+    buckets = sort_into_cells(
+        grid, reduce(np.minimum, by_corner) - reach, reduce(np.maximum, by_corner) + reach
+    )
     return Mesh(np.ascontiguousarray(corners), _neighbours(corners), grid, *buckets)
 
 
@@ -120,7 +124,7 @@ def _neighbours(corners: Floats) -> Ints:
     return neighbours.reshape(-1, 3)
 
 
-@kernel
+@no_alloc_kernel
 def locate(mesh: Mesh, x: float, y: float) -> int:
     """The triangle that holds a point [m], or the nearest within reach, or `NO_TRIANGLE`."""
     column, row = cell_at(mesh.grid, x, y)
@@ -143,7 +147,7 @@ def locate_all(mesh: Mesh, points: Floats) -> Ints:
     return triangles
 
 
-@kernel
+@no_alloc_kernel
 def _distance_to(corners: Floats, triangle: int, x: float, y: float) -> float:
     inside, least = True, math.inf
     for i in range(3):

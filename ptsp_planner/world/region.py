@@ -3,6 +3,7 @@
 import math
 from typing import Annotated, Any
 
+import numpy as np
 import shapely
 from pydantic import AfterValidator, model_validator
 
@@ -10,6 +11,8 @@ from ptsp_planner.core.polygons import repaired
 from ptsp_planner.core.schema import FieldError, Number, Point, Positive, Schema, numbers
 
 _DISC_SIDES = 64
+_ANGLES = -math.tau * np.arange(_DISC_SIDES) / _DISC_SIDES
+_UNIT_DISC = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 def _require_ordered(box: tuple[float, ...]) -> tuple[float, ...]:
@@ -76,10 +79,10 @@ def shape_of(region: Region) -> shapely.Geometry:
     """
     if region.radius is not None:
         to_corners = region.radius / math.cos(math.pi / _DISC_SIDES)
-        return shapely.Point(region.at).buffer(to_corners, quad_segs=_DISC_SIDES // 4)
+        return shapely.polygons(region.at + to_corners * _UNIT_DISC)
     if region.box is not None:
         return shapely.box(*region.box)
-    area = shapely.Polygon(region.polygon, region.holes)
+    area = shapely.polygons(region.polygon, list(map(shapely.linearrings, region.holes)) or None)
     return area if area.is_valid else repaired(area)
 
 

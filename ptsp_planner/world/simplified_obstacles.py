@@ -17,7 +17,7 @@ from ptsp_planner.core.geometry import as_points
 from ptsp_planner.world.edge_index import EdgeIndex
 from ptsp_planner.world.spatial_grid import grid_around, sort_into_cells
 
-_SIMPLIFIED_SHARE = 0.6  # Of the clearance. The rest moves the segments out into free space.
+_SIMPLIFIED_SHARE = 0.6  # Of the clearance. What is left moves the segments into free space.
 # Keeps any three vertices from being collinear, or a line of sight could pass through the second.
 _PERTURBATION = 1e-6  # [m]
 
@@ -48,7 +48,7 @@ def simplify_obstacles(
     first, end = np.searchsorted(ring, ring), np.searchsorted(ring, ring, side="right")
     before = np.where(indices > first, indices, end) - 1
     after = np.where(indices + 1 < end, indices + 1, first)
-    vertices = vertices + max_shift * _left_bisectors(
+    vertices = vertices + np.minimum(max_shift, max_shift[before]) * _left_bisectors(
         vertices - vertices[before], vertices[after] - vertices
     )
     vertices += _PERTURBATION * np.exp(
@@ -65,17 +65,33 @@ def simplify_obstacles(
 
 
 def _simplified(rings: NDArray[np.object_], clearance: float) -> tuple[Complexes, Ints, Floats]:
-    """The corners that are kept, the ring of each, and how far [m] each may still be moved."""
-    tolerance = _SIMPLIFIED_SHARE * clearance
+    """The corners that are kept, the ring of each, and how far [m] its segment may move."""
     corners, ring = shapely.get_coordinates(rings, return_index=True)
+    points = corners @ (1, 1j)
     # As lines, since GEOS drops a thin ring, and may move another by more than the tolerance.
-    lines = shapely.linestrings(corners, indices=ring) if len(rings) else rings
-    lines = shapely.simplify(lines, tolerance, preserve_topology=False)
-    exact = shapely.get_num_points(lines) == shapely.get_num_points(rings)
-    corners, ring = shapely.get_coordinates(lines, return_index=True)
-    vertices = corners[:, 0] + 1j * corners[:, 1]
-    kept = np.flatnonzero((ring[:-1] == ring[1:]) & (vertices[:-1] != vertices[1:]))
-    return vertices[kept], ring[kept], clearance - tolerance * ~exact[ring[kept]]
+    numbered = np.column_stack([corners, np.arange(len(corners))])
+    lines = shapely.linestrings(numbered, indices=ring) if len(rings) else rings
+    lines = shapely.simplify(lines, _SIMPLIFIED_SHARE * clearance, preserve_topology=False)
+    ends = shapely.get_coordinates(lines, include_z=True)[:, 2].astype(int)
+    shifts = _max_shifts(points, ends, clearance)
+    kept = (ring[ends[:-1]] == ring[ends[1:]]) & (points[ends[:-1]] != points[ends[1:]])
+    return points[ends[:-1]][kept], ring[ends[:-1]][kept], shifts[kept]
+
+
+def _max_shifts(points: Complexes, ends: Ints, clearance: float) -> Floats:
+    """How far [m] each segment between the points at `ends` may move, to its left or along itself.
+
+    It then stays within the `clearance` [m] of the points that it replaces.
+    """
+    if len(ends) == 0:
+        return np.zeros(0)
+    segment = np.repeat(np.arange(len(ends) - 1), np.diff(ends))
+    directions = np.exp(1j * np.angle(np.diff(points[ends])))
+    offsets = ((points[ends[0] : ends[-1]] - points[ends[segment]]) / directions[segment]).imag
+    on_left, on_right = (
+        np.maximum.reduceat(side * offsets, ends[:-1] - ends[0]) for side in (1, -1)
+    )
+    return np.minimum(clearance - on_right, np.sqrt(np.maximum(clearance**2 - on_left**2, 0)))
 
 
 def _left_bisectors(arriving: Complexes, leaving: Complexes) -> Complexes:

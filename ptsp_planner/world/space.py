@@ -171,11 +171,24 @@ def overlay_files_of(world: World) -> list[Path]:
 
 def with_obstacles(space: FreeSpace, areas: list[shapely.Geometry]) -> FreeSpace:
     """The free space with more obstacles."""
-    blocked = shapely.union_all(areas)
+    blocked = _union(areas)
     shape = space.shape.difference(blocked)
     shapely.prepare(shape)
     obstacles = space.obstacles.union(blocked)
     return FreeSpace(shape, space.extent, space.grid, obstacles, space.rules, space.sight)
+
+
+def _union(areas: list[shapely.Geometry]) -> shapely.Geometry:
+    """Like `shapely.union_all`, and far quicker if most of the areas touch no other."""
+    parts = shapely.get_parts(areas)
+    one, other = shapely.STRtree(parts).query(parts, "intersects")
+    is_alone = (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & ~shapely.is_empty(
+        parts
+    )
+    is_alone[one[one != other]] = False
+    merged = shapely.get_parts(shapely.union_all(parts[~is_alone]))
+    whole = np.concatenate([parts[is_alone], merged[shapely.area(merged) > 0]])
+    return shapely.multipolygons(whole) if len(whole) else shapely.Polygon()
 
 
 def edges_of(shape: shapely.Geometry, longest: float | None = None) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptsp_planner.core.arrays import Floats, Ints
-from ptsp_planner.core.jit import kernel
+from ptsp_planner.core.jit import no_alloc_kernel
 
 _MAX_CELLS = 1_000_000
 
@@ -34,22 +34,31 @@ def sort_into_cells(grid: GridSpec, low: Floats, high: Floats) -> tuple[Ints, In
 
     Returns `starts` and `items`: cell c holds `items[starts[c]:starts[c + 1]]`.
     """
-    first, last = (
-        np.clip((corner - grid[:2]) / grid.side, 0, (grid.columns - 1, grid.rows - 1)).astype(int)
-        for corner in (low, high)
+    boxes, starts = (
+        np.ascontiguousarray(np.hstack([low, high]), float),
+        np.zeros(grid.columns * grid.rows + 1, np.int32),
     )
-    spans = last - first + 1
-    counts = spans.prod(axis=1)
-    items = np.repeat(np.arange(len(low)), counts)
-    row, column = np.divmod(
-        np.arange(len(items)) - (counts.cumsum() - counts)[items], spans[items, 0]
-    )
-    cells = (first[items, 1] + row) * grid.columns + first[items, 0] + column
-    sizes = np.bincount(cells + 1, minlength=grid.columns * grid.rows + 1)
-    return sizes.cumsum().astype(np.int32), items[np.argsort(cells, kind="stable")]
+    _visit_cells(grid, boxes, starts[1:], np.zeros(0, np.int64))
+    np.cumsum(starts, out=starts)
+    items = np.empty(starts[-1], np.int64)
+    _visit_cells(grid, boxes, starts.copy(), items)
+    return starts, items
 
 
-@kernel
+@no_alloc_kernel
+def _visit_cells(grid: GridSpec, boxes: Floats, counts: Ints, items: Ints) -> None:
+    """Add each box to the count of its cells. Unless `items` is empty, list it there by that."""
+    for box in range(len(boxes)):
+        left, bottom = cell_at(grid, boxes[box, 0], boxes[box, 1])
+        right, top = cell_at(grid, boxes[box, 2], boxes[box, 3])
+        for row in range(bottom * grid.columns, (top + 1) * grid.columns, grid.columns):
+            for cell in range(row + left, row + right + 1):
+                if len(items):
+                    items[counts[cell]] = box
+                counts[cell] += 1
+
+
+@no_alloc_kernel
 def cell_at(grid: GridSpec, x: float, y: float) -> tuple[int, int]:
     """The column and row of the cell nearest to a point [m]."""
     column = min(max(int((x - grid.x) / grid.side), 0), grid.columns - 1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Bools, Floats, Ints
 from ptsp_planner.core.geometry import as_points, norm
-from ptsp_planner.core.jit import kernel
+from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.world.edge_index import EdgeIndex
 from ptsp_planner.world.simplified_obstacles import SimplifiedObstacles
 from ptsp_planner.world.spatial_grid import cell_at
@@ -112,7 +112,7 @@ def _fill_visibility(walls: EdgeIndex, points: Floats, first: int, visible: Bool
                 row[there], last_blockers[sector] = False, edge
 
 
-@kernel
+@no_alloc_kernel
 def _flag_candidates(points: Floats, here: int, row: Bools) -> None:
     """Flag the earlier nodes that overlap this one, or whose line to it is tangent at both ends."""
     x, y, radius = points[0, here], points[1, here], points[2, here]
@@ -126,13 +126,13 @@ def _flag_candidates(points: Floats, here: int, row: Bools) -> None:
         row[j] = (near & far) | (dx * dx + dy * dy <= (radius + points[2, j]) ** 2)
 
 
-@kernel
+@no_alloc_kernel
 def _same_side(one: float, other: float) -> bool:
     """Whether two offsets [m] agree in sign, or either is too small to have one."""
     return (one * other > 0) | (abs(one) <= _ROUNDING) | (abs(other) <= _ROUNDING)
 
 
-@kernel
+@no_alloc_kernel
 def _blocking_edge(walls: EdgeIndex, ax: float, ay: float, bx: float, by: float) -> int:
     """A wall that crosses the line from a to b [m], likely one near a, or `_NO_EDGE`."""
     grid, starts, edges = walls
@@ -155,7 +155,7 @@ def _blocking_edge(walls: EdgeIndex, ax: float, ay: float, bx: float, by: float)
         column, row = leaves, row + (1 if upwards else -1)
 
 
-@kernel
+@no_alloc_kernel
 def _crosses(edges: Floats, edge: int, ax: float, ay: float, bx: float, by: float) -> bool:
     """Whether the line from a to b [m] passes through a wall, rather than only touching it."""
     px, py = edges[edge, 0] - ax, edges[edge, 1] - ay

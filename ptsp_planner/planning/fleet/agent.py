@@ -18,6 +18,7 @@ from ptsp_planner.mission.goal import place_of
 from ptsp_planner.mission.mission import is_job
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.fleet.problem import FleetProblem
+from ptsp_planner.planning.guide.methods import Methods
 from ptsp_planner.planning.guide.objective import score_of
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.targets import JobStop
@@ -118,7 +119,7 @@ class AgentPlanner:
         member: int,
         route: tuple[JobStop, ...],
         makespan: float,
-        solver: str,
+        methods: Methods,
         seed: int,
         budget: Budget,
         pool: WorkerPool,
@@ -126,7 +127,7 @@ class AgentPlanner:
         self._fleet_problem, self._member, self._allocated = problem, member, route
         self._places, self._mission = problem.places[member], problem.missions[member]
         self._environment, self._rng = self._places.problem.environment, Random(seed)
-        self._options, self._budget = (solver, seed, budget, pool), budget
+        self._options, self._budget = (methods, seed, budget, pool), budget
         has_end = any(stop.is_end for stop in route)
         self._horizon = float(math.floor(makespan / problem.dt)) if has_end else math.inf
         self.route, self.iterations = route, 0

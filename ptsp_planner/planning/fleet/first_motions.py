@@ -15,6 +15,7 @@ from ptsp_planner.planning.fleet.allocation import Allocation, TaskAllocation
 from ptsp_planner.planning.fleet.coordination import Coordinator
 from ptsp_planner.planning.fleet.priorities import first_priorities
 from ptsp_planner.planning.fleet.problem import FleetProblem
+from ptsp_planner.planning.guide.methods import Methods
 from ptsp_planner.planning.guide.targets import JobStop
 
 # The iterations for each stop after which a vehicle is taken to be stuck, and the factor on them
@@ -43,13 +44,13 @@ class FirstFleetMotions:
         problem: FleetProblem,
         allocator: TaskAllocation,
         stopping: Sequence[TimedMotion],
-        solver: str,
+        methods: Methods,
         rng: Random,
         budget: Budget,
         pool: WorkerPool,
     ) -> None:
         self._problem, self._allocator, self._stopping = problem, allocator, stopping
-        self._solver, self._rng, self._budget, self._pool = solver, rng, budget, pool
+        self._methods, self._rng, self._budget, self._pool = methods, rng, budget, pool
         self._known: dict[tuple[int, tuple[JobStop, ...]], AgentPlanner] = {}
         self._stuck: int | None = None
         self._earlier_failure: str | None = None
@@ -72,7 +73,7 @@ class FirstFleetMotions:
         self._earlier_failure, self.agents, self._stuck = self.failure(), {}, None
         for member, route in allocation.routes.items():
             if (member, route) not in self._known:
-                options = self._solver, self._rng.getrandbits(32), self._budget, self._pool
+                options = self._methods, self._rng.getrandbits(32), self._budget, self._pool
                 agent = AgentPlanner(self._problem, member, route, allocation.makespan, *options)
                 self._known[member, route] = agent
             self.agents[member] = self._known[member, route]

@@ -19,6 +19,7 @@ from ptsp_planner.planning.fleet.first_motions import FirstFleetMotions
 from ptsp_planner.planning.fleet.improvement import FleetImprovement, cost_of
 from ptsp_planner.planning.fleet.plans import PlanBuilder
 from ptsp_planner.planning.fleet.problem import FleetProblem
+from ptsp_planner.planning.guide.methods import Methods
 from ptsp_planner.planning.guide.objective import score_of
 from ptsp_planner.planning.single import SingleVehiclePlanner
 from ptsp_planner.validation.fleet import find_fleet_fault
@@ -46,7 +47,7 @@ class FleetPlanner:
     def __init__(
         self,
         problem: FleetProblem,
-        solver: str,
+        methods: Methods,
         seed: int,
         budget: Budget,
         pool: WorkerPool,
@@ -62,7 +63,7 @@ class FleetPlanner:
         self._allocator, self._budget = TaskAllocation(problem, budget), budget
         self._plans = PlanBuilder(problem, seed, budget)
         given = problem, self._allocator, self._plans.stopping
-        self._first = FirstFleetMotions(*given, solver, self._rng, budget, pool)
+        self._first = FirstFleetMotions(*given, methods, self._rng, budget, pool)
         self._leader: FleetImprovement | None = None  # The search that has found the best.
         self._found_at, self._has_kept_rules = 0, True
         self.best: Motions | None = None

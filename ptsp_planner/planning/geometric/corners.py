@@ -6,58 +6,66 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import shapely
 
-from ptsp_planner.core.arrays import Bools, Complexes, Floats, Ints
-from ptsp_planner.core.budget import Budget
-from ptsp_planner.core.jit import kernel
+from ptsp_planner.core.arrays import Complexes, Floats, Ints
+from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.navmesh import NavMesh
 from ptsp_planner.planning.geometric.poses import free_poses
+from ptsp_planner.vehicles.vehicle import X
 from ptsp_planner.world.edge_index import EdgeIndex, side_distances
-from ptsp_planner.world.mesh import simplified
 
 _TOLERANCE = 0.12  # Detail of the walls below this many half widths has no corners of its own.
 _OFFSET = 1.25  # The distance at which corners are passed, in half widths.
 _TOWING_OFFSET = 0.4  # Added for trailers, which cut corners, in turning radii.
 _WIDE_OFFSET = 0.45  # Added for a wide pose, in vehicle sizes.
-_CORNERS_AT_ONCE = 500
 
 
-class Corners(NamedTuple):
-    """The poses at a component's corners, the cell of each, and whether it is a wide pose."""
+class CornerPoses(NamedTuple):
+    """Poses in the order of their x [m], that x, and the cell of each."""
 
     poses: Floats
+    xs: Floats
     cells: Ints
-    wide: Bools
+
+
+class Corners:
+    """The poses at a component's corners. They keep a `gap` [m] to the walls if they can."""
+
+    def __init__(self, environment: Environment, component: shapely.Polygon, gap: float) -> None:
+        self._gap = gap
+        self._places, self._away = _convex_corners(
+            component, _TOLERANCE * environment.scales.half_width
+        )
+        self._poses: dict[bool, CornerPoses] = {}
+
+    def poses(self, environment: Environment, navmesh: NavMesh, wide: bool) -> CornerPoses:
+        """The usual poses, or the `wide` ones. Each kind is computed on first use."""
+        if wide not in self._poses:
+            poses = _corner_poses(environment, self._places, self._away, self._gap, wide)
+            poses = poses[np.argsort(poses[:, X], kind="stable")]
+            self._poses[wide] = CornerPoses(
+                poses, poses[:, X].copy(), navmesh.cells_at(poses[:, :2])
+            )
+        return self._poses[wide]
 
 
 _cache: WeakKeyDictionary[NavMesh, Corners] = WeakKeyDictionary()
 
 
-def corners_in(environment: Environment, navmesh: NavMesh, gap: float, budget: Budget) -> Corners:
-    """The corner poses of a navigation mesh, which keep a `gap` [m] to the walls if they can.
-
-    They are cached for as long as the mesh lives.
-    """
+def corners_in(environment: Environment, navmesh: NavMesh, gap: float) -> Corners:
+    """The corners of a navigation mesh, which are cached for as long as it lives."""
     if navmesh not in _cache:
-        budget.check()
-        places, away = _convex_corners(
-            navmesh.component, _TOLERANCE * environment.scales.half_width
-        )
-        batches = []
-        for first in range(0, len(places) + 1, _CORNERS_AT_ONCE):
-            budget.check()
-            batch = slice(first, first + _CORNERS_AT_ONCE)
-            for wide in (False, True):
-                poses = _corner_poses(environment, places[batch], away[batch], gap, wide)
-                batches.append((poses, navmesh.cells_at(poses[:, :2]), np.full(len(poses), wide)))
-        _cache[navmesh] = Corners(*map(np.concatenate, zip(*batches, strict=True)))
+        _cache[navmesh] = Corners(environment, navmesh.component, gap)
     return _cache[navmesh]
 
 
 def _convex_corners(component: shapely.Polygon, tolerance: float) -> tuple[Complexes, Complexes]:
     """The obstacles' convex corners [m], to a `tolerance` [m], and their outward directions."""
-    rings = shapely.get_rings(shapely.orient_polygons(simplified(component, tolerance)))
+    rings = shapely.get_rings(shapely.orient_polygons(component))
     points, ring = shapely.get_coordinates(rings, return_index=True)
+    lines = shapely.linestrings(points, indices=ring)
+    lines = shapely.simplify(lines, tolerance, preserve_topology=False)
+    points, ring = shapely.get_coordinates(lines, return_index=True)
     points, starts = points @ (1, 1j), np.flatnonzero(ring[:-1] == ring[1:])
     out = np.exp(1j * np.angle(points[starts + 1] - points[starts]))
     firsts = np.searchsorted(ring[starts], np.arange(len(rings) + 1))
@@ -92,7 +100,7 @@ def _corner_poses(
     )
 
 
-@kernel
+@no_alloc_kernel
 def _offset_from_walls(walls: EdgeIndex, places: Complexes, away: Complexes, offset: float) -> None:
     """Move each point `away` until it is `offset` [m] from its wall, or half way to the next."""
     for i in range(len(places)):
@@ -101,4 +109,7 @@ def _offset_from_walls(walls: EdgeIndex, places: Complexes, away: Complexes, off
             near, far = side_distances(
                 walls, places[i].real, places[i].imag, along.real, along.imag, 2 * offset
             )
-            places[i] += away[i] * (min(offset, (near + far) / 2) - near)
+            move = min(offset, (near + far) / 2) - near
+            places[i] += away[i] * move
+            if abs(move) < 0.01 * offset:
+                break

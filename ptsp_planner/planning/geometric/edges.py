@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ptsp_planner.core.arrays import Complexes, Floats
 from ptsp_planner.core.geometry import nearest_on_segment, norm
-from ptsp_planner.core.jit import inlined_kernel, no_alloc_kernel
+from ptsp_planner.core.jit import inlined_kernel, kernel, no_alloc_kernel
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.path_cost import CostDensity, arc_surcharge
 from ptsp_planner.paths.curves import (
@@ -21,7 +21,7 @@ from ptsp_planner.paths.curves import (
     points_along,
 )
 from ptsp_planner.paths.dubins_words import csc_word
-from ptsp_planner.planning.geometric.poses import COS, SIDE, SIN, TURNS_IN, TURNS_OUT
+from ptsp_planner.planning.geometric.poses import COS, SIDE, SIN, TURNS_IN, TURNS_OUT, may_turn
 from ptsp_planner.planning.guide.objective import Objective, reverse_factor
 from ptsp_planner.vehicles.vehicle import HEADING, X, Y
 from ptsp_planner.world.edge_index import EdgeIndex, strip_collides
@@ -29,6 +29,7 @@ from ptsp_planner.world.edge_index import EdgeIndex, strip_collides
 _FAILURE_PENALTY = 6.0  # In vehicle sizes.
 _SPOT_RADIUS = 1e-8  # In vehicle sizes.
 _CORNERING = 0.25  # A turn's sharpness, in radii of a turn at top speed.
+_BENDING = 0.55  # A turn by a adds at least this times (1 - cos(a))² radii to a chord.
 _MIN_CUSP_COST = 0.1  # In vehicle sizes.
 
 
@@ -42,6 +43,9 @@ class EdgeParams(NamedTuple):
         sharpness: The weight of each turn's squared angle, up to a right angle.
         reversing: The factor on costs in reverse; inf if the geometric path may not reverse.
         cusp: The cost of each change of direction.
+        body: The leading body, as in `body_geometry`.
+        spacing: The most between two points of a path.
+        words: How many of an edge's four words are tested at most, from the cheapest on.
     """
 
     radius: float
@@ -51,6 +55,9 @@ class EdgeParams(NamedTuple):
     sharpness: float
     reversing: float
     cusp: float
+    body: Floats
+    spacing: float
+    words: int = 4
 
 
 class DubinsEdge(NamedTuple):
@@ -86,39 +93,61 @@ def edge_params_of(environment: Environment, objective: Objective) -> EdgeParams
         sharpness,
         reverse_factor(objective, scales) if backs_up else math.inf,
         cusp,
+        environment.vehicle_arrays.bodies[0],
+        0.2 * scales.size,
     )
 
 
 @no_alloc_kernel
 def best_edge(
-    params: EdgeParams, walls: EdgeIndex, failures: Floats, p: Floats, q: Floats
+    params: EdgeParams, walls: EdgeIndex, failures: Floats, p: Floats, q: Floats, limit: float
 ) -> DubinsEdge:
-    """The cheapest edge from pose p to pose q that the leading body can drive.
+    """The cheapest edge from pose p to pose q that the leading body can drive, below `limit` [m].
 
-    It costs more near any of the `failures`: poses at which the optimiser has failed before.
+    It costs more near any of the `failures`: poses at which the vehicle has failed before.
     """
-    dx, dy = q[X] - p[X], q[Y] - p[Y]
-    if not (_rounds_corner(p, dx, dy, 1, params) and _rounds_corner(q, dx, dy, -1, params)):
-        return _NO_EDGE
-    blocked_cost = 0.0
+    edges = (
+        _csc_edge(params, p, q, LEFT, LEFT),
+        _csc_edge(params, p, q, LEFT, RIGHT),
+        _csc_edge(params, p, q, RIGHT, LEFT),
+        _csc_edge(params, p, q, RIGHT, RIGHT),
+    )
     attempts = 2 if params.radius else 1  # If the cheapest is blocked, the next may not be.
-    for _ in range(attempts):
-        edge = _NO_EDGE
-        for sides in range(4):
-            other = _csc_edge(params, p, q, sides % 2, sides // 2)
-            if blocked_cost < other.cost < edge.cost:
+    tried = 0.0
+    for _ in range(params.words):
+        edge = DubinsEdge(limit, NO_WORD)
+        for other in edges:
+            if tried < other.cost < edge.cost:
                 edge = other
-        if edge.cost == math.inf:
+        if edge.cost == limit or attempts == 0:
             break
-        word, unit = edge.word, _unit(params)
-        turned = advanced(Pose(0j, _heading_of(p)), word.sides[0], word.pieces[0])
-        start, direction = complex(p[X], p[Y]) + unit * turned.point, turned.heading.unit
-        straight = unit * word.pieces[1]
-        if not strip_collides(walls, start, direction, straight, params.half_width):
-            penalty = _failure_penalty(params, failures, p, q, start, start + straight * direction)
-            return DubinsEdge(edge.cost + penalty, word)
-        blocked_cost = edge.cost
+        tried = edge.cost
+        if _may_make_turns(params, walls, p, q, edge.word):
+            start, direction, length = _straight_of(params, p, edge.word)
+            if not strip_collides(walls, start, direction, length, params.half_width):
+                penalty = _failure_penalty(
+                    params, failures, p, q, start, start + length * direction
+                )
+                return DubinsEdge(edge.cost + penalty, edge.word)
+            attempts -= 1
     return _NO_EDGE
+
+
+@no_alloc_kernel
+def _may_make_turns(
+    params: EdgeParams, walls: EdgeIndex, p: Floats, q: Floats, word: DubinsWord
+) -> bool:
+    leaving, arriving = TURNS_OUT + (word.sides[0] == RIGHT), TURNS_IN + (word.sides[2] == RIGHT)
+    if not may_turn(walls, params.body, params.radius, p, leaving, word.pieces[0]):
+        return False
+    return may_turn(walls, params.body, params.radius, q, arriving, word.pieces[2])
+
+
+@no_alloc_kernel
+def _straight_of(params: EdgeParams, p: Floats, word: DubinsWord) -> tuple[complex, complex, float]:
+    """The start [m], the unit direction and the length [m] of the straight of an edge from p."""
+    unit, turned = _unit(params), advanced(Pose(0j, _heading_of(p)), word.sides[0], word.pieces[0])
+    return complex(p[X], p[Y]) + unit * turned.point, turned.heading.unit, unit * word.pieces[1]
 
 
 @no_alloc_kernel
@@ -139,31 +168,45 @@ def edge_surcharge(
     return total
 
 
-@no_alloc_kernel
-def _rounds_corner(pose: Floats, dx: float, dy: float, direction: int, params: EdgeParams) -> bool:
-    """Whether a chord that leaves (`direction` 1) or reaches (-1) a pose bends at its corner."""
-    ahead = dx * pose[COS] + dy * pose[SIN]
-    inwards = direction * pose[SIDE] * (dy * pose[COS] - dx * pose[SIN])
-    least_ahead = -0.2 if params.radius else 0.5
-    return pose[SIDE] == 0 or (ahead > least_ahead * norm(dx, dy) and inwards > -0.35 * ahead)
+@inlined_kernel
+def least_edge_cost(params: EdgeParams, p: Floats, q: Floats, chord: float) -> float:
+    """A quick, low estimate [m] of an edge whose poses are `chord` [m] apart.
+
+    It is inf if the chord does not bend round the corners at which the poses stand.
+    """
+    dx, dy = q[X] - p[X], q[Y] - p[Y]
+    least_ahead = (-0.2 if params.radius else 0.5) * chord
+    if not (_bends_at(p, dx, dy, 1.0, least_ahead) and _bends_at(q, dx, dy, -1.0, least_ahead)):
+        return math.inf
+    if chord <= params.radius:
+        return chord
+    # For each pose, 1 - cos(a) of its angle a to the chord, which is at most a² / 2.
+    leaving = 1 - (dx * p[COS] + dy * p[SIN]) / chord
+    arriving = 1 - (dx * q[COS] + dy * q[SIN]) / chord
+    bending = _BENDING * params.radius * (leaving**2 + arriving**2)
+    turning = params.per_radian - params.radius + params.sharpness
+    return chord + bending + turning * (leaving + arriving)
 
 
 @inlined_kernel
+def _bends_at(pose: Floats, dx: float, dy: float, direction: float, least_ahead: float) -> bool:
+    """Whether a chord that leaves (`direction` 1) or reaches (-1) a pose bends at its corner."""
+    ahead = dx * pose[COS] + dy * pose[SIN]
+    inwards = direction * pose[SIDE] * (dy * pose[COS] - dx * pose[SIN])
+    return pose[SIDE] == 0 or (ahead > least_ahead and inwards > -0.35 * ahead)
+
+
+@no_alloc_kernel
 def _csc_edge(
-    params: EdgeParams, p: Floats, q: Floats, first_right: int, last_right: int
+    params: EdgeParams, p: Floats, q: Floats, first_side: float, last_side: float
 ) -> DubinsEdge:
-    """The edge that turns to the given sides, if the body is free to make those turns."""
+    """The edge that turns to the given sides, whatever the walls."""
     unit = _unit(params)
     displacement = complex((q[X] - p[X]) / unit, (q[Y] - p[Y]) / unit)
-    first_side, last_side = RIGHT if first_right else LEFT, RIGHT if last_right else LEFT
     word = csc_word(displacement, _heading_of(p), _heading_of(q), first_side, last_side)
-    first, straight, last = word.pieces
-    if (
-        word.length == math.inf
-        or first > p[TURNS_OUT + first_right]
-        or last > q[TURNS_IN + last_right]
-    ):
+    if word.length == math.inf:
         return _NO_EDGE
+    first, straight, last = word.pieces
     sharp = first * min(first, math.pi / 2) + last * min(last, math.pi / 2)
     cost = unit * straight + params.per_radian * (first + last) + params.sharpness * sharp
     return DubinsEdge(cost + 1e-9 * params.size, word)
@@ -198,8 +241,21 @@ def _failure_penalty(
     return penalty
 
 
-def edge_points(params: EdgeParams, p: Floats, edge: DubinsEdge) -> Complexes:
-    """Points [m] along an edge from the pose p, both ends included."""
-    unit, spacing = _unit(params), 0.2 * params.size
-    first, straight, last = (math.ceil(unit * piece / spacing - 1e-6) for piece in edge.word.pieces)
-    return complex(p[X], p[Y]) + unit * points_along(edge.word, (first, straight, last))
+@kernel
+def edge_points(
+    params: EdgeParams, walls: EdgeIndex, failures: Floats, p: Floats, q: Floats
+) -> Complexes:
+    """Points [m] along the `best_edge` from pose p to pose q, both ends included."""
+    word, unit = best_edge(params, walls, failures, p, q, math.inf).word, _unit(params)
+    first, straight, last = word.pieces
+    density = unit / params.spacing
+    counts = _parts(density * first), _parts(density * straight), _parts(density * last)
+    points = points_along(word, counts)
+    for i in range(len(points)):
+        points[i] = complex(p[X], p[Y]) + unit * points[i]
+    return points
+
+
+@inlined_kernel
+def _parts(spacings: float) -> int:
+    return math.ceil(spacings - 1e-6)

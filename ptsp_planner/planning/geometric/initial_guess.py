@@ -14,7 +14,7 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.geometry import as_points
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.mission.trajectory import Trajectory
-from ptsp_planner.planning.geometric.leg_costs import PathSegment
+from ptsp_planner.planning.geometric.path_segments import PathSegment
 from ptsp_planner.planning.geometric.pose_ordering import GeometricPath
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.targets import ActiveGoals
@@ -78,7 +78,7 @@ def _stages(active: ActiveGoals, path: GeometricPath, end_speed: float) -> list[
 
 
 def _command(environment: Environment, stage: _Stage, following: _Stage | None) -> PathCommand:
-    scales, (points, backwards) = environment.scales, stage.path_segment
+    scales, (points, backwards, _) = environment.scales, stage.path_segment
     speed = -scales.reverse_speed if backwards else scales.top_speed
     stopping = PathCommand(as_points(points), speed, scales.rest_speed, _LOOKAHEAD * scales.size)
     if stage.heading is not None and scales.turning_radius == 0:
@@ -92,7 +92,9 @@ def _command(environment: Environment, stage: _Stage, following: _Stage | None) 
             return stopping
         if stage.speed == math.inf:
             longer = np.append(points, next_segment.points[1:_LOOKAHEAD_POINTS])
-            fraction = min(_length(points) / _length(longer), 0.999)
+            fraction = min(
+                stage.path_segment.length / stage.path_segment._replace(points=longer).length, 0.999
+            )
             return stopping._replace(
                 points=as_points(longer), end_speed=scales.corner_speed, fraction=fraction
             )
@@ -104,7 +106,3 @@ def _turn_between(before: Complexes, after: Complexes) -> float:
     if min(len(before), len(after)) < 2:
         return math.pi
     return abs(np.angle((after[1] - after[0]) * np.conj(before[-1] - before[-2])))
-
-
-def _length(points: Complexes) -> float:
-    return float(np.abs(np.diff(points)).sum())

@@ -1,21 +1,25 @@
 """Pose sets, the clusters of the GTSP, and the costs of the legs between them."""
 
+import itertools
 import math
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from ptsp_planner.core.arrays import Complexes, Floats, Ints
+from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.geometry import as_points
 from ptsp_planner.environment.navmesh import ShortestPathTree
+from ptsp_planner.environment.path_cost import unless_uniform
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra
+from ptsp_planner.planning.geometric.corner_choice import CornerChoice, corners_between
 from ptsp_planner.planning.geometric.corners import corners_in
-from ptsp_planner.planning.geometric.edges import best_edge, edge_params_of, edge_points
-from ptsp_planner.planning.geometric.poses import free_poses, goal_poses
+from ptsp_planner.planning.geometric.edges import EdgeParams, edge_params_of, edge_points
+from ptsp_planner.planning.geometric.path_segments import PathSegment, joined
+from ptsp_planner.planning.geometric.poses import PoseSet, free_poses, goal_poses
 from ptsp_planner.planning.geometric.shortest_paths import LegGraph, shortest_paths
 from ptsp_planner.planning.geometric.via_poses import via_poses
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
@@ -23,67 +27,84 @@ from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
 
 FailedPose = tuple[float, float, float]  # Where the optimiser could not follow a geometric path.
-PoseIndices = slice | list[int]  # Some of a pose set's poses.
 
-_MAX_CORNERS = 240
 _COST_SLACK = 1.05
-_CACHED_LEGS = 10  # For each target.
+_CACHED_LEGS = 60  # For each target.
+_COST_QUANTUM = 1e-3  # In vehicle sizes. Rounding to it lets the cache see that costs are equal.
 
 
-@dataclass(frozen=True, eq=False)
-class PoseSet:
-    """Alternative `poses`, of which a geometric path must pass one.
+class PathStyle(NamedTuple):
+    """What kind of paths to search for. A leg gets a narrow search, and a wide one if that fails.
 
     Attributes:
-        target: The index of its target, or None if it stands for a single state.
-        rests: Whether the vehicle is at rest there, or nearly.
-        middle, cell: Its middle [m], and the cell of that.
-        spread: The distance from its middle to its furthest pose [m].
-        paths: The cheapest paths to it from each cell.
-        onward: The cost of the cheapest path from it to each cell [m].
+        params, narrow_params: Those of the edges in the wide search, and in the narrow one.
+        reserve: As in `goal_poses`.
+        breadth: How far the narrow search goes beyond the cheapest path, as a share of what it
+            costs to turn round. Below 1, a leg that has a failed pose gets the wide search at once.
     """
 
-    target: int | None
-    poses: Floats
-    rests: bool
-    middle: complex
-    cell: int
-    spread: float
-    paths: ShortestPathTree
-    onward: Floats
+    params: EdgeParams
+    narrow_params: EdgeParams
+    reserve: float = 0.1
+    breadth: float = 1.0
 
 
-class PathSegment(NamedTuple):
-    """A line [m] that is driven in one gear."""
+class Leg(NamedTuple):
+    """The cheapest paths from one pose set to each pose of another.
 
-    points: Complexes
-    backwards: bool
+    Attributes:
+        least: The cost of the cheapest [m]; inf if there is none.
+        costs: By how much each costs more [m]; inf if it is too much.
+        params: Those of their edges.
+        corners, vias: The poses that were searched between the two sets.
+        parents: As `shortest_paths` gives them.
+        failures: The failed poses that are near.
+    """
+
+    least: float
+    costs: Floats
+    params: EdgeParams
+    corners: list[CornerChoice]
+    vias: Floats
+    parents: Ints
+    failures: tuple[FailedPose, ...]
 
 
 class LegCosts:
-    """Computes the costs and paths of legs, and caches the latest costs. It is thread-safe.
+    """Computes the costs and paths of legs, and caches the latest. It is thread-safe.
+
+    Args:
+        cost_to_go: It must not change while this is in use.
+        style: What kind of paths. By default they suit the optimiser.
 
     Attributes:
         pose_sets: One for each target.
         navmesh: The mesh on which their paths lie.
     """
 
-    def __init__(self, problem: PlanningProblem, cost_to_go: CostToGo, budget: Budget) -> None:
+    def __init__(
+        self,
+        problem: PlanningProblem,
+        cost_to_go: CostToGo,
+        budget: Budget,
+        style: PathStyle | None = None,
+    ) -> None:
         environment, active = problem.environment, problem.active
         self._environment = environment
         self.navmesh = cost_to_go.navmesh
-        self.params = edge_params_of(environment, problem.objective)
+        usual = edge_params_of(environment, problem.objective)
+        self._style = style or PathStyle(usual, usual)
+        self.params = self._style.params
         gap = environment.cost_model.wanted_gap(problem.objective.timed)
-        self._corners = corners_in(environment, self.navmesh, gap, budget)
+        self._corners = corners_in(environment, self.navmesh, gap)
         self.pose_sets: list[PoseSet] = []
         for number, (goal, target) in enumerate(zip(active.goals, active.targets, strict=True)):
             budget.check()
-            poses = goal_poses(environment, goal, target)
-            tables = cost_to_go.next_cell[number], cost_to_go.lengths[number]
-            paths = ShortestPathTree(*map(np.copy, tables))
+            poses = goal_poses(environment, goal, target, self._style.reserve)
+            paths = ShortestPathTree(cost_to_go.next_cell[number], cost_to_go.lengths[number])
             rests = number == active.final or self._is_slow(goal.max_speed)
             self.pose_sets.append(self._pose_set(number, poses, rests, target[:2], paths))
-        self._cache: dict[tuple[int | None, int | None, tuple[FailedPose, ...]], Floats] = {}
+        self._cache: dict[tuple[object, ...], Leg] = {}
         self._cache_lock = threading.Lock()
 
     def pose_set_at(self, state: Floats) -> PoseSet:
@@ -94,52 +115,40 @@ class LegCosts:
         paths = self.navmesh.shortest_paths_to(x, y, Dijkstra(self.navmesh.graph))
         return self._pose_set(None, poses, self._is_slow(state[SPEED]), (x, y), paths)
 
-    def costs(self, origin: PoseSet, destination: PoseSet, failures: list[FailedPose]) -> Floats:
-        """The cost [m] as [pose of the origin, pose of the destination], or inf."""
-        if not (len(origin.poses) and len(destination.poses)):
-            return np.zeros((len(origin.poses), len(destination.poses)), np.float32)
+    def leg(
+        self, origin: PoseSet, initial: Floats, destination: PoseSet, failures: list[FailedPose]
+    ) -> Leg:
+        """The leg from an origin whose poses cost `initial` [m] to get to.
+
+        Those costs seldom depend on more than the last two legs, so tours share most of their legs.
+        """
         near = self._failures_near(origin, destination, failures)
-        key = (origin.target, destination.target, near)
-        costs = self._cache.get(key)
-        if costs is None:
-            _, costs, _ = self._search(
-                origin, slice(None), destination, slice(None), _as_rows(near)
-            )
-        if None not in key:
+        key = (origin.target, destination.target, initial.tobytes(), near)
+        leg = self._cache.get(key) or self._search(origin, initial, destination, near)
+        if origin.target is not None and destination.target is not None:
             with self._cache_lock:
                 self._cache.pop(key, None)  # The latest used are last.
-                self._cache[key] = costs
+                self._cache[key] = leg
                 if len(self._cache) > _CACHED_LEGS * len(self.pose_sets):
                     del self._cache[next(iter(self._cache))]
-        return costs
+        return leg
 
-    def path_segments(
-        self,
-        origin: PoseSet,
-        departure: int,
-        destination: PoseSet,
-        arrival: int,
-        failures: list[FailedPose],
-    ) -> list[PathSegment]:
-        """The cheapest path from a pose of one pose set to a pose of another."""
-        walls = self._environment.walls
-        near = _as_rows(self._failures_near(origin, destination, failures))
-        graph, _, parents = self._search(origin, [departure], destination, [arrival], near)
-        count, path_segments = len(graph.poses), list[PathSegment]()
-        head = count - 1
-        while (tail := parents[head]) != NO_NODE:
+    def path_to(
+        self, origin: PoseSet, leg: Leg, destination: PoseSet, arrival: int
+    ) -> tuple[int, list[PathSegment]]:
+        """The origin's pose from which a leg leads to a pose of the destination, and that path."""
+        poses = _poses_of(origin, leg.corners, leg.vias, destination)
+        count, edges = len(poses), list[PathSegment]()
+        fixed = leg.params, self._environment.walls, _as_rows(leg.failures)
+        head = count - len(destination.poses) + arrival
+        while (tail := leg.parents.item(head)) != NO_NODE:
             if tail % count != head % count:
-                backwards = bool(tail >= count)
-                p, q = graph.poses[tail % count], graph.poses[head % count]
-                if backwards:
-                    p, q = q, p
-                points = edge_points(self.params, p, best_edge(self.params, walls, near, p, q))
-                points = points[::-1] if backwards else points
-                if path_segments and path_segments[-1].backwards == backwards:
-                    points = np.append(points, path_segments.pop().points[1:])
-                path_segments.append(PathSegment(points, backwards))
+                backwards, p, q = tail >= count, poses[tail % count], poses[head % count]
+                points = edge_points(*fixed, q, p)[::-1] if backwards else edge_points(*fixed, p, q)
+                edges.append(PathSegment(points, backwards, (p.item(HEADING), q.item(HEADING))))
             head = tail
-        return path_segments[::-1]
+        gears = itertools.groupby(reversed(edges), attrgetter("backwards"))
+        return head, [joined(list(in_one_gear)) for _, in_one_gear in gears]
 
     def estimates(self, pose_sets: Sequence[PoseSet]) -> Floats:
         """The costs [m] on the mesh between the middles of some pose sets, as [from, to]."""
@@ -172,75 +181,95 @@ class LegCosts:
     def _search(
         self,
         origin: PoseSet,
-        departures: PoseIndices,
+        initial: Floats,
         destination: PoseSet,
-        arrivals: PoseIndices,
-        failures: Floats,
-    ) -> tuple[LegGraph, Floats, Ints]:
-        """A graph, the costs across it, and its parents. Wide poses are added only if needed."""
-        for wide in (False, True):
-            graph = self._graph(origin, departures, destination, arrivals, wide)
-            costs, parents = shortest_paths(self.params, self._environment.walls, failures, graph)
-            across = costs[len(graph.poses) - graph.arrivals : len(graph.poses)].T.copy()
-            if np.isfinite(across).any():
+        failures: tuple[FailedPose, ...],
+    ) -> Leg:
+        style, vias = self._style, self._vias(origin, destination)
+        fixed = self._environment.walls, unless_uniform(self.navmesh.density), _as_rows(failures)
+        for wide in (True,) if failures and style.breadth < 1 else (False, True):
+            params, breadth = (style.params, 1.0) if wide else (style.narrow_params, style.breadth)
+            corners = self._corners_near(origin, destination, wide, breadth)
+            graph = self._graph(origin, initial, corners, vias, destination, breadth)
+            costs, parents = shortest_paths(params, *fixed, graph)
+            costs = costs[len(graph.poses) - graph.arrivals : len(graph.poses)]
+            if (least := float(costs.min(initial=math.inf))) < math.inf:
+                quantum = _COST_QUANTUM * params.size
+                costs = np.rint((costs - least) / quantum) * quantum
                 break
-        return graph, across, parents
+        return Leg(least, costs, params, corners, vias, parents, failures)
 
-    def _max_cost(self, origin: PoseSet, destination: PoseSet) -> float:
+    def _detour(self, share: float) -> float:
+        """What it may cost [m] to turn round, times a `share`."""
+        params = self.params
+        return share * (math.tau * (params.per_radian + params.sharpness) + params.size)
+
+    def _max_cost(self, origin: PoseSet, destination: PoseSet, share: float) -> float:
         """The cost [m] beyond which a path between two pose sets is not worth searching."""
-        tolerance = origin.spread + destination.spread + self.navmesh.cell_size
-        turning = math.tau * self.params.radius + self.params.size
+        tolerance = origin.spread + destination.spread + share * self.navmesh.cell_size
         cost = origin.onward[destination.cell]
         if self.navmesh.is_directed:
             cost = self._joined([origin], destination)[1][0]
         if not self.navmesh.density.is_uniform:  # The mesh's costs are less exact then.
             cost = _COST_SLACK * cost + tolerance
-        return float(cost + tolerance + turning)
+        return float(cost + tolerance + self._detour(share))
 
     def _failures_near(
         self, origin: PoseSet, destination: PoseSet, failures: list[FailedPose]
     ) -> tuple[FailedPose, ...]:
+        if not failures:
+            return ()
         cells = self.navmesh.cells_at(_as_rows(failures)[:, :2])
         detours = origin.onward[cells] + destination.paths.lengths[cells]
-        near = detours <= self._max_cost(origin, destination)
-        return tuple(failure for failure, is_near in zip(failures, near, strict=True) if is_near)
+        near = detours <= self._max_cost(origin, destination, self._style.breadth)
+        return tuple(failures[i] for i in np.flatnonzero(near).tolist())
+
+    def _corners_near(
+        self, origin: PoseSet, destination: PoseSet, wide: bool, breadth: float
+    ) -> list[CornerChoice]:
+        """The usual corners with the least detour between two pose sets, and any wide ones."""
+        longest = self._max_cost(origin, destination, breadth)
+        return [
+            corners_between(
+                self._corners.poses(self._environment, self.navmesh, kind),
+                *(self.navmesh, origin, destination, longest, breadth < 1),
+            )
+            for kind in ((False, True) if wide else (False,))
+        ]
 
     def _graph(
         self,
         origin: PoseSet,
-        departures: PoseIndices,
+        initial: Floats,
+        corners: list[CornerChoice],
+        vias: Floats,
         destination: PoseSet,
-        arrivals: PoseIndices,
-        wide: bool,
+        breadth: float,
     ) -> LegGraph:
-        """A graph of some poses of two pose sets, and the corners with the least detour."""
-        corners = self._corners
-        before, after = origin.onward[corners.cells], destination.paths.lengths[corners.cells]
-        longest = self._max_cost(origin, destination)
-        near = np.flatnonzero((before + after <= longest) & (wide | ~corners.wide))
-        max_corners = _MAX_CORNERS * (2 if wide else 1)
-        near = near[np.argsort((before + after)[near], kind="stable")[:max_corners]]
-        near = near[np.argsort((before - after)[near], kind="stable")]
-        first, last = origin.poses[departures], destination.poses[arrivals]
-        ends = (len(first), len(last))
-        vias = self._vias(origin, destination)
-        poses = np.vstack([first, corners.poses[near], vias, last])
-        padding = len(first), len(vias) + len(last)
-        return LegGraph(
-            poses,
-            np.pad(before[near], padding),
-            np.pad(after[near], padding),
-            *ends,
-            longest + origin.spread + destination.spread,
-            (origin.rests, destination.rests),
-            self.navmesh.density,
-        )
+        poses, middle = _poses_of(origin, corners, vias, destination), destination.middle
+        heuristic = np.hypot(poses[:, X] - middle.real, poses[:, Y] - middle.imag)
+        cells = np.concatenate([kind.cells[chosen] for kind, chosen in corners])
+        of_corners = heuristic[len(initial) : len(initial) + len(cells)]
+        on_mesh = destination.paths.lengths[cells]
+        np.maximum(of_corners, on_mesh / _COST_SLACK - self.navmesh.cell_size, out=of_corners)
+        slack = 2 * destination.spread + self._detour(breadth)
+        rests, arrivals = (origin.rests, destination.rests), len(destination.poses)
+        heuristic = np.maximum(heuristic - destination.spread, 0.0)
+        return LegGraph(poses, heuristic, initial, arrivals, slack, rests)
 
     def _vias(self, origin: PoseSet, destination: PoseSet) -> Floats:
         if self.navmesh.density.is_uniform:
             return origin.poses[:0]
         ends = self._joined([origin], destination)[0].item(), origin.middle, destination.middle
         return via_poses(self._environment, self.navmesh, destination.paths.next_cell, *ends)
+
+
+def _poses_of(
+    origin: PoseSet, corners: list[CornerChoice], vias: Floats, destination: PoseSet
+) -> Floats:
+    """The poses of a leg's graph. They are a copy, since a search notes free turns in them."""
+    at_corners = (kind.poses[chosen] for kind, chosen in corners)
+    return np.concatenate([origin.poses, *at_corners, vias, destination.poses])
 
 
 def _as_rows(failures: Sequence[FailedPose]) -> Floats:

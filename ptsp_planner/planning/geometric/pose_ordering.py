@@ -13,7 +13,10 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.planning.geometric.leg_costs import FailedPose, LegCosts, PathSegment, PoseSet
+from ptsp_planner.core.lazy import lazy
+from ptsp_planner.planning.geometric.leg_costs import FailedPose, Leg, LegCosts
+from ptsp_planner.planning.geometric.path_segments import PathSegment
+from ptsp_planner.planning.geometric.poses import PoseSet
 from ptsp_planner.tours.solve import solve_tour
 
 _GLOBAL_EVERY = 8  # One proposal in this many perturbs all distances.
@@ -55,17 +58,26 @@ class OrderOptimiser:
         self.pose_sets = [pose_set for group in groups for pose_set in group]
         self._groups = [number for number, group in enumerate(groups) for _ in group]
         self._end = len(self.pose_sets) - 1 if last else None
-        self._distances = leg_costs.estimates(self.pose_sets)
-        # By about how much poses and turns can change each distance [m].
-        params = leg_costs.params
+        self._legs: dict[tuple[int, int, bytes], Leg] = {}
+        self.evaluated: dict[tuple[int, ...], float] = {}
+        self._evaluate(tuple(np.searchsorted(self._groups, np.arange(len(groups))).tolist()))
+
+    @lazy
+    def _distances(self) -> Floats:
+        return self._leg_costs.estimates(self.pose_sets)
+
+    @lazy
+    def _uncertainty(self) -> Floats:
+        """By about how much poses and turns can change each distance [m]."""
+        params = self._leg_costs.params
         spreads = np.array([pose_set.spread for pose_set in self.pose_sets])
         turning = 2 * params.per_radian + 3 * params.sharpness + 0.5 * params.size
-        self._uncertainty = spreads[:, None] + spreads + turning
-        is_closed = bool(last) and self._distances[0, -1] < 4 * self._uncertainty[0, -1]
-        self._is_reversible = is_closed and not leg_costs.navmesh.is_directed
-        self._costs: dict[tuple[int, int], Floats] = {}
-        self.evaluated: dict[tuple[int, ...], float] = {}
-        self._evaluate(tuple(self._groups.index(number) for number in range(len(groups))))
+        return spreads[:, None] + spreads + turning
+
+    @lazy
+    def _is_reversible(self) -> bool:
+        is_closed = self._end is not None and self._distances[0, -1] < 4 * self._uncertainty[0, -1]
+        return is_closed and not self._leg_costs.navmesh.is_directed
 
     def search(self, proposals: int, rng: np.random.Generator) -> None:
         """Evaluate more orders: most differ from the best in one place, and a few throughout."""
@@ -103,21 +115,16 @@ class OrderOptimiser:
         order = min(self.evaluated, key=self.evaluated.__getitem__)
         if len(order) < 2 or self.evaluated[order] == math.inf:
             return None
-        cost_to_come = self._costs_to_come(order)
-        picks = [int(cost_to_come[-1].argmin())]
-        for position in range(len(order) - 2, -1, -1):
-            costs = self._leg(order[position], order[position + 1])
-            through = cost_to_come[position] + costs[:, picks[-1]]
-            picks.append(int(through.argmin()))
-        stops = list(zip((self.pose_sets[i] for i in order), reversed(picks), strict=True))
-        legs = []
-        for origin, destination in itertools.pairwise(stops):
+        pose_sets, legs = [self.pose_sets[i] for i in order], self._legs_of(order)
+        picks, paths = [int(legs[-1].costs.argmin())], []
+        for place in range(len(legs) - 1, -1, -1):
             self._budget.check()
-            legs.append(self._leg_costs.path_segments(*origin, *destination, self._failures))
-        poses = [pose_set.poses[pick] for pose_set, pick in stops]
-        return GeometricPath(
-            [pose_set for pose_set, _ in stops], poses, legs, float(cost_to_come[-1].min())
-        )
+            ends = pose_sets[place], legs[place], pose_sets[place + 1]
+            departure, path = self._leg_costs.path_to(*ends, picks[-1])
+            picks.append(departure)
+            paths.append(path)
+        poses = [each.poses[pick] for each, pick in zip(pose_sets, reversed(picks), strict=True)]
+        return GeometricPath(pose_sets, poses, paths[::-1], self.evaluated[order])
 
     def _perturbed(self, best: tuple[int, ...], local: bool, rng: np.random.Generator) -> Floats:
         """The distances with noise [m]: near one pose set if `local`, or else a little on all."""
@@ -133,19 +140,20 @@ class OrderOptimiser:
 
     def _evaluate(self, order: tuple[int, ...]) -> None:
         if order not in self.evaluated:
-            self.evaluated[order] = float(self._costs_to_come(order)[-1].min(initial=math.inf))
+            self.evaluated[order] = sum(leg.least for leg in self._legs_of(order))
 
-    def _costs_to_come(self, order: tuple[int, ...]) -> list[Floats]:
-        """The least cost of getting to each pose of each pose set."""
-        cost_to_come: list[Floats] = [np.zeros(len(self.pose_sets[0].poses))]
+    def _legs_of(self, order: tuple[int, ...]) -> list[Leg]:
+        """The legs of an order, up to the first that has no path."""
+        legs, initial = [], np.zeros(len(self.pose_sets[0].poses))
         for origin, destination in itertools.pairwise(order):
-            through = cost_to_come[-1][:, None] + self._leg(origin, destination)
-            cost_to_come.append(through.min(axis=0, initial=math.inf))
-        return cost_to_come
-
-    def _leg(self, origin: int, destination: int) -> Floats:
-        if (origin, destination) not in self._costs:
-            self._budget.check()
-            ends = self.pose_sets[origin], self.pose_sets[destination]
-            self._costs[origin, destination] = self._leg_costs.costs(*ends, self._failures)
-        return self._costs[origin, destination]
+            key = origin, destination, initial.tobytes()
+            if key not in self._legs:
+                self._budget.check()
+                self._legs[key] = self._leg_costs.leg(
+                    self.pose_sets[origin], initial, self.pose_sets[destination], self._failures
+                )
+            legs.append(self._legs[key])
+            if legs[-1].least == math.inf:
+                break
+            initial = legs[-1].costs
+        return legs

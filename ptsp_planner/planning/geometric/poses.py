@@ -1,15 +1,17 @@
 """Pose sampling: collision-free poses for geometric paths, and poses that meet a goal."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
-from ptsp_planner.core.arrays import Complexes, Floats
+from ptsp_planner.core.arrays import Bools, Complexes, Floats
 from ptsp_planner.core.geometry import as_points
-from ptsp_planner.core.jit import no_alloc_kernel
+from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.environment.collision import body_clearance
 from ptsp_planner.environment.environment import Environment
+from ptsp_planner.environment.navmesh import ShortestPathTree
 from ptsp_planner.mission.goal import Goal
 from ptsp_planner.planning.guide.reachability import Target
 from ptsp_planner.vehicles.vehicle import HEADING, X, Y
@@ -17,39 +19,59 @@ from ptsp_planner.world.edge_index import EdgeIndex
 from ptsp_planner.world.region import shape_of
 
 # A pose is a row of: x, y, heading, its cosine and sine; the side of the corner that it rounds
-# (1 left, -1 right, 0 none); and the collision-free turns [rad] to the left and to the right, first
-# leaving the pose and then arriving at it.
-COS, SIN, SIDE, TURNS_OUT, TURNS_IN = 3, 4, 5, 6, 8
+# (1 left, -1 right, 0 none); what `may_turn` knows of the turns to the left and to the right, first
+# leaving the pose and then arriving at it; and room for the pose that `may_turn` is testing.
+COS, SIN, SIDE, TURNS_OUT, TURNS_IN, _PROBE = 3, 4, 5, 6, 8, 10
 
 _HEADINGS = 16
+_CIRCLE = np.exp(1j * math.tau * np.arange(_HEADINGS) / _HEADINGS)
 _TURN_STEP, _LONGEST_TURN = 0.2, 5.0  # [rad]
 _BOUNDARY_POINTS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class PoseSet:
+    """Alternative `poses`, of which a geometric path must pass one.
+
+    Attributes:
+        target: The index of its target, or None if it stands for a single state.
+        rests: Whether the vehicle is at rest there, or nearly.
+        middle, cell: Its middle [m], and the cell of that.
+        spread: The distance from its middle to its furthest pose [m].
+        paths: The cheapest paths to it from each cell.
+        onward: The cost of the cheapest path from it to each cell [m].
+    """
+
+    target: int | None
+    poses: Floats
+    rests: bool
+    middle: complex
+    cell: int
+    spread: float
+    paths: ShortestPathTree
+    onward: Floats
 
 
 def free_poses(
     environment: Environment, points: Complexes, headings: Floats, sides: Floats | float = 0.0
 ) -> Floats:
     """The poses at points [m] and headings [rad] at which the leading body fits."""
-    poses = np.zeros((len(points), TURNS_IN + 2))
+    poses = np.zeros((len(points), _PROBE + 3))
     poses[:, :2], poses[:, HEADING], poses[:, SIDE] = as_points(points), headings, sides
     poses[:, COS], poses[:, SIN] = np.cos(headings), np.sin(headings)
-    _measure_turns(
-        environment.walls,
-        environment.vehicle_arrays.bodies[0],
-        environment.scales.turning_radius,
-        poses,
-        np.zeros(3),
-    )
-    return poses[poses[:, TURNS_OUT] >= 0]
+    return poses[_fit(environment.walls, environment.vehicle_arrays.bodies[0], poses)]
 
 
-def goal_poses(environment: Environment, goal: Goal, target: Target) -> Floats:
-    """Poses that meet a goal: through its middle, and tangent to its edge on either side."""
-    middle = complex(target.x, target.y)
-    circle = np.exp(1j * math.tau * np.arange(_HEADINGS) / _HEADINGS)
-    reach = max(0.9 * target.tolerance, target.tolerance - 0.05 * environment.scales.size)
+def goal_poses(environment: Environment, goal: Goal, target: Target, reserve: float) -> Floats:
+    """Poses that meet a goal: through its middle, and tangent to its edge on either side.
+
+    They leave the share `reserve` of the goal's tolerances unused, or less in a large goal.
+    """
+    middle, circle = complex(target.x, target.y), _CIRCLE
+    depth = reserve * min(target.tolerance, 0.5 * environment.scales.size)
+    reach = target.tolerance - depth
     if goal.heading is not None:
-        tilts = min(goal.heading_tolerance, math.pi) * np.array([-0.8, 0, 0.8])
+        tilts = min(goal.heading_tolerance, math.pi) * (1 - 2 * reserve) * np.array([-1, 0, 1])
         points, headings = np.meshgrid(
             np.append(middle + reach * circle[::2], middle), goal.heading + tilts
         )
@@ -57,9 +79,7 @@ def goal_poses(environment: Environment, goal: Goal, target: Target) -> Floats:
     points = (middle + reach * 1j * np.outer([0, 1, -1], circle)).ravel()
     directions = np.tile(circle, 3)
     if goal.at is None:
-        edge, along = _boundary_points(
-            goal, min(0.1 * target.tolerance, 0.05 * environment.scales.size)
-        )
+        edge, along = _boundary_points(goal, depth)
         points = np.concatenate([points[:_HEADINGS], np.tile(edge, 3)])
         directions = np.concatenate([circle, along, -along, 1j * along])
     return free_poses(environment, points, np.angle(directions))
@@ -76,22 +96,30 @@ def _boundary_points(goal: Goal, depth: float) -> tuple[Complexes, Complexes]:
     return here, ahead - here
 
 
-@no_alloc_kernel
-def _measure_turns(
-    walls: EdgeIndex, body: Floats, radius: float, poses: Floats, moved: Floats
-) -> None:
-    """Find how far the body can turn from and to each pose; -1 if it does not fit there."""
+@kernel
+def _fit(walls: EdgeIndex, body: Floats, poses: Floats) -> Bools:
+    fits = np.empty(len(poses), np.bool_)
     for i in range(len(poses)):
-        pose = poses[i]
-        fits = body_clearance(walls, body, pose, 0.0) >= 0
-        for arc in range(4):
-            side, direction = 1 - 2 * (arc % 2), 1 - 2 * (arc // 2)
-            free = 0.0 if fits else -1.0
-            while 0 <= free < _LONGEST_TURN:
-                moved[HEADING] = pose[HEADING] + side * direction * (free + _TURN_STEP)
-                moved[X] = pose[X] + side * radius * (math.sin(moved[HEADING]) - pose[SIN])
-                moved[Y] = pose[Y] - side * radius * (math.cos(moved[HEADING]) - pose[COS])
-                if body_clearance(walls, body, moved, 0.0) < 0:
-                    break
-                free += _TURN_STEP
-            pose[TURNS_OUT + arc] = free + _TURN_STEP / 2 if fits else -1.0
+        fits[i] = body_clearance(walls, body, poses[i], 0.0) >= 0
+    return fits
+
+
+@no_alloc_kernel
+def may_turn(
+    walls: EdgeIndex, body: Floats, radius: float, pose: Floats, arc: int, angle: float
+) -> bool:
+    """Whether the body is free to turn by `angle` [rad] on an arc of `radius` [m] at a pose.
+
+    `arc` is the entry of the pose that holds how far that arc is known to be free. It is negative
+    once an obstacle has been found.
+    """
+    side = 1.0 - 2 * ((arc - TURNS_OUT) % 2)
+    direction, probe = (1.0 if arc < TURNS_IN else -1.0), pose[_PROBE:]
+    while 0 <= pose[arc] < min(angle - _TURN_STEP / 2, _LONGEST_TURN):
+        turned = pose[arc] + _TURN_STEP
+        probe[HEADING] = pose[HEADING] + side * direction * turned
+        probe[X] = pose[X] + side * radius * (math.sin(probe[HEADING]) - pose[SIN])
+        probe[Y] = pose[Y] - side * radius * (math.cos(probe[HEADING]) - pose[COS])
+        is_free = body_clearance(walls, body, probe, 0.0) >= 0
+        pose[arc] = turned if is_free else -pose[arc] - 1e-9
+    return angle <= abs(pose[arc]) + _TURN_STEP / 2

@@ -1,4 +1,4 @@
-"""Shortest paths between the poses of two pose sets, over a graph of poses at corners.
+"""The cheapest paths across one leg, by A* over a graph of poses. Edges are tested lazily.
 
 Nodes are the departures, the corners and the arrivals, and then the same again in reverse gear.
 """
@@ -13,7 +13,12 @@ from ptsp_planner.core.geometry import norm
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.environment.path_cost import CostDensity
 from ptsp_planner.paths.dijkstra import NO_NODE
-from ptsp_planner.planning.geometric.edges import EdgeParams, best_edge, edge_surcharge
+from ptsp_planner.planning.geometric.edges import (
+    EdgeParams,
+    best_edge,
+    edge_surcharge,
+    least_edge_cost,
+)
 from ptsp_planner.vehicles.vehicle import X, Y
 from ptsp_planner.world.edge_index import EdgeIndex
 
@@ -25,95 +30,118 @@ class LegGraph(NamedTuple):
     """The poses of one leg.
 
     Attributes:
-        poses: The departures, the corners in order of progress, any via poses, and the arrivals.
-        before, after: For each pose, about the cost of the path to it and from it [m].
-        departures, arrivals: How many there are of those.
-        longest: Paths that must cost more than this [m] are left out.
+        poses: The departures, the corners, any via poses, and the arrivals.
+        heuristic: For each pose, about the least cost from it to an arrival [m].
+        initial: The cost of getting to each departure [m].
+        arrivals: How many there are.
+        slack: Arrivals that cost this much more than the cheapest [m] are left out.
         rests: Whether the vehicle is at rest on departure and on arrival, so may change gear.
-        density: The cost of paths.
     """
 
     poses: Floats
-    before: Floats
-    after: Floats
-    departures: int
+    heuristic: Floats
+    initial: Floats
     arrivals: int
-    longest: float
+    slack: float
     rests: tuple[bool, bool]
-    density: CostDensity
+
+
+class _Labels(NamedTuple):
+    """For each node, its least cost so far [m], its parent, and whether it is to be expanded."""
+
+    costs: Floats
+    parents: Ints
+    is_open: Bools
 
 
 @kernel
 def shortest_paths(
-    params: EdgeParams, walls: EdgeIndex, failures: Floats, graph: LegGraph
+    params: EdgeParams,
+    walls: EdgeIndex,
+    density: CostDensity | None,
+    failures: Floats,
+    graph: LegGraph,
 ) -> tuple[Floats, Ints]:
-    """Bellman-Ford: the cost [m] as [node, departure], and parents for the first departure."""
+    """The cost [m] and the parent of each node. With no `density`, every metre costs 1."""
     count = len(graph.poses)
     nodes = count * (2 if params.reversing < math.inf else 1)
-    costs = np.full((nodes, graph.departures), np.inf, np.float32)
-    parents, changed = np.full(nodes, NO_NODE), np.zeros(nodes, np.bool_)
-    gears = nodes // count if len(graph.density.lanes.rows) else 1  # With costs of their own.
-    edges = np.full((gears, count, count), np.nan, np.float32)
-    for departure in range(graph.departures):
-        costs[departure, departure], changed[departure] = 0.0, True
-    busy = True
-    while busy:
-        busy = False
-        for tail in range(nodes):
-            if changed[tail]:
-                changed[tail], busy = False, True
-                _expand(params, walls, failures, graph, tail, edges, costs, parents, changed)
-    return costs, parents
+    labels = _Labels(np.empty(nodes), np.empty(nodes, np.int32), np.empty(nodes, np.bool_))
+    for node in range(nodes):
+        labels.costs[node] = graph.initial[node] if node < len(graph.initial) else math.inf
+        labels.parents[node], labels.is_open[node] = NO_NODE, labels.costs[node] < math.inf
+    limit = math.inf
+    tail = _take_best(graph, labels, limit)
+    while tail != NO_NODE:
+        if nodes > count:
+            _change_gear(params, graph, labels, tail)
+        if tail % count < count - graph.arrivals:
+            _expand(params, walls, density, failures, graph, labels, tail, limit)
+        for arrival in range(count - graph.arrivals, count):
+            limit = min(limit, labels.costs[arrival] + graph.slack)
+        tail = _take_best(graph, labels, limit)
+    for arrival in range(count - graph.arrivals, count):
+        if labels.costs[arrival] > limit:
+            labels.costs[arrival] = math.inf
+    return labels.costs, labels.parents
+
+
+@no_alloc_kernel
+def _take_best(graph: LegGraph, labels: _Labels, limit: float) -> int:
+    """Close the open node with the least cost plus heuristic, if that is below `limit` [m]."""
+    best, count = NO_NODE, len(graph.poses)
+    for node in range(len(labels.costs)):
+        if labels.is_open[node]:
+            total = labels.costs[node] + graph.heuristic[node - count if node >= count else node]
+            if total < limit:
+                best, limit = node, total
+    if best != NO_NODE:
+        labels.is_open[best] = False
+    return best
+
+
+@no_alloc_kernel
+def _change_gear(params: EdgeParams, graph: LegGraph, labels: _Labels, tail: int) -> None:
+    count = len(graph.poses)
+    departs, arrives = tail % count < len(graph.initial), tail % count >= count - graph.arrivals
+    stands = (departs and graph.rests[0]) or (arrives and graph.rests[1])
+    cusp = params.cusp * (_GEAR_AT_REST if stands else 1.0)
+    _relax(labels, tail, (tail + count) % (2 * count), cusp)
 
 
 @no_alloc_kernel
 def _expand(
     params: EdgeParams,
     walls: EdgeIndex,
+    density: CostDensity | None,
     failures: Floats,
     graph: LegGraph,
+    labels: _Labels,
     tail: int,
-    edges: Floats,
-    costs: Floats,
-    parents: Ints,
-    changed: Bools,
+    limit: float,
 ) -> None:
-    """Relax a node's edges, which are computed on first use, and its change of gear."""
+    """Relax the edges of a node. One is tested only if it may lower a cost, within `limit` [m]."""
     poses, count = graph.poses, len(graph.poses)
     backwards, here = tail >= count, tail % count
-    departs, arrives = here < graph.departures, here >= count - graph.arrivals
-    if len(costs) > count:
-        stands = (departs and graph.rests[0]) or (arrives and graph.rests[1])
-        cusp = params.cusp * (_GEAR_AT_REST if stands else 1.0)
-        _relax(costs, tail, (tail + count) % len(costs), cusp, parents, changed)
-    if arrives:
-        return
-    gear = min(int(backwards), len(edges) - 1)
-    for there in range(graph.departures, count):
+    factor = params.reversing if backwards else 1.0
+    longest = _LONGEST_REVERSAL * params.size if backwards else math.inf
+    for there in range(len(graph.initial), count):
+        head = there + tail - here
+        useful = min(labels.costs[head], limit - graph.heuristic[there]) - labels.costs[tail]
         chord = norm(poses[there, X] - poses[here, X], poses[there, Y] - poses[here, Y])
-        if there == here or graph.before[here] + chord + graph.after[there] > graph.longest:
+        if factor * chord >= useful or chord > longest:
             continue
-        if backwards and chord > _LONGEST_REVERSAL * params.size:
-            continue
-        p, q = (there, here) if backwards else (here, there)
-        if math.isnan(edges[gear, p, q]):
-            cost, word = best_edge(params, walls, failures, poses[p], poses[q])
-            if cost < math.inf and not graph.density.is_uniform:
-                cost += edge_surcharge(params, graph.density, poses[p], word, backwards)
-            edges[gear, p, q] = cost
-        if edges[gear, p, q] < math.inf:
-            cost = edges[gear, p, q] * (params.reversing if backwards else 1.0)
-            head = there + count if backwards else there
-            _relax(costs, tail, head, cost, parents, changed)
+        p, q = (poses[there], poses[here]) if backwards else (poses[here], poses[there])
+        if factor * least_edge_cost(params, p, q, chord) < useful:
+            cost, word = best_edge(params, walls, failures, p, q, useful / factor)
+            if cost == math.inf:
+                continue
+            if density is not None:
+                cost += edge_surcharge(params, density, p, word, backwards)
+            _relax(labels, tail, head, factor * cost)
 
 
 @no_alloc_kernel
-def _relax(costs: Floats, tail: int, head: int, cost: float, parents: Ints, changed: Bools) -> None:
-    step, better = np.float32(cost), False
-    if costs[tail, 0] + step < costs[head, 0]:
-        parents[head] = tail
-    for departure in range(costs.shape[1]):
-        through = costs[tail, departure] + step
-        better |= through < costs[head, departure]
-        costs[head, departure] = min(through, costs[head, departure])
-    changed[head] |= better
+def _relax(labels: _Labels, tail: int, head: int, cost: float) -> None:
+    if labels.costs[tail] + cost < labels.costs[head]:
+        labels.costs[head] = labels.costs[tail] + cost
+        labels.parents[head], labels.is_open[head] = tail, True

@@ -16,7 +16,8 @@ from ptsp_planner.tours.solve import solve_tour
 
 MAX_EXPANSIONS = 10_000
 
-_PERTURBATIONS_PER_TARGET, _MAX_PERTURBATIONS = 8, 800
+_PERTURBATIONS_PER_TARGET, _MAX_PERTURBATIONS = 4, 800
+_MAX_REPEATS = 3  # How often a tour is solved again because some of its legs were only estimated.
 
 
 class GoalOrder(NamedTuple):
@@ -134,7 +135,14 @@ class TourHeuristic:
         return nearer.max() - nearer[0]
 
     def _solve(
-        self, cell: int, remaining: int, earlier: Ints, solver: str, perturbations: int, seed: int
+        self,
+        cell: int,
+        remaining: int,
+        earlier: Ints,
+        solver: str,
+        perturbations: int,
+        seed: int,
+        repeats: int = _MAX_REPEATS,
     ) -> GoalOrder:
         problem = ordering_problem(self.cost_to_go, self._active, cell, remaining)
         tour = solve_tour(
@@ -151,8 +159,9 @@ class TourHeuristic:
             stop=self._budget.spent,
         )
         order = problem.order_of(tour.order)
-        if self.cost_to_go.ensure_tour(order, cell) and not self._budget.spent():
-            return self._solve(cell, remaining, order, solver, 0, seed)  # Legs had been estimated.
+        had_estimates = self.cost_to_go.ensure_tour(order, cell)
+        if had_estimates and repeats > 0 and not self._budget.spent():
+            return self._solve(cell, remaining, order, solver, 0, seed, repeats - 1)
         return self._measured(order, cell)
 
     def _measured(self, order: Ints, solved_in: int | None) -> GoalOrder:

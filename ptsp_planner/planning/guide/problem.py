@@ -14,9 +14,8 @@ from ptsp_planner.environment.goal_regions import GoalChecker
 from ptsp_planner.environment.lower_bound import LengthBound
 from ptsp_planner.environment.navmesh import NavMesh
 from ptsp_planner.mission.errors import UnreachableError
-from ptsp_planner.mission.goal import Goal, label_of, place_of
+from ptsp_planner.mission.goal import label_of
 from ptsp_planner.mission.mission import Mission, is_job, start_state
-from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.guide.job_targets import job_goals_of
 from ptsp_planner.planning.guide.objective import Objective, objective_of
@@ -63,7 +62,6 @@ class PlanningProblem:
                 mission, environment.model, reachability, skip_unreachable
             )
         self.reachability, self.starts_too_near = reachability, reachability.starts_too_near
-        self._lower_bound: float | None = None
 
     def along(self, order: Sequence[int]) -> "PlanningProblem":
         """The problem of visiting some targets in order, which are numbered by their places."""
@@ -109,27 +107,6 @@ class PlanningProblem:
         cost_to_go = CostToGo(self.navmesh(budget), self.active.targets)
         cost_to_go.search_all(budget, pool, in_full)
         return cost_to_go
-
-    def lower_bound(self, budget: Budget) -> float:
-        """No plan is shorter than this [m]."""
-        if self._lower_bound is None:
-            active = self.active
-            tasks: dict[int, list[Goal]] = {}
-            for task, goal in self._required_goals():
-                tasks.setdefault(task, []).append(goal)
-            final_goal = None if active.final is None else active.goals[active.final]
-            self._lower_bound = self.length_bound.length(
-                self.mission.start.at, list(tasks.values()), final_goal, budget
-            )
-        return self._lower_bound
-
-    def _required_goals(self) -> list[tuple[int, Goal]]:
-        """The regions of the tasks that every plan must drive to, each with its task."""
-        if not self.active.is_ordered:
-            return list(zip(self.active.tasks, self.active.goals, strict=False))
-        tasks, goals = Tasks(self.mission.goals), self.mission.goals
-        required = (goal for goal in tasks.missed(()) if goal not in self.active.faults)
-        return [(tasks.task_of[goal], place_of(goals[goal])) for goal in required]
 
 
 def require_lawful_start(mission: Mission, environment: Environment, start: Floats) -> None:

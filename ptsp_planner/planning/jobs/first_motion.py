@@ -54,9 +54,10 @@ class FirstMotionSearch:
         rng: Random,
         budget: Budget,
         on_tree: OnTree | None,
+        method: str,
     ) -> None:
         self._problem, self._cost_to_go = problem, cost_to_go
-        self._is_dispensable = is_dispensable
+        self._is_dispensable, self._method = is_dispensable, method
         self._rng, self._budget, self._on_tree = rng, budget, on_tree
         self._propagator = OdePropagator(problem.environment)
         self._headings = problem.environment.model.headings
@@ -134,6 +135,7 @@ class FirstMotionSearch:
             self._rng,
             self._budget,
             self._on_tree,
+            self._method,
         )
         found = yield from self._until_stuck(search, by_tree)
         found = found and dataclasses.replace(found, previous=before.last_control)

@@ -127,7 +127,9 @@ class JobPlanner(SingleVehiclePlanner):
     @lazy
     def _first_motion(self) -> FirstMotionSearch:
         given = self._problem, self._cost_to_go, self._sequencer.is_dispensable
-        return FirstMotionSearch(*given, self._rng, self._budget, self._on_tree)
+        return FirstMotionSearch(
+            *given, self._rng, self._budget, self._on_tree, self._methods.method
+        )
 
     @lazy
     def _sequencer(self) -> JobSequencer:

@@ -12,8 +12,9 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.geometry import as_points
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.geometric.initial_guess import initial_guess
-from ptsp_planner.planning.geometric.leg_costs import FailedPose, LegCosts, PoseSet
+from ptsp_planner.planning.geometric.leg_costs import FailedPose, LegCosts
 from ptsp_planner.planning.geometric.pose_ordering import GeometricPath, OrderOptimiser
+from ptsp_planner.planning.geometric.poses import PoseSet
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.lattice.lattice import Lattice
 from ptsp_planner.planning.lattice.replacement import ReplacementSearch

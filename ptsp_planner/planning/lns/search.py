@@ -35,7 +35,9 @@ _ORDERS_A_ROUND, _ORDERS_KEPT, _FAILURES_KEPT = 3, 200, 200
 _ORDER_SLACK = 3.0  # An order is tried if its estimate is within this many sizes of the best.
 _MIN_IMPROVEMENT, _STALLED_ROUNDS = 0.001, 2
 _FEW_TARGETS, _POSES_A_ROUND = 3, 4
-MANY_TARGETS = 60  # With more, a whole new tour takes too long to be the first result.
+# With more targets than these, a whole new tour takes too long to be the first result; in a job,
+# which waits for its route, with more than the second.
+_SOME_TARGETS, MANY_TARGETS = 12, 60
 
 
 class LnsSearch:
@@ -77,7 +79,7 @@ class LnsSearch:
 
     def steps(self) -> Generator[None, None, None]:
         """Search until `BudgetExhaustedError`, yielding after each move and each round."""
-        if len(self.current.targets) > MANY_TARGETS:
+        if len(self.current.targets) > _SOME_TARGETS:
             yield from self._round(
                 [partial(Operators.reoptimised, segment=segment) for segment in self._segments()]
             )

@@ -31,6 +31,7 @@ from ptsp_planner.mission.mission import is_job, start_state
 from ptsp_planner.mission.plan import Plan, path_length
 from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.planning.first_trajectory import OnTree
+from ptsp_planner.planning.guide.methods import Methods
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.jobs.feasibility import require_no_conflict
 from ptsp_planner.planning.jobs.planner import JobPlanner
@@ -71,7 +72,7 @@ class PhysicsPlanner:
     def __init__(
         self,
         problem: PlanningProblem,
-        solver: str,
+        methods: Methods,
         seed: int,
         budget: Budget,
         pool: WorkerPool,
@@ -82,7 +83,7 @@ class PhysicsPlanner:
         self._problem = problem
         self._mission = problem.mission
         self._environment = problem.environment
-        self._solver, self._seed, self._budget, self._pool = solver, seed, budget, pool
+        self._methods, self._seed, self._budget, self._pool = methods, seed, budget, pool
         self._seeds = itertools.count(seed * 1000)
         self._dt = min(problem.environment.scales.dt, LONGEST_STEP)
         self._tighten(level=0, margin_scale=1.0)
@@ -146,7 +147,7 @@ class PhysicsPlanner:
         kind = JobPlanner if is_job(self._mission) else SingleVehiclePlanner
         return kind(
             self._tightened,
-            self._solver,
+            self._methods,
             next(self._seeds),
             self._budget,
             self._pool,
@@ -297,7 +298,6 @@ class PhysicsPlanner:
             first_plan_time=None,
             seed=self._seed,
             iterations=self.iterations,
-            lower_bound=self._problem.lower_bound(self._budget),
             least_clearance=least_clearance_at(self._environment, states),
         )
 

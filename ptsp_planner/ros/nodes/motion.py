@@ -163,7 +163,9 @@ class MotionNode:
     def _serve(
         self, request: PlanMotion.Goal, result: PlanMotion.Result, handle: RequestHandle
     ) -> None:
-        options = search_options_from(request, self._parameters.workers, handle.stopped)
+        options = search_options_from(
+            request, self._parameters.workers, self._parameters.method, handle.stopped
+        )
         follower = request.follower or self._parameters.follower
         require_choice("follower", follower, FOLLOWERS)
         scene, execution = self._scenes.get(handle.stopped), self._execution

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from builders import ROOT
-from ptsp_planner import load_mission, plan
+from ptsp_planner.planning.warm_up import warm_up
 
 settings.register_profile(
     "seeded",
@@ -28,7 +28,7 @@ def pytest_report_header():
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes():
     """Fill an empty kernel cache before the workers start, or each of them would compile it all."""
-    plan(load_mission(ROOT / "worlds/yard.yaml"), first=True)
+    warm_up()
 
 
 @pytest.fixture(scope="session")

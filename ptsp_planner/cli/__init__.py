@@ -26,10 +26,25 @@ from ptsp_planner.cli import (
     synthesize,
     tour,
     verify,
+    warm_up,
 )
 from ptsp_planner.cli.common import BAD_INPUT
 
-_VERBS = (init, examples, plan, verify, show, export, simulate, tour, dubins, synthesize, ship, ros)
+_VERBS = (
+    init,
+    examples,
+    plan,
+    verify,
+    show,
+    export,
+    simulate,
+    tour,
+    dubins,
+    synthesize,
+    ship,
+    ros,
+    warm_up,
+)
 
 
 class _Verbs(click.Group):

@@ -129,6 +129,8 @@ def reporting(as_json: bool, on_error: dict[str, Any]) -> Iterator[None]:
 
 def exported_files(mission: "ptsp.Mission | ptsp.Fleet", paths: list[Path | None]) -> list[Path]:
     """All that exports to these paths would write; for a fleet, that may be many files each."""
+    if not any(paths):
+        return []
     from ptsp_planner.formats.exports import export_files
 
     return [file for path in filter(None, paths) for file in export_files(mission, path)]

@@ -1,13 +1,16 @@
 """The stop condition and the progress report that every search uses."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.jit import working_clock
+
+_GRACE, _GRACE_SHARE = 0.1, 0.02  # A small overrun: a time [s], and a share of the limit.
+_BATCH = 32_768
 
 
 @dataclass(frozen=True)
@@ -74,3 +77,16 @@ class Budget:
     def check(self) -> None:
         if self.spent():
             raise BudgetExhaustedError
+
+    def check_overrun(self) -> None:
+        """Like `check`, for work that is worth finishing if it takes only a little too long."""
+        if self.elapsed > (1 + _GRACE_SHARE) * self.time_limit + _GRACE:
+            raise BudgetExhaustedError
+
+
+def batches(count: int, budget: Budget | None) -> Iterator[slice]:
+    """Slices that cover `count` rows. Between two, it checks that no `budget` is overrun."""
+    for first in range(0, count, _BATCH):
+        if first > 0 and budget is not None:
+            budget.check_overrun()
+        yield slice(first, min(first + _BATCH, count))

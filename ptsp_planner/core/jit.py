@@ -3,11 +3,13 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+import numba.experimental.function_type  # Registers the type of a callback.
 from numba.core import event
 from numba.core.ccallback import CFunc
 
@@ -38,9 +40,7 @@ def _jitted(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled: Any = Kernel(function, options)
-    compiled._cache = KernelCache(function, options, "kernel")
-    return compiled
+    return cast("Function", Kernel(function, options, KernelCache(function, options, "kernel")))
 
 
 @cache
@@ -88,28 +88,37 @@ class _CompilerWatch(event.Listener):  # type: ignore[misc]
                 self._lost += time.perf_counter() - self._stopped_at
 
 
-class _FirstRunNotice(event.Listener):  # type: ignore[misc]
-    """Says once that our kernels are being compiled."""
+class _FirstCompilation(event.Listener):  # type: ignore[misc]
+    """Says once that our kernels are being compiled, and calls the first of the `hooks` then."""
 
-    said = False
+    def __init__(self) -> None:
+        self.has_begun = False
+        self.hooks: list[Callable[[], None]] = []
 
     def on_start(self, compilation: Any) -> None:
-        if not self.said and _is_ours(compilation.data["dispatcher"].py_func):
-            self.said = True
-            _log.warning("compiling for this machine; this takes a few minutes, once")
+        if not self.has_begun and _is_ours(compilation.data["dispatcher"].py_func):
+            self.has_begun = True
+            _log.warning("compiling for this machine; this takes up to a minute, once")
+            for hook in self.hooks[:1]:
+                hook()
 
     def on_end(self, _: Any) -> None:
         pass
 
 
-_watch, _notice = _CompilerWatch(), _FirstRunNotice()
+_watch, _first = _CompilerWatch(), _FirstCompilation()
 event.register("numba:compiler_lock", _watch)
-event.register("numba:compile", _notice)
+event.register("numba:compile", _first)
 
 
-def has_compiled() -> bool:
-    """Whether this process had to compile a kernel that was not in the cache."""
-    return _notice.said
+@contextmanager
+def on_first_compilation(hook: Callable[[], None]) -> Iterator[None]:
+    """Call `hook` if this process meanwhile finds its first kernel that is not in the cache."""
+    _first.hooks.append(hook)
+    try:
+        yield
+    finally:
+        _first.hooks.remove(hook)
 
 
 def working_clock() -> Callable[[], float]:

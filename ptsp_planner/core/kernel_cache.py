@@ -7,12 +7,14 @@ import hashlib
 import io
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 from ptsp_planner.core.kernel_digest import kernel_digest
 from ptsp_planner.core.lazy import lazy
@@ -37,6 +39,17 @@ class KernelCache:
         with suppress(OSError):  # The disk may be full.
             self._cache.save_overload(signature, compiled)
 
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Wait for any other process that is compiling this function, and make others wait."""
+        with ExitStack() as stack:
+            with suppress(OSError, ImportError):  # It then may be compiled twice.
+                import fcntl
+
+                if isinstance(self._cache, _FunctionCache):
+                    fcntl.flock(stack.enter_context(self._cache.lock_path.open("a")), fcntl.LOCK_EX)
+            yield
+
     @lazy
     def _cache(self) -> Any:
         """Made at the first call, when all that the function refers to has been defined."""
@@ -55,6 +68,21 @@ class _FunctionCache(caching.FunctionCache):  # type: ignore[misc]
         name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
         name += f".{kind}.{sys.implementation.cache_tag}"
         self._cache_file = _CheckedFiles(self.cache_path, name, stamp)
+        self.lock_path = Path(self.cache_path, f"{name}.lock")
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own first imports all of its compiler, which takes longer than most plans."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        """No kernel links a cached one, so its LLVM code, which is slow to load, is left out."""
+        description = compiled.fndesc
+        entries = description.llvm_cpython_wrapper_name, description.llvm_cfunc_wrapper_name
+        names_only = "".join(f'define void @"{name}"() {{ ret void }}\n' for name in entries)
+        compiled.library._shared_module = llvmlite.binding.parse_assembly(names_only)
+        super().save_overload(signature, compiled)
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         arguments = getattr(signature, "args", signature)

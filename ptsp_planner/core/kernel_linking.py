@@ -11,16 +11,25 @@ from collections.abc import Callable
 from typing import Any
 
 from numba.core import codegen, compiler, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
+from ptsp_planner.core.kernel_cache import KernelCache
 from ptsp_planner.core.lazy import lazy
 
 
 class Kernel(CPUDispatcher):  # type: ignore[misc]
     """A function that Python calls as machine code, and that other kernels link as LLVM code."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], options: dict[str, Any], cache: KernelCache
+    ) -> None:
         super().__init__(function, targetoptions=options | {"nopython": True})
+        self._cache = cache
+
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock, self._cache.locked():
+            return super().compile(signature)
 
     @property
     def _numba_type_(self) -> Any:

@@ -151,7 +151,11 @@ class Schema(BaseModel, metaclass=_RaisesInputError):
     """A frozen record that refuses unknown keys and nonsense with an `InputError`."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        defer_build=True,  # Most schemas are only used as a part of another.
     )
     _synonyms: ClassVar[dict[str, tuple[str, ...]]] = {}  # What people may call a key, for hints.
 

@@ -37,8 +37,13 @@ class ConfigurationSpace:
     @property
     def components(self) -> NDArray[np.object_]:
         """The connected polygons in which the centre of the disc can move."""
+        return self.prepare(Budget())
+
+    def prepare(self, budget: Budget) -> NDArray[np.object_]:
+        """Compute the `components`, unless that overruns a `budget`."""
         if self._components is None:
-            self._components = eroded(self._space, self._scales.half_width)
+            self._components = eroded(self._space, self._scales.half_width, budget)
+            budget.check_overrun()
         return self._components
 
     @lazy

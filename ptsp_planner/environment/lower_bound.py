@@ -29,6 +29,7 @@ _CHORD_FRACTION = 0.85
 _MAX_HELD_KARP_STEPS = 1_000_000
 _TOTAL_DISCS = 300
 _MIN_DISCS, _MAX_DISCS = 8, 24  # Around one polygon.
+_MAX_GOALS = 1000  # With more, legs are so short that walls are not worth their time.
 _TOTAL_ENTRIES = 1500
 _MIN_ENTRIES, _MAX_ENTRIES = 12, 64  # Discs on the outline of one goal.
 # From an entry, or from one of many goals, the way round the walls is searched only about as far
@@ -84,7 +85,6 @@ class LengthBound:
         """
         goals = sum(map(len, tasks))
         count = min(_TOTAL_ENTRIES // max(goals, 1), _MAX_ENTRIES)
-        graph = self._visibility_graph(shapely.points([start]), budget)
         if count < _MIN_ENTRIES or goals == 0 or budget.spent():
             return 0.0
         covers = [np.array([(*start, _SLACK)])]
@@ -92,7 +92,7 @@ class LengthBound:
         covers += [] if final_goal is None else [_disc_around(final_goal)]
         discs, starts = np.vstack(covers), np.append(0, np.cumsum(list(map(len, covers))))
         distances = _between_discs(discs).clip(0)
-        if graph is not None:
+        if graph := self._visibility_graph(shapely.points([start]), budget):
             stops = [*tasks] if final_goal is None else [*tasks, [final_goal]]
             gaps = _between_sets(*self._distances([start], stops, budget))
             sets = np.repeat(np.arange(len(covers)), np.diff(starts))
@@ -122,7 +122,8 @@ class LengthBound:
         sets = np.repeat(np.arange(len(sizes)), sizes)
         cores, radii = _cores_and_radii(starts, goals)
         straight = _straight_distances(cores, radii, budget)
-        graph = self._visibility_graph(cores[: len(starts)], budget)
+        is_crowded = len(cores) > _MAX_GOALS
+        graph = None if is_crowded else self._visibility_graph(cores[: len(starts)], budget)
         if graph is None:
             return straight, sets
         limits = None

@@ -1,6 +1,7 @@
 """`Site`: a world that is prepared once and planned in many times."""
 
 from ptsp_planner.core.arguments import require_kind
+from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.environment.cost_model import NO_WALL_RULES, WallRules, wall_rules_of
@@ -79,3 +80,16 @@ def environments_of(site: Site, mission: Mission | Fleet) -> list[Environment]:
     shared = mission.clearance, terrain, wall_rules_of(mission)
     built = {i: environment_of(site, vehicles[i], *shared) for i in set(firsts)}
     return [built[first] for first in firsts]
+
+
+def prepared_environments(
+    site: Site, mission: Mission | Fleet, budget: Budget
+) -> list[Environment]:
+    """The `environments_of` a mission, with their configuration spaces.
+
+    Raises `BudgetExhaustedError` if those take too long. What is finished stays in the site.
+    """
+    environments = environments_of(site, mission)
+    for environment in environments:
+        environment.cspace.prepare(budget)
+    return environments

@@ -125,7 +125,8 @@ class AnytimeRunner(Generic[Result]):
                     break
                 if budget.elapsed - self._reported >= _REPORT_EVERY:
                     self._report()
-        self._offer()
+        with suppress(BudgetExhaustedError):
+            self._offer()
 
     def _failure(self, iterations: int | None) -> UnfinishedError:
         if self._budget.cancelled():

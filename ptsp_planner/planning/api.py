@@ -8,9 +8,10 @@ from ptsp_planner.core.arguments import (
     require_limit,
     require_seed_and_workers,
 )
-from ptsp_planner.core.budget import OnProgress, Progress, Stop
+from ptsp_planner.core.budget import BudgetExhaustedError, OnProgress, Progress, Stop
 from ptsp_planner.core.errors import InputError
-from ptsp_planner.environment.site import Site, environments_of, site_for
+from ptsp_planner.environment.environment import Environment
+from ptsp_planner.environment.site import Site, prepared_environments, site_for
 from ptsp_planner.mission.fleet import Fleet, agents_of
 from ptsp_planner.mission.mission import Mission, task_count
 from ptsp_planner.mission.plan import FleetPlan, Plan, plans_of
@@ -19,6 +20,8 @@ from ptsp_planner.planning.guide.methods import METHODS
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.targets import warn_of_unreachable
 from ptsp_planner.planning.search import SearchOptions, solve
+from ptsp_planner.planning.unprepared import unprepared_error
+from ptsp_planner.planning.warm_up import FIRST_PLAN, IMPROVEMENT, compiling_ahead
 from ptsp_planner.tours.solve import SOLVERS
 from ptsp_planner.vehicles.physics_vehicle import PhysicsVehicle
 from ptsp_planner.vehicles.vehicle import Vehicle
@@ -116,13 +119,17 @@ def plan(
     budget, site = options.start_clock(), site_for(mission.world, site)
     if on_progress is not None:
         on_progress(Progress("preparing", budget.elapsed, 0, task_count(mission)))
-    return solve(_problem_of(mission, site, skip_unreachable), options, budget)
+    with compiling_ahead(FIRST_PLAN if first else FIRST_PLAN + IMPROVEMENT):
+        try:
+            environments = prepared_environments(site, mission, budget)
+        except BudgetExhaustedError:
+            raise unprepared_error(mission, options.seed, budget) from None
+        return solve(_problem_of(mission, environments, skip_unreachable), options, budget)
 
 
 def _problem_of(
-    mission: Mission | Fleet, site: Site, skip_unreachable: bool
+    mission: Mission | Fleet, environments: list[Environment], skip_unreachable: bool
 ) -> PlanningProblem | FleetProblem:
-    environments = environments_of(site, mission)
     if isinstance(mission, Fleet):
         fleet_problem = FleetProblem(mission, environments, skip_unreachable)
         warn_of_unreachable(mission, fleet_problem.faults, fleet_problem.skipped)

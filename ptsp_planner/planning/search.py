@@ -10,15 +10,11 @@ from ptsp_planner.mission.mission import is_job
 from ptsp_planner.mission.plan import FleetPlan, Plan
 from ptsp_planner.planning.anytime import AnytimePlanner, AnytimeRunner
 from ptsp_planner.planning.first_trajectory import OnTree
-from ptsp_planner.planning.fleet.planner import FleetPlanner
 from ptsp_planner.planning.fleet.problem import FleetProblem
 from ptsp_planner.planning.guide.bounds import PlanBounds
 from ptsp_planner.planning.guide.methods import Methods
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.guide.remote import Guide
-from ptsp_planner.planning.jobs.planner import JobPlanner
-from ptsp_planner.planning.moving_obstacles import MovingObstaclePlanner
-from ptsp_planner.planning.physics.planner import PhysicsPlanner
 from ptsp_planner.planning.single import SingleVehiclePlanner
 from ptsp_planner.vehicles.physics_vehicle import PhysicsVehicle
 
@@ -90,17 +86,28 @@ def _planner(
     budget: Budget,
     pool: WorkerPool,
 ) -> AnytimePlanner[Any]:
+    """Each further planner is imported only when it is needed, which shortens the start."""
     common = Methods(options.solver, options.method), options.seed, budget, pool
     if isinstance(problem, FleetProblem):
+        from ptsp_planner.planning.fleet.planner import FleetPlanner
+
         assert not isinstance(options.earlier, Plan)
         return FleetPlanner(problem, *common, options.earlier)
     assert not isinstance(options.earlier, FleetPlan)
     if isinstance(problem.mission.vehicle, PhysicsVehicle):
+        from ptsp_planner.planning.physics.planner import PhysicsPlanner
+
         return PhysicsPlanner(problem, *common, on_tree=options.on_tree)
-    kind = JobPlanner if is_job(problem.mission) else SingleVehiclePlanner
+    kind = SingleVehiclePlanner
+    if is_job(problem.mission):
+        from ptsp_planner.planning.jobs.planner import JobPlanner
+
+        kind = JobPlanner
     still = kind(
         problem, *common, earlier=options.earlier, guide=options.guide, on_tree=options.on_tree
     )
     if problem.mission.world.moving_obstacles:
+        from ptsp_planner.planning.moving_obstacles import MovingObstaclePlanner
+
         return MovingObstaclePlanner(problem, still, options.seed, budget, pool)
     return still

@@ -19,6 +19,7 @@ from ptsp_planner.mission.plan import Plan, path_length
 from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.first_trajectory import FirstTrajectorySearch, OnTree
+from ptsp_planner.planning.geometric.follower import follower_of
 from ptsp_planner.planning.geometric.leg_costs import LegCosts
 from ptsp_planner.planning.guide.goal_ordering import TourHeuristic
 from ptsp_planner.planning.guide.methods import Methods
@@ -33,9 +34,11 @@ from ptsp_planner.planning.lattice.replacement import ReplacementSearch
 from ptsp_planner.planning.lattice.search import Frontier
 from ptsp_planner.planning.lns.plan_repair import repair_plan
 from ptsp_planner.planning.lns.search import LnsSearch
+from ptsp_planner.planning.piecewise import PiecewiseSearch
 from ptsp_planner.planning.tree.vertex import Vertex
 from ptsp_planner.validation.single import find_fault
 
+_PIECE = 30  # A long tour is followed in pieces of so many targets.
 _SMOOTHINGS, _LEAST_COMFORT = 4, 0.15  # The tries of `_smooth`, and its factor on time and effort.
 
 
@@ -138,6 +141,8 @@ class SingleVehiclePlanner:
         elif self._earlier:
             common = self._heuristic.cost_to_go, self._leg_costs
             first = repair_plan(problem, *common, self._earlier, self._seed, self._budget)
+        if first is None and self._is_long_to_follow:
+            first = yield from self._piecewise()
         lattice = (lambda: self._lattice) if self._has_equations else None
         self._first = FirstTrajectorySearch(
             problem,
@@ -172,7 +177,7 @@ class SingleVehiclePlanner:
 
     def fault_in(self, plan: Plan) -> str | None:
         environment = self._problem.environment
-        return find_fault(self._mission, environment.model, environment.space, plan)
+        return find_fault(self._mission, environment.model, environment.space, plan, self._budget)
 
     def attempt(self, status: str) -> tuple[Plan, str]:
         mission, furthest, active = self._mission, self._furthest, self._active
@@ -192,6 +197,8 @@ class SingleVehiclePlanner:
         elif furthest is not None and furthest.remaining:
             goal = active.indices[furthest.goal_order.order[0]]
             where = f", on the way to {goal_label(mission, goal)}"
+        if self.best is not None:
+            return attempt, f": verifying its {self.best.steps:,} steps takes longer"
         if self._first and self.iterations > 0 and self._got_nowhere(attempt, frontier):
             where = f", stuck at the start{where}"
         return attempt, f"{where}; still left: {left or finish}"
@@ -224,6 +231,21 @@ class SingleVehiclePlanner:
         return Lattice(
             self._problem, self._problem.environment, self._problem.navmesh(self._budget)
         )
+
+    @property
+    def _is_long_to_follow(self) -> bool:
+        """Whether the tour is so long that one geometric path of it is likely to fail somewhere."""
+        follows = self._has_equations and self._methods.method != "tree"
+        is_long = len(self._active.targets) > 2 * _PIECE and not self._active.needs_manoeuvres
+        return follows and is_long and follower_of(self._problem.environment) is not None
+
+    def _piecewise(self) -> Generator[None, None, Trajectory | None]:
+        cost_to_go, seed = self._heuristic.cost_to_go, self._rng.getrandbits(32)
+        cell = cost_to_go.cell_at(*self._lead_in.states[-1, :2])
+        order = self._heuristic.first(cell, self._active.all_tasks, seed).order.tolist()
+        given = self._rng, self._budget, self._on_tree, self._methods.method
+        search = PiecewiseSearch(self._problem, cost_to_go, lambda _: False, *given, _PIECE)
+        return (yield from counted(self, search, search.search(self._lead_in, order)))
 
     def _escape(self) -> Generator[None, None, None]:
         """Find the way from a start that lacks the clearance to a place that has it."""

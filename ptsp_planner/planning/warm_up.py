@@ -1,64 +1,67 @@
-"""JIT warm-up: calls every kernel once, so that only the very first plan waits for Numba."""
+"""Compiles the planner's kernels ahead of their use, on every core.
 
+Numba compiles in one thread. So further processes run small trials, each of which calls the kernels
+of one stage, and the results meet in the cache on disk.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from pathlib import Path
 
-import numpy as np
+import numba
 
-from ptsp_planner.core.budget import Budget
-from ptsp_planner.core.file_paths import bundled
-from ptsp_planner.core.io.yaml_file import read_yaml
-from ptsp_planner.core.workers import WorkerPool
-from ptsp_planner.environment.raster import filled, paint_mask
-from ptsp_planner.environment.rules import lowest_limit
-from ptsp_planner.environment.site import Site, environments_of
-from ptsp_planner.mission.fleet import Fleet
-from ptsp_planner.mission.goal import Goal
-from ptsp_planner.mission.mission import Mission
-from ptsp_planner.planning.fleet.problem import FleetProblem
-from ptsp_planner.planning.guide.problem import PlanningProblem
-from ptsp_planner.planning.search import SearchOptions, solve
-from ptsp_planner.planning.tree.edge_costs import last_safe_state
-from ptsp_planner.tours.routing.makespan import solve_min_max_vrp
-from ptsp_planner.tours.solve import solve_tour
-from ptsp_planner.vehicles.compiled import CompiledVehicle
-from ptsp_planner.vehicles.presets import preset
-from ptsp_planner.world.spatial_grid import GridSpec
+import ptsp_planner
+from ptsp_planner.core.jit import on_first_compilation
+
+# The names of trials. A search compiles the guide itself, so these begin with what it needs later.
+FIRST_PLAN = ("following", "results", "paths")
+IMPROVEMENT = ("optimiser",)
+_ALL = (*FIRST_PLAN, *IMPROVEMENT, "tours", "tree", "manoeuvres", "rules", "job", "fleet")
 
 
 @cache
-def compile_all_kernels() -> None:
-    """Plan the examples, and then call the kernels that those may not need."""
-    for example in ("office.yaml", "dock.yaml", "ward.yaml", "inspection.yaml", "yard.yaml"):
-        mission = read_yaml(bundled("worlds") / example).checked(Mission)
-        (environment,) = environments_of(Site(mission.world), mission)
-        problem = PlanningProblem(mission, environment)
-        solve(problem, SearchOptions(iterations=500))
-    _plan_a_fleet()
-    CompiledVehicle(preset("mecanum"))
-    budget, many_tasks = Budget(), [[Goal(at=(x, 1))] for x in range(20)]
-    problem.cost_to_go(budget, WorkerPool()).penalise(0.0, 0.0, 1.0, 1.0, 0)
-    grid = GridSpec(0.0, 0.0, 1.0, 1, 1)
-    paint_mask(filled(grid, 1.0), grid, np.zeros((1, 1), np.int8), np.ones(1), 1.0)
-    model, states = environment.model, problem.start[None]
-    lowest_limit(model.place, environment.rules, model.parameters, states, 0.0)
-    last_safe_state(states, problem.scales)
-    environment.length_bound.length(mission.start.at, many_tasks, None, budget)
-    solve_tour(np.ones((5, 5)), solver="local_search")
-    solve_min_max_vrp(np.ones((2, 3, 3)), np.ones((2, 3)), np.ones((2, 3)), np.arange(3), 0, budget)
+def warm_up() -> None:
+    """Compile or load every kernel that `plan` may need."""
+    from ptsp_planner.planning import trials
+
+    with compiling_ahead(_ALL[::-1]):
+        trials.run(_ALL)
 
 
-def _plan_a_fleet() -> None:
-    """Two robots that meet head on in a corridor with a lay-by."""
-    robots = [
-        {
-            "vehicle": "amr",
-            "start": {"at": (x, 0.5), "heading": heading},
-            "end": {"at": (20 - x, 0.5)},
-        }
-        for x, heading in ((1, 0.0), (19, np.pi))
-    ]
-    walls = [{"box": (0, 1, 8, 3)}, {"box": (12, 1, 20, 3)}]
-    world = {"bounds": (0, 0, 20, 3), "obstacles": walls}
-    fleet = Fleet.model_validate({"world": world, "vehicles": robots, "goals": []})
-    problem = FleetProblem(fleet, environments_of(Site(fleet.world), fleet), False)
-    solve(problem, SearchOptions(enough=0))
+@contextmanager
+def compiling_ahead(names: Sequence[str]) -> Iterator[None]:
+    """If this process has to compile meanwhile, the other cores run some trials until the end."""
+    with ExitStack() as stack:
+
+        def start() -> None:
+            count = min(_cores() - 1, len(names))
+            for first in (len(names) * process // count for process in range(count)):
+                with suppress(OSError):  # This process then compiles alone.
+                    process = stack.enter_context(_started([*names[first:], *names[:first]]))
+                    stack.callback(process.kill)
+
+        with on_first_compilation(start):
+            yield
+
+
+def _started(names: list[str]) -> "subprocess.Popen[bytes]":
+    """A process that runs some trials with this copy of the package, and with its cache."""
+    folder = numba.config.CACHE_DIR
+    return subprocess.Popen(
+        [sys.executable, "-m", "ptsp_planner.planning.trials", *names],
+        cwd=Path(ptsp_planner.__file__).parents[1],
+        env=os.environ | {"NUMBA_CACHE_DIR": folder and str(Path(folder).absolute())},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ptsp_planner.core.arrays import Bools, Floats
+from ptsp_planner.core.budget import Budget, batches
 from ptsp_planner.core.spelling import place_label
 from ptsp_planner.mission.goal import Goal, label_of
 from ptsp_planner.mission.mission import (
@@ -35,11 +36,18 @@ class FaultError(Exception):
 
 
 def find_fault(
-    mission: Mission, model: CompiledVehicle, space: FreeSpace, plan: Plan
+    mission: Mission,
+    model: CompiledVehicle,
+    space: FreeSpace,
+    plan: Plan,
+    budget: Budget | None = None,
 ) -> str | None:
-    """The first thing wrong with a plan. A partial plan may skip the goals that it lists."""
+    """The first thing wrong with a plan. A partial plan may skip the goals that it lists.
+
+    Raises `BudgetExhaustedError` if a very long plan overruns a `budget`.
+    """
     try:
-        check_motion(mission, model, space, plan)
+        check_motion(mission, model, space, plan, budget)
         check_goals(mission, model, space, plan)
         check_ending(mission, model, plan)
         check_totals(plan)
@@ -48,14 +56,20 @@ def find_fault(
     return None
 
 
-def check_motion(mission: Mission, model: CompiledVehicle, space: FreeSpace, plan: Plan) -> Floats:
+def check_motion(
+    mission: Mission,
+    model: CompiledVehicle,
+    space: FreeSpace,
+    plan: Plan,
+    budget: Budget | None = None,
+) -> Floats:
     """Check all but the goals, the ending and the totals. Returns the `swept_poses`."""
     check_form(mission, plan, model.dynamics.state_size, len(model.control_limits))
     _check_dynamics(mission, model, plan)
     check_limits("state", plan.states, model.state_limits)
     check_limits("control", plan.controls, model.control_limits)
-    poses = swept_poses(model, plan.states, plan.controls, plan.dt)
-    check_clearance(model, space, poses, INSTANTS_PER_STEP, mission.clearance)
+    poses = swept_poses(model, plan.states, plan.controls, plan.dt, budget)
+    check_clearance(model, space, poses, INSTANTS_PER_STEP, mission.clearance, budget)
     _check_moving_obstacles(mission, model, poses, plan.dt)
     check_rules(mission, model, space, plan.states, Overshoot())
     accels = plan.controls.reshape(-1, len(model.control_limits))[:, model.accel_controls]
@@ -124,18 +138,33 @@ def check_limits(kind: str, rows: Floats, limits: list[Limit]) -> None:
         require_all(within, f"{kind} {{}} exceeds {name}")
 
 
-def swept_poses(model: CompiledVehicle, states: Floats, controls: Floats, dt: float) -> Floats:
+def swept_poses(
+    model: CompiledVehicle,
+    states: Floats,
+    controls: Floats,
+    dt: float,
+    budget: Budget | None = None,
+) -> Floats:
     """The poses of the bodies at every tested instant, in the form that `body_poses` gives."""
-    times = dt * np.arange(INSTANTS_PER_STEP) / INSTANTS_PER_STEP
-    instants = np.stack([rk4_step(model, states[:-1], controls, t) for t in times], 1)
-    return model.body_poses(np.vstack([instants.reshape(-1, states.shape[1]), states[-1]]))
+    times = dt * np.arange(1, INSTANTS_PER_STEP) / INSTANTS_PER_STEP
+    poses = []
+    for batch in batches(len(controls), budget):
+        later = [rk4_step(model, states[batch], controls[batch], time) for time in times]
+        instants = np.stack([states[batch], *later], 1)
+        poses.append(model.body_poses(instants.reshape(-1, states.shape[1])))
+    return np.concatenate([*poses, model.body_poses(states[-1:])])
 
 
 def check_clearance(
-    model: CompiledVehicle, space: FreeSpace, poses: Floats, instants: int, clearance: float
+    model: CompiledVehicle,
+    space: FreeSpace,
+    poses: Floats,
+    instants: int,
+    clearance: float,
+    budget: Budget | None = None,
 ) -> None:
     """Check the bodies' `poses`, of which there are `instants` in each step, for collisions."""
-    if too_near := first_too_near(space, model.bodies, poses, clearance):
+    if too_near := first_too_near(space, model.bodies, poses, clearance, budget):
         instant, due = too_near
         what = f"less than the clearance of {clearance:g} m" if clearance else "collision"
         if due < clearance:

@@ -109,8 +109,8 @@ class CompiledVehicle:
         rates = np.zeros(states.shape)
         _each_rate(
             self.rates,
-            np.array(states, order="C"),
-            np.array(controls, order="C"),
+            np.require(states, requirements="CW"),
+            np.require(controls, requirements="CW"),
             self.parameters,
             rates,
         )

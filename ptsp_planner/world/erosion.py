@@ -7,6 +7,7 @@ import shapely
 from numpy.typing import NDArray
 
 from ptsp_planner.core.arrays import Bools, Floats
+from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.geometry import nearest_on_segment
 from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.world.occupancy import OccupancyMap
@@ -14,12 +15,18 @@ from ptsp_planner.world.polygonize import polygonize_cells
 from ptsp_planner.world.space import FreeSpace, edges_of
 
 _MANY_CORNERS = 2000
+_ENDS_AT_ONCE = 100_000  # Of edges.
 
 
-def eroded(space: FreeSpace, radius: float) -> NDArray[np.object_]:
-    """The connected components in which the centre of a disc of `radius` [m] can move."""
+def eroded(space: FreeSpace, radius: float, budget: Budget | None = None) -> NDArray[np.object_]:
+    """The connected components in which the centre of a disc of `radius` [m] can move.
+
+    Raises `BudgetExhaustedError` if it overruns a `budget`.
+    """
+    budget = budget or Budget()
+    budget.check_overrun()
     if space.grid is not None and erosion_error(space, radius):
-        return _eroded_on_grid(space, space.grid, radius)
+        return _eroded_on_grid(space, space.grid, radius, budget)
     components = shapely.get_parts(space.shape.buffer(-radius, quad_segs=6))
     return components[~shapely.is_empty(components)]
 
@@ -30,7 +37,9 @@ def erosion_error(space: FreeSpace, radius: float) -> float:
     return grid.resolution / 4 if grid and jagged and radius >= 2 * grid.resolution else 0.0
 
 
-def _eroded_on_grid(space: FreeSpace, grid: OccupancyMap, radius: float) -> NDArray[np.object_]:
+def _eroded_on_grid(
+    space: FreeSpace, grid: OccupancyMap, radius: float, budget: Budget
+) -> NDArray[np.object_]:
     """Erode a map on a grid of half cells, since offsetting a staircase of cells is slow.
 
     The middle of every gap between two cells is a point of that grid, so gaps close at
@@ -39,11 +48,14 @@ def _eroded_on_grid(space: FreeSpace, grid: OccupancyMap, radius: float) -> NDAr
     edges = 2 * grid.to_cells(edges_of(space.shape).reshape(-1, 2))
     low, high = np.floor(edges.min(axis=0)), np.ceil(edges.max(axis=0))
     clear = np.ones((high - low + 1).astype(int)[::-1], bool)
-    _clear_near_edges(clear, (edges - low).reshape(-1, 4), 2 * radius / grid.resolution)
+    for batch in np.array_split((edges - low).reshape(-1, 4), 1 + len(edges) // _ENDS_AT_ONCE):
+        _clear_near_edges(clear, batch, 2 * radius / grid.resolution)
+        budget.check_overrun()
     _bridge_diagonals(clear)
     components = shapely.transform(
         polygonize_cells(clear), lambda xy: grid.to_world((xy - 0.5 + low) / 2)
     )
+    budget.check_overrun()
     return components[shapely.contains(space.shape, shapely.point_on_surface(components))]
 
 

@@ -5,7 +5,6 @@ window of it. Where that fails too, the place gets a penalty, and the path is pl
 """
 
 import math
-import os
 from collections.abc import Generator
 
 import numpy as np
@@ -26,15 +25,13 @@ from ptsp_planner.planning.geometric.pose_ordering import OrderOptimiser
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
+from ptsp_planner.planning.trajopt.schedules import REPAIR_SCHEDULE
 from ptsp_planner.planning.trajopt.sliding_window import TrajectoryOptimiser
 
-E = lambda k, d: float(os.environ.get(k, d))
 _PATHS, _REPAIRS = 4, 3  # The most that are tried; the second for each path.
-_MARGIN = E("MG", 0.03)  # Round the body, for the follower's errors, in vehicle sizes.
-_RESERVE, _BREADTH = E("RS", 0.15), E("BR", 0.3)  # As in `PathStyle`.
-_WINDOW = E(
-    "WI", 2.5
-)  # How far a repair reaches to each side, in vehicle sizes, beyond any trailers.
+_MARGIN = 0.03  # Round the body, for the follower's errors, in vehicle sizes.
+_RESERVE, _BREADTH = 0.15, 0.3  # As in `PathStyle`.
+_WINDOW = 2.5  # How far a repair reaches to each side, in vehicle sizes, beyond any trailers.
 
 
 class FollowingSearch:
@@ -51,21 +48,18 @@ class FollowingSearch:
     def search(self, start: Floats, order: list[int]) -> Generator[None, None, Trajectory | None]:
         """A valid trajectory from a state through some targets in order, to the final goal."""
         leg_costs, final = self._leg_costs, self._problem.active.final
-        first, choices = leg_costs.pose_set_at(start), [[leg_costs.pose_sets[t]] for t in order]
+        choices = [[leg_costs.pose_sets[target]] for target in order]
         last = None if final is None else leg_costs.pose_sets[final]
+        first = leg_costs.pose_set_at(start, choices[0][0] if choices else last)
         for _ in range(_PATHS):
             self.iterations += 1
             ordering = OrderOptimiser(leg_costs, first, choices, last, self._failures, self._budget)
             if (path := ordering.path()) is None:
-                if E("V", 0):
-                    print("  nopath")
                 break
             drive = followed(self._problem, self._follower, start, path, self._budget)
             if drive and (valid := self._repaired(drive)):
                 return valid
             if not (drive and self._failures):
-                if E("V", 0):
-                    print("  lost")
                 break
             yield
         return None
@@ -74,14 +68,6 @@ class FollowingSearch:
         environment, goals = self._problem.environment, self._problem.goals
         for repair in range(_REPAIRS + 1):
             faults = violations(environment, goals, drive)
-            if E("V", 0):
-                print(
-                    "  ",
-                    repair,
-                    round(drive.step_lengths.sum(), 1),
-                    len(faults),
-                    self._windows(drive, faults),
-                )
             if not faults:
                 return drive if environment.may_end(drive) else None
             guess = self._optimised_at(drive, faults) if repair < _REPAIRS else None
@@ -101,8 +87,6 @@ class FollowingSearch:
                 worst = drive.states[next(fault for fault in faults if fault > first)]
                 is_finite = np.isfinite(violation).all()
                 self._failures.append(nearest_link(environment, violation if is_finite else worst))
-                if E("V", 0):
-                    print("    fail", self._failures[-1])
             guess, done = guess.then(drive.part(done, first), headings).then(part, headings), last
         return guess.then(drive.part(done), headings) if len(self._failures) == known else None
 
@@ -121,7 +105,9 @@ class FollowingSearch:
     def _optimiser(self) -> TrajectoryOptimiser:
         problem = self._problem
         weights = cost_weights_of(problem.environment, problem.objective)
-        return TrajectoryOptimiser(problem.environment, weights, problem.goals, self._budget)
+        return TrajectoryOptimiser(
+            problem.environment, weights, problem.goals, self._budget, REPAIR_SCHEDULE
+        )
 
 
 def _style_of(problem: PlanningProblem, follower: Follower) -> PathStyle:
@@ -135,6 +121,4 @@ def _style_of(problem: PlanningProblem, follower: Follower) -> PathStyle:
         spacing=SPACING * follower.radius,
     )
     roomy = params._replace(half_width=problem.scales.half_width + margin, body=body)
-    return PathStyle(
-        params, roomy._replace(reversing=math.inf, words=int(E("WO", 1))), _RESERVE, _BREADTH
-    )
+    return PathStyle(params, roomy._replace(reversing=math.inf, words=1), _RESERVE, _BREADTH)

@@ -28,6 +28,7 @@ from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
 
 FailedPose = tuple[float, float, float]  # Where the optimiser could not follow a geometric path.
 
+
 _COST_SLACK = 1.05
 _CACHED_LEGS = 60  # For each target.
 _COST_QUANTUM = 1e-3  # In vehicle sizes. Rounding to it lets the cache see that costs are equal.
@@ -107,12 +108,16 @@ class LegCosts:
         self._cache: dict[tuple[object, ...], Leg] = {}
         self._cache_lock = threading.Lock()
 
-    def pose_set_at(self, state: Floats) -> PoseSet:
+    def pose_set_at(self, state: Floats, only_to: PoseSet | None = None) -> PoseSet:
+        """The pose of a state. If legs lead from it `only_to` one pose set, that saves time."""
         x, y = state[X], state[Y]
         poses = free_poses(
             self._environment, np.array([complex(x, y)]), state[HEADING : HEADING + 1]
         )
-        paths = self.navmesh.shortest_paths_to(x, y, Dijkstra(self.navmesh.graph))
+        navmesh, limit = self.navmesh, math.inf
+        if only_to is not None:
+            limit = 2 * (only_to.paths.lengths.item(navmesh.cell_at(x, y)) + self._detour(1.0))
+        paths = navmesh.shortest_paths_to(x, y, Dijkstra(navmesh.graph), limit)
         return self._pose_set(None, poses, self._is_slow(state[SPEED]), (x, y), paths)
 
     def leg(
@@ -255,7 +260,15 @@ class LegCosts:
         slack = 2 * destination.spread + self._detour(breadth)
         rests, arrivals = (origin.rests, destination.rests), len(destination.poses)
         heuristic = np.maximum(heuristic - destination.spread, 0.0)
-        return LegGraph(poses, heuristic, initial, arrivals, slack, rests)
+        return LegGraph(
+            poses,
+            heuristic,
+            initial,
+            arrivals,
+            slack,
+            breadth * slack,
+            rests,
+        )
 
     def _vias(self, origin: PoseSet, destination: PoseSet) -> Floats:
         if self.navmesh.density.is_uniform:

@@ -35,6 +35,7 @@ class LegGraph(NamedTuple):
         initial: The cost of getting to each departure [m].
         arrivals: How many there are.
         slack: Arrivals that cost this much more than the cheapest [m] are left out.
+        breadth: Nodes whose cost plus heuristic is this much more [m] are not expanded.
         rests: Whether the vehicle is at rest on departure and on arrival, so may change gear.
     """
 
@@ -43,6 +44,7 @@ class LegGraph(NamedTuple):
     initial: Floats
     arrivals: int
     slack: float
+    breadth: float
     rests: tuple[bool, bool]
 
 
@@ -69,7 +71,7 @@ def shortest_paths(
     for node in range(nodes):
         labels.costs[node] = graph.initial[node] if node < len(graph.initial) else math.inf
         labels.parents[node], labels.is_open[node] = NO_NODE, labels.costs[node] < math.inf
-    limit = math.inf
+    least = limit = math.inf
     tail = _take_best(graph, labels, limit)
     while tail != NO_NODE:
         if nodes > count:
@@ -77,8 +79,8 @@ def shortest_paths(
         if tail % count < count - graph.arrivals:
             _expand(params, walls, density, failures, graph, labels, tail, limit)
         for arrival in range(count - graph.arrivals, count):
-            limit = min(limit, labels.costs[arrival] + graph.slack)
-        tail = _take_best(graph, labels, limit)
+            least = min(least, labels.costs[arrival])
+        limit, tail = least + graph.slack, _take_best(graph, labels, least + graph.breadth)
     for arrival in range(count - graph.arrivals, count):
         if labels.costs[arrival] > limit:
             labels.costs[arrival] = math.inf

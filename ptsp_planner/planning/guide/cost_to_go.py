@@ -18,7 +18,7 @@ from ptsp_planner.planning.guide.reachability import Target
 
 _TARGETS_UPDATED = 12  # After a penalty, the paths to this many near targets are searched again.
 _FEW_TARGETS = 48  # With more, each target's first search covers only its nearest neighbours.
-_NEIGHBOURS = 14
+_NEIGHBOURS = 10
 
 
 class CostToGo:
@@ -54,7 +54,8 @@ class CostToGo:
         self.revision = 0
         self._limits = np.full(len(targets), np.inf)
         if len(targets) > _FEW_TARGETS:
-            apart = np.sort(np.linalg.norm(self.points[:, None] - self.points, axis=2))
+            places = self.points @ (1, 1j)
+            apart = np.partition(np.abs(places[:, None] - places), _NEIGHBOURS)
             self._limits = 1.3 * apart[:, _NEIGHBOURS] + 2 * self.cell_size
         self._searched = np.zeros(len(targets), bool)
 

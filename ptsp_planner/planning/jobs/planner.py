@@ -22,13 +22,13 @@ from ptsp_planner.planning.guide.reachability import Target
 from ptsp_planner.planning.guide.targets import JobStop
 from ptsp_planner.planning.jobs.estimates import LegEstimates
 from ptsp_planner.planning.jobs.feasibility import require_no_conflict
-from ptsp_planner.planning.jobs.first_motion import FirstMotionSearch
 from ptsp_planner.planning.jobs.search import JobSearch
 from ptsp_planner.planning.jobs.sequencing import CAUTIONS, JobSequencer, Route
 from ptsp_planner.planning.jobs.waits import Timetable, timetable_of, with_waits
 from ptsp_planner.planning.jobs.warm_start import rest_of
 from ptsp_planner.planning.lattice.lattice import Lattice
 from ptsp_planner.planning.lns.search import MANY_TARGETS
+from ptsp_planner.planning.piecewise import PiecewiseSearch
 from ptsp_planner.planning.single import SingleVehiclePlanner
 from ptsp_planner.tours.routing.problem import Solution
 from ptsp_planner.validation.tasks import task_faults, with_schedule
@@ -125,11 +125,9 @@ class JobPlanner(SingleVehiclePlanner):
         return cost_to_go.subset([numbers[target] for target in targets])
 
     @lazy
-    def _first_motion(self) -> FirstMotionSearch:
+    def _first_motion(self) -> PiecewiseSearch:
         given = self._problem, self._cost_to_go, self._sequencer.is_dispensable
-        return FirstMotionSearch(
-            *given, self._rng, self._budget, self._on_tree, self._methods.method
-        )
+        return PiecewiseSearch(*given, self._rng, self._budget, self._on_tree, self._methods.method)
 
     @lazy
     def _sequencer(self) -> JobSequencer:

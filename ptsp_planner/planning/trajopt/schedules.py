@@ -22,12 +22,19 @@ class Schedule(NamedTuple):
         fine: Tried until the result is valid: a share of extra time, and the weights for it.
         passes: The most coarse passes. A guess that is far too slow needs several.
         has_defects: As in `IlqrSolver`.
+        max_iterations: At one penalty weight.
     """
 
     coarse: tuple[float, ...]
     fine: tuple[tuple[float, tuple[float, ...]], ...]
     passes: int = 1
     has_defects: bool = False
+    max_iterations: int = 22
+
+
+# For a guess that is nearly valid, and needs only to become so.
+
+REPAIR_SCHEDULE = Schedule((150.0,), _FINE, max_iterations=3)
 
 
 def open_schedule(timed: bool) -> Schedule:

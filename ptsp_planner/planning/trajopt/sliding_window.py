@@ -26,7 +26,6 @@ from ptsp_planner.planning.trajopt.solver import IlqrSolver
 _WINDOW, _OVERLAP = 110, 26  # In coarse steps.
 _SHORTEST_STEP, _LONGEST_STEP = 0.05, 1.5  # As multiples of the usual coarse step.
 _PASS_GAIN = 0.9  # Coarse passes go on while each shortens the duration to this share.
-_MAX_ITERATIONS = 22  # At one penalty weight.
 _MIN_DECREASE = 2e-3  # Of the cost in one iteration, in vehicle sizes.
 _FIRM_TERMINAL, _LOOSE_TERMINAL = 5.0, 0.2  # Terminal weights, as multiples of the penalty weight.
 _OVERLAP_TERMINAL = 10.0  # The terminal weight of a fine window that the next one overlaps.
@@ -196,7 +195,7 @@ class TrajectoryOptimiser:
 
     def _iterate(self, solver: IlqrSolver, window: Window) -> None:
         self.iterations += solver.solve(
-            window, _MAX_ITERATIONS, _MIN_DECREASE * self._weights.size, self._budget
+            window, self._schedule.max_iterations, _MIN_DECREASE * self._weights.size, self._budget
         )
 
     def _validated(self, fine: Trajectory, stops: bool, overlap_steps: int) -> OptimisationResult:

@@ -26,7 +26,7 @@ from ptsp_planner.planning.guide.targets import warn_of_unreachable
 from ptsp_planner.planning.physics.margins import with_tighter_goals
 from ptsp_planner.planning.search import SearchOptions, solve
 from ptsp_planner.planning.tree.motion_tree import MotionTree
-from ptsp_planner.planning.warm_up import compile_all_kernels
+from ptsp_planner.planning.warm_up import warm_up
 from ptsp_planner.ros import endpoints
 from ptsp_planner.ros.clients import ActionCaller, ServiceCaller
 from ptsp_planner.ros.codes import RequestError
@@ -102,7 +102,7 @@ class MotionNode:
 
     def _warm_up(self) -> None:
         if self._parameters.warm_up:
-            compile_all_kernels()
+            warm_up()
         _log.info("ready")
 
     def _ask(self, request: PlanMotion.Goal | PlanFleet.Goal) -> Any:

@@ -6,7 +6,7 @@ import pytest
 from builders import field, improved, in_bullet, mesa, scattered, solved, zoned
 from own_models import Crab, documented_boat
 from ptsp_planner import InfeasibleError, InputError, Mission, UnfinishedError, plan
-from ptsp_planner.planning.jobs import first_motion
+from ptsp_planner.planning import piecewise
 
 GENTLE_CAR = {"preset": "car", "max_jerk": 2, "max_lateral_accel": 1}
 BATTERY = {"capacity": 20, "per_metre": 1}
@@ -110,8 +110,8 @@ def test_a_vehicle_that_starts_in_a_charger_needs_no_approach():
 
 
 def test_the_only_charger_is_not_given_up(monkeypatch):
-    monkeypatch.setattr(first_motion, "_SHORT_PATIENCE", 0)
-    monkeypatch.setattr(first_motion, "_CHECK_EVERY", 1)
+    monkeypatch.setattr(piecewise, "_SHORT_PATIENCE", 0)
+    monkeypatch.setattr(piecewise, "_CHECK_EVERY", 1)
     battery, dock = BATTERY | {"charge": 8}, at(6, 4, rate=1, heading=3, approach=0.5)
     assert solved(job([at(18, 2)], battery=battery, chargers=[dock])).schedule[0].charger == 0
 
@@ -149,7 +149,7 @@ def test_goals_at_the_start_need_no_motion():
 
 
 def test_an_optional_goal_that_the_search_does_not_get_to_is_left_out(monkeypatch):
-    monkeypatch.setattr(first_motion, "_SHORT_PATIENCE", 100)
+    monkeypatch.setattr(piecewise, "_SHORT_PATIENCE", 100)
     bend = [
         {"box": b} for b in [(8, 0, 8.2, 5), (8, 5.8, 9.2, 12), (9, 0, 9.2, 4), (9, 4.8, 9.2, 6)]
     ]

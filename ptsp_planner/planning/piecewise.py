@@ -20,14 +20,14 @@ from ptsp_planner.planning.geometric.leg_costs import LegCosts
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.guide.goal_ordering import GivenOrder
 from ptsp_planner.planning.guide.problem import PlanningProblem
-from ptsp_planner.planning.jobs.waits import settled
 from ptsp_planner.planning.lattice.lattice import Lattice
 from ptsp_planner.planning.lns.operators import Operators
 from ptsp_planner.planning.lns.segments import segment_between
 from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
+from ptsp_planner.planning.trajopt.settling import settled
 from ptsp_planner.planning.trajopt.sliding_window import TrajectoryOptimiser
 
-_PIECE, _LOOK_AHEAD = 10, 1  # In targets.
+_LOOK_AHEAD = 1  # In targets.
 # Iterations without progress, after which a piece is given up. The first is for a target that the
 # job can do without. Both grow with each failure.
 _SHORT_PATIENCE, _PATIENCE, _MORE_PATIENCE = 2500, 12_000, 1.5
@@ -35,11 +35,12 @@ _CHECK_EVERY = 500  # Iterations between looks at the progress.
 _TRIES = 3  # For one piece. The second is by hybrid A* alone, and the last begins a piece earlier.
 
 
-class FirstMotionSearch:
+class PiecewiseSearch:
     """Searches for one route after another. `cost_to_go` has all of the problem's targets.
 
     Args:
         is_dispensable: Whether the job can do without a target.
+        piece: The number of targets in a piece.
 
     Attributes:
         iterations: The work done.
@@ -55,9 +56,11 @@ class FirstMotionSearch:
         budget: Budget,
         on_tree: OnTree | None,
         method: str,
+        piece: int = 10,
     ) -> None:
         self._problem, self._cost_to_go = problem, cost_to_go
         self._is_dispensable, self._method = is_dispensable, method
+        self._piece_size = piece
         self._rng, self._budget, self._on_tree = rng, budget, on_tree
         self._propagator = OdePropagator(problem.environment)
         self._headings = problem.environment.model.headings
@@ -115,9 +118,9 @@ class FirstMotionSearch:
 
     def _cut(self, targets: Sequence[int], first: int, failures: int) -> int:
         """Where the piece from `first` ends. With a limit on jerk, the vehicle must stand there."""
-        least = first + (2 if failures == _TRIES - 1 else 1) * _PIECE
+        least = first + (2 if failures == _TRIES - 1 else 1) * self._piece_size
         has_jerk = self._problem.environment.model.max_jerk < math.inf
-        cuts = range(least, len(targets) - _PIECE // 2)
+        cuts = range(least, len(targets) - self._piece_size // 2)
         waits = self._problem.goals.waits
         return next((cut for cut in cuts if waits[targets[cut - 1]] or not has_jerk), len(targets))
 

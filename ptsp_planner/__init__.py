@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from ptsp_planner.vehicles.vehicle import Aim, Dynamics, Limit, Vehicle
     from ptsp_planner.world.datum import Datum
     from ptsp_planner.world.moving_obstacles import MovingObstacle
+    from ptsp_planner.world.occupancy_grid import OccupancyGrid
     from ptsp_planner.world.region import Region
     from ptsp_planner.world.rules import SpeedMask, Zone
     from ptsp_planner.world.space import World
@@ -70,6 +71,7 @@ __all__ = [
     "Mission",
     "MovingObstacle",
     "NoSolutionError",
+    "OccupancyGrid",
     "Omni",
     "Plan",
     "Progress",
@@ -145,6 +147,7 @@ _HOMES = {
     "vehicles.vehicle": ["Aim", "Dynamics", "Limit", "Vehicle"],
     "world.datum": ["Datum"],
     "world.moving_obstacles": ["MovingObstacle"],
+    "world.occupancy_grid": ["OccupancyGrid"],
     "world.region": ["Region"],
     "world.rules": ["SpeedMask", "Zone"],
     "world.space": ["World"],

@@ -75,7 +75,7 @@ def main() -> None:
     """
     # Numba makes a great many objects that live to the end. Sweeping them again and again, and once
     # more at exit, would take a fifth of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # A goal's name may not fit its encoding.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. It releases the GIL and is cached on disk."""
-    return _jitted(function)
+    return _jitted(function, _nrt=True)  # Or it would take that option from its first caller.
 
 
 def no_alloc_kernel(function: Function) -> Function:
@@ -98,7 +98,9 @@ class _FirstCompilation(event.Listener):  # type: ignore[misc]
     def on_start(self, compilation: Any) -> None:
         if not self.has_begun and _is_ours(compilation.data["dispatcher"].py_func):
             self.has_begun = True
-            _log.warning("compiling for this machine; this takes up to a minute, once")
+            _log.warning(
+                "compiling for this machine; this happens only once, and may take a minute or two"
+            )
             for hook in self.hooks[:1]:
                 hook()
 

@@ -161,7 +161,10 @@ class Schema(BaseModel, metaclass=_RaisesInputError):
 
     @model_validator(mode="wrap")  # Unlike "before", this precedes the checks of subclasses.
     @classmethod
-    def _take_any_letter_case(cls, fields: Any, check: Callable[[Any], Any]) -> Any:
+    def _take_any_letter_case(
+        cls, fields: Any, check: Callable[[Any], Any], info: ValidationInfo
+    ) -> Any:
+        fields = cls._spelt_out(fields, in_file=info.context is not None)
         if isinstance(fields, dict):
             fields = (
                 dict(fields)
@@ -172,6 +175,11 @@ class Schema(BaseModel, metaclass=_RaisesInputError):
                 if name in fields and get_origin(field.annotation) is Literal:
                     fields[name] = spelt_as(fields[name], get_args(field.annotation))
         return check(fields)
+
+    @classmethod
+    def _spelt_out(cls, given: Any, in_file: bool) -> Any:
+        """The fields for which something shorter stands, such as a tuple for a place."""
+        return given
 
     @classmethod
     def _ignores_the_rest_of(cls, fields: dict[str, Any]) -> bool:

@@ -25,6 +25,13 @@ _LONGEST_NAME = 36
 _log = logging.getLogger(__name__)
 
 
+class NotebookFigure(Figure):
+    """A figure that a notebook shows, whether or not pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        return _rendered(self, "png", bbox_inches="tight")
+
+
 def label(
     axes: Axes, name: str, x: float, y: float, offset: tuple[float, float] = (3, 3), **style: Any
 ) -> None:
@@ -35,10 +42,15 @@ def label(
 
 def save(figure: Figure, path: PathLike, **options: Any) -> None:
     """Write atomically, in the format that the suffix names."""
-    path, data = Path(path), io.BytesIO()
+    path = Path(path)
+    write_atomically(path, _rendered(figure, path.suffix[1:].lower(), **options))
+
+
+def _rendered(figure: Figure, kind: str, **options: Any) -> bytes:
+    data = io.BytesIO()
     with safe_text(figure):
-        figure.savefig(data, format=path.suffix[1:].lower(), **options)
-    write_atomically(path, data.getvalue())
+        figure.savefig(data, format=kind, **options)
+    return data.getvalue()
 
 
 def save_gif(frames: Iterable[Image.Image], path: Path, step: float, last_step: float) -> None:

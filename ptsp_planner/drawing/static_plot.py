@@ -1,4 +1,4 @@
-"""A mission and its plan as a PNG or SVG file."""
+"""A mission and its plan as a figure, or as a PNG or SVG file."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ptsp_planner.drawing import layers
-from ptsp_planner.drawing.figures import DOTS_PER_INCH, MAX_LABELS, save
+from ptsp_planner.drawing.figures import DOTS_PER_INCH, MAX_LABELS, NotebookFigure, save
 from ptsp_planner.drawing.plot_data import PlotData
 from ptsp_planner.mission.fleet import Fleet, member_label
 from ptsp_planner.world.terrain_surface import TraversableSpace
@@ -20,6 +20,10 @@ _MAX_LARGE_ENDS = 24
 
 
 def draw_static(plot_data: PlotData, path: Path) -> None:
+    save(static_figure(plot_data), path, bbox_inches="tight")
+
+
+def static_figure(plot_data: PlotData) -> Figure:
     figure, axes = background(plot_data, DOTS_PER_INCH)
     mission, plans = plot_data.mission, plot_data.plans
     if isinstance(mission, Fleet) and plans:
@@ -37,7 +41,7 @@ def draw_static(plot_data: PlotData, path: Path) -> None:
     for obstacle in plot_data.obstacles:
         layers.draw_obstacle(axes, obstacle, len(plot_data.obstacles) <= MAX_LABELS)
     layers.draw_waits(axes, plot_data.waits)
-    save(figure, path, bbox_inches="tight")
+    return figure
 
 
 def background(plot_data: PlotData, dots_per_inch: float) -> tuple[Figure, Axes]:
@@ -46,7 +50,7 @@ def background(plot_data: PlotData, dots_per_inch: float) -> tuple[Figure, Axes]
     width, height = right - left, top - bottom
     inches = _LONG_SIDE / max(width, height)
     size = (max(width * inches, 4) + 1.6, max(height * inches, 2) + 1)
-    figure = Figure(size, dots_per_inch, layout="compressed")
+    figure = NotebookFigure(size, dots_per_inch, layout="compressed")
     axes = figure.add_subplot(aspect="equal", xlabel="x [m]", ylabel="y [m]", title=plot_data.title)
     axes.set_xlim(left - _MARGIN * width, right + _MARGIN * width)
     axes.set_ylim(bottom - _MARGIN * height, top + _MARGIN * height)

@@ -61,7 +61,7 @@ def load_vehicle(name: str) -> Vehicle:
 
 def files_of(mission: Mission | Fleet) -> list[Path]:
     """The other files that a mission names."""
-    files = [] if mission.world.map is None else files_of_map(mission.world.map)
+    files = files_of_map(mission.world.map) if isinstance(mission.world.map, Path) else []
     files += overlay_files_of(mission.world)
     if isinstance(mission, Mission) and mission.terrain and mission.terrain.image:
         files.append(mission.terrain.image.file)

@@ -19,6 +19,7 @@ from ptsp_planner.core.schema import (
 from ptsp_planner.core.spelling import printable
 from ptsp_planner.vehicles.vehicle import Vehicle
 from ptsp_planner.world.region import Region, inradius
+from ptsp_planner.world.shorthand import pose_fields
 
 DEFAULT_RADIUS = 0.25
 UNSEEN_TIP = 0.1  # The last part of a line of sight [m], which may lie in a wall.
@@ -107,6 +108,10 @@ class Goal(Region):
     status: Literal["done", "dropped"] | None = None
 
     _synonyms: ClassVar[dict[str, tuple[str, ...]]] = SYNONYMS
+
+    @classmethod
+    def _spelt_out(cls, given: Any, in_file: bool) -> Any:
+        return pose_fields(given, in_file)
 
     @model_validator(mode="before")
     @classmethod

@@ -51,6 +51,7 @@ from ptsp_planner.vehicles.presets import AnyVehicle
 from ptsp_planner.vehicles.vehicle import SPEED, Limit
 from ptsp_planner.vehicles.wheeled import Wheeled
 from ptsp_planner.world.region import Region, region_of
+from ptsp_planner.world.shorthand import pose_fields
 from ptsp_planner.world.space import World
 from ptsp_planner.world.terrain import Terrain
 
@@ -78,6 +79,10 @@ class Start(Schema):
     further: tuple[Number, ...] = ()
     time: Seconds = 0.0
     load: NonNegative | None = None
+
+    @classmethod
+    def _spelt_out(cls, given: Any, in_file: bool) -> Any:
+        return pose_fields(given, in_file)
 
 
 class SlowNearObstacles(Schema):
@@ -118,7 +123,7 @@ class MissionBase(Versioned):
     @field_validator("goals", mode="before")
     @classmethod
     def _count_goals(cls, goals: Any) -> Any:
-        if isinstance(goals, list | tuple) and len(goals) > MAX_PLACES:
+        if isinstance(goals, list | tuple | np.ndarray) and len(goals) > MAX_PLACES:
             raise ValueError(f"{len(goals):,} are over the limit of {MAX_PLACES:,}")
         return () if goals is None else goals
 

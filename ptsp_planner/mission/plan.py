@@ -13,6 +13,7 @@ from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.file_paths import PathLike
 from ptsp_planner.core.io.files import write_atomically
 from ptsp_planner.core.limits import MAX_WAITING_STEPS
+from ptsp_planner.mission.notebook import plan_html
 from ptsp_planner.mission.schedule import ScheduledStop
 
 FINISHED = ("solved", "partial")  # The statuses of a plan that is more than an attempt.
@@ -52,6 +53,18 @@ class _Result:
     def save(self, path: PathLike) -> None:
         """Write the plan as JSON, atomically."""
         write_atomically(Path(path), json.dumps(self._content(in_full=True)).encode() + b"\n")
+
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+        assert isinstance(self, Plan | FleetPlan)
+        figures = {"status": self.status, "length": f"{self.length:.5g} m"}
+        figures |= {
+            "duration": f"{self.duration:.5g} s",
+            "found after": f"{self.planning_time:.2f} s",
+        }
+        figures |= {"missed": ", ".join(map(str, self.missed))} if self.missed else {}
+        paths = [(p.states, dict(zip(p.order, p.visits, strict=False))) for p in plans_of(self)]
+        return plan_html(paths, figures)
 
     def _content(self, in_full: bool) -> dict[str, Any]:
         names = [item.name for item in fields(self) if item.repr]

@@ -167,7 +167,9 @@ class AnytimeRunner(Generic[Result]):
             self._best = self._bounded(self._best)
 
     def _bounded(self, plan: Result) -> Result:
-        return self._bounds.added_to(plan) if self._bounds and isinstance(plan, Plan) else plan
+        if self._bounds is not None and isinstance(plan, Plan):
+            return self._bounds.added_to(plan)
+        return plan
 
     def _report(self) -> None:
         self._reported = self._budget.elapsed

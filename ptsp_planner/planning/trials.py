@@ -157,5 +157,5 @@ _TRIALS: dict[str, Callable[[], object]] = {
 }
 
 if __name__ == "__main__":
-    gc.set_threshold(100_000)  # As in the `ptsp` command.
+    gc.set_threshold(500_000)  # As in the `ptsp` command.
     run(sys.argv[1:])

@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numba
 
-import ptsp_planner
 from ptsp_planner.core.jit import on_first_compilation
 
 # The names of trials. A search compiles the guide itself, so these begin with what it needs later.
@@ -53,7 +52,7 @@ def _started(names: list[str]) -> "subprocess.Popen[bytes]":
     folder = numba.config.CACHE_DIR
     return subprocess.Popen(
         [sys.executable, "-m", "ptsp_planner.planning.trials", *names],
-        cwd=Path(ptsp_planner.__file__).parents[1],
+        cwd=Path(__file__).parents[2],
         env=os.environ | {"NUMBA_CACHE_DIR": folder and str(Path(folder).absolute())},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,

@@ -109,8 +109,8 @@ class CompiledVehicle:
         rates = np.zeros(states.shape)
         _each_rate(
             self.rates,
-            np.require(states, requirements="CW"),
-            np.require(controls, requirements="CW"),
+            np.require(states, requirements=("C", "W")),
+            np.require(controls, requirements=("C", "W")),
             self.parameters,
             rates,
         )

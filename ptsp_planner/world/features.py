@@ -19,8 +19,9 @@ from ptsp_planner.core.polygons import repaired_unless_crossing, why_invalid
 from ptsp_planner.core.schema import Positive, Schema, as_input_error
 from ptsp_planner.core.spelling import meaning_of, nearest, suggest, with_hint
 from ptsp_planner.world.datum import Datum
-from ptsp_planner.world.region import Region, polygon_fields, shape_of
+from ptsp_planner.world.region import Region, shape_of
 from ptsp_planner.world.rules import Zone
+from ptsp_planner.world.shorthand import polygon_fields
 
 _ROLES = {
     "field": ("field", "boundary"),

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, model_validator
 
 from ptsp_planner.core.polygons import repaired
 from ptsp_planner.core.schema import FieldError, Number, Point, Positive, Schema, numbers
+from ptsp_planner.world.shorthand import polygon_fields, shape_fields
 
 _DISC_SIDES = 64
 _ANGLES = -math.tau * np.arange(_DISC_SIDES) / _DISC_SIDES
@@ -43,6 +44,10 @@ class Region(Schema):
     box: Box | None = None
     polygon: Ring | None = None
     holes: tuple[Ring, ...] = ()
+
+    @classmethod
+    def _spelt_out(cls, given: Any, in_file: bool) -> Any:
+        return shape_fields(given)
 
     @model_validator(mode="after")
     def _is_one_shape(self) -> "Region":
@@ -104,9 +109,3 @@ def inner_part(region: Region, depth: float) -> dict[str, Any]:
         return {"box": (left + depth, bottom + depth, right - depth, top - depth)}
     pieces = shapely.get_parts(shape_of(region).buffer(-1.002 * depth, quad_segs=16))
     return polygon_fields(pieces[shapely.area(pieces).argmax()])
-
-
-def polygon_fields(polygon: shapely.Polygon) -> dict[str, Any]:
-    """The fields of the region that is this polygon."""
-    shell, *holes = shapely.get_rings(polygon)
-    return {"polygon": tuple(shell.coords), "holes": tuple(tuple(hole.coords) for hole in holes)}

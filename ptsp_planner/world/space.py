@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 import shapely
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.lazy import lazy
@@ -20,20 +20,23 @@ from ptsp_planner.world.occupancy import (
     MapPath,
     OccupancyMap,
     files_of_map,
-    read_map,
     read_mask,
 )
+from ptsp_planner.world.occupancy_grid import AnyMap, occupancy_of
 from ptsp_planner.world.polygonize import polygonize_cells
 from ptsp_planner.world.region import Box, Region, shape_of
 from ptsp_planner.world.rules import AnySpeedMask, SiteRules, Zone, keepout_area
+from ptsp_planner.world.shorthand import each_shape
 
 _FIELD_RIM = 0.02  # The extent goes beyond a field by this share of its longer side.
 
 
 class World(Schema):
-    """`bounds` [m], the path of a ROS `map` file, or a field in `geojson`, less the `obstacles`.
+    """`bounds` [m], a `map`, or a field in `geojson`, less the `obstacles`.
 
     Attributes:
+        map: The path of a ROS map file, or an `OccupancyGrid`.
+        obstacles: Regions, or Shapely's polygons.
         zones: Slow zones, one-way lanes and costly zones.
         keepout_mask: Nav2's keep-out mask. A value of 100 is an obstacle, and a lower one a cost.
         speed_mask: Nav2's speed mask, or only its path.
@@ -44,8 +47,8 @@ class World(Schema):
     """
 
     bounds: Box | None = None
-    map: MapPath | None = None
-    obstacles: tuple[Region, ...] = ()
+    map: AnyMap | None = None
+    obstacles: Annotated[tuple[Region, ...], BeforeValidator(each_shape)] = ()
     zones: Annotated[tuple[Zone, ...], Field(max_length=MAX_ZONES)] = ()
     keepout_mask: MapPath | None = None
     speed_mask: AnySpeedMask | None = None
@@ -111,7 +114,7 @@ def free_space(
 ) -> FreeSpace:
     """A `grid` takes the place of the world's bounds or map. `masks` count where it has none."""
     if grid is None and world.map is not None:
-        grid = read_map(world.map)
+        grid = occupancy_of(world.map)
     features = _features_of(world, needs_field=grid is None and world.bounds is None)
     if grid is None:
         shape = extent = shapely.box(*(world.bounds or _box_around(features.boundary)))

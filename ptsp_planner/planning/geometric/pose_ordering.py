@@ -144,7 +144,8 @@ class OrderOptimiser:
 
     def _legs_of(self, order: tuple[int, ...]) -> list[Leg]:
         """The legs of an order, up to the first that has no path."""
-        legs, initial = [], np.zeros(len(self.pose_sets[0].poses))
+        legs: list[Leg] = []
+        initial: Floats = np.zeros(len(self.pose_sets[0].poses))
         for origin, destination in itertools.pairwise(order):
             key = origin, destination, initial.tobytes()
             if key not in self._legs:

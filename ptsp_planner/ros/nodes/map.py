@@ -27,7 +27,8 @@ from ptsp_planner.ros.scene import Scene, SceneSpec, scene_to
 from ptsp_planner.ros.servers import RequestHandle, RequestServer
 from ptsp_planner.ros.site_display import SiteDisplay
 from ptsp_planner.srv import GetScene, LoadMap
-from ptsp_planner.world.occupancy import OccupancyMap, read_map
+from ptsp_planner.world.occupancy import OccupancyMap
+from ptsp_planner.world.occupancy_grid import occupancy_of
 from ptsp_planner.world.space import World
 
 _USUAL_CLEARANCE = 0.1  # [m]
@@ -130,8 +131,8 @@ class MapNode:
             return SceneSpec(
                 self._followed[0], mission, has_mission, self._followed[1], fleet=fleet
             )
-        map_file = mission.world.map if map_file is None else World(map=map_file).map
-        grid = None if map_file is None else read_map(map_file)
+        given_map = mission.world.map if map_file is None else World(map=map_file).map
+        grid = None if given_map is None else occupancy_of(given_map)
         return SceneSpec(self._parameters.frame, mission, has_mission, grid, fleet=fleet)
 
     def _of_fleet(self, given: Fleet) -> tuple[Mission, Fleet]:

@@ -10,7 +10,8 @@ from ptsp_planner.mission.goal import Goal, first_given, label_of, place_of
 from ptsp_planner.mission.mission import Mission, goal_label
 from ptsp_planner.vehicles.diff_drive import DiffDrive
 from ptsp_planner.vehicles.omni import Omni
-from ptsp_planner.world.region import Region, polygon_fields
+from ptsp_planner.world.region import Region
+from ptsp_planner.world.shorthand import polygon_fields
 from ptsp_planner.world.space import FreeSpace, World
 
 _UNCOVERED_GOAL_KEYS = ("window", "look_at", "approach")

@@ -17,7 +17,6 @@ from ptsp_planner.planning.guide.problem import PlanningProblem
 from ptsp_planner.planning.tree import failure_penalties
 from ptsp_planner.planning.tree.motion_tree import MotionTree
 from ptsp_planner.planning.tree.selection import GroupSelector
-from ptsp_planner.planning.warm_up import compile_all_kernels
 
 # The direct way is a passage with two right angles: wide enough for the car, but too sharp.
 DOG_LEG = [
@@ -62,7 +61,6 @@ def test_groups_reuse_the_tour_of_their_parent(monkeypatch):
         calls.append(options["initial"])
         return solve(costs, **options)
 
-    compile_all_kernels()  # Or the first plan of a process would also plan the examples.
     monkeypatch.setattr(goal_ordering, "solve_tour", counted)
     points = np.random.default_rng(1).uniform(4, 56, (15, 2))
     result = solved(field(discs(*points), world={"bounds": (0, 0, 60, 60)}))

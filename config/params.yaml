@@ -36,6 +36,7 @@
     # on_start: wait       # What to do with the map node's first mission: wait, plan or drive.
     # follower: tracker    # What drives a plan, unless its request says: tracker or nav2.
     workers: 1             # The threads that improve a plan.
+    method: auto           # How to find a first plan: auto, or always by the motion tree: tree.
     warm_up: true          # Load all compiled code at the start. If false, the first requests do that.
     click_radius: 0.25     # The radius of a goal clicked in RViz [m].
     click_return: false    # Whether a clicked tour returns to its start.

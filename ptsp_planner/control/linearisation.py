@@ -8,7 +8,7 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.environment.vehicle_arrays import VehicleArrays
 
-_ORDER = 3  # Of the series for the matrix exponential.
+_ORDER = 4  # Of the series for the matrix exponential. That is exact for a linear model under RK4.
 
 
 @kernel

@@ -147,6 +147,16 @@ class _RaisesInputError(ModelMetaclass):
             return super().__call__(*args, **fields)
 
 
+class _SignatureOnDemand:
+    """Builds a schema when `help` or an editor asks for its signature, which then replaces this."""
+
+    def __get__(self, instance: object, schema: type[BaseModel]) -> Any:
+        if instance is not None:
+            raise AttributeError("only a class has a __signature__")
+        schema.model_rebuild(force=True)
+        return schema.__signature__
+
+
 class Schema(BaseModel, metaclass=_RaisesInputError):
     """A frozen record that refuses unknown keys and nonsense with an `InputError`."""
 
@@ -158,6 +168,11 @@ class Schema(BaseModel, metaclass=_RaisesInputError):
         defer_build=True,  # Most schemas are only used as a part of another.
     )
     _synonyms: ClassVar[dict[str, tuple[str, ...]]] = {}  # What people may call a key, for hints.
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        if not cls.__pydantic_complete__:
+            cls.__signature__ = _SignatureOnDemand()  # type: ignore[assignment]
 
     @model_validator(mode="wrap")  # Unlike "before", this precedes the checks of subclasses.
     @classmethod

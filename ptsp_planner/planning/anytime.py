@@ -144,7 +144,7 @@ class AnytimeRunner(Generic[Result]):
         if planner.best is None or planner.best is self._offered:
             return
         began, self._offered, candidate = budget.elapsed, planner.best, planner.plan()
-        candidate = self._bounded(candidate)
+        self._set_bounds(candidate)
         if self._best and planner.cost_of(candidate) >= planner.cost_of(self._best):
             return  # The search has begun again, after a fault.
         if fault := planner.fault_in(candidate):
@@ -162,14 +162,13 @@ class AnytimeRunner(Generic[Result]):
 
     def _tighten(self, thoroughly: bool) -> None:
         self._has_tight_bounds = thoroughly
-        if self._bounds is not None and self._best is not None:
+        if self._bounds is not None:
             self._bounds.tighten(self._budget, thoroughly)
-            self._best = self._bounded(self._best)
+            self._set_bounds(self._best)
 
-    def _bounded(self, plan: Result) -> Result:
+    def _set_bounds(self, plan: Result | None) -> None:
         if self._bounds is not None and isinstance(plan, Plan):
-            return self._bounds.added_to(plan)
-        return plan
+            self._bounds.set_in(plan)
 
     def _report(self) -> None:
         self._reported = self._budget.elapsed

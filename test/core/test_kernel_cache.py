@@ -109,10 +109,12 @@ def test_damaged_files_are_rebuilt(tmp_path, suffix):
 def test_a_function_is_cached_both_as_a_kernel_and_as_a_callback(tmp_path):
     code = """
 from ptsp_planner import preset
-from ptsp_planner.core.jit import has_compiled
+from ptsp_planner.core.jit import on_first_compilation
 from ptsp_planner.vehicles.compiled import CompiledVehicle
-models = [CompiledVehicle(preset(name)) for name in ("mecanum", "amr")]
-print(has_compiled(), [model.steer.cache_hits for model in models])
+calls = []
+with on_first_compilation(lambda: calls.append(True)):
+    models = [CompiledVehicle(preset(name)) for name in ("mecanum", "amr")]
+print(calls == [True], [model.steer.cache_hits for model in models])
 """
     assert [python(tmp_path, code) for _ in range(2)] == ["True [0, 0]", "False [1, 1]"]
 

@@ -180,7 +180,8 @@ def test_the_seed_and_the_iterations_decide_the_plan():
     first, again = (plan(ROUND_TRIP, seed=1, iterations=300) for _ in range(2))
     threaded = plan(ROUND_TRIP, seed=1, iterations=300, workers=2)
     assert first.states.tolist() == again.states.tolist() == threaded.states.tolist()
-    assert solved(ROUND_TRIP, 1).states.tolist() != solved(ROUND_TRIP, 2).states.tolist()
+    one, other = (solved(ROUND_TRIP, seed, method="tree") for seed in (1, 2))
+    assert one.states.tolist() != other.states.tolist()
 
 
 def test_a_timed_plan_can_be_made_again_from_its_figures():

@@ -41,19 +41,22 @@ class FollowingSearch:
         self, problem: PlanningProblem, follower: Follower, cost_to_go: CostToGo, budget: Budget
     ) -> None:
         self._problem, self._follower, self._budget = problem, follower, budget
-        self._leg_costs = LegCosts(problem, cost_to_go, budget, _style_of(problem, follower))
+        self._cost_to_go, self.iterations = cost_to_go, 0
         self._failures: list[FailedPose] = []
-        self.iterations = 0
 
     def search(self, start: Floats, order: list[int]) -> Generator[None, None, Trajectory | None]:
         """A valid trajectory from a state through some targets in order, to the final goal."""
-        leg_costs, final = self._leg_costs, self._problem.active.final
-        choices = [[leg_costs.pose_sets[target]] for target in order]
-        last = None if final is None else leg_costs.pose_sets[final]
-        first = leg_costs.pose_set_at(start, choices[0][0] if choices else last)
+        final = self._problem.active.final
+        if not (targets := order if final is None else [*order, final]):
+            return None
+        yield
+        style = _style_of(self._problem, self._follower)._replace(last_target=targets[-1])
+        leg_costs = LegCosts(self._problem, self._cost_to_go, self._budget, style)
+        first = leg_costs.pose_set_at(start, leg_costs.pose_sets[targets[0]])
+        choices = [[leg_costs.pose_sets[target]] for target in targets]
         for _ in range(_PATHS):
             self.iterations += 1
-            ordering = OrderOptimiser(leg_costs, first, choices, last, self._failures, self._budget)
+            ordering = OrderOptimiser(leg_costs, first, choices, None, self._failures, self._budget)
             if (path := ordering.path()) is None:
                 break
             drive = followed(self._problem, self._follower, start, path, self._budget)

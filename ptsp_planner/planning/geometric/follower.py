@@ -57,7 +57,7 @@ class Follower(NamedTuple):
     dt: float
 
 
-class Drive(NamedTuple):
+class PathDrive(NamedTuple):
     """n + 1 states, the n controls between them, and how far along the path each step ends [m]."""
 
     states: Floats
@@ -90,7 +90,7 @@ def follow(
     path: PathSegment,
     limits: list[tuple[float, float]],
     budget: Budget,
-) -> Drive | None:
+) -> PathDrive | None:
     """Drive from a state along a path, ignoring walls, and stop at its end. None if it gets lost.
 
     `limits` are pairs of a distance along the path [m] and the highest speed there [m/s].
@@ -99,18 +99,20 @@ def follow(
     line[:, _LIMIT] = _speed_profile(follower, line[:, _CURVATURE], spacing, path.backwards, limits)
     fixed = environment.model.rates, environment.vehicle_arrays, follower, line, spacing
     size, controls = len(start), len(environment.model.control_limits)
-    parts = [Drive(start[None], np.zeros((0, controls)), np.zeros(0))]
+    parts = [PathDrive(start[None], np.zeros((0, controls)), np.zeros(0))]
     along, steps = 0.0, _STEPS_PER_CALL
     while steps == _STEPS_PER_CALL:
         budget.check()
-        out = Drive(np.empty((steps + 1, size)), np.zeros((steps, controls)), np.empty(steps))
+        out = PathDrive(np.empty((steps + 1, size)), np.zeros((steps, controls)), np.empty(steps))
         out.states[0] = parts[-1].states[-1]
         steps = _drive(*fixed, -1.0 if path.backwards else 1.0, along, out)
         if steps == _LOST or (steps == _STEPS_PER_CALL and out.distances[-1] <= along):
             return None
-        parts.append(Drive(out.states[1 : steps + 1], out.controls[:steps], out.distances[:steps]))
+        parts.append(
+            PathDrive(out.states[1 : steps + 1], out.controls[:steps], out.distances[:steps])
+        )
         along = out.distances.item(steps - 1)
-    return Drive(*map(np.concatenate, zip(*parts, strict=True)))
+    return PathDrive(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _smoothed(path: PathSegment, most_spacing: float) -> tuple[Floats, float]:
@@ -170,7 +172,7 @@ def _drive(
     spacing: float,
     gear: float,
     along: float,
-    out: Drive,
+    out: PathDrive,
 ) -> int:
     """Fill `out` from its first state, which is `along` the line [m]. Returns the steps taken.
 

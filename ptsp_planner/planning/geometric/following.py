@@ -18,7 +18,7 @@ _GOAL_SPEED_USED = 0.8
 _STEP_IN_GOAL = 0.6  # The longest step at a goal, as a share of its tolerance.
 
 
-class _Run(NamedTuple):
+class _PathRun(NamedTuple):
     """Segments in one gear that end in a stop, and the targets on them with their distances [m]."""
 
     path_segments: list[PathSegment]
@@ -46,22 +46,24 @@ def followed(
         steps += len(drive.controls)
         if run.stopped_in is not None:
             visits.append((run.stopped_in, steps))
+    if not problem.active.is_ordered:  # Goals that share a state are listed by their numbers.
+        visits.sort(key=lambda visit: visit[::-1])
     return Trajectory.of(np.concatenate(states), np.concatenate(controls), follower.dt, visits)
 
 
-def _runs(problem: PlanningProblem, path: GeometricPath) -> Iterator[_Run]:
-    run, length = _Run([], []), 0.0
+def _runs(problem: PlanningProblem, path: GeometricPath) -> Iterator[_PathRun]:
+    run, length = _PathRun([], []), 0.0
     for pose_set, leg in zip(path.pose_sets[1:], path.legs, strict=True):
         for path_segment in leg:
             if run.path_segments and run.path_segments[-1].backwards != path_segment.backwards:
                 yield run
-                run, length = _Run([], []), 0.0
+                run, length = _PathRun([], []), 0.0
             run.path_segments.append(path_segment)
             length += path_segment.length
         assert pose_set.target is not None
         if pose_set.rests or problem.goals.waits[pose_set.target] or leg is path.legs[-1]:
             yield run._replace(stopped_in=pose_set.target)
-            run, length = _Run([], []), 0.0
+            run, length = _PathRun([], []), 0.0
         else:
             run.passed.append((pose_set.target, length))
 

@@ -19,7 +19,7 @@ from ptsp_planner.planning.geometric.corner_choice import CornerChoice, corners_
 from ptsp_planner.planning.geometric.corners import corners_in
 from ptsp_planner.planning.geometric.edges import EdgeParams, edge_params_of, edge_points
 from ptsp_planner.planning.geometric.path_segments import PathSegment, joined
-from ptsp_planner.planning.geometric.poses import PoseSet, free_poses, goal_poses
+from ptsp_planner.planning.geometric.poses import PoseSet, entry_poses, free_poses, goal_poses
 from ptsp_planner.planning.geometric.shortest_paths import LegGraph, shortest_paths
 from ptsp_planner.planning.geometric.via_poses import via_poses
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
@@ -42,15 +42,17 @@ class PathStyle(NamedTuple):
         reserve: As in `goal_poses`.
         breadth: How far the narrow search goes beyond the cheapest path, as a share of what it
             costs to turn round. Below 1, a leg that has a failed pose gets the wide search at once.
+        last_target: The target in which all paths end, if that is known. It gets `entry_poses`.
     """
 
     params: EdgeParams
     narrow_params: EdgeParams
     reserve: float = 0.1
     breadth: float = 1.0
+    last_target: int | None = None
 
 
-class Leg(NamedTuple):
+class LegPaths(NamedTuple):
     """The cheapest paths from one pose set to each pose of another.
 
     Attributes:
@@ -102,10 +104,13 @@ class LegCosts:
         for number, (goal, target) in enumerate(zip(active.goals, active.targets, strict=True)):
             budget.check()
             poses = goal_poses(environment, goal, target, self._style.reserve)
+            if number == self._style.last_target:
+                entries = entry_poses(environment, goal, target, self._style.reserve)
+                poses = np.concatenate([poses, entries])
             paths = ShortestPathTree(cost_to_go.next_cell[number], cost_to_go.lengths[number])
             rests = number == active.final or self._is_slow(goal.max_speed)
             self.pose_sets.append(self._pose_set(number, poses, rests, target[:2], paths))
-        self._cache: dict[tuple[object, ...], Leg] = {}
+        self._cache: dict[tuple[object, ...], LegPaths] = {}
         self._cache_lock = threading.Lock()
 
     def pose_set_at(self, state: Floats, only_to: PoseSet | None = None) -> PoseSet:
@@ -122,7 +127,7 @@ class LegCosts:
 
     def leg(
         self, origin: PoseSet, initial: Floats, destination: PoseSet, failures: list[FailedPose]
-    ) -> Leg:
+    ) -> LegPaths:
         """The leg from an origin whose poses cost `initial` [m] to get to.
 
         Those costs seldom depend on more than the last two legs, so tours share most of their legs.
@@ -139,7 +144,7 @@ class LegCosts:
         return leg
 
     def path_to(
-        self, origin: PoseSet, leg: Leg, destination: PoseSet, arrival: int
+        self, origin: PoseSet, leg: LegPaths, destination: PoseSet, arrival: int
     ) -> tuple[int, list[PathSegment]]:
         """The origin's pose from which a leg leads to a pose of the destination, and that path."""
         poses = _poses_of(origin, leg.corners, leg.vias, destination)
@@ -189,7 +194,7 @@ class LegCosts:
         initial: Floats,
         destination: PoseSet,
         failures: tuple[FailedPose, ...],
-    ) -> Leg:
+    ) -> LegPaths:
         style, vias = self._style, self._vias(origin, destination)
         fixed = self._environment.walls, unless_uniform(self.navmesh.density), _as_rows(failures)
         for wide in (True,) if failures and style.breadth < 1 else (False, True):
@@ -202,7 +207,7 @@ class LegCosts:
                 quantum = _COST_QUANTUM * params.size
                 costs = np.rint((costs - least) / quantum) * quantum
                 break
-        return Leg(least, costs, params, corners, vias, parents, failures)
+        return LegPaths(least, costs, params, corners, vias, parents, failures)
 
     def _detour(self, share: float) -> float:
         """What it may cost [m] to turn round, times a `share`."""

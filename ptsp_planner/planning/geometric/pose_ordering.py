@@ -14,7 +14,7 @@ import numpy as np
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.lazy import lazy
-from ptsp_planner.planning.geometric.leg_costs import FailedPose, Leg, LegCosts
+from ptsp_planner.planning.geometric.leg_costs import FailedPose, LegCosts, LegPaths
 from ptsp_planner.planning.geometric.path_segments import PathSegment
 from ptsp_planner.planning.geometric.poses import PoseSet
 from ptsp_planner.tours.solve import solve_tour
@@ -58,7 +58,7 @@ class OrderOptimiser:
         self.pose_sets = [pose_set for group in groups for pose_set in group]
         self._groups = [number for number, group in enumerate(groups) for _ in group]
         self._end = len(self.pose_sets) - 1 if last else None
-        self._legs: dict[tuple[int, int, bytes], Leg] = {}
+        self._legs: dict[tuple[int, int, bytes], LegPaths] = {}
         self.evaluated: dict[tuple[int, ...], float] = {}
         self._evaluate(tuple(np.searchsorted(self._groups, np.arange(len(groups))).tolist()))
 
@@ -142,9 +142,9 @@ class OrderOptimiser:
         if order not in self.evaluated:
             self.evaluated[order] = sum(leg.least for leg in self._legs_of(order))
 
-    def _legs_of(self, order: tuple[int, ...]) -> list[Leg]:
+    def _legs_of(self, order: tuple[int, ...]) -> list[LegPaths]:
         """The legs of an order, up to the first that has no path."""
-        legs: list[Leg] = []
+        legs: list[LegPaths] = []
         initial: Floats = np.zeros(len(self.pose_sets[0].poses))
         for origin, destination in itertools.pairwise(order):
             key = origin, destination, initial.tobytes()

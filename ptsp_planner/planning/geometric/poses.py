@@ -68,7 +68,7 @@ def goal_poses(environment: Environment, goal: Goal, target: Target, reserve: fl
     They leave the share `reserve` of the goal's tolerances unused, or less in a large goal.
     """
     middle, circle = complex(target.x, target.y), _CIRCLE
-    depth = reserve * min(target.tolerance, 0.5 * environment.scales.size)
+    depth = _depth(environment, target, reserve)
     reach = target.tolerance - depth
     if goal.heading is not None:
         tilts = min(goal.heading_tolerance, math.pi) * (1 - 2 * reserve) * np.array([-1, 0, 1])
@@ -83,6 +83,18 @@ def goal_poses(environment: Environment, goal: Goal, target: Target, reserve: fl
         points = np.concatenate([points[:_HEADINGS], np.tile(edge, 3)])
         directions = np.concatenate([circle, along, -along, 1j * along])
     return free_poses(environment, points, np.angle(directions))
+
+
+def entry_poses(environment: Environment, goal: Goal, target: Target, reserve: float) -> Floats:
+    """Poses just inside a goal that face its middle, for a path that ends there."""
+    circle = _CIRCLE if goal.heading is None else _CIRCLE[:0]
+    reach = target.tolerance - _depth(environment, target, reserve)
+    return free_poses(environment, complex(target.x, target.y) - reach * circle, np.angle(circle))
+
+
+def _depth(environment: Environment, target: Target, reserve: float) -> float:
+    """How far inside a goal its poses lie [m]."""
+    return reserve * min(target.tolerance, 0.5 * environment.scales.size)
 
 
 def _boundary_points(goal: Goal, depth: float) -> tuple[Complexes, Complexes]:

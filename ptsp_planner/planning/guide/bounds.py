@@ -1,6 +1,5 @@
 """The lower bounds of one problem, which get tighter as the search spends time on them."""
 
-import dataclasses
 
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.environment.duration_bound import duration_bound
@@ -28,8 +27,9 @@ class PlanBounds:
             vehicle, start = mission.vehicle, mission.start
             self._duration = duration_bound(vehicle, start, self._length, self._stops())
 
-    def added_to(self, plan: Plan) -> Plan:
-        return dataclasses.replace(plan, lower_bound=self._length, duration_bound=self._duration)
+    def set_in(self, plan: Plan) -> None:
+        """The plan stays the same object, since to a caller a new one means a better plan."""
+        vars(plan).update(lower_bound=self._length, duration_bound=self._duration)
 
     def _tasks(self) -> list[list[Goal]]:
         """The regions of each task that every plan must drive to."""

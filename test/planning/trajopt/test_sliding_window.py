@@ -96,8 +96,8 @@ def test_the_gradient_of_the_wall_penalty_is_that_of_its_value(seed):
 def test_an_edge_joins_its_poses_within_the_turning_circle(distance, bearing, leaving, arriving):
     params, end = edge_params_of(OPEN, Objective()), cmath.rect(distance, bearing)
     p, q = free_poses(OPEN, np.array([0j, end]), np.array([leaving, arriving]))
-    edge = best_edge(params, OPEN.walls, np.zeros((0, 3)), p, q)
-    points = edge_points(params, p, edge)
+    edge = best_edge(params, OPEN.walls, np.zeros((0, 3)), p, q, np.inf)
+    points = edge_points(params, OPEN.walls, np.zeros((0, 3)), p, q)
     assert points[-1] == pytest.approx(end, abs=1e-6)
     heading = leaving + np.dot(edge.word.sides, edge.word.pieces)
     assert np.cos(heading - arriving) == pytest.approx(1)
@@ -107,11 +107,13 @@ def test_an_edge_joins_its_poses_within_the_turning_circle(distance, bearing, le
 def test_an_edge_does_not_cross_a_wall_and_is_penalised_near_a_failure():
     params, effort = edge_params_of(ENVIRONMENT, Objective()), np.zeros((0, 3))
     west, near, east = free_poses(ENVIRONMENT, np.array([2 + 2j, 7 + 2j, 15 + 2j]), np.zeros(3))
-    assert best_edge(params, ENVIRONMENT.walls, effort, west, east).cost == np.inf
-    assert best_edge(params, ENVIRONMENT.walls, effort, west, near).cost == pytest.approx(5)
-    assert best_edge(params, ENVIRONMENT.walls, np.array([[4, 2, 0.0]]), west, near).cost > 10
+    assert best_edge(params, ENVIRONMENT.walls, effort, west, east, np.inf).cost == np.inf
+    assert best_edge(params, ENVIRONMENT.walls, effort, west, near, np.inf).cost == pytest.approx(5)
+    assert (
+        best_edge(params, ENVIRONMENT.walls, np.array([[4, 2, 0.0]]), west, near, np.inf).cost > 10
+    )
     assert best_edge(
-        params, ENVIRONMENT.walls, np.array([[4, 2, 3.0]]), west, near
+        params, ENVIRONMENT.walls, np.array([[4, 2, 3.0]]), west, near, np.inf
     ).cost == pytest.approx(5)
 
 

@@ -18,12 +18,12 @@ from harness import (
     missions_matching,
     time_option,
     timed_plan,
-    warm_up,
 )
 from tables import cell, print_header, print_row
 
 from ptsp_planner import Tour, load_mission, solve_tour
 from ptsp_planner.core.arrays import Floats
+from ptsp_planner.planning.warm_up import warm_up
 
 Solver = Callable[..., Tour]
 SUBSTITUTED = "ptsp_planner.planning.guide.goal_ordering.solve_tour"

@@ -9,7 +9,7 @@ from statistics import mean, median
 from typing import Any
 from unittest import mock
 
-from harness import ROOT, Referee, benchmark, missions_matching, timed_plan, warm_up
+from harness import ROOT, Referee, benchmark, missions_matching, timed_plan
 from tables import cell, print_header, print_row
 
 import ptsp_planner as ptsp
@@ -19,6 +19,7 @@ from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.site import environments_of
 from ptsp_planner.planning.guide.goal_ordering import TourHeuristic
 from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.warm_up import warm_up
 
 _TERRAINS = [ROOT / f"worlds/terrain-{goals}.yaml" for goals in (10, 25, 40)]
 _PAPERS_LIMIT = 40.0  # [s]

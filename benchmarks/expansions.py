@@ -22,7 +22,6 @@ from harness import (
     missions_matching,
     time_option,
     timed_plan,
-    warm_up,
 )
 from places import random_place, roomy_places
 from tables import print_header, print_row
@@ -31,6 +30,7 @@ import ptsp_planner as ptsp
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.environment.site import environments_of
 from ptsp_planner.planning.guide.distance_matrix import DistanceMatrix, ShortestPathCache
+from ptsp_planner.planning.warm_up import warm_up
 
 TRIMMED = 5 / 60  # The share of the best runs, and of the worst, that the paper drops.
 SPACING = 3.0  # The least distance between two places [m].

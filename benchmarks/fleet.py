@@ -8,12 +8,13 @@ from statistics import mean, median
 import click
 import numpy as np
 import yaml
-from harness import Referee, benchmark, missions_matching, references_of, timed_plan, warm_up
+from harness import Referee, benchmark, missions_matching, references_of, timed_plan
 from process import judged_run
 from tables import cell, print_header, print_row
 from warehouse import pick, warehouse
 
 import ptsp_planner as ptsp
+from ptsp_planner.planning.warm_up import warm_up
 
 PARTS = ("growth", "first", "durations", "replanning")
 # The summed durations [s] of db-CBS, as stored in Dynobench.

@@ -136,12 +136,6 @@ def timed_plan(mission: ptsp.Mission, **options: Any) -> tuple[ptsp.Plan | None,
     return plan, time.perf_counter() - began
 
 
-def warm_up() -> None:
-    """Compile or load every kernel, so that no measured call has to."""
-    for example in ("yard", "office", "inspection", "corridor"):
-        ptsp.plan(ptsp.load_mission(ROOT / f"worlds/{example}.yaml"), iterations=600)
-
-
 def allowed_overrun(time_limit: float) -> float:
     """By how much [s] a search may outlast its limit [s]."""
     return 0.05 * time_limit + 0.1

@@ -9,11 +9,12 @@ from typing import Any
 import click
 import numpy as np
 from figures import drive_cells, first_plan_cell, print_figures
-from harness import Referee, benchmark, missions_matching, time_option, warm_up
+from harness import Referee, benchmark, missions_matching, time_option
 from places import random_place, roomy_places
 from tables import print_header, print_row
 
 import ptsp_planner as ptsp
+from ptsp_planner.planning.warm_up import warm_up
 
 _LARGE = ("jobs/hospital-windows-20", "jobs/warehouse-prizes-30")  # For their maps and robots.
 _GOALS, _DWELL, _WINDOW = 200, 5, 120  # The last two are in [s].

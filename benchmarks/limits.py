@@ -1,7 +1,6 @@
 """Measure how the planner keeps to its time, how it scales, and whether its memory levels off."""
 
 import itertools
-import mmap
 import time
 from pathlib import Path
 from statistics import median
@@ -13,12 +12,12 @@ from harness import (
     missions_matching,
     time_option,
     timed_plan,
-    warm_up,
 )
-from process import judged_run
+from process import judged_run, resident_memory
 from tables import cell, print_header, print_row
 
 from ptsp_planner import load_mission
+from ptsp_planner.planning.warm_up import warm_up
 
 _HURRIED = ("scatter-snake-25", "hospital-diff-30", "large-car-250")
 _SHORT_LIMITS = (0.5, 1, 3)  # [s]
@@ -71,11 +70,6 @@ def print_workers(referee: Referee, seeds: range) -> None:
         ]
         times = [seconds for plan, seconds in runs if plan and referee.judge(path, plan)]
         print_row(workers, cell(median, times, 1))
-
-
-def resident_memory(process: int) -> float:
-    """The resident size [MB] of a process on Linux."""
-    return int(Path(f"/proc/{process}/statm").read_text().split()[1]) * mmap.PAGESIZE / 1e6
 
 
 def print_memory(referee: Referee, limit: float) -> None:

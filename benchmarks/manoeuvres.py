@@ -20,11 +20,11 @@ from harness import (
     missions_matching,
     published,
     timed_plan,
-    warm_up,
 )
 from tables import cell, print_header, print_row
 
 import ptsp_planner as ptsp
+from ptsp_planner.planning.warm_up import warm_up
 
 # The durations [s] that wenqing-2021/AutomatedValetParking stores for its hybrid A* and IPOPT.
 _VALET_DURATIONS = {1: 10.8, 2: 14.4, 3: 14.2, 4: 38.3, 5: 8.9, 6: 14.3, 9: 37.7}

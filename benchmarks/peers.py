@@ -16,12 +16,13 @@ from baseline.geometric import geometric_tours
 from baseline.kinodynamic import kinodynamic_tours
 from baseline.legs import Leg, length_of
 from baseline.physics import DT, Physics
-from harness import Referee, benchmark, missions_matching, time_option, timed_plan, warm_up
+from harness import Referee, benchmark, missions_matching, time_option, timed_plan
 from ompl.util import RNG
 from tables import cell, print_header, print_row
 
 from ptsp_planner import load_mission
 from ptsp_planner.core.budget import Budget
+from ptsp_planner.planning.warm_up import warm_up
 
 _MISSIONS = ("scatter-car-25", "warehouse-tugger-15", "depot-diff-12")
 

@@ -4,6 +4,7 @@ A child's peak memory starts at its parent's, so a caller that reports it must p
 """
 
 import json
+import mmap
 import os
 import subprocess
 import sys
@@ -47,6 +48,11 @@ def ptsp(*arguments: object, watch: Watcher | None = None, **environment: str) -
         _, status, resources = os.wait4(run.pid, 0)
     seconds = time.perf_counter() - began
     return Usage(status == 0, printed, seconds, resources.ru_maxrss * 1024 / 1e6)
+
+
+def resident_memory(process: int) -> float:
+    """The resident size [MB] of a process on Linux."""
+    return int(Path(f"/proc/{process}/statm").read_text().split()[1]) * mmap.PAGESIZE / 1e6
 
 
 def judged_run(

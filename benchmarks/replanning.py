@@ -13,13 +13,13 @@ from harness import (
     missions_matching,
     time_option,
     timed_plan,
-    warm_up,
 )
 from places import random_place, roomy_places
 from tables import cell, print_header, print_row
 
 import ptsp_planner as ptsp
 from ptsp_planner.mission.plan import path_length
+from ptsp_planner.planning.warm_up import warm_up
 
 _WAYS = ("with the site and the earlier plan", "from nothing")
 

@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 
 import click
-from harness import ROOT, Referee, benchmark, missions_matching, timed_plan, warm_up
+from harness import ROOT, Referee, benchmark, missions_matching, timed_plan
 from tables import cell, print_header, print_row
 
 import ptsp_planner as ptsp
+from ptsp_planner.planning.warm_up import warm_up
 from ptsp_planner.ros import Client, RequestError, plan_from
 
 LIMITS: list[dict[str, Any]] = [{"first": True}, {"iterations": 600}, {"time_limit": 1.0}]

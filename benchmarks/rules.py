@@ -7,11 +7,12 @@ from statistics import mean, median
 
 import click
 from figures import drive_cells, print_figures
-from harness import Referee, benchmark, missions_matching, time_option, warm_up
+from harness import Referee, benchmark, missions_matching, time_option
 from tables import cell, print_header, print_row
 
 import ptsp_planner as ptsp
 from ptsp_planner.formats.site_defaults import usual_preferred_clearance, with_comfort_limits
+from ptsp_planner.planning.warm_up import warm_up
 
 _DRIVEN = "field-cornering-12"
 _PLAIN = ("depot-diff-12", "hospital-diff-30", "warehouse-car-25", "scatter-car-40")

@@ -10,12 +10,13 @@ from typing import Any
 import click
 import numpy as np
 import shapely
-from harness import Referee, benchmark, content_of, missions_matching, time_option, warm_up
+from harness import Referee, benchmark, content_of, missions_matching, time_option
 from places import random_place, roomy_places, sweep_of
 from shapely.ops import nearest_points
 from tables import cell, print_header, print_row
 
 import ptsp_planner as ptsp
+from ptsp_planner.planning.warm_up import warm_up
 
 Pose = dict[str, Any]
 Layout = Callable[[shapely.Geometry, ptsp.Start, float, np.random.Generator], Pose]

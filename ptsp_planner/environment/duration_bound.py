@@ -39,8 +39,7 @@ def duration_bound(
     np.fill_diagonal(gaps, np.inf)
     lost = 0.0
     for gap, (_, dwell) in zip(gaps[1:].min(axis=1).tolist(), stops, strict=True):
-        if gap > 0:  # Or one stop may serve two goals at once.
-            lost += max(from_rest_to_rest(gap) - gap / speed, 0.0)
-            lost += dwell * max(1 - REST_SPEED / speed, 0.0)
+        lost += max(from_rest_to_rest(gap) - gap / speed, 0.0)
+        lost += dwell * max(1 - REST_SPEED / speed, 0.0)
     driving = max(from_rest_to_rest(length), length / speed + lost)
     return max(driving - start_speed / accel, length / speed)

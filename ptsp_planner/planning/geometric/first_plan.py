@@ -16,6 +16,7 @@ from ptsp_planner.core.lazy import lazy
 from ptsp_planner.environment.body_geometry import RADIUS
 from ptsp_planner.environment.clearance import nearest_link
 from ptsp_planner.environment.validity import violations
+from ptsp_planner.mission.mission import has_deadlines
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.geometric.edges import edge_params_of
 from ptsp_planner.planning.geometric.follower import SPACING, Follower
@@ -47,7 +48,8 @@ class FollowingSearch:
     def search(self, start: Floats, order: list[int]) -> Generator[None, None, Trajectory | None]:
         """A valid trajectory from a state through some targets in order, to the final goal."""
         final = self._problem.active.final
-        if not (targets := order if final is None else [*order, final]):
+        targets = order if final is None else [*order, final]
+        if not targets or self._may_have_to_hurry_into(targets[-1]):
             return None
         yield
         style = _style_of(self._problem, self._follower)._replace(last_target=targets[-1])
@@ -66,6 +68,12 @@ class FollowingSearch:
                 break
             yield
         return None
+
+    def _may_have_to_hurry_into(self, last: int) -> bool:
+        """A path stops in its last goal. To keep a window, it may have to enter that at speed."""
+        problem = self._problem
+        may_pass = last != problem.active.final and problem.active.goals[last].max_speed is None
+        return may_pass and has_deadlines(problem.mission)
 
     def _repaired(self, drive: Trajectory) -> Trajectory | None:
         environment, goals = self._problem.environment, self._problem.goals

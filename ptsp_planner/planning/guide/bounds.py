@@ -1,6 +1,5 @@
 """The lower bounds of one problem, which get tighter as the search spends time on them."""
 
-
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.environment.duration_bound import duration_bound
 from ptsp_planner.mission.goal import Goal, place_of

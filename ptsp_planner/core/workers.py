@@ -25,6 +25,13 @@ class WorkerPool:
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
 
+    def start(self, work: Callable[[], object]) -> Callable[[], object]:
+        """Begin some work, and return a function that waits for it. One worker does it at once."""
+        if self._pool is None:
+            result = work()
+            return lambda: result
+        return self._pool.submit(work).result
+
     def map(
         self, work: Callable[[Task], Result], tasks: Iterable[Task]
     ) -> Generator[Result, None, None]:

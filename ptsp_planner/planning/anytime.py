@@ -127,6 +127,9 @@ class AnytimeRunner(Generic[Result]):
                     self._report()
         with suppress(BudgetExhaustedError):
             self._offer()
+        if self._bounds is not None:
+            self._bounds.wait()
+            self._set_bounds(self._best)
 
     def _failure(self, iterations: int | None) -> UnfinishedError:
         if self._budget.cancelled():

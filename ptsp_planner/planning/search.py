@@ -75,7 +75,7 @@ def solve(
     enough = math.inf if options.enough is None and options.open_ended else options.enough
     with WorkerPool(options.workers) as pool:
         planner = _planner(problem, options, budget, pool)
-        bounds = PlanBounds(problem) if isinstance(problem, PlanningProblem) else None
+        bounds = PlanBounds(problem, pool) if isinstance(problem, PlanningProblem) else None
         runner = AnytimeRunner(planner, budget, options.on_progress, bounds)
         return runner.run(options.iterations, enough, options.gives_up)
 

@@ -32,6 +32,8 @@ _DIRECTION, _CURVATURE, _LIMIT = 2, 3, 4  # Columns of a line, after x and y.
 SPACING = 0.12  # Of the points of a line, in turning radii.
 _WEIGHTS = np.hanning(9)[1:-1] / np.hanning(9).sum()  # Of the moving average over those points.
 _STEERING_USED = 0.75  # The share of the limits on steering that the speed profile counts on.
+_SPARE_RADIUS = 1.08  # A car turns by so much wider than it can, which leaves room for feedback.
+_SPOT_RADIUS = 0.5  # That of a vehicle that could turn on the spot, in its sizes.
 _STEPS_PER_CALL = 4096
 _LOST = -1
 
@@ -78,7 +80,7 @@ def follower_of(environment: Environment) -> Follower | None:
         vehicle.wheelbase if isinstance(vehicle, Car) else 0.0,
         arrays.state_limits.item(_STEERING_ROW, HIGH),
         arrays.control_limits.item(1, HIGH),
-        1.08 * scales.turning_radius or 0.5 * scales.size,
+        _SPARE_RADIUS * scales.turning_radius or _SPOT_RADIUS * scales.size,
         *(scales.top_speed, scales.reverse_speed, scales.braking, scales.dt),
     )
 

@@ -1,6 +1,9 @@
 """The lower bounds of one problem, which get tighter as the search spends time on them."""
 
+from collections.abc import Callable
+
 from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.duration_bound import duration_bound
 from ptsp_planner.mission.goal import Goal, place_of
 from ptsp_planner.mission.plan import Plan
@@ -11,12 +14,21 @@ from ptsp_planner.planning.guide.problem import PlanningProblem
 class PlanBounds:
     """Bounds on the length and the duration of every plan. At first they are 0."""
 
-    def __init__(self, problem: PlanningProblem) -> None:
+    def __init__(self, problem: PlanningProblem, pool: WorkerPool) -> None:
+        self._pool = pool
+        self._wait: Callable[[], object] = lambda: None
         self._problem, self._length = problem, 0.0
         self._duration: float | None = None
 
     def tighten(self, budget: Budget, thoroughly: bool) -> None:
-        """Compute them. If not `thoroughly`, they leave out the travel inside goals."""
+        """Begin to compute them. If not `thoroughly`, they leave out the travel inside goals."""
+        self.wait()
+        self._wait = self._pool.start(lambda: self._compute(budget, thoroughly))
+
+    def wait(self) -> None:
+        self._wait()
+
+    def _compute(self, budget: Budget, thoroughly: bool) -> None:
         problem, mission, active = self._problem, self._problem.mission, self._problem.active
         bound, tasks = problem.length_bound, self._tasks()
         final_goal = None if active.final is None else active.goals[active.final]

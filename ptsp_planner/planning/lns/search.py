@@ -83,7 +83,11 @@ class LnsSearch:
             yield from self._round(
                 [partial(Operators.reoptimised, segment=segment) for segment in self._segments()]
             )
-        yield from self._round([self._whole_tour(), self._propose_orders()])
+            half = self._propose_orders(_ROUND_PROPOSALS // 2)
+            yield from self._round([half, half])
+            yield from self._round([self._cheapest_tour(), half])
+        else:
+            yield from self._round([self._whole_tour(), self._propose_orders()])
         while True:
             before, variations = self._cost(self.current), self._variations()
             yield from self._round([self._propose_orders(), *self._reorderings(), *variations])
@@ -167,12 +171,19 @@ class LnsSearch:
             segment, order, max(_FIRST_PROPOSALS, len(order) // 2)
         )
 
-    def _propose_orders(self) -> Move:
+    def _cheapest_tour(self) -> Move:
+        """A move that plans the whole tour in the cheapest order that has been proposed."""
+        segment = segment_between(self.current, 0, self.current.steps)
+        cheapest, final_goal = next(iter(self._order_costs), None), self._problem.active.final
+        order = self._order() if cheapest is None else [t for t in cheapest if t != final_goal]
+        return lambda operators: operators.replanned(segment, order, 0)
+
+    def _propose_orders(self, proposals: int = _ROUND_PROPOSALS) -> Move:
         """A move that estimates the cost of more orders of the whole tour."""
         segment = segment_between(self.current, 0, self.current.steps)
         start, order = self.current.states[0], self._order()
         return lambda operators: operators.ordering(
-            start, order, segment, _ROUND_PROPOSALS, operators.failures
+            start, order, segment, proposals, operators.failures
         ).tours()
 
     def _reorderings(self) -> list[Move]:

@@ -16,4 +16,16 @@ foreach(role map paths tour motion controller vehicle ship view)
 endforeach()
 install(PROGRAMS scripts/ptsp DESTINATION bin)
 
+option(PTSP_WARM_UP "Compile the planner's kernels, so that the first plan need not wait" ON)
+if(PTSP_WARM_UP)
+  find_package(Python3 REQUIRED COMPONENTS Interpreter)
+  install(CODE "
+    execute_process(COMMAND \"${Python3_EXECUTABLE}\" -m ptsp_planner warm-up
+      WORKING_DIRECTORY \"${CMAKE_INSTALL_PREFIX}/${python_dir}\"
+      RESULT_VARIABLE failed OUTPUT_QUIET ERROR_VARIABLE errors)
+    if(failed)
+      message(WARNING \"ptsp warm-up failed, so the first plan will compile: \${errors}\")
+    endif()")
+endif()
+
 ament_package()

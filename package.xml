@@ -3,7 +3,8 @@
   <name>ptsp_planner</name>
   <version>0.1.0</version>
   <description>Plans the order and the motion that take a real vehicle through a set of places.</description>
-  <maintainer email="maintainers@ptsp-planner.example">The ptsp_planner maintainers</maintainer>
+  <!-- The format requires an address. This one receives no mail. -->
+  <maintainer email="no-reply@ptsp-planner.invalid">Maintained by its contributors; use the issue tracker of the repository</maintainer>
   <license>Apache-2.0</license>
 
   <buildtool_depend>ament_cmake</buildtool_depend>

@@ -58,7 +58,7 @@ def first_plans(
     whole, goals, results = load_mission(path), content_of(path)["goals"][:count], []
     mission = whole.model_copy(update={"goals": whole.goals[:count]})
     for seed in seeds:
-        plan, _ = timed_plan(mission, first=True, time_limit=limit, seed=seed)
+        plan, _ = timed_plan(mission, first=True, method="tree", time_limit=limit, seed=seed)
         if plan is not None and referee.judge(path, plan, goals=goals):
             results.append((plan.first_plan_time, plan.length))
     return results

@@ -72,6 +72,7 @@ class Instance:
         plan, _ = timed_plan(
             self.mission,
             first=True,
+            method="tree",
             seed=self.seed,
             stop=lambda: time.process_time() > began + limit,
         )

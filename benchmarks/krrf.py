@@ -7,7 +7,7 @@ from statistics import mean, median
 
 import click
 from harness import Referee, benchmark, missions_matching, published, time_option
-from process import EXAMPLE, judged_runs, ptsp
+from process import judged_runs, ptsp
 from tables import cell, print_header, print_row
 
 
@@ -18,7 +18,7 @@ def main(referee: Referee, seeds: range, pattern: str, limit: float) -> None:
     paths = missions_matching(f"krrf/{pattern}")
     cpu_times = published("krrf/krrf.csv", "median_cpu_s")
     lengths = published("krrf/krrf.csv", "median_length")
-    ptsp(*EXAMPLE)  # Warms the cache.
+    ptsp("warm-up")
     print_header(
         *("problem", "accepted", "first plan, median [s]", "KRRF's CPU time [s]", "time ratio"),
         *("length, mean", "KRRF's median length", "length ratio"),

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import median
 
 import click
-from process import EXAMPLE, ptsp
+from process import ptsp
 from slam import write_noisy_mission
 from tables import cell, print_header, print_row
 
@@ -38,7 +38,7 @@ def measure(case: tuple[int, int, float], seeds: range) -> bool:
 @click.command(help=__doc__)
 @click.option("--seeds", type=click.IntRange(1), default=3, show_default=True, help="Maps a case.")
 def main(seeds: int) -> None:
-    ptsp(*EXAMPLE)
+    ptsp("warm-up")
     print_header(
         "side [cells]", "goals", "stray cells", "valid", "median [s]", "most [s]", "memory [MB]"
     )

@@ -1,11 +1,14 @@
 """Measure how the planner keeps to its time, how it scales, and whether its memory levels off."""
 
 import itertools
+import tempfile
 import time
 from pathlib import Path
 from statistics import median
 
+import numpy as np
 from harness import (
+    ROOT,
     Referee,
     allowed_overrun,
     benchmark,
@@ -14,9 +17,10 @@ from harness import (
     timed_plan,
 )
 from process import judged_run, resident_memory
+from slam import write_noisy_mission
 from tables import cell, print_header, print_row
 
-from ptsp_planner import load_mission
+from ptsp_planner import Mission, load_mission
 from ptsp_planner.planning.warm_up import warm_up
 
 _HURRIED = ("scatter-snake-25", "hospital-diff-30", "large-car-250")
@@ -40,6 +44,36 @@ def print_overruns(referee: Referee, seeds: range) -> None:
                 cell(max, (seconds - limit for _, seconds in runs), 3),
                 f"{allowed_overrun(limit):.3f}",
             )
+
+
+def print_hard_overruns(seeds: range) -> None:
+    """Worlds that take long to prepare, and a plan that takes long to verify."""
+    print_header("case", "limit [s]", "plans", "overrun, most [s]", "allowed [s]")
+    with tempfile.TemporaryDirectory() as folder:
+        cases = {
+            "16,000 stray cells": load_mission(
+                write_noisy_mission(Path(folder), 4000, 50, 1e-3, 0)
+            ),
+            "10,000 small obstacles": _among_posts(),
+            "a vehicle of 1 mm/s": load_mission(ROOT / "test/cases/limits/slow-vehicle.yaml"),
+        }
+        for (name, mission), limit in itertools.product(cases.items(), (0.5, 3)):
+            runs = [timed_plan(mission, time_limit=limit, seed=seed) for seed in seeds]
+            print_row(
+                *(name, limit, f"{sum(plan is not None for plan, _ in runs)}/{len(seeds)}"),
+                cell(max, (seconds - limit for _, seconds in runs), 3),
+                f"{allowed_overrun(limit):.3f}",
+            )
+
+
+def _among_posts() -> Mission:
+    """Twenty goals among 100 by 100 square posts, about 3 m apart."""
+    rng = np.random.default_rng(0)
+    corners = 3 * np.mgrid[:100, :100].reshape(2, -1).T + rng.uniform(1.1, 1.7, (10_000, 2))
+    posts = [{"box": box} for box in np.hstack([corners, corners + 0.2]).tolist()]
+    start, *goals = 3 * rng.integers(1, 100, (21, 2))
+    world = {"bounds": (0, 0, 300, 300), "obstacles": posts}
+    return Mission(world=world, vehicle="amr", start=start, goals=goals)
 
 
 def print_scaling(referee: Referee, seeds: range) -> None:
@@ -88,6 +122,7 @@ def print_memory(referee: Referee, limit: float) -> None:
 def main(referee: Referee, seeds: range, limit: float) -> None:
     warm_up()
     print_overruns(referee, seeds)
+    print_hard_overruns(seeds)
     print_scaling(referee, seeds)
     print_workers(referee, seeds)
     print_memory(referee, limit)

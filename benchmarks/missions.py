@@ -1,9 +1,9 @@
 """Plan the reference missions with `ptsp plan`, and measure the plans against the reference.
 
-PATTERNS, such as 'scatter-*' or 'krrf/*', pick the missions. Those with more than 100 goals get
-six times as long.
+PATTERNS, such as 'scatter-*' or 'krrf/*', pick the missions.
 """
 
+import json
 import tempfile
 import time
 from pathlib import Path
@@ -25,7 +25,7 @@ from tables import cell, print_header, print_row
 
 from ptsp_planner import Goal, Mission, UnreachableError, load_mission, plan
 
-_MANY_GOALS, _TIMES_AS_LONG = 100, 6
+_MOST_GOALS = 40  # Of the missions that count in the means.
 
 
 class Result(NamedTuple):
@@ -38,11 +38,10 @@ class Result(NamedTuple):
     ratios: list[float]
 
 
-def measure(referee: Referee, path: Path, seeds: range, limit: float | None) -> Result:
+def measure(referee: Referee, path: Path, seeds: range, limit: float | None, method: str) -> Result:
     mission = load_mission(path)
-    if limit is not None and len(mission.goals) > _MANY_GOALS:
-        limit *= _TIMES_AS_LONG
-    runs = judged_runs(referee, path, seeds, *(["--first"] if limit is None else ["--time", limit]))
+    ending = ["--first"] if limit is None else ["--time", limit]
+    runs = judged_runs(referee, path, seeds, *ending, "--method", method)
     reference = published("reference.csv", "reference_length").get(path.stem)
     ratios = [run.measures.length / reference for run in runs if reference]
     return Result(name_of(path), mission, limit, runs, ratios)
@@ -67,16 +66,25 @@ def print_mission(result: Result, seeds: range) -> None:
     )
 
 
-def print_lengths(results: list[Result]) -> None:
+def print_means(results: list[Result]) -> None:
     """Missions that minimise time are left out, since they need not be short."""
-    by_distance = [result for result in results if result.mission.objective == "distance"]
-    ratios = {result.name: mean(result.ratios) for result in by_distance if result.ratios}
+    by_distance = [r for r in results if r.mission.objective == "distance" and r.ratios]
+    usual = [result for result in by_distance if len(result.mission.goals) <= _MOST_GOALS]
+    ratios = {result.name: mean(result.ratios) for result in usual}
     if ratios:
-        worst = max(ratios, key=ratios.__getitem__)
+        firsts = (median(run.summary["first_plan_time"] for run in r.runs) for r in usual)
+        print_row("first plan, geometric mean", f"{geometric_mean(firsts):.3f} s")
         print_row("length over reference, geometric mean", f"{geometric_mean(ratios.values()):.3f}")
         own = [ratio for name, ratio in ratios.items() if (OWN_MISSIONS / f"{name}.yaml").exists()]
         print_row("the same, for the missions in a clone", cell(geometric_mean, own, 3))
+        worst = max(ratios, key=ratios.__getitem__)
         print_row("length over reference, worst mission", f"{ratios[worst]:.3f} ({worst})")
+    runs = [run for result in by_distance for run in result.runs]
+    bounds = (run.summary["lower_bound"] / run.measures.length for run in runs)
+    print_row("lower bound over length, mean", cell(mean, bounds, 3))
+    timed = [run for result in results for run in result.runs if "duration_bound" in run.summary]
+    bounds = (run.summary["duration_bound"] / run.measures.duration for run in timed)
+    print_row("duration bound over duration, mean", cell(mean, bounds, 3))
 
 
 def print_times(results: list[Result]) -> None:
@@ -103,17 +111,22 @@ def time_to_refuse(mission: Mission) -> float:
 
 
 def print_start_up() -> None:
-    """Time `--help`, and a first run with an empty cache against the next."""
+    """Time `--help`, a first run with an empty cache, later runs, and the rest of the compiling."""
     print_row("`ptsp --help`, median", f"{median(ptsp('--help').seconds for _ in range(9)):.2f} s")
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (ptsp(*EXAMPLE, NUMBA_CACHE_DIR=cache).seconds for _ in range(2))
-    print_row("compiling on the first run", f"{cold - warm:.0f} s")
+        cold, *warm = (ptsp(*EXAMPLE, "--json", NUMBA_CACHE_DIR=cache) for _ in range(10))
+        rest = ptsp("warm-up", NUMBA_CACHE_DIR=cache)
+    overheads = (run.seconds - json.loads(run.printed)["planning_time"] for run in warm)
+    print_row("the first plan of the yard with an empty cache", f"{cold.seconds:.1f} s")
+    print_row("later, its wall time less its planning time, median", f"{median(overheads):.2f} s")
+    print_row("`ptsp warm-up` after that", f"{rest.seconds:.0f} s")
 
 
 @benchmark
 @click.argument("patterns", nargs=-1)
 @time_option(10)
 @click.option("--first", is_flag=True, help="Stop at the first plan instead.")
+@click.option("--method", default="auto", help="How to find the first plan.")
 @click.option("--start-up/--no-start-up", default=True, help="Also time --help and compiling.")
 def main(
     referee: Referee,
@@ -121,23 +134,24 @@ def main(
     patterns: tuple[str, ...],
     limit: float,
     first: bool,
+    method: str,
     start_up: bool,
 ) -> None:
     paths, results = missions_matching(*patterns or ["*"]), []
-    ptsp(*EXAMPLE)  # Warms the cache.
+    ptsp("warm-up")
     print_header(
         *("mission", "goals", "accepted", "first plan, median [s]", "length [m]", "over reference"),
         *("lower bound over length", "duration [s]", "cusps (most)", "steering work (most)"),
         "memory [MB]",
     )
     for path in paths:
-        results.append(measure(referee, path, seeds, None if first else limit))
+        results.append(measure(referee, path, seeds, None if first else limit, method))
         print_mission(results[-1], seeds)
 
     print_header("figure", "measured")
     accepted = sum(len(result.runs) for result in results)
     print_row("plans that the referee accepts", f"{accepted}/{len(paths) * len(seeds)}")
-    print_lengths(results)
+    print_means(results)
     print_times(results)
     slowest = max(time_to_refuse(result.mission) for result in results)
     print_row("naming an unreachable goal, most", f"{slowest:.2f} s")

@@ -17,10 +17,12 @@ from baseline.kinodynamic import kinodynamic_tours
 from baseline.legs import Leg, length_of
 from baseline.physics import DT, Physics
 from harness import Referee, benchmark, missions_matching, time_option, timed_plan
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from ompl.util import RNG
 from tables import cell, print_header, print_row
 
-from ptsp_planner import load_mission
+from ptsp_planner import Progress, load_mission
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.planning.warm_up import warm_up
 
@@ -30,19 +32,23 @@ Tours = Callable[[Physics, Budget, int], Iterator[list[Leg]]]
 
 
 class Outcome(NamedTuple):
-    """When the first tour came [s], and the length [m] and any duration [s] of the last."""
+    """The time [s] and length [m] of each tour, and the length and any duration of the last."""
 
-    first_time: float
+    history: list[tuple[float, float]]
     length: float
     duration: float | None
 
 
 def ours(referee: Referee, path: Path, limit: float, seed: int) -> Outcome | None:
-    plan, _ = timed_plan(load_mission(path), time_limit=limit, seed=seed)
+    reports: list[Progress] = []
+    plan, _ = timed_plan(
+        load_mission(path), time_limit=limit, seed=seed, on_progress=reports.append
+    )
     if plan is None:
         referee.blame(path, f"no plan with seed {seed}")
         return None
-    return referee.judge(path, plan) and Outcome(plan.first_plan_time, plan.length, plan.duration)
+    history = sorted({(now.best.planning_time, now.best.length) for now in reports if now.best})
+    return referee.judge(path, plan) and Outcome(history, plan.length, plan.duration)
 
 
 def theirs(tours: Tours, physics: Physics, path: Path, limit: float, seed: int) -> Outcome | None:
@@ -52,14 +58,14 @@ def theirs(tours: Tours, physics: Physics, path: Path, limit: float, seed: int) 
     found = [(budget.elapsed, legs) for legs in tours(physics, budget, seed)]
     if not found:
         return None
-    (first_time, _), (_, legs) = found[0], found[-1]
+    history, legs = [(time, length_of(legs)) for time, legs in found], found[-1][1]
     if legs[0].controls is None:
-        return Outcome(first_time, length_of(legs), None)
+        return Outcome(history, length_of(legs), None)
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "plan.json"
         save(legs, output)
         measures = Referee().judge_file(path, output, seed)
-    return measures and Outcome(first_time, measures.length, measures.duration)
+    return measures and Outcome(history, measures.length, measures.duration)
 
 
 def save(legs: list[Leg], output: Path) -> None:
@@ -77,30 +83,55 @@ def print_outcomes(
     solved, own = list(filter(None, outcomes)), [run.length for run in to_beat if run]
     print_row(
         *(path.stem, planner, f"{len(solved)}/{len(outcomes)}"),
-        cell(median, (run.first_time for run in solved), 2),
+        cell(median, (run.history[0][0] for run in solved), 2),
         cell(mean, (run.length for run in solved), 1),
         cell(mean, (run.length / mean(own) for run in solved if own), 3),
         cell(mean, (run.duration for run in solved if run.duration), 0),
     )
 
 
+def draw_lengths(axes: Axes, planner: str, outcomes: list[Outcome | None], limit: float) -> None:
+    """The median length [m] against time [s], from when half of the runs have a tour."""
+    times = np.geomspace(0.01, limit, 400)
+    lengths = [
+        [
+            min((length for at, length in run.history if at <= time), default=np.inf)
+            for time in times
+        ]
+        for run in (outcome or Outcome([], np.inf, None) for outcome in outcomes)
+    ]
+    axes.plot(times, np.median(lengths, axis=0), drawstyle="steps-post", label=planner)
+
+
 @benchmark
 @click.argument("patterns", nargs=-1)
 @time_option(10)
-def main(referee: Referee, seeds: range, patterns: tuple[str, ...], limit: float) -> None:
+@click.option("--plot", type=click.Path(path_type=Path), help="Draw length against time here.")
+def main(
+    referee: Referee, seeds: range, patterns: tuple[str, ...], limit: float, plot: Path | None
+) -> None:
     paths = missions_matching(*patterns or _MISSIONS)
     warm_up()
     print_header(
         *("mission", "planner", "solved", "first tour, median [s]", "length [m]", "over ours"),
         "duration [s]",
     )
-    for path in paths:
+    figure = Figure((3.6 * len(paths), 3.3), layout="constrained")
+    for path, axes in zip(paths, figure.subplots(1, len(paths), squeeze=False)[0], strict=True):
+        axes.set(title=path.stem, xlabel="time [s]", ylabel="length [m]", xscale="log")
         own = [ours(referee, path, limit, seed) for seed in seeds]
         print_outcomes(path, "ptsp", own, own)
+        draw_lengths(axes, "ptsp", own, limit)
         physics = Physics(load_mission(path))
         for name, tours in (("kinodynamic", kinodynamic_tours), ("geometric", geometric_tours)):
             outcomes = [theirs(tours, physics, path, limit, seed) for seed in seeds]
             print_outcomes(path, f"LKH and OMPL, {name}", outcomes, own)
+            draw_lengths(axes, f"LKH and OMPL, {name}", outcomes, limit)
+    if plot is not None:
+        figure.legend(
+            handles=figure.axes[0].lines, loc="outside lower center", ncols=3, frameon=False
+        )
+        figure.savefig(plot, dpi=100)
 
 
 if __name__ == "__main__":

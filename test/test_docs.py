@@ -13,7 +13,7 @@ from builders import ROOT, code_blocks, solved, write_yaml
 from ptsp_planner import dubins, ship, symbolic
 from ptsp_planner.cli import main
 
-PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
 
 
 @pytest.fixture
@@ -50,6 +50,19 @@ def test_the_tutorial_runs_outside_a_clone(tmp_path, monkeypatch):
     (tmp_path / "nav2_params.yaml").write_text(code_blocks(page, "yaml")[0])
     run_commands(page)
     assert len(ptsp_planner.load_goals("waypoints.yaml")) == 5
+    job = yaml.safe_load((tmp_path / "office.yaml").read_text())
+    write_yaml(tmp_path / "office.yaml", job | yaml.safe_load(code_blocks(page, "yaml")[1]))
+    assert len(solved(ptsp_planner.load_mission("office.yaml")).schedule) == 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["inspect", "deliver", "dock", "fleet", "survey"])
+def test_a_how_to_page_runs(clone, page):
+    page = f"docs/how-to/{page}.md"
+    for block in code_blocks(page, "yaml"):
+        (clone / block.partition("\n")[0].removeprefix("# ")).write_text(block)
+    run_commands(page)
+    exec("".join(code_blocks(page, "python")), {})
 
 
 def test_the_outdoor_examples_run(clone):

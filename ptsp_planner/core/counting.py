@@ -1,7 +1,7 @@
 """Counts the work of a search that runs inside another."""
 
-from collections.abc import Generator
-from typing import Protocol, TypeVar
+from collections.abc import Callable, Generator
+from typing import Protocol, TypeVar, cast
 
 _T = TypeVar("_T")
 
@@ -19,8 +19,15 @@ def counted(
     outer: _Outer, inner: _Inner, steps: Generator[None, None, _T]
 ) -> Generator[None, None, _T]:
     """The `steps` of an `inner` search, whose further iterations are added to the `outer` one's."""
+    return cast("_T", (yield from counted_until(outer, inner, steps, lambda: False)))
+
+
+def counted_until(
+    outer: _Outer, inner: _Inner, steps: Generator[None, None, _T], gives_up: Callable[[], bool]
+) -> Generator[None, None, _T | None]:
+    """Like `counted`, but it returns None once it `gives_up`, which it asks before each step."""
     others = outer.iterations - inner.iterations
-    while True:
+    while not gives_up():
         try:
             next(steps)
         except StopIteration as stop:
@@ -29,3 +36,4 @@ def counted(
         finally:
             outer.iterations = others + inner.iterations
         yield
+    return None

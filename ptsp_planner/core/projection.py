@@ -1,11 +1,17 @@
 """Between latitude and longitude and a local plane."""
 
 import numpy as np
-import pyproj
+from numpy.typing import ArrayLike
 
-from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.arrays import Bools, Floats
 
 MAX_DISTANCE = 500_000.0  # At this distance from the origin [m], lengths are 0.1% off.
+OFF_THE_GLOBE = "latitude must be within ±90°, and longitude within ±180°"
+
+
+def is_on_the_globe(lat_lon: ArrayLike) -> Bools:
+    """For each pair of latitude and longitude [°], whether both are within their range."""
+    return np.asarray((np.abs(lat_lon) <= [90, 180]).all(axis=-1))
 
 
 class Projection:
@@ -15,6 +21,8 @@ class Projection:
     """
 
     def __init__(self, origin: tuple[float, float]) -> None:
+        import pyproj  # It is slow to import, and few missions need it.
+
         self.origin = origin
         self._project = pyproj.Proj(proj="aeqd", lat_0=origin[0], lon_0=origin[1], ellps="WGS84")
 

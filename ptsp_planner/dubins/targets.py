@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.limits import MAX_PLACES
-from ptsp_planner.core.projection import MAX_DISTANCE, Projection
+from ptsp_planner.core.projection import MAX_DISTANCE, OFF_THE_GLOBE, Projection, is_on_the_globe
 
 MAX_COORDINATE = 1e12  # Of any coordinate or radius [m].
 HOME = "home"  # The name of the target that is the runway.
@@ -77,10 +77,7 @@ class Targets:
     ) -> "Targets":
         """Targets from rows of latitude and longitude [°, WGS 84], with radii in metres."""
         places = _checked_points(places, "latitude and longitude")
-        _require_all(
-            (np.abs(places) <= [90, 180]).all(axis=1),
-            "latitude must be within ±90°, and longitude within ±180°; are they swapped?",
-        )
+        _require_all(is_on_the_globe(places), f"{OFF_THE_GLOBE}; are they swapped?")
         projection = Projection.around(places)
         points = projection.to_plane(places)
         if (distances := np.hypot(*points.T)).max() > MAX_DISTANCE:
@@ -135,8 +132,8 @@ def _projected_runway(
     origin: tuple[float, float], latitude: float, longitude: float, runway: Floats
 ) -> Floats:
     """Points east and north of home [m], in the plane about `origin`, where north differs."""
-    if abs(latitude) > 90 or abs(longitude) > 180:
-        raise InputError("home's latitude must be within ±90°, and its longitude within ±180°")
+    if not is_on_the_globe((latitude, longitude)):
+        raise InputError(f"home's {OFF_THE_GLOBE}")
     points = Projection(origin).to_plane(Projection((latitude, longitude)).to_lat_lon(runway))
     if not (distance := math.hypot(*points[0])) <= MAX_DISTANCE:
         raise InputError(

@@ -1,7 +1,7 @@
-"""A first trajectory through the targets of a route, in their order.
+"""A first trajectory through targets in a given order: those of a job, or of a long tour.
 
-A long route is planned in pieces, so that a hard place costs only its own piece. Each piece looks
-a few targets ahead, so that it does not end where the vehicle cannot go on.
+They are planned in pieces, so that a hard place costs only its own piece. Each piece looks
+ahead, so that it does not end where the vehicle cannot go on.
 """
 
 import dataclasses
@@ -14,6 +14,7 @@ import numpy as np
 
 from ptsp_planner.control.propagator import OdePropagator
 from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.counting import counted_until
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.first_trajectory import FirstTrajectorySearch, OnTree
 from ptsp_planner.planning.geometric.leg_costs import LegCosts
@@ -140,31 +141,27 @@ class PiecewiseSearch:
             self._on_tree,
             self._method,
         )
-        found = yield from self._until_stuck(search, by_tree)
+        found = yield from counted_until(
+            self, search, search.search(by_tree), self._stall_test(search)
+        )
         found = found and dataclasses.replace(found, previous=before.last_control)
         found = found and self._with_true_stops(problem, cost_to_go, found)
         return found and _renumbered(found, targets)
 
-    def _until_stuck(
-        self, search: FirstTrajectorySearch, by_tree: bool
-    ) -> Generator[None, None, Trajectory | None]:
-        steps, others = search.search(by_tree), self.iterations
+    def _stall_test(self, search: FirstTrajectorySearch) -> Callable[[], bool]:
+        """A test of whether a search has been blocked by one target for too long."""
         target, patience, since, checked = None, math.inf, 0, 0
-        while search.iterations - since < self._patience_factor * patience:
-            try:
-                next(steps)
-            except StopIteration as stop:
-                found: Trajectory = stop.value
-                return found
-            finally:
-                self.iterations = others + search.iterations
+
+        def has_stalled() -> bool:
+            nonlocal target, patience, since, checked
             if search.iterations >= checked + _CHECK_EVERY:
                 checked, before, target = search.iterations, target, self.blocking_target
                 if target != before or patience == math.inf:
                     patience = _SHORT_PATIENCE if self._may_do_without(target) else _PATIENCE
                     since = search.iterations
-            yield
-        return None
+            return search.iterations - since >= self._patience_factor * patience
+
+        return has_stalled
 
     def _may_do_without(self, target: int | None) -> bool:
         return target is not None and self._is_dispensable(target)

@@ -4,7 +4,7 @@ import cmath
 import math
 import re
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +14,9 @@ from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.geometry import as_points
 from ptsp_planner.core.number_parsing import is_number, plain
+from ptsp_planner.core.projection import Projection
 from ptsp_planner.core.schema import Angle, FieldError, Schema
 from ptsp_planner.core.spelling import listed
-
-if TYPE_CHECKING:
-    from ptsp_planner.core.projection import Projection
 
 _MAX_RANGE = 50_000.0  # From the datum [m]. There a tangent plane is 0.5 m off our projection.
 _ALIKE = 0.05  # Metres that are this near to the datum's degrees are probably degrees.
@@ -143,7 +141,5 @@ def _as_rows(pairs: ArrayLike, columns: str) -> Floats:
 
 
 @lru_cache(maxsize=8)
-def _projection_about(latitude: float, longitude: float) -> "Projection":
-    from ptsp_planner.core.projection import Projection  # Only a datum needs pyproj.
-
+def _projection_about(latitude: float, longitude: float) -> Projection:
     return Projection((latitude, longitude))

@@ -12,9 +12,11 @@ from ptsp_planner.core.geometry import nearest_on_segment
 from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.world.occupancy import OccupancyMap
 from ptsp_planner.world.polygonize import polygonize_cells
-from ptsp_planner.world.space import FreeSpace, edges_of
+from ptsp_planner.world.space import FreeSpace, edges_of, union_of
 
 _MANY_CORNERS = 2000
+_ARC_SEGMENTS = 6  # In a quarter circle.
+_HOLES_AT_ONCE = 2000
 _ENDS_AT_ONCE = 100_000  # Of edges.
 
 
@@ -27,8 +29,24 @@ def eroded(space: FreeSpace, radius: float, budget: Budget | None = None) -> NDA
     budget.check_overrun()
     if space.grid is not None and erosion_error(space, radius):
         return _eroded_on_grid(space, space.grid, radius, budget)
-    components = shapely.get_parts(space.shape.buffer(-radius, quad_segs=6))
+    parts = shapely.get_parts(space.shape)
+    if shapely.get_num_interior_rings(parts).sum() <= _HOLES_AT_ONCE:
+        components = shapely.get_parts(space.shape.buffer(-radius, quad_segs=_ARC_SEGMENTS))
+    else:
+        components = shapely.get_parts([_eroded_by_holes(part, radius, budget) for part in parts])
     return components[~shapely.is_empty(components)]
+
+
+def _eroded_by_holes(area: shapely.Polygon, radius: float, budget: Budget) -> shapely.Geometry:
+    """GEOS cannot be interrupted, and is slow with many holes. So those are grown in batches."""
+    shell, holes = np.split(shapely.polygons(shapely.get_rings(area)), [1])
+    grown = []
+    for batch in np.array_split(holes, 1 + len(holes) // _HOLES_AT_ONCE):
+        grown.append(shapely.buffer(batch, radius, quad_segs=_ARC_SEGMENTS))
+        budget.check_overrun()
+    blocked = union_of(np.concatenate(grown))
+    budget.check_overrun()
+    return shell[0].buffer(-radius, quad_segs=_ARC_SEGMENTS).difference(blocked)
 
 
 def erosion_error(space: FreeSpace, radius: float) -> float:

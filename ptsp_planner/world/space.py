@@ -6,6 +6,7 @@ from typing import Annotated
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ptsp_planner.core.arrays import Floats
@@ -174,14 +175,14 @@ def overlay_files_of(world: World) -> list[Path]:
 
 def with_obstacles(space: FreeSpace, areas: list[shapely.Geometry]) -> FreeSpace:
     """The free space with more obstacles."""
-    blocked = _union(areas)
+    blocked = union_of(areas)
     shape = space.shape.difference(blocked)
     shapely.prepare(shape)
-    obstacles = space.obstacles.union(blocked)
+    obstacles = blocked if space.obstacles.is_empty else space.obstacles.union(blocked)
     return FreeSpace(shape, space.extent, space.grid, obstacles, space.rules, space.sight)
 
 
-def _union(areas: list[shapely.Geometry]) -> shapely.Geometry:
+def union_of(areas: ArrayLike) -> shapely.Geometry:
     """Like `shapely.union_all`, and far quicker if most of the areas touch no other."""
     parts = shapely.get_parts(areas)
     one, other = shapely.STRtree(parts).query(parts, "intersects")

@@ -152,3 +152,19 @@ def test_editing_every_schema_recompiles_no_kernel(tmp_path):
     )
     assert len(before) > 200
     assert python(tmp_path, DIGESTS).split() == before
+
+
+def test_a_kernel_may_make_arrays_whichever_kernel_calls_it_first(tmp_path):
+    (tmp_path / "sums.py").write_text("""
+import numpy as np
+from ptsp_planner.core.jit import kernel, no_alloc_kernel
+
+@kernel
+def inner(count):
+    return np.full(count, 2.0)[0]
+
+@no_alloc_kernel
+def outer(count):
+    return inner(count) + 1
+""")
+    assert python(tmp_path, "import sums; print(sums.outer(3), sums.inner(3))") == "3.0 2.0"

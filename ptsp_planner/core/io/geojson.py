@@ -19,6 +19,7 @@ from ptsp_planner.core.io.document import Document
 from ptsp_planner.core.io.table import bare_title
 from ptsp_planner.core.io.text import read_text
 from ptsp_planner.core.number_parsing import ambiguity, plain
+from ptsp_planner.core.projection import OFF_THE_GLOBE, is_on_the_globe
 
 POINTS, POLYGONS = ("Point", "MultiPoint"), ("Polygon", "MultiPolygon")
 LINES = ("LineString", "MultiLineString")
@@ -85,10 +86,9 @@ class Feature(NamedTuple):
             for longitude, latitude, *_ in positions
         ]
         lat_lon = np.array(rows, float).reshape(-1, 2)
-        if not (np.abs(lat_lon) <= [90, 180]).all():
+        if not is_on_the_globe(lat_lon).all():
             raise InputError(
-                f"{self.place}: latitude must be within ±90°, and longitude within ±180°"
-                " (GeoJSON is in degrees, with the longitude first)"
+                f"{self.place}: {OFF_THE_GLOBE} (GeoJSON is in degrees, with the longitude first)"
             )
         return lat_lon
 

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from ptsp_planner.core.arrays import Complexes, Floats, Ints
+from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.navmesh import NavMesh
@@ -18,6 +19,7 @@ _TOLERANCE = 0.12  # Detail of the walls below this many half widths has no corn
 _OFFSET = 1.25  # The distance at which corners are passed, in half widths.
 _TOWING_OFFSET = 0.4  # Added for trailers, which cut corners, in turning radii.
 _WIDE_OFFSET = 0.45  # Added for a wide pose, in vehicle sizes.
+_CORNERS_AT_ONCE = 4000
 
 
 class CornerPoses(NamedTuple):
@@ -38,14 +40,21 @@ class Corners:
         )
         self._poses: dict[bool, CornerPoses] = {}
 
-    def poses(self, environment: Environment, navmesh: NavMesh, wide: bool) -> CornerPoses:
+    def poses(
+        self, environment: Environment, navmesh: NavMesh, wide: bool, budget: Budget
+    ) -> CornerPoses:
         """The usual poses, or the `wide` ones. Each kind is computed on first use."""
         if wide not in self._poses:
-            poses = _corner_poses(environment, self._places, self._away, self._gap, wide)
-            poses = poses[np.argsort(poses[:, X], kind="stable")]
-            self._poses[wide] = CornerPoses(
-                poses, poses[:, X].copy(), navmesh.cells_at(poses[:, :2])
-            )
+            batches = []
+            for first in range(0, len(self._places) + 1, _CORNERS_AT_ONCE):
+                budget.check()
+                batch = slice(first, first + _CORNERS_AT_ONCE)
+                corners = self._places[batch], self._away[batch]
+                poses = _corner_poses(environment, *corners, self._gap, wide)
+                batches.append((poses, navmesh.cells_at(poses[:, :2])))
+            poses, cells = map(np.concatenate, zip(*batches, strict=True))
+            order = np.argsort(poses[:, X], kind="stable")
+            self._poses[wide] = CornerPoses(poses[order], poses[order, X], cells[order])
         return self._poses[wide]
 
 

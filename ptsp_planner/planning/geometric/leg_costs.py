@@ -93,7 +93,7 @@ class LegCosts:
         style: PathStyle | None = None,
     ) -> None:
         environment, active = problem.environment, problem.active
-        self._environment = environment
+        self._environment, self._budget = environment, budget
         self.navmesh = cost_to_go.navmesh
         usual = edge_params_of(environment, problem.objective)
         self._style = style or PathStyle(usual, usual)
@@ -241,7 +241,7 @@ class LegCosts:
         longest = self._max_cost(origin, destination, breadth)
         return [
             corners_between(
-                self._corners.poses(self._environment, self.navmesh, kind),
+                self._corners.poses(self._environment, self.navmesh, kind, self._budget),
                 *(self.navmesh, origin, destination, longest, breadth < 1),
             )
             for kind in ((False, True) if wide else (False,))

@@ -35,6 +35,7 @@ _COARSE_RESERVE, _FINE_RESERVE = (0.005, 0.0007), (0.002, 0.0003)
 _COARSE_RULE_RESERVE = 0.02  # The same for the limits of the rules.
 _REJOIN_TOLERANCE = 1e-7  # A state error below the verifier's tolerance.
 _FIRST_TAIL_STEPS = 100
+_TRACKED_AT_ONCE = 10_000  # Steps.
 
 
 class OptimisationResult(NamedTuple):
@@ -125,8 +126,15 @@ class TrajectoryOptimiser:
 
     def track(self, guess: Trajectory, stops: bool, has_defects: bool = False) -> Trajectory:
         """The rollout that tracks a guess in the plan's steps, within the vehicle's limits."""
+        done = guess.part(0, 0)
+        while guess.steps > 2 * _TRACKED_AT_ONCE:
+            driven = self.track(guess.part(0, _TRACKED_AT_ONCE), False, has_defects)
+            done = done.then(driven, self._headings)
+            guess = done.part(done.steps).then(guess.part(_TRACKED_AT_ONCE), self._headings)
+            self._budget.check()
         bounds = self._constraints.tracking_bounds(guess, stops)
-        return self._solver(guess, bounds, has_defects).motion
+        driven = self._solver(guess, bounds, has_defects).motion
+        return done.then(driven, self._headings) if done.steps else driven
 
     def _coarse_pass(self, guess: Trajectory, stops: bool, loose: bool) -> Trajectory:
         """Solve a window in coarse steps. If it is `loose`, its end may move further."""

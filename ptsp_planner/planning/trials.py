@@ -15,7 +15,8 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.file_paths import bundled
 from ptsp_planner.core.io.yaml_file import read_yaml
 from ptsp_planner.core.workers import WorkerPool
-from ptsp_planner.environment.clearance import least_clearance
+from ptsp_planner.environment.clearance import least_clearance, nearest_link
+from ptsp_planner.environment.path_cost import undirected_costs
 from ptsp_planner.environment.raster import filled, paint_mask
 from ptsp_planner.environment.rules import lowest_limit
 from ptsp_planner.environment.site import Site, environments_of
@@ -31,6 +32,7 @@ from ptsp_planner.planning.geometric.path_segments import PathSegment
 from ptsp_planner.planning.geometric.poses import free_poses
 from ptsp_planner.planning.geometric.shortest_paths import LegGraph, shortest_paths
 from ptsp_planner.planning.guide.problem import PlanningProblem
+from ptsp_planner.planning.lattice.primitives import extent, motion_in
 from ptsp_planner.planning.search import SearchOptions, solve
 from ptsp_planner.planning.trajopt.cost_function import cost_weights_of
 from ptsp_planner.planning.trajopt.sliding_window import TrajectoryOptimiser
@@ -94,6 +96,7 @@ def _optimiser() -> None:
     weights = cost_weights_of(problem.environment, problem.objective)
     optimiser = TrajectoryOptimiser(problem.environment, weights, problem.goals, Budget())
     optimiser.optimise(_following(), stops=True)
+    nearest_link(problem.environment, problem.start)
 
 
 def _tours() -> None:
@@ -124,6 +127,10 @@ def _rules() -> None:
     paint_mask(filled(grid, 1.0), grid, np.zeros((1, 1), np.int8), np.ones(1), 1.0)
     model, rules = problem.environment.model, problem.environment.rules
     lowest_limit(model.place, rules, model.parameters, problem.start[None], 0.0)
+    extent(motion_in(np.ones(3)), 1.0)
+    undirected_costs(
+        problem.environment.cost_model.density(False), np.ones((1, 2)), np.ones((1, 2))
+    )
 
 
 def _fleet() -> None:

@@ -125,7 +125,8 @@ def test_a_large_tree_is_thinned():
 
 @pytest.mark.slow
 def test_a_late_subscriber_gets_all_of_the_layout(graph):
-    graph.ptsp("--mission", ROOT / "worlds/yard.yaml", "--namespace", "robot7", "-pwarm_up:=false")
+    settings = "-pwarm_up:=false", "-pmethod:=tree"
+    graph.ptsp("--mission", ROOT / "worlds/yard.yaml", "--namespace", "robot7", *settings)
     graph.wait_for_log("ptsp", "planned")
     plan = graph.client(namespace="robot7").plan(first=True).plan
     heard = subscribed(graph.observer("robot7"), LAYOUT)

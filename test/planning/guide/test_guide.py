@@ -63,7 +63,7 @@ def test_groups_reuse_the_tour_of_their_parent(monkeypatch):
 
     monkeypatch.setattr(goal_ordering, "solve_tour", counted)
     points = np.random.default_rng(1).uniform(4, 56, (15, 2))
-    result = solved(field(discs(*points), world={"bounds": (0, 0, 60, 60)}))
+    result = solved(field(discs(*points), world={"bounds": (0, 0, 60, 60)}), method="tree")
     assert len(calls) < result.iterations / 2
     assert calls[0] == []
     assert all(calls[1:])

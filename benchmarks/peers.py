@@ -27,6 +27,7 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.planning.warm_up import warm_up
 
 _MISSIONS = ("scatter-car-25", "warehouse-tugger-15", "depot-diff-12")
+_EARLIEST = 0.03  # The first time that the plot shows [s].
 
 Tours = Callable[[Physics, Budget, int], Iterator[list[Leg]]]
 
@@ -92,7 +93,7 @@ def print_outcomes(
 
 def draw_lengths(axes: Axes, planner: str, outcomes: list[Outcome | None], limit: float) -> None:
     """The median length [m] against time [s], from when half of the runs have a tour."""
-    times = np.geomspace(0.01, limit, 400)
+    times = np.geomspace(_EARLIEST, limit, 400)
     lengths = [
         [
             min((length for at, length in run.history if at <= time), default=np.inf)
@@ -119,6 +120,9 @@ def main(
     figure = Figure((3.6 * len(paths), 3.3), layout="constrained")
     for path, axes in zip(paths, figure.subplots(1, len(paths), squeeze=False)[0], strict=True):
         axes.set(title=path.stem, xlabel="time [s]", ylabel="length [m]", xscale="log")
+        axes.set_xlim(_EARLIEST, limit)
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.tick_params(axis="x", which="minor", labelbottom=False)
         own = [ours(referee, path, limit, seed) for seed in seeds]
         print_outcomes(path, "ptsp", own, own)
         draw_lengths(axes, "ptsp", own, limit)

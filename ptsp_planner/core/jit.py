@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.experimental.function_type  # Registers the type of a callback.
+import numpy.ma  # noqa: F401 (Numba would import it at the first call of a kernel, on the clock)
 from numba.core import event
 from numba.core.ccallback import CFunc
 

@@ -11,8 +11,11 @@ from functools import cache
 
 import numpy as np
 
+from ptsp_planner.control.path_command import PathCommand
+from ptsp_planner.control.pure_pursuit import PROGRESS_SIZE, max_steps, next_control, speed_profile
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.file_paths import bundled
+from ptsp_planner.core.geometry import as_points
 from ptsp_planner.core.io.yaml_file import read_yaml
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.clearance import least_clearance, nearest_link
@@ -122,6 +125,18 @@ def _tree() -> None:
     CompiledVehicle(preset("mecanum"))
 
 
+def _pursuit() -> None:
+    """Pure pursuit in single steps, as it drives a vehicle in PyBullet."""
+    problem = _straight_ahead()
+    environment, model, scales = problem.environment, problem.environment.model, problem.scales
+    command = PathCommand(as_points([_START, _GOAL]), 1.0, 0.0, 1.0)
+    line = speed_profile(command, scales, environment.walls, environment.rules)
+    max_steps(line, command, scales)
+    functions, progress = (model.rates, model.steer, model.place), np.zeros(PROGRESS_SIZE)
+    law = *functions, environment.vehicle_arrays, scales, environment.rules
+    next_control(*law, command, line, progress, problem.start, np.zeros(2), np.zeros(2))
+
+
 def _rules() -> None:
     problem, grid = _example("ward"), GridSpec(0.0, 0.0, 1.0, 1, 1)
     paint_mask(filled(grid, 1.0), grid, np.zeros((1, 1), np.int8), np.ones(1), 1.0)
@@ -157,6 +172,7 @@ _TRIALS: dict[str, Callable[[], object]] = {
     "optimiser": _optimiser,
     "tours": _tours,
     "tree": _tree,
+    "pursuit": _pursuit,
     "manoeuvres": lambda: _example("dock"),
     "rules": _rules,
     "job": lambda: _example("inspection"),

@@ -19,7 +19,17 @@ from ptsp_planner.core.jit import on_first_compilation
 # The names of trials. A search compiles the guide itself, so these begin with what it needs later.
 FIRST_PLAN = ("following", "results", "paths")
 IMPROVEMENT = ("optimiser",)
-_ALL = (*FIRST_PLAN, *IMPROVEMENT, "tours", "tree", "manoeuvres", "rules", "job", "fleet")
+_ALL = (
+    *FIRST_PLAN,
+    *IMPROVEMENT,
+    "tours",
+    "tree",
+    "pursuit",
+    "manoeuvres",
+    "rules",
+    "job",
+    "fleet",
+)
 
 
 @cache

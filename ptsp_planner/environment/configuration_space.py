@@ -37,7 +37,7 @@ class ConfigurationSpace:
     @property
     def components(self) -> NDArray[np.object_]:
         """The connected polygons in which the centre of the disc can move."""
-        return self.prepare(Budget())
+        return self.prepare(Budget()) if self._components is None else self._components
 
     def prepare(self, budget: Budget) -> NDArray[np.object_]:
         """Compute the `components`, unless that overruns a `budget`."""

@@ -29,12 +29,11 @@ _CHORD_FRACTION = 0.85
 _MAX_HELD_KARP_STEPS = 1_000_000
 _TOTAL_DISCS = 300
 _MIN_DISCS, _MAX_DISCS = 8, 24  # Around one polygon.
-_MAX_GOALS = 1000  # With more, legs are so short that walls are not worth their time.
+_MAX_GOALS_WITH_WALLS = 1000  # With more, legs are so short that walls are not worth their time.
 _TOTAL_ENTRIES = 1500
 _MIN_ENTRIES, _MAX_ENTRIES = 12, 64  # Discs on the outline of one goal.
-# From an entry, or from one of many goals, the way round the walls is searched only about as far
-# as to so many tasks.
-_NEAR_TASKS, _MANY_GOALS = 10, 100
+_NEAR_TASKS = 10  # A limited search for ways round the walls goes about as far as to so many tasks.
+_MAX_FULL_SEARCHES = 100  # With more goals, each one's search is limited. An entry's always is.
 
 
 class LengthBound:
@@ -96,7 +95,7 @@ class LengthBound:
             stops = [*tasks] if final_goal is None else [*tasks, [final_goal]]
             gaps = _between_sets(*self._distances([start], stops, budget))
             sets = np.repeat(np.arange(len(covers)), np.diff(starts))
-            limits = np.sort(gaps)[:, : _NEAR_TASKS + 1].max(axis=1) + _spans(covers)
+            limits = np.sort(gaps)[:, : _NEAR_TASKS + 1].max(axis=1) + 2 * _widths(covers)
             around = graph.between(discs, np.arange(len(discs)), budget, limits[sets])
             distances = np.maximum(np.maximum(distances, around), gaps[np.ix_(sets, sets)])
         return set_path_bound(distances, starts, final_goal is not None, budget)
@@ -122,12 +121,12 @@ class LengthBound:
         sets = np.repeat(np.arange(len(sizes)), sizes)
         cores, radii = _cores_and_radii(starts, goals)
         straight = _straight_distances(cores, radii, budget)
-        is_crowded = len(cores) > _MAX_GOALS
+        is_crowded = len(cores) > _MAX_GOALS_WITH_WALLS
         graph = None if is_crowded else self._visibility_graph(cores[: len(starts)], budget)
         if graph is None:
             return straight, sets
         limits = None
-        if len(cores) > _MANY_GOALS:
+        if len(cores) > _MAX_FULL_SEARCHES:
             limits = 2 * np.partition(straight, _NEAR_TASKS)[:, _NEAR_TASKS]
         around = graph.between(*_outlines(cores, radii), budget, limits)
         around[_within_hulls(cores, radii)] = 0
@@ -207,9 +206,9 @@ def _discs_along(ring: shapely.LineString, count: int, growth: float) -> Floats:
     return np.column_stack([centres, np.full(count, growth + spacing / 2)])
 
 
-def _spans(covers: list[Floats]) -> Floats:
-    """Twice the width [m] of each set of discs."""
-    return np.array([2 * np.ptp(discs[:, :2], axis=0).max() for discs in covers])
+def _widths(covers: list[Floats]) -> Floats:
+    """The width [m] of each set of discs."""
+    return np.array([np.ptp(discs[:, :2], axis=0).max() for discs in covers])
 
 
 def _between_discs(discs: Floats) -> Floats:

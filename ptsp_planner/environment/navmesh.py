@@ -31,7 +31,8 @@ NOT_SEARCHED = -2  # The next cell of a cell that is beyond the range of a searc
 
 _MAX_OPEN_CELLS = 4000  # Open space is cut into about this many squares at most.
 _NARROWNESS_PENALTY = 1.0
-_SPECK, _MANY_SPECKS = 1.5, 500  # The width of a small obstacle, in vehicle sizes; and a count.
+_SMALL_WIDTH = 1.5  # An obstacle is small if it is at most this wide, in vehicle sizes.
+_MAX_SMALL = 500  # If there are more small obstacles, they get no triangles of their own.
 
 
 class ShortestPathTree(NamedTuple):
@@ -41,23 +42,31 @@ class ShortestPathTree(NamedTuple):
     lengths: Floats
 
 
+def cells_from(cell: int, next_cell: Ints) -> list[int]:
+    """The cells of the shortest path that begins in one, as far as it has been searched."""
+    cells = [cell]
+    while (cell := next_cell.item(cell)) >= 0:
+        cells.append(cell)
+    return cells
+
+
 def triangulate(component: shapely.Polygon, scales: VehicleScales, budget: Budget) -> Floats:
     """The corners [m] of the triangles into which a component is cut for a vehicle."""
     budget.check()
-    outline = _without_specks(component, scales)
+    outline = _without_small_holes(component, scales)
     return triangles_in(outline, _cell_size(component, scales), 0.3 * scales.half_width, budget)
 
 
-def _without_specks(component: shapely.Polygon, scales: VehicleScales) -> shapely.Polygon:
+def _without_small_holes(component: shapely.Polygon, scales: VehicleScales) -> shapely.Polygon:
     """The component without its small holes, if they are many. A path is hardly longer for them."""
-    if shapely.get_num_interior_rings(component) <= _MANY_SPECKS:
+    if shapely.get_num_interior_rings(component) <= _MAX_SMALL:
         return component
     shell, holes = np.split(shapely.get_rings(component), [1])
     low, high = np.hsplit(shapely.bounds(holes), 2)
-    is_speck = (high - low).max(axis=1) <= 2 * scales.half_width + _SPECK * scales.size
-    if np.count_nonzero(is_speck) <= _MANY_SPECKS:
+    is_small = (high - low).max(axis=1) <= 2 * scales.half_width + _SMALL_WIDTH * scales.size
+    if np.count_nonzero(is_small) <= _MAX_SMALL:
         return component
-    return shapely.Polygon(shell[0], holes[~is_speck])
+    return shapely.Polygon(shell[0], holes[~is_small])
 
 
 def _cell_size(component: shapely.Polygon, scales: VehicleScales) -> float:
@@ -89,7 +98,7 @@ class NavMesh:
         self.cell_size = _cell_size(component, scales)
         half_width = scales.half_width
         self.mesh = build_mesh(component, cells, self.cell_size, 2 * half_width)
-        self.centres = np.ascontiguousarray(sum(self.mesh.corners[:, i] for i in range(3))) / 3
+        self.centres = np.einsum("ijk->ik", self.mesh.corners, order="C") / 3
         budget.check()
         pairs = visible_cell_pairs(self.mesh, self.centres)
         budget.check()

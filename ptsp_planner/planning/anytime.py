@@ -17,7 +17,7 @@ Result = TypeVar("Result", Plan, FleetPlan)
 _REPORT_EVERY = 0.05  # [s]
 # The most of its time that the search spends verifying. Plans that come faster are skipped.
 _VERIFYING_FRACTION = 0.1
-_MATURE = 3000  # Iterations, after which a tighter bound is worth more than the next improvement.
+_TIGHTEN_AFTER = 3000  # Iterations. Then a tighter bound is worth more than the next improvement.
 
 _log = logging.getLogger(__name__)
 
@@ -109,8 +109,8 @@ class AnytimeRunner(Generic[Result]):
             for _ in steps:
                 if budget.elapsed >= self._next_offer:
                     self._offer()
-                is_mature = planner.converged or planner.iterations >= _MATURE
-                if self._best and is_mature and enough != 0 and not self._has_tight_bounds:
+                is_late = planner.converged or planner.iterations >= _TIGHTEN_AFTER
+                if self._best and is_late and enough != 0 and not self._has_tight_bounds:
                     self._tighten(thoroughly=True)
                 if self._best and enough is not None:
                     if planner.converged or planner.iterations >= enough:

@@ -25,6 +25,12 @@ _STALLED, _MOST_TASKS = 25, 40
 _TREE_SHARE = 0.25  # The tree's iterations for each of hybrid A*, while they take turns.
 
 
+def follower_for(problem: PlanningProblem, method: str) -> Follower | None:
+    """The follower of geometric paths, or None if the first trajectory cannot come from one."""
+    follows = method != "tree" and not problem.active.needs_manoeuvres
+    return follower_of(problem.environment) if follows else None
+
+
 class FirstTrajectorySearch:
     """Follows a geometric path from a `start` if it can, and else grows motion trees.
 
@@ -59,7 +65,7 @@ class FirstTrajectorySearch:
         self._propagator = propagator
         self._lattice, self._rng, self._budget, self._on_tree = lattice, rng, budget, on_tree
         self._patience, self._tree_iterations, self._tree_turns = _FIRST_PATIENCE, 0, 0.0
-        self._follower = follower_of(problem.environment) if lattice and method != "tree" else None
+        self._follower = follower_for(problem, method) if lattice else None
         self._following: FollowingSearch | None = None
         self.tree: MotionTree | None = None
         self.furthest: Vertex | None = None
@@ -71,18 +77,23 @@ class FirstTrajectorySearch:
         others = self.hybrid, self._following
         return self._tree_iterations + sum(search.iterations for search in others if search)
 
-    def search(self, by_tree: bool = True) -> Generator[None, None, Trajectory]:
+    def search(
+        self,
+    ) -> Generator[None, None, Trajectory]:
         """Search until there is a trajectory, and yield often. Another call finds another."""
-        found, by_tree = None, by_tree and not self._problem.active.needs_manoeuvres
-        if by_tree and self._follower is not None:
-            found = yield from self._follow(self._follower)
+        if self._problem.active.needs_manoeuvres and self._lattice is not None:
+            return (yield from self.search_by_hybrid())
+        found = None if self._follower is None else (yield from self._follow(self._follower))
         while found is None:
-            if not by_tree and self._lattice is not None:
-                yield
-                found = self._hybrid_step()
-            else:
-                found = yield from self._grow()
+            found = yield from self._grow()
         return found
+
+    def search_by_hybrid(self) -> Generator[None, None, Trajectory]:
+        """Search by hybrid A* alone until there is a trajectory, and yield often."""
+        while True:
+            yield
+            if found := self._hybrid_step():
+                return found
 
     def trajectory_to(self, end: Vertex, final_goal: int | None = None) -> Trajectory:
         states, controls, visits = trajectory_to(end)
@@ -142,9 +153,8 @@ class FirstTrajectorySearch:
 
     def _first_order(self, seed: int) -> list[int]:
         """The tour heuristic's order, without the final goal."""
-        active, cell = self._problem.active, self._heuristic.cost_to_go.cell_at(*self._start[:2])
         if self.tree is not None:
-            order = list(self.tree.furthest.ancestry())[-1].goal_order.order
+            order = list(self.tree.furthest.ancestry())[-1].goal_order.order.tolist()
         else:
-            order = self._heuristic.first(cell, active.all_tasks, seed).order
-        return [target for target in order.tolist() if target != active.final]
+            order = self._heuristic.first_order(self._start, seed)
+        return [target for target in order if target != self._problem.active.final]

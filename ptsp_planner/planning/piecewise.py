@@ -80,7 +80,7 @@ class PiecewiseSearch:
         while failures < _TRIES:
             done = self._done[-1]
             first, cut = len(done.targets), self._cut(targets, len(done.targets), failures)
-            piece = yield from self._piece(done, targets[first : cut + _LOOK_AHEAD], failures != 1)
+            piece = yield from self._piece(done, targets[first : cut + _LOOK_AHEAD], failures == 1)
             if piece is None and self._may_do_without(self.blocking_target):
                 return None
             if piece is None:
@@ -126,7 +126,7 @@ class PiecewiseSearch:
         return next((cut for cut in cuts if waits[targets[cut - 1]] or not has_jerk), len(targets))
 
     def _piece(
-        self, before: Trajectory, targets: Sequence[int], by_tree: bool
+        self, before: Trajectory, targets: Sequence[int], hybrid_only: bool
     ) -> Generator[None, None, Trajectory | None]:
         problem, cost_to_go = self._problem.along(targets), self._cost_to_go.subset(targets)
         self._latest_piece = before, targets
@@ -141,9 +141,8 @@ class PiecewiseSearch:
             self._on_tree,
             self._method,
         )
-        found = yield from counted_until(
-            self, search, search.search(by_tree), self._stall_test(search)
-        )
+        steps = search.search_by_hybrid() if hybrid_only else search.search()
+        found = yield from counted_until(self, search, steps, self._stall_test(search))
         found = found and dataclasses.replace(found, previous=before.last_control)
         found = found and self._with_true_stops(problem, cost_to_go, found)
         return found and _renumbered(found, targets)

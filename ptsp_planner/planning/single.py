@@ -18,8 +18,7 @@ from ptsp_planner.mission.mission import goal_label, goals_label, task_count
 from ptsp_planner.mission.plan import Plan, path_length
 from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.mission.trajectory import Trajectory
-from ptsp_planner.planning.first_trajectory import FirstTrajectorySearch, OnTree
-from ptsp_planner.planning.geometric.follower import follower_of
+from ptsp_planner.planning.first_trajectory import FirstTrajectorySearch, OnTree, follower_for
 from ptsp_planner.planning.geometric.leg_costs import LegCosts
 from ptsp_planner.planning.guide.goal_ordering import TourHeuristic
 from ptsp_planner.planning.guide.methods import Methods
@@ -182,6 +181,8 @@ class SingleVehiclePlanner:
     def attempt(self, status: str) -> tuple[Plan, str]:
         mission, furthest, active = self._mission, self._furthest, self._active
         attempt = self._as_plan(self._furthest_trajectory(), status)
+        if self.best is not None:
+            return attempt, f": verifying its {self.best.steps:,} steps takes longer"
         left = goals_label(mission, [g for g in attempt.missed if g not in active.skipped])
         to_end = "the return to the start" if mission.return_to_start else "the way to the end"
         finish = "the final stop" if active.final is None else to_end
@@ -197,8 +198,6 @@ class SingleVehiclePlanner:
         elif furthest is not None and furthest.remaining:
             goal = active.indices[furthest.goal_order.order[0]]
             where = f", on the way to {goal_label(mission, goal)}"
-        if self.best is not None:
-            return attempt, f": verifying its {self.best.steps:,} steps takes longer"
         if self._first and self.iterations > 0 and self._got_nowhere(attempt, frontier):
             where = f", stuck at the start{where}"
         return attempt, f"{where}; still left: {left or finish}"
@@ -235,14 +234,12 @@ class SingleVehiclePlanner:
     @property
     def _is_long_to_follow(self) -> bool:
         """Whether the tour is so long that one geometric path of it is likely to fail somewhere."""
-        follows = self._has_equations and self._methods.method != "tree"
-        is_long = len(self._active.targets) > 2 * _PIECE and not self._active.needs_manoeuvres
-        return follows and is_long and follower_of(self._problem.environment) is not None
+        is_long = self._has_equations and len(self._active.targets) > 2 * _PIECE
+        return is_long and follower_for(self._problem, self._methods.method) is not None
 
     def _piecewise(self) -> Generator[None, None, Trajectory | None]:
         cost_to_go, seed = self._heuristic.cost_to_go, self._rng.getrandbits(32)
-        cell = cost_to_go.cell_at(*self._lead_in.states[-1, :2])
-        order = self._heuristic.first(cell, self._active.all_tasks, seed).order.tolist()
+        order = self._heuristic.first_order(self._lead_in.states[-1], seed)
         given = self._rng, self._budget, self._on_tree, self._methods.method
         search = PiecewiseSearch(self._problem, cost_to_go, lambda _: False, *given, _PIECE)
         return (yield from counted(self, search, search.search(self._lead_in, order)))

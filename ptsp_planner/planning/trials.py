@@ -178,6 +178,7 @@ _TRIALS: dict[str, Callable[[], object]] = {
     "job": lambda: _example("inspection"),
     "fleet": _fleet,
 }
+NAMES = tuple(_TRIALS)
 
 if __name__ == "__main__":
     gc.set_threshold(500_000)  # As in the `ptsp` command.

@@ -19,17 +19,6 @@ from ptsp_planner.core.jit import on_first_compilation
 # The names of trials. A search compiles the guide itself, so these begin with what it needs later.
 FIRST_PLAN = ("following", "results", "paths")
 IMPROVEMENT = ("optimiser",)
-_ALL = (
-    *FIRST_PLAN,
-    *IMPROVEMENT,
-    "tours",
-    "tree",
-    "pursuit",
-    "manoeuvres",
-    "rules",
-    "job",
-    "fleet",
-)
 
 
 @cache
@@ -37,8 +26,8 @@ def warm_up() -> None:
     """Compile or load every kernel that `plan` may need."""
     from ptsp_planner.planning import trials
 
-    with compiling_ahead(_ALL[::-1]):
-        trials.run(_ALL)
+    with compiling_ahead(trials.NAMES[::-1]):
+        trials.run(trials.NAMES)
 
 
 @contextmanager

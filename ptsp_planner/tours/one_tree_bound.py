@@ -40,11 +40,10 @@ def one_tree_bound(costs: Floats, roots: int, fixed_end: bool, budget: Budget) -
     max_degrees[:roots], max_degrees[-1] = 1, (1 if fixed_end else 2)
     best = _ascend(costs, roots, max_degrees, penalties, direction, np.zeros(1))
     rounds = min(_ROUNDS, _MAX_STEPS // nodes**2)
-    steps = (
-        best
-        / (nodes - roots)
-        * np.geomspace(_FIRST_STEP * rounds / _ROUNDS or 1, _LAST_STEP, rounds)
-    )
+    if rounds == 0:
+        return best
+    mean_edge = best / (nodes - roots)
+    steps = mean_edge * np.geomspace(_FIRST_STEP * rounds / _ROUNDS, _LAST_STEP, rounds)
     batch = _STEPS_PER_CALL // nodes**2 + 1
     for first in range(0, rounds, batch):
         if budget.spent():

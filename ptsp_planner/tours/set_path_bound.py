@@ -50,14 +50,14 @@ def set_path_bound(costs: Floats, starts: Ints, fixed_end: bool, budget: Budget)
         padded = np.pad(costs, (0, 1), constant_values=far)
         return set_path_bound(padded, np.append(starts, len(padded)), True, budget) - far
     split, sets = _split(costs, starts), len(starts) - 1
-    prices, direction, best = np.zeros((sets, sets)), np.zeros((sets, sets)), 0.0
+    multipliers, direction, best = np.zeros((sets, sets)), np.zeros((sets, sets)), 0.0
     mean_edge = float(np.partition(split.pairs, 1, axis=1)[:-1, 1].mean())
     steps = mean_edge * np.geomspace(_FIRST_STEP, _LAST_STEP, _ROUNDS)
     for batch in np.array_split(steps, 1 + _ROUNDS * split.ends.size // _STEPS_PER_CALL):
         if budget.spent():
             break
         for step in batch.tolist():
-            best = max(best, _ascend(split, prices, direction, step))
+            best = max(best, _ascend(split, multipliers, direction, step))
     return best
 
 
@@ -73,42 +73,46 @@ def _split(costs: Floats, starts: Ints) -> _Split:
     return _Split(pairs, ends, starts)
 
 
-def _ascend(split: _Split, prices: Floats, direction: Floats, step: float) -> float:
-    """The bound for some `prices`, which each set pays for its edges. Then it moves them."""
-    sets = len(prices)
+def _ascend(split: _Split, multipliers: Floats, direction: Floats, step: float) -> float:
+    """The bound for some Lagrange `multipliers`, as [set, other set]. They then take a step."""
+    sets = len(multipliers)
     degrees, parents = np.empty(sets, np.int64), np.empty(sets, np.int64)
-    bound = cheapest_forest(split.pairs - prices - prices.T, 1, np.zeros(sets), degrees, parents)
-    return bound + _choose_nodes(split, parents, degrees, prices, direction, step)
+    bound = cheapest_forest(
+        split.pairs - multipliers - multipliers.T, 1, np.zeros(sets), degrees, parents
+    )
+    return bound + _choose_nodes(split, parents, degrees, multipliers, direction, step)
 
 
 @no_alloc_kernel
 def _choose_nodes(
-    split: _Split, parents: Ints, degrees: Ints, prices: Floats, direction: Floats, step: float
+    split: _Split, parents: Ints, degrees: Ints, multipliers: Floats, direction: Floats, step: float
 ) -> float:
-    """The cost of each set's best node and edges. The prices then move towards the tree's edges."""
-    sets, total = len(prices), 0.0
+    """The cost of each set's best node and edges. The multipliers then take a subgradient step."""
+    sets, total = len(multipliers), 0.0
     for here in range(sets):
         degree = 1 if here == 0 or here == sets - 1 else 2
-        cost, one, other = _best_edges(split, prices[here], here, degree)
+        cost, one, other = _best_edges(split, multipliers[here], here, degree)
         total += cost
         for there in range(sets):
             in_tree = (here > 0 and parents[here] == there) or (
                 there > 0 and parents[there] == here
             )
-            slope = (there == one) + (there == other) - in_tree + degree - degrees[here]
-            direction[here, there] = _MOMENTUM * direction[here, there] + slope
-            prices[here, there] += step * direction[here, there]
+            subgradient = (there == one) + (there == other) - in_tree + degree - degrees[here]
+            direction[here, there] = _MOMENTUM * direction[here, there] + subgradient
+            multipliers[here, there] += step * direction[here, there]
     return total
 
 
 @no_alloc_kernel
-def _best_edges(split: _Split, prices: Floats, here: int, degree: int) -> tuple[float, int, int]:
+def _best_edges(
+    split: _Split, multipliers: Floats, here: int, degree: int
+) -> tuple[float, int, int]:
     """The least cost of a node with one or two edges, and the sets to which those lead, or -1."""
     best = math.inf, -1, -1
     for node in range(split.starts[here], split.starts[here + 1]):
         least, second, one, other = math.inf, math.inf, -1, -1
-        for there in range(len(prices)):
-            cost = split.ends[node, there] + prices[there]
+        for there in range(len(multipliers)):
+            cost = split.ends[node, there] + multipliers[there]
             if cost < second and there != here:
                 if cost < least:
                     least, second, one, other = cost, least, there, one

@@ -33,7 +33,8 @@ def polygonize_cells(mask: Bools) -> NDArray[np.object_]:
 
     Cells that meet only at a corner are not joined there.
     """
-    padded = np.pad(mask, 1)
+    padded = np.zeros(np.add(mask.shape, 2), bool)  # In rows, whatever the order of the mask.
+    padded[1:-1, 1:-1] = mask
     cells = padded.ravel()
     rows, columns = np.divmod(np.flatnonzero(cells[1:] != cells[:-1]) + 1, padded.shape[1])
     if len(rows) == 0:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ptsp_planner.core.arrays import Bools, Complexes, Floats, Ints
-from ptsp_planner.environment.navmesh import NavMesh
+from ptsp_planner.core.geometry import as_points, distances_along
+from ptsp_planner.environment.navmesh import NavMesh, cells_from
 from ptsp_planner.planning.geometric.corners import CornerPoses
 from ptsp_planner.planning.geometric.poses import COS, SIN, PoseSet
 
@@ -62,11 +63,9 @@ def _lead_on(poses: Floats, cells: Ints, navmesh: NavMesh, destination: PoseSet)
 
 def _mesh_path(navmesh: NavMesh, origin: PoseSet, destination: PoseSet) -> Complexes:
     """Points [m] along the mesh's path between two pose sets, half a cell size apart."""
-    cells = [origin.cell]
-    while (cell := destination.paths.next_cell.item(cells[-1])) >= 0:
-        cells.append(cell)
+    cells = cells_from(origin.cell, destination.paths.next_cell)
     points = np.array([origin.middle, *navmesh.centres[cells[1:-1]] @ (1, 1j), destination.middle])
-    along = np.append(0, np.abs(np.diff(points)).cumsum())
+    along = distances_along(as_points(points))
     return np.interp(
         np.linspace(0, along[-1], 2 + int(2 * along[-1] / navmesh.cell_size)), along, points
     )

@@ -20,8 +20,8 @@ from ptsp_planner.mission.mission import has_deadlines
 from ptsp_planner.mission.trajectory import Trajectory
 from ptsp_planner.planning.geometric.edges import edge_params_of
 from ptsp_planner.planning.geometric.follower import SPACING, Follower
-from ptsp_planner.planning.geometric.following import followed
 from ptsp_planner.planning.geometric.leg_costs import FailedPose, LegCosts, PathStyle
+from ptsp_planner.planning.geometric.path_runs import followed
 from ptsp_planner.planning.geometric.pose_ordering import OrderOptimiser
 from ptsp_planner.planning.guide.cost_to_go import CostToGo
 from ptsp_planner.planning.guide.problem import PlanningProblem
@@ -31,7 +31,7 @@ from ptsp_planner.planning.trajopt.sliding_window import TrajectoryOptimiser
 
 _PATHS, _REPAIRS = 4, 3  # The most that are tried; the second for each path.
 _MARGIN = 0.03  # Round the body, for the follower's errors, in vehicle sizes.
-_RESERVE, _BREADTH = 0.15, 0.3  # As in `PathStyle`.
+_RESERVE, _DETOUR_SHARE = 0.15, 0.3  # As in `PathStyle`.
 _WINDOW = 2.5  # How far a repair reaches to each side, in vehicle sizes, beyond any trailers.
 
 
@@ -132,4 +132,5 @@ def _style_of(problem: PlanningProblem, follower: Follower) -> PathStyle:
         spacing=SPACING * follower.radius,
     )
     roomy = params._replace(half_width=problem.scales.half_width + margin, body=body)
-    return PathStyle(params, roomy._replace(reversing=math.inf, words=1), _RESERVE, _BREADTH)
+    narrow_params = roomy._replace(reversing=math.inf, words=1)
+    return PathStyle(params, narrow_params, _RESERVE, _DETOUR_SHARE, onward_only=True)

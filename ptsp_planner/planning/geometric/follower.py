@@ -11,7 +11,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Complexes, Floats
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.core.geometry import clamped, wrapped
+from ptsp_planner.core.geometry import as_points, clamped, distances_along, wrapped
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.vehicle_arrays import (
@@ -22,10 +22,12 @@ from ptsp_planner.environment.vehicle_arrays import (
 )
 from ptsp_planner.planning.geometric.path_segments import PathSegment
 from ptsp_planner.vehicles.car import Car
+from ptsp_planner.vehicles.omni import SIDE_SPEED
 from ptsp_planner.vehicles.presets import is_built_in
+from ptsp_planner.vehicles.spot_turning import TURN_RATE
 from ptsp_planner.vehicles.vehicle import HEADING, SPEED, X, Y
 
-_STEERING, _SIDE_SPEED = 4, 5  # Entries of a state. The first is a steering angle or a turn rate.
+_STEERING = TURN_RATE  # A car has its steering angle in the same entry of its state.
 _STEERING_ROW = 2  # Of the limits on the state.
 _DIRECTION, _CURVATURE, _LIMIT = 2, 3, 4  # Columns of a line, after x and y.
 
@@ -119,7 +121,7 @@ def follow(
 
 def _smoothed(path: PathSegment, most_spacing: float) -> tuple[Floats, float]:
     """Even rows of x, y [m], direction [rad] and curvature [1/m], and their spacing [m]."""
-    along, margin = np.append(0, np.abs(np.diff(path.points)).cumsum()), len(_WEIGHTS) // 2 + 1
+    along, margin = distances_along(as_points(path.points)), len(_WEIGHTS) // 2 + 1
     count = max(math.ceil(along[-1] / most_spacing), margin)
     points = np.interp(np.linspace(0, along[-1], count + 1), along, path.points - path.points[0])
     before = _mirrored(points[margin:0:-1], points[0], path.headings[0])
@@ -181,9 +183,9 @@ def _drive(
     It takes at least one, since a visit needs a state of its own.
     """
     scratch, dt = new_scratch(vehicle, out.states.shape[1]), follower.dt
+    _, offset, error = _errors(line, spacing, along, out.states[0], gear)
     for step in range(len(out.controls)):
         state, control, next_state = out.states[step], out.controls[step], out.states[step + 1]
-        _, offset, error = _errors(line, spacing, along, state, gear)
         speed = gear * state[SPEED]
         wanted = _next_speed(follower, line, spacing, along, speed)
         if step > 0 and wanted == 0 and _stands(follower, state):
@@ -260,6 +262,6 @@ def _set_control(
             min(speed, state[SPEED] + change) if speed > 0 else max(speed, state[SPEED] - change)
         )
         steering = clamped(curvature * speed, -limit, limit)
-        for entry in range(_SIDE_SPEED, len(state)):
-            out[2] = -state[entry] / dt
+        if len(state) > SIDE_SPEED:
+            out[2] = -state[SIDE_SPEED] / dt
     out[0], out[1] = (speed - state[SPEED]) / dt, (steering - state[_STEERING]) / dt

@@ -40,15 +40,18 @@ class PathStyle(NamedTuple):
     Attributes:
         params, narrow_params: Those of the edges in the wide search, and in the narrow one.
         reserve: As in `goal_poses`.
-        breadth: How far the narrow search goes beyond the cheapest path, as a share of what it
-            costs to turn round. Below 1, a leg that has a failed pose gets the wide search at once.
+        detour_share: How far the narrow search goes beyond the cheapest path, as a share of what
+            it costs to turn round.
+        onward_only: Whether the narrow search leaves out corners that face away from the leg's end.
+            It could not avoid a failed pose then, so a leg with one gets the wide search at once.
         last_target: The target in which all paths end, if that is known. It gets `entry_poses`.
     """
 
     params: EdgeParams
     narrow_params: EdgeParams
     reserve: float = 0.1
-    breadth: float = 1.0
+    detour_share: float = 1.0
+    onward_only: bool = False
     last_target: int | None = None
 
 
@@ -197,10 +200,11 @@ class LegCosts:
     ) -> LegPaths:
         style, vias = self._style, self._vias(origin, destination)
         fixed = self._environment.walls, unless_uniform(self.navmesh.density), _as_rows(failures)
-        for wide in (True,) if failures and style.breadth < 1 else (False, True):
-            params, breadth = (style.params, 1.0) if wide else (style.narrow_params, style.breadth)
-            corners = self._corners_near(origin, destination, wide, breadth)
-            graph = self._graph(origin, initial, corners, vias, destination, breadth)
+        for wide in (True,) if failures and style.onward_only else (False, True):
+            params = style.params if wide else style.narrow_params
+            share = 1.0 if wide else style.detour_share
+            corners = self._corners_near(origin, destination, wide, share)
+            graph = self._graph(origin, initial, corners, vias, destination, share)
             costs, parents = shortest_paths(params, *fixed, graph)
             costs = costs[len(graph.poses) - graph.arrivals : len(graph.poses)]
             if (least := float(costs.min(initial=math.inf))) < math.inf:
@@ -231,18 +235,19 @@ class LegCosts:
             return ()
         cells = self.navmesh.cells_at(_as_rows(failures)[:, :2])
         detours = origin.onward[cells] + destination.paths.lengths[cells]
-        near = detours <= self._max_cost(origin, destination, self._style.breadth)
+        near = detours <= self._max_cost(origin, destination, self._style.detour_share)
         return tuple(failures[i] for i in np.flatnonzero(near).tolist())
 
     def _corners_near(
-        self, origin: PoseSet, destination: PoseSet, wide: bool, breadth: float
+        self, origin: PoseSet, destination: PoseSet, wide: bool, share: float
     ) -> list[CornerChoice]:
         """The usual corners with the least detour between two pose sets, and any wide ones."""
-        longest = self._max_cost(origin, destination, breadth)
+        longest = self._max_cost(origin, destination, share)
+        onward_only = self._style.onward_only and not wide
         return [
             corners_between(
                 self._corners.poses(self._environment, self.navmesh, kind, self._budget),
-                *(self.navmesh, origin, destination, longest, breadth < 1),
+                *(self.navmesh, origin, destination, longest, onward_only),
             )
             for kind in ((False, True) if wide else (False,))
         ]
@@ -254,7 +259,7 @@ class LegCosts:
         corners: list[CornerChoice],
         vias: Floats,
         destination: PoseSet,
-        breadth: float,
+        share: float,
     ) -> LegGraph:
         poses, middle = _poses_of(origin, corners, vias, destination), destination.middle
         heuristic = np.hypot(poses[:, X] - middle.real, poses[:, Y] - middle.imag)
@@ -262,18 +267,10 @@ class LegCosts:
         of_corners = heuristic[len(initial) : len(initial) + len(cells)]
         on_mesh = destination.paths.lengths[cells]
         np.maximum(of_corners, on_mesh / _COST_SLACK - self.navmesh.cell_size, out=of_corners)
-        slack = 2 * destination.spread + self._detour(breadth)
+        slack = 2 * destination.spread + self._detour(share)
         rests, arrivals = (origin.rests, destination.rests), len(destination.poses)
         heuristic = np.maximum(heuristic - destination.spread, 0.0)
-        return LegGraph(
-            poses,
-            heuristic,
-            initial,
-            arrivals,
-            slack,
-            breadth * slack,
-            rests,
-        )
+        return LegGraph(poses, heuristic, initial, arrivals, slack, share * slack, rests)
 
     def _vias(self, origin: PoseSet, destination: PoseSet) -> Floats:
         if self.navmesh.density.is_uniform:

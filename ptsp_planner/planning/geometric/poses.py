@@ -67,21 +67,21 @@ def goal_poses(environment: Environment, goal: Goal, target: Target, reserve: fl
 
     They leave the share `reserve` of the goal's tolerances unused, or less in a large goal.
     """
-    middle, circle = complex(target.x, target.y), _CIRCLE
+    middle = complex(target.x, target.y)
     depth = _depth(environment, target, reserve)
     reach = target.tolerance - depth
     if goal.heading is not None:
         tilts = min(goal.heading_tolerance, math.pi) * (1 - 2 * reserve) * np.array([-1, 0, 1])
         points, headings = np.meshgrid(
-            np.append(middle + reach * circle[::2], middle), goal.heading + tilts
+            np.append(middle + reach * _CIRCLE[::2], middle), goal.heading + tilts
         )
         return free_poses(environment, points.ravel(), headings.ravel())
-    points = (middle + reach * 1j * np.outer([0, 1, -1], circle)).ravel()
-    directions = np.tile(circle, 3)
+    points = (middle + reach * 1j * np.outer([0, 1, -1], _CIRCLE)).ravel()
+    directions = np.tile(_CIRCLE, 3)
     if goal.at is None:
         edge, along = _boundary_points(goal, depth)
         points = np.concatenate([points[:_HEADINGS], np.tile(edge, 3)])
-        directions = np.concatenate([circle, along, -along, 1j * along])
+        directions = np.concatenate([_CIRCLE, along, -along, 1j * along])
     return free_poses(environment, points, np.angle(directions))
 
 

@@ -11,7 +11,7 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.geometry import as_points, nearest_on_segment, norm
 from ptsp_planner.core.jit import kernel
 from ptsp_planner.core.workers import WorkerPool
-from ptsp_planner.environment.navmesh import NOT_SEARCHED, NavMesh, ShortestPathTree
+from ptsp_planner.environment.navmesh import NOT_SEARCHED, NavMesh, ShortestPathTree, cells_from
 from ptsp_planner.environment.path_cost import undirected_costs
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra
 from ptsp_planner.planning.guide.reachability import Target
@@ -92,9 +92,8 @@ class CostToGo:
 
     def path_between(self, origin: int, target: int) -> Floats:
         """The points [m] of the path from one target to another."""
-        cells = [self.first_cell(target, complex(*self.points[origin]), self.cells[origin])]
-        while (next_cell := self.next_cell.item(target, cells[-1])) != NO_NODE:
-            cells.append(next_cell)
+        first = self.first_cell(target, complex(*self.points[origin]), self.cells[origin])
+        cells = cells_from(first, self.next_cell[target])
         return np.vstack([self.points[origin], self.centres[cells], self.points[target]])
 
     def first_cell(self, target: int, start: complex, cell: int) -> int:

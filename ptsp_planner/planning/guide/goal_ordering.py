@@ -97,6 +97,11 @@ class TourHeuristic:
         perturbations = first_perturbations(len(self._active.targets))
         return self._solve(cell, remaining, np.zeros(0, int), self._solver, perturbations, seed)
 
+    def first_order(self, start: Floats, seed: int) -> list[int]:
+        """The targets of a tour from scratch, from a state through all tasks."""
+        cell = self.cost_to_go.cell_at(*start[:2])
+        return self.first(cell, self._active.all_tasks, seed).order.tolist()
+
     def length(self, goal_order: GoalOrder, cell: int) -> float:
         """The length of the tour from a cell [m]."""
         if len(goal_order.order) == 0:

@@ -27,7 +27,7 @@ from ptsp_planner.planning.jobs.sequencing import CAUTIONS, JobSequencer, Route
 from ptsp_planner.planning.jobs.waits import Timetable, timetable_of, with_waits
 from ptsp_planner.planning.jobs.warm_start import rest_of
 from ptsp_planner.planning.lattice.lattice import Lattice
-from ptsp_planner.planning.lns.search import MANY_TARGETS
+from ptsp_planner.planning.lns.search import SHORT_JOB
 from ptsp_planner.planning.piecewise import PiecewiseSearch
 from ptsp_planner.planning.single import SingleVehiclePlanner
 from ptsp_planner.tours.routing.problem import Solution
@@ -153,7 +153,7 @@ class JobPlanner(SingleVehiclePlanner):
                 return route, kept
         is_limited = has_deadlines(self._mission) or self._mission.battery is not None
         for caution in CAUTIONS if is_limited else CAUTIONS[-1:]:
-            effort = min(MANY_TARGETS / max(self.total, 1), 1.0) if caution > 1 else 1.0
+            effort = min(SHORT_JOB / max(self.total, 1), 1.0) if caution > 1 else 1.0
             route, solution = self._counted_solve(stops, caution=caution, effort=effort)
             if solution.violation == 0:
                 return route, None

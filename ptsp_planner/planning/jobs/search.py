@@ -14,7 +14,7 @@ from ptsp_planner.planning.jobs.sequencing import JobSequencer, Route
 from ptsp_planner.planning.jobs.waits import Timetable
 from ptsp_planner.planning.lattice.lattice import Lattice
 from ptsp_planner.planning.lns.operators import Operators
-from ptsp_planner.planning.lns.search import MANY_TARGETS, LnsSearch
+from ptsp_planner.planning.lns.search import SHORT_JOB, LnsSearch
 from ptsp_planner.planning.lns.segments import Segment, segment_around
 
 Timer = Callable[[Route, Trajectory], Timetable]
@@ -57,7 +57,7 @@ class JobSearch(LnsSearch):
         self._tried_routes, self._caution = {route}, 1.0
 
     def steps(self) -> Generator[None, None, None]:
-        if len(self.current.targets) > MANY_TARGETS:
+        if len(self.current.targets) > SHORT_JOB:
             critical, segments = self._timer(self.route, self.current).critical, self._segments()
             critical = critical[len(critical) - self.current.steps :]  # Less any escape.
             segments.sort(key=lambda segment: not critical[segment.first : segment.last].any())
@@ -66,7 +66,7 @@ class JobSearch(LnsSearch):
             yield from self._round([self._whole_tour()])
         while True:
             before = self._rank(self.route, self.current)
-            is_long = len(self.current.targets) > MANY_TARGETS  # Then a new route takes long.
+            is_long = len(self.current.targets) > SHORT_JOB  # Then a new route takes long.
             for noise in [_NOISES[self.rounds % len(_NOISES)]] if is_long else _NOISES:
                 yield from self._reroute(noise)
             if self.current.steps:

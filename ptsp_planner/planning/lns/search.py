@@ -35,9 +35,9 @@ _ORDERS_A_ROUND, _ORDERS_KEPT, _FAILURES_KEPT = 3, 200, 200
 _ORDER_SLACK = 3.0  # An order is tried if its estimate is within this many sizes of the best.
 _MIN_IMPROVEMENT, _STALLED_ROUNDS = 0.001, 2
 _FEW_TARGETS, _POSES_A_ROUND = 3, 4
-# With more targets than these, a whole new tour takes too long to be the first result; in a job,
-# which waits for its route, with more than the second.
-_SOME_TARGETS, MANY_TARGETS = 12, 60
+# With more targets, planning the whole tour again takes long. So its segments are optimised first.
+_SHORT_TOUR = 12
+SHORT_JOB = 60  # A job with more targets also begins with its segments, and tries fewer routes.
 
 
 class LnsSearch:
@@ -79,7 +79,7 @@ class LnsSearch:
 
     def steps(self) -> Generator[None, None, None]:
         """Search until `BudgetExhaustedError`, yielding after each move and each round."""
-        if len(self.current.targets) > _SOME_TARGETS:
+        if len(self.current.targets) > _SHORT_TOUR:
             yield from self._round(
                 [partial(Operators.reoptimised, segment=segment) for segment in self._segments()]
             )

@@ -1,6 +1,6 @@
-"""The `ptsp` command, one file to a verb.
+"""The `ptsp` command, with one module for each subcommand.
 
-Verbs import the library when they run, so that `--help` answers at once.
+Subcommands import the library when they run, so that `--help` answers at once.
 """
 
 import atexit
@@ -30,7 +30,7 @@ from ptsp_planner.cli import (
 )
 from ptsp_planner.cli.common import BAD_INPUT
 
-_VERBS = (
+_SUBCOMMANDS = (
     init,
     examples,
     plan,
@@ -47,7 +47,7 @@ _VERBS = (
 )
 
 
-class _Verbs(click.Group):
+class _MainGroup(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         """Files report their own faults, but standard output may be on a full disk too."""
         try:
@@ -61,8 +61,8 @@ class _Verbs(click.Group):
 
 
 @click.group(
-    cls=_Verbs,
-    commands=[verb.command for verb in _VERBS],
+    cls=_MainGroup,
+    commands=[module.command for module in _SUBCOMMANDS],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="ptsp-planner")
@@ -77,5 +77,8 @@ def main() -> None:
     # more at exit, would take a fifth of a short run.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
+    # Or pydantic would search all installed packages for plugins, and NumPy start idle threads.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # A goal's name may not fit its encoding.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,4 +1,4 @@
-"""What all verbs share: options, warnings, and the way from errors to exit codes."""
+"""What all subcommands share: options, warnings, and the way from errors to exit codes."""
 
 import json
 import logging
@@ -44,7 +44,7 @@ def output_option(metavar: str, meaning: str, *aliases: str, required: bool = Fa
     return click.option(*names, type=FILE, metavar=metavar, required=required, help=meaning)
 
 
-def search_options(verb: Callable[..., None]) -> Callable[..., None]:
+def search_options(subcommand: Callable[..., None]) -> Callable[..., None]:
     time = click.option(
         "--time", "time_limit", type=float, metavar="SECONDS", help="Search for this long."
     )
@@ -52,13 +52,13 @@ def search_options(verb: Callable[..., None]) -> Callable[..., None]:
         "--iterations", type=int, metavar="N", help="Do N units of work: repeatable."
     )
     workers = click.option("--workers", type=int, default=1, metavar="N", help="Use N cores.")
-    return time(iterations(seed_option(workers(verb))))
+    return time(iterations(seed_option(workers(subcommand))))
 
 
-def layer_options(verb: Callable[..., None]) -> Callable[..., None]:
+def layer_options(subcommand: Callable[..., None]) -> Callable[..., None]:
     mesh = click.option("--mesh", is_flag=True, help="Draw the triangles that guide the search.")
     tree = click.option("--tree", is_flag=True, help="Draw the motion tree.")
-    return mesh(tree(verb))
+    return mesh(tree(subcommand))
 
 
 def refuse_options(names: Iterable[str], subject: str) -> None:
@@ -71,9 +71,14 @@ def refuse_options(names: Iterable[str], subject: str) -> None:
 
 
 def report_output(path: Path, as_json: bool, onward: str = "") -> None:
-    """The result of a verb that only writes a file, with what a person may do next."""
+    """The result of a subcommand that only writes a file, with what a person may do next."""
     if as_json or onward:
         click.echo(json.dumps({"output": str(path)}) if as_json else onward)
+
+
+def split_values(text: str) -> list[str]:
+    """The parts of an option's value, between semicolons if it has any, and else between commas."""
+    return [word.strip() for word in text.split(";" if ";" in text else ",")]
 
 
 def order_line(names: list[str]) -> str:
@@ -111,7 +116,7 @@ class _Warnings(logging.Handler):
 def reporting(as_json: bool, on_error: dict[str, Any]) -> Iterator[None]:
     """Print warnings, and turn an error into one message and an exit code.
 
-    With `as_json`, an error also prints `on_error`, which the verb may update as it goes.
+    With `as_json`, an error also prints `on_error`, which the subcommand may update as it goes.
     """
     logger, handler = logging.getLogger("ptsp_planner"), _Warnings()
     logger.addHandler(handler)

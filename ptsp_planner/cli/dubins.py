@@ -126,7 +126,7 @@ def command(
     """
     with common.reporting(as_json, {}):
         from ptsp_planner import dubins
-        from ptsp_planner.cli.progress import progress_bar, stop_on_interrupt
+        from ptsp_planner.cli.progress import search_callbacks
         from ptsp_planner.core.arguments import require_positive
         from ptsp_planner.core.io.files import require_picture, write_atomically
         from ptsp_planner.dubins.altitudes import warn_of_altitudes
@@ -141,10 +141,8 @@ def command(
             require_picture(picture)
         options |= {name: _numbers(name, options[name]) for name in _FORMS}
         options["endurance"] = _seconds(options["endurance"])
-        with progress_bar(_note) as on_progress, stop_on_interrupt() as stop:
-            tour = dubins.plan_tour(
-                targets, turning_radius, stop=stop, on_progress=on_progress, **options
-            )
+        with search_callbacks(_progress_text) as callbacks:
+            tour = dubins.plan_tour(targets, turning_radius, **callbacks, **options)
         warn_of_altitudes(tour, altitude)
         exports = [export_texts(tour, out, step, altitude, acceptance_radius) for out in outputs]
         written = [path for texts in exports for path in texts]
@@ -234,5 +232,5 @@ def _summary(tour: DubinsTour, keep_order: bool, plans: list[Path]) -> str:
     return "\n".join(lines)
 
 
-def _note(now: ptsp.Progress) -> str:
+def _progress_text(now: ptsp.Progress) -> str:
     return f"{now.elapsed:.1f} s, length {now.best.length:.7g}, gap {now.best.gap:.2f}%"

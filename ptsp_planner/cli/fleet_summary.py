@@ -21,7 +21,7 @@ _MAX_STOPS = 100  # A fleet with more gets no tables of them.
 
 
 def planned_waits(mission: Mission | Fleet, plan: Plan | FleetPlan) -> list[list[PlannedWait]]:
-    """Those of each vehicle in a valid plan."""
+    """The waits of each vehicle in a valid plan."""
     models = [CompiledVehicle(agent.vehicle) for agent in agents_of(mission)]
     return waits_of(mission, drives_of(mission, models, plan), plan)
 

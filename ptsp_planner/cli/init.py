@@ -69,7 +69,7 @@ def command(file: Path, count: int | None, force: bool, as_json: bool, **options
 
 
 def _fleet(parts: dict[str, Any], count: int) -> "ptsp.Fleet":
-    """Its vehicles have the names that the goals give, and then r1, r2 and so on."""
+    """A fleet whose vehicles have the names that the goals give, and then r1, r2 and so on."""
     from ptsp_planner.formats.template import sample_starts
     from ptsp_planner.mission.fleet import USUAL_HEADWAY
 

@@ -28,7 +28,7 @@ def bounds_of(options: dict[str, Any]) -> dict[str, list[float]]:
     bounds = {}
     for name in BOUNDS:
         text, flag = options[name] or "0", "--" + name.replace("_", "-")
-        words = [word.strip() for word in text.split(";" if ";" in text else ",")]
+        words = common.split_values(text)
         if len(words) > 2 or not all(map(is_number, words)):
             raise InputError(f"{flag} {text}: should be XY or XY,HEADING, as in 0.03,0.02")
         bounds[name] = list(pose_bound(flag, [float(plain(word)) for word in words]))

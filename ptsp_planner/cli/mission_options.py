@@ -63,10 +63,10 @@ _OPTIONS = [
 ]
 
 
-def options(verb: Callable[..., None]) -> Callable[..., None]:
+def options(subcommand: Callable[..., None]) -> Callable[..., None]:
     for option in reversed(_OPTIONS):
-        verb = option(verb)
-    return verb
+        subcommand = option(subcommand)
+    return subcommand
 
 
 @dataclass(frozen=True)
@@ -169,14 +169,10 @@ def _as_option(make: Callable[[], Any]) -> Any:
         raise InputError(f"--{option}{colon}{cause}") from None
 
 
-def _words(text: str) -> list[str]:
-    return [word.strip() for word in text.split(";" if ";" in text else ",")]
-
-
 def _datum(text: str) -> ptsp.Datum:
     from ptsp_planner.core.schema import as_input_error
 
-    if len(words := _words(text)) not in (2, 3):
+    if len(words := common.split_values(text)) not in (2, 3):
         raise InputError(f"--datum {text}: should be LATITUDE,LONGITUDE,YAW, as in 52.1,5.3,0")
     with as_input_error(f"--datum {text}: "):
         datum = ptsp.Datum.model_validate(words)
@@ -189,7 +185,7 @@ def _start(text: str, world: ptsp.World | None) -> dict[str, Any]:
     """On a field it is in degrees. On a ROS map it is so only if it names its hemispheres."""
     from ptsp_planner.world.datum import degrees_as_metres_doubt
 
-    words, datum = _words(text), world.datum if world else None
+    words, datum = common.split_values(text), world.datum if world else None
     x, y, heading = [*words, "0", "0"][:3]
     in_degrees = bool(world and world.geojson) or x.upper().strip("NS") != x.upper()
     is_angle = is_number(heading) or has_degree_sign(heading)

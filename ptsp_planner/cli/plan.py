@@ -102,7 +102,7 @@ def command(
             plan = _search(mission, options)
         except ptsp.UnreachableError as error:
             failure.update(status="unreachable", missed=error.goals)
-            hint = _way_out(error, mission, mission_file is None)
+            hint = _unreachable_hint(error, mission, mission_file is None)
             raise ptsp.NoSolutionError(f"{mission_file or given.map_file}: {error}{hint}") from None
         except ptsp.InfeasibleError as error:
             failure.update(status="infeasible", missed=error.goals)
@@ -156,24 +156,27 @@ def _check_outputs(
         raise ptsp.InputError("--mesh and --tree go with --plot FILE")
 
 
-def _way_out(
+def _unreachable_hint(
     error: ptsp.UnreachableError, mission: ptsp.Mission | ptsp.Fleet, from_options: bool
 ) -> str:
-    hints = ["--skip-unreachable plans the rest"] * (0 < len(error.goals) < len(mission.goals))
-    hints += ["--clearance sets the margin"] * (from_options and "clearance" in str(error))
+    hints = []
+    if 0 < len(error.goals) < len(mission.goals):
+        hints.append("--skip-unreachable plans the rest")
+    if from_options and "clearance" in str(error):
+        hints.append("--clearance sets the margin")
     return f" ({'; '.join(hints)})" if hints else ""
 
 
 def _search(
     mission: ptsp.Mission | ptsp.Fleet, options: dict[str, Any]
 ) -> ptsp.Plan | ptsp.FleetPlan:
-    from ptsp_planner.cli.progress import progress_bar, stop_on_interrupt
+    from ptsp_planner.cli.progress import search_callbacks
 
-    with progress_bar(_note) as on_progress, stop_on_interrupt() as stop:
-        return ptsp.plan(mission, stop=stop, on_progress=on_progress, **options)
+    with search_callbacks(_progress_text) as callbacks:
+        return ptsp.plan(mission, **callbacks, **options)
 
 
-def _note(now: ptsp.Progress) -> str:
+def _progress_text(now: ptsp.Progress) -> str:
     best = (
         "" if now.best is None else f", best {now.best.length:.5g} m in {now.best.duration:.5g} s"
     )

@@ -5,12 +5,20 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from ptsp_planner.core.budget import OnProgress, Progress, Stop
 
 
 @contextmanager
-def progress_bar(describe: Callable[[Progress], str]) -> Iterator[OnProgress | None]:
+def search_callbacks(describe: Callable[[Progress], str]) -> Iterator[dict[str, Any]]:
+    """The keywords `on_progress` and `stop`, with which a search draws a bar and ends on Ctrl-C."""
+    with _progress_bar(describe) as on_progress, stop_on_interrupt() as stop:
+        yield {"on_progress": on_progress, "stop": stop}
+
+
+@contextmanager
+def _progress_bar(describe: Callable[[Progress], str]) -> Iterator[OnProgress | None]:
     """A callback that draws a bar on standard error, if that is a terminal."""
     if not sys.stderr.isatty():
         yield None

@@ -122,9 +122,9 @@ def _of_mission(
         "memory_limit": _in_bytes(options["memory"]),
         "time_limit": options["time_limit"],
     }
-    with _watching() as watchers:
+    with _synthesis_callbacks() as callbacks:
         try:
-            controller = symbolic.synthesize_mission(mission, **keywords, **watchers)
+            controller = symbolic.synthesize_mission(mission, **keywords, **callbacks)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     if output is not None:
@@ -205,25 +205,25 @@ def _synthesized(
 ) -> Controller:
     from ptsp_planner.symbolic import synthesize
 
-    with _cluster(scheduler) as executor, _watching() as watchers:
+    with _cluster(scheduler) as executor, _synthesis_callbacks() as callbacks:
         return synthesize(
             problem,
             look_ahead=not naive,
             order=None if order is None else [name.strip() for name in order.split(",")],
             executor=executor,
             memory_limit=_in_bytes(memory),
-            **watchers,
+            **callbacks,
             **options,
         )
 
 
 @contextmanager
-def _watching() -> Iterator[dict[str, Any]]:
-    """The keywords with which a synthesis shows its progress and heeds Ctrl-C."""
-    from ptsp_planner.cli.progress import progress_bar, stop_on_interrupt
+def _synthesis_callbacks() -> Iterator[dict[str, Any]]:
+    """The keywords with which a synthesis shows its progress and ends on Ctrl-C."""
+    from ptsp_planner.cli.progress import search_callbacks
 
-    with progress_bar(_note) as bar, stop_on_interrupt() as stop:
-        yield {"stop": stop, "on_progress": bar or _progress_lines()}
+    with search_callbacks(_progress_text) as callbacks:
+        yield callbacks | {"on_progress": callbacks["on_progress"] or _progress_lines()}
 
 
 @contextmanager
@@ -243,7 +243,7 @@ def _cluster(address: str | None) -> Iterator[Executor | None]:
         yield client.get_executor(pure=False)
 
 
-def _note(now: ptsp.Progress) -> str:
+def _progress_text(now: ptsp.Progress) -> str:
     return f"{now.done:,} of {now.total:,}, {now.elapsed:.0f} s"
 
 
@@ -254,7 +254,7 @@ def _progress_lines() -> OnProgress:
         nonlocal due
         if now.elapsed >= due:
             due = now.elapsed + _LINE_EVERY
-            print(f"{now.stage}: {_note(now)}", file=sys.stderr)
+            print(f"{now.stage}: {_progress_text(now)}", file=sys.stderr)
 
     return say
 
@@ -275,6 +275,8 @@ def _summary(controller: Controller) -> str:
     for vehicle, (route, bound) in enumerate(
         zip(controller.routes, controller.bounds, strict=True)
     ):
-        whose = f"vehicle {vehicle}, at most {bound_text(bound)}; " * (len(controller.routes) > 1)
-        lines.append(whose + (common.order_line(list(route)) if route else "not needed"))
+        line = common.order_line(list(route)) if route else "not needed"
+        if len(controller.routes) > 1:
+            line = f"vehicle {vehicle}, at most {bound_text(bound)}; {line}"
+        lines.append(line)
     return "\n".join(lines)

@@ -54,7 +54,7 @@ def command(
     last. Ctrl-C keeps the best tour so far.
     """
     with common.reporting(as_json, {}):
-        from ptsp_planner.cli.progress import progress_bar, stop_on_interrupt
+        from ptsp_planner.cli.progress import search_callbacks
         from ptsp_planner.core.io.files import require_format, require_picture
         from ptsp_planner.core.io.text import read_text
         from ptsp_planner.tours.tsplib import is_tsplib, save_tour
@@ -65,15 +65,15 @@ def command(
         if plot is not None:
             require_picture(plot)
         text = read_text(file)
-        with progress_bar(_note) as on_progress, stop_on_interrupt() as stop:
-            options |= {"stop": stop, "on_progress": on_progress}
+        with search_callbacks(_progress_text) as callbacks:
+            options |= callbacks
             if is_tsplib(file, text):
                 solved = _from_tsplib(file, text, radius, plot, options)
             else:
                 solved = _from_targets(file, text, radius, options)
         if output is not None:
             save_tour(output, file.stem, solved.tour.order, solved.tour.cost)
-        _deliver(file, solved, plot, as_json)
+        _report_tour(file, solved, plot, as_json)
 
 
 def _from_tsplib(
@@ -120,7 +120,7 @@ def _solve(costs: Floats, iterations: int | None, **options: Any) -> ptsp.Tour:
     return ptsp.solve_tour(costs, kicks=iterations, max_expansions=iterations, **options)
 
 
-def _deliver(file: Path, solved: _Solved, plot: Path | None, as_json: bool) -> None:
+def _report_tour(file: Path, solved: _Solved, plot: Path | None, as_json: bool) -> None:
     tour, corners = solved.tour, getattr(solved.tour, "points", None)
     headline = f"a tour of cost {tour.cost:.10g}, {'' if tour.optimal else 'not '}proven optimal"
     facts = {"cost": tour.cost, "order": tour.order, "optimal": tour.optimal}
@@ -137,5 +137,5 @@ def _deliver(file: Path, solved: _Solved, plot: Path | None, as_json: bool) -> N
     click.echo(json.dumps(facts) if as_json else f"{headline}\n{order}")
 
 
-def _note(now: ptsp.Progress) -> str:
+def _progress_text(now: ptsp.Progress) -> str:
     return f"{now.elapsed:.1f} s, best {now.best.cost:.8g}"

@@ -64,7 +64,7 @@ def command(
     """
     with common.reporting(as_json, {}):
         from ptsp_planner import ship
-        from ptsp_planner.cli.progress import progress_bar, stop_on_interrupt
+        from ptsp_planner.cli.progress import search_callbacks
 
         game = shared.game_of(map_file, multi, colours, clusters)
         source = Path(pilot.rpartition(":")[0] or pilot) if ".py" in pilot else None
@@ -74,11 +74,10 @@ def command(
         archive, parsed_weights = None, shared.weights_of(weights)
         with (
             redirect_stdout(sys.stderr),  # What a user's pilot prints is no part of the result.
-            progress_bar(_progress_text) as on_progress,
-            stop_on_interrupt() as stop,
+            search_callbacks(_progress_text) as callbacks,
         ):
             chosen = pilot if source is None else _load_pilot(source, pilot.rpartition(":")[2])
-            options |= {"weights": parsed_weights, "stop": stop, "on_progress": on_progress}
+            options |= {"weights": parsed_weights} | callbacks
             if archive_file is None:
                 flight = ship.play(game, pilot=chosen, realtime=realtime, solver=solver, **options)
             else:

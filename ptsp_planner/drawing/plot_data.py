@@ -17,7 +17,7 @@ from ptsp_planner.drawing.traffic_marks import WaitMark, obstacle_marks
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.site import Site, environments_of
 from ptsp_planner.formats.waiting import waits_of
-from ptsp_planner.mission.fleet import Fleet, agents_of, mission_of
+from ptsp_planner.mission.fleet import Fleet, agent_missions, agents_of
 from ptsp_planner.mission.goal import Goal, drawn_place_of
 from ptsp_planner.mission.mission import Mission, Start, is_job, start_state
 from ptsp_planner.mission.plan import FINISHED, FleetPlan, Plan, plans_of
@@ -27,7 +27,7 @@ from ptsp_planner.validation.verify import fault_of
 from ptsp_planner.vehicles.physics_vehicle import ATTITUDE, PhysicsVehicle
 from ptsp_planner.world.region import shape_of
 
-_BEYOND_SENSE = 1e15
+_MAX_MAGNITUDE = 1e15
 _RIM = 0.04  # Shown about what is known of a map, as a share of its size.
 
 _log = logging.getLogger(__name__)
@@ -89,12 +89,10 @@ class PlotData:
 
     @lazy
     def drives(self) -> list[JobDrive]:
-        """That of each plan, less any visits that make no sense."""
-        mission, drives = self.mission, []
+        """The drive of each plan, less any visits whose goal or state does not exist."""
+        missions, drives = agent_missions(self.mission), []
         for index, plan in enumerate(self.plans):
-            own = (
-                mission_of(mission, index, mission.goals) if isinstance(mission, Fleet) else mission
-            )
+            own = missions[index]
             goals, visits = range(len(own.goals)), zip(plan.order, plan.visits, strict=False)
             services = [(g, k) for g, k in visits if g in goals and 0 <= k < len(plan.states)]
             services.sort(key=itemgetter(1))
@@ -109,7 +107,7 @@ class PlotData:
 
     @lazy
     def waits(self) -> list[WaitMark]:
-        """Only a valid plan's are known."""
+        """The marks of the vehicles' waits, which are known only for a valid plan."""
         if self._valid_plan is None:
             return []
         marks, waits = [], waits_of(self.mission, self.drives, self._valid_plan)
@@ -120,7 +118,7 @@ class PlotData:
         return marks
 
     def states(self, vehicle: int) -> Floats:
-        """Those of its plan, or else its start."""
+        """The states of a vehicle's plan, or else its start state."""
         model, start = self.environments[vehicle].model, agents_of(self.mission)[vehicle].start
         states = self.plans[vehicle].states if self.plans else start_state(model, start)[None]
         return states[:, : model.dynamics.state_size]
@@ -226,8 +224,8 @@ def _fitting_plans(
         in_full = size + ATTITUDE * isinstance(environment.model.vehicle, PhysicsVehicle)
         if part.states.shape[1:] not in ((size,), (in_full,)):
             raise InputError("the plan's states do not fit the mission's vehicle")
-        if not (0 < part.dt < _BEYOND_SENSE and np.abs(part.states).max() < _BEYOND_SENSE):
+        if not (0 < part.dt < _MAX_MAGNITUDE and np.abs(part.states).max() < _MAX_MAGNITUDE):
             raise InputError("the plan's dt or its states are out of all range")
-        if max(part.visits, default=0) > _BEYOND_SENSE:
+        if max(part.visits, default=0) > _MAX_MAGNITUDE:
             raise InputError("the plan has a visit beyond its last state")
     return plans

@@ -116,7 +116,7 @@ def _waypoints(
     plan: Plan | FleetPlan,
     waits: list[list[PlannedWait]],
 ) -> Iterator[list[Waypoint]]:
-    """Those of each vehicle. The goals of the others are not its concern."""
+    """The waypoints of each vehicle, with the goals of the other vehicles dropped."""
     dropped = [goal.model_copy(update={"status": "dropped"}) for goal in mission.goals]
     for index, part in enumerate(plans_of(plan)):
         goals = [goal if i in part.order else dropped[i] for i, goal in enumerate(mission.goals)]
@@ -256,4 +256,6 @@ def _state_rows(drive: JobDrive, part: Plan, waits: list[PlannedWait]) -> list[_
 def _as_text(name: str) -> str:
     """A spreadsheet would run a cell that begins as a formula does, and some split at `;`."""
     cells = printable(name).strip().split(";")
-    return ";".join("'" * cell.lstrip(' "').startswith(_FORMULA_STARTS) + cell for cell in cells)
+    return ";".join(
+        f"'{cell}" if cell.lstrip(' "').startswith(_FORMULA_STARTS) else cell for cell in cells
+    )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ptsp_planner.core.errors import InputError
 from ptsp_planner.core.io.document import Document
 from ptsp_planner.core.io.geojson import POINTS, Feature, features_in
-from ptsp_planner.core.limits import MAX_PLACES
+from ptsp_planner.formats.goal_lists import goal_count_fault
 from ptsp_planner.formats.pose import POSITION_COLUMNS, Entry
 from ptsp_planner.formats.pose_reader import COLUMN_OF, PoseReader
 from ptsp_planner.world.features import role_of
@@ -29,8 +29,8 @@ def point_entries(document: Document, reader: PoseReader) -> list[Entry]:
             raise InputError(f"{feature.place}: a goal must be a Point, not {feature.kind!s:.60}")
         elif role is None:
             unused.append(feature)
-    if len(entries) > MAX_PLACES:
-        raise document.fault((), f"{len(entries):,} goals are over the limit of {MAX_PLACES:,}")
+    if cause := goal_count_fault(len(entries)):
+        raise document.fault((), cause)
     if unused:
         others = f" ({len(unused)} such)" if len(unused) > 1 else ""
         _log.warning("%s: it is no point, so it is no goal%s", unused[0].place, others)

@@ -18,8 +18,8 @@ def listed_goals(
     place, content = _list_in(document, reader, (), document.content)
     if not isinstance(content, list | dict) or _is_one_goal(content):
         yield from [] if content is None else [(place, content, None)]
-    elif len(content) > MAX_PLACES:
-        raise document.fault(place, f"{len(content):,} goals are over the limit of {MAX_PLACES:,}")
+    elif cause := goal_count_fault(len(content)):
+        raise document.fault(place, cause)
     elif isinstance(content, list):
         yield from (((*place, index), item, None) for index, item in enumerate(content))
     else:
@@ -28,6 +28,11 @@ def listed_goals(
                 reader.pass_over(place, "frame", item)
             else:
                 yield (*place, str(name)), item, str(name)
+
+
+def goal_count_fault(count: int) -> str | None:
+    """The message for a file of any format that has too many goals, or else None."""
+    return f"{count:,} goals are over the limit of {MAX_PLACES:,}" if count > MAX_PLACES else None
 
 
 def _list_in(
@@ -62,6 +67,10 @@ def _refuse_columns(document: Document, place: KeyPath, content: dict[Any, Any])
     """A list of each x beside a list of each y could pass for two goals."""
     lists = {str(key).lower() for key, value in content.items() if isinstance(value, list)}
     for key in sorted(lists):
-        twins = [key[:-1] + "y"] * key.endswith("x") + ["y" + key[1:]] * key.startswith("x")
-        if twin := next((twin for twin in twins if twin in lists), None):
-            raise document.fault(place, f"{key} and {twin} look like columns; list [x, y] pairs")
+        if key.endswith("x") and key[:-1] + "y" in lists:
+            y_key = key[:-1] + "y"
+        elif key.startswith("x") and "y" + key[1:] in lists:
+            y_key = "y" + key[1:]
+        else:
+            continue
+        raise document.fault(place, f"{key} and {y_key} look like columns; list [x, y] pairs")

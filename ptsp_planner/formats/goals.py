@@ -16,10 +16,10 @@ from ptsp_planner.core.io.json_file import parse_json
 from ptsp_planner.core.io.text import read_text
 from ptsp_planner.core.io.workbook import read_sheet
 from ptsp_planner.core.io.yaml_file import parse_yaml
-from ptsp_planner.core.limits import MAX_PLACES, MAX_WRITTEN_BYTES
+from ptsp_planner.core.limits import MAX_WRITTEN_BYTES
 from ptsp_planner.core.schema import as_input_error
 from ptsp_planner.formats.geojson_goals import is_geojson, point_entries
-from ptsp_planner.formats.goal_lists import listed_goals
+from ptsp_planner.formats.goal_lists import goal_count_fault, listed_goals
 from ptsp_planner.formats.goal_tables import entries_of_table
 from ptsp_planner.formats.pose import TITLES, Entry
 from ptsp_planner.formats.pose_reader import PoseReader, is_written_as_in_a_mission
@@ -85,8 +85,9 @@ def _read_entries(path: Path, radius: float, datum: Datum | None) -> Sequence[En
         text = read_text(path, MAX_WRITTEN_BYTES)
         if (document := _as_document(path, text)) is not None:
             return _entries_in(document, radius, datum)
-    if len(entries := entries_of_table(path, text, datum is not None)) > MAX_PLACES:
-        raise InputError(f"{path}: {len(entries):,} goals are over the limit of {MAX_PLACES:,}")
+    entries = entries_of_table(path, text, datum is not None)
+    if cause := goal_count_fault(len(entries)):
+        raise InputError(f"{path}: {cause}")
     return entries
 
 

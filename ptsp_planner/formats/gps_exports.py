@@ -61,7 +61,7 @@ def plan_features(
 def _stops(
     drive: JobDrive, plan: Plan, waits: list[PlannedWait]
 ) -> Iterator[tuple[int, dict[str, Any]]]:
-    """The index of each one's state, and the columns of its row in a schedule."""
+    """For each stop and wait, the index of its state and the columns of its row in a schedule."""
     stops = drive.schedule()
     has_loads = any(stop.load for stop in stops)
     for stop in stops:

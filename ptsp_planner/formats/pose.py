@@ -93,7 +93,7 @@ class Entry(NamedTuple):
             return Goal.model_validate(fields | {"max_speed": pose.max_speed})
 
     def _projected(self, datum: Datum | None) -> dict[str, float]:
-        """Its x and y [m]."""
+        """The entry's latitude and longitude as x and y on the map [m]."""
         if datum is None:
             raise InputError(f"{self.place}: {NO_DATUM}")
         place = LatLon.model_validate({k: v for k, v in self.values.items() if k in DEGREE_TITLES})

@@ -57,8 +57,8 @@ class PoseReader:
             raise self._document.fault(place, _FORMS)
         entry = self._gather(place, item, entry)
         if entry.values.keys().isdisjoint(("x", *DEGREE_TITLES)):
-            slips = (with_hint(key, meant) for key, meant in self._unused.items() if meant)
-            raise self._document.fault(place, "; it has ".join([_FORMS, *slips][:2]))
+            misspelt = (with_hint(key, meant) for key, meant in self._unused.items() if meant)
+            raise self._document.fault(place, "; it has ".join([_FORMS, *misspelt][:2]))
         return entry
 
     def pass_over(self, place: KeyPath, key: str, value: Any) -> None:

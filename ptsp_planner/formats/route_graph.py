@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from ptsp_planner.core.io.document import Document
-from ptsp_planner.core.limits import MAX_PLACES
 from ptsp_planner.core.schema import KeyPath
+from ptsp_planner.formats.goal_lists import goal_count_fault
 from ptsp_planner.formats.pose_reader import KNOWN_KEYS
 
 _GLOBE = ("4326", "CRS84")  # In the name of a coordinate system that has degrees.
@@ -23,11 +23,14 @@ def is_route_graph(document: Document) -> bool:
 
 
 def graph_nodes(document: Document) -> Iterator[tuple[KeyPath, Any, str | None]]:
-    """Like `listed_goals`. A node is named by its `id`, unless its metadata has a name."""
+    """The place in the file and the content of each node, and None for its listed name.
+
+    A node is named by its `id`, unless its metadata has a name.
+    """
     features = document.content["features"]
     nodes = [(i, f) for i, f in enumerate(features) if _part(f, "geometry").get("type") == "Point"]
-    if len(nodes) > MAX_PLACES:
-        raise document.fault((), f"{len(nodes):,} goals are over the limit of {MAX_PLACES:,}")
+    if cause := goal_count_fault(len(nodes)):
+        raise document.fault((), cause)
     for index, feature in nodes:
         point, properties = feature["geometry"].get("coordinates"), _part(feature, "properties")
         if not (isinstance(point, list) and len(point) in (2, 3)):

@@ -56,7 +56,7 @@ def task_value(column: str, title: str, value: Any) -> Any:
 
 
 def task_fields(values: dict[str, Any], point: tuple[float, float]) -> dict[str, Any]:
-    """Those of a `Goal`, from such values. The entry is at `point` [m]."""
+    """The fields of a `Goal`, from the values of the task columns of an entry at `point` [m]."""
     fields = {key: value for key, value in values.items() if value is not None}
     if "window" not in fields and fields.keys() & {"opens", "closes"}:
         fields["window"] = fields.pop("opens", 0.0), fields.pop("closes", None)

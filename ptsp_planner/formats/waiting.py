@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptsp_planner.environment.passing_order import passing_order
-from ptsp_planner.mission.fleet import Fleet, agents_of, mission_of
+from ptsp_planner.mission.fleet import Fleet, agent_missions, agents_of
 from ptsp_planner.mission.mission import Mission
 from ptsp_planner.mission.plan import FleetPlan, Plan, Precedence, plans_of
 from ptsp_planner.validation.moving_obstacles import first_encounter
@@ -65,12 +65,8 @@ def drives_of(
     mission: Mission | Fleet, models: Sequence[CompiledVehicle], plan: Plan | FleetPlan
 ) -> list[JobDrive]:
     """Each vehicle's part of a valid plan, with the mission that it would have alone."""
-    return [
-        drive_of(
-            mission_of(mission, i, mission.goals) if isinstance(mission, Fleet) else mission, *pair
-        )
-        for i, pair in enumerate(zip(models, plans_of(plan), strict=True))
-    ]
+    parts = zip(agent_missions(mission), models, plans_of(plan), strict=True)
+    return [drive_of(*part) for part in parts]
 
 
 def waits_of(

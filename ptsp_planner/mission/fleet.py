@@ -219,6 +219,13 @@ def mission_of(fleet: Fleet, member: int, goals: Sequence[Goal]) -> Mission:
     return Mission.model_construct(None, **fields)
 
 
+def agent_missions(mission: Mission | Fleet) -> list[Mission]:
+    """For each vehicle, the mission that it would have alone, with all the goals."""
+    if not isinstance(mission, Fleet):
+        return [mission]
+    return [mission_of(mission, member, mission.goals) for member in range(len(mission.vehicles))]
+
+
 def member_label(fleet: Fleet, index: int) -> str:
     """How messages name a vehicle."""
     return label_of(index, fleet.vehicles[index].name, "vehicle")

@@ -13,7 +13,7 @@ from ptsp_planner.ros.display import Display
 from ptsp_planner.ros.holding import Hold
 from ptsp_planner.ros.servers import RequestHandle
 
-_FEEDBACK_EVERY = 5  # Steps.
+FEEDBACK_EVERY = 5  # Steps.
 
 _log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ class DriveProgress:
             _log.info("reached %s", goals_label(mission, reached[len(result.reached) :]))
             result.reached = list(reached)
             self._show_goals()
-        if is_new or (self._steps % _FEEDBACK_EVERY == 0 and self.hold.goal is None):
+        if is_new or (self._steps % FEEDBACK_EVERY == 0 and self.hold.goal is None):
             self._send_feedback(None)
         self._steps += 1
 

@@ -9,9 +9,8 @@ from ptsp_planner.execution.fleet_reference import FleetReference
 from ptsp_planner.mission.mission import goal_label, task_count
 from ptsp_planner.mission.plan import FleetPlan
 from ptsp_planner.ros.display import Display
+from ptsp_planner.ros.drive_progress import FEEDBACK_EVERY
 from ptsp_planner.ros.servers import RequestHandle
-
-_FEEDBACK_EVERY = 5  # Steps.
 
 _log = logging.getLogger(__name__)
 
@@ -36,7 +35,7 @@ class FleetProgress:
         if self._is_new:
             order = [*result.reached, *order_of(self._plan, result.reached)]
             self._display.goals(executor.fleet.goals, order, result.reached, executor.skipped)
-        if self._is_new or self._steps % _FEEDBACK_EVERY == 0:
+        if self._is_new or self._steps % FEEDBACK_EVERY == 0:
             result.dropped_out = [names[index] for index in sorted(executor.out_of_service)]
             result.replans, result.skipped = executor.replans, sorted(executor.skipped)
             self._send_feedback(executor)

@@ -12,6 +12,7 @@ from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.qos import QoSProfile
 
 from ptsp_planner.core.errors import InputError
+from ptsp_planner.formats.nav2.site import ABSOLUTE_FILTER, KEEPOUT_FILTER, PERCENT_FILTER
 from ptsp_planner.ros.convert import packed
 from ptsp_planner.ros.convert_grids import mask_from
 from ptsp_planner.ros.node_runner import LATCHED, NodeRunner
@@ -27,7 +28,6 @@ try:
 except ImportError:
     CostmapFilterInfo = None
 
-_KEEPOUT, _PERCENT, _ABSOLUTE = 0, 1, 2  # The types of a filter.
 _UPDATES = QoSProfile(depth=100)
 
 _log = logging.getLogger(__name__)
@@ -90,11 +90,11 @@ class FilterTopics:
                 self._node.create_subscription(CostmapFilterInfo, topic, on_info, LATCHED)
 
     def _on_info(self, info: Any) -> None:
-        if info.type not in (_KEEPOUT, _PERCENT, _ABSOLUTE):
+        if info.type not in (KEEPOUT_FILTER, PERCENT_FILTER, ABSOLUTE_FILTER):
             return
         if not math.isfinite(info.base + info.multiplier):
             raise InputError(f"the filter of {info.filter_mask_topic} has NaN or infinity")
-        is_keepout = info.type == _KEEPOUT
+        is_keepout = info.type == KEEPOUT_FILTER
         if earlier := self._subscriptions.pop(is_keepout, None):
             self._node.destroy_subscription(earlier)
         on_mask = log_and_ignore(lambda grid: self._on_mask(info, grid))
@@ -104,10 +104,10 @@ class FilterTopics:
 
     def _on_mask(self, info: Any, grid: OccupancyGrid) -> None:
         mask = mask_from(grid, f"the mask on {info.filter_mask_topic}")
-        if info.type == _KEEPOUT:
+        if info.type == KEEPOUT_FILTER:
             self.rules = replace(self.rules, keepout=mask)
         else:
-            scale = SpeedMask.of_scale(info.base, info.multiplier, info.type == _PERCENT)
+            scale = SpeedMask.of_scale(info.base, info.multiplier, info.type == PERCENT_FILTER)
             self.rules = replace(self.rules, speed=mask, speed_scale=scale)
         _log.info("following the mask on %s", info.filter_mask_topic)
         self._on_change()

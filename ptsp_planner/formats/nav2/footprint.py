@@ -38,7 +38,7 @@ class CostmapFootprint:
 
 
 def read_footprints(nodes: Nav2Nodes) -> list[CostmapFootprint]:
-    """Those of the costmaps that have one, or else one under `**` in another namespace."""
+    """The costmaps' footprints, or else one under `**` in another namespace."""
     found = [one for name in COSTMAPS if (one := _footprint(nodes.section(name)))]
     if not found and (misplaced := _footprint(nodes.wildcards())):
         doubt = "ROS does not apply this to the robot's costmaps; it is read all the same"

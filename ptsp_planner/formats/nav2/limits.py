@@ -76,7 +76,7 @@ def smoother_limits(smoother: Section, is_named: bool) -> dict[str, float]:
 
 
 def smoother_side_limits(smoother: Section, is_named: bool) -> dict[str, float]:
-    """Its limits along y. By default it allows no side speed at all."""
+    """The velocity smoother's limits along y. By default it allows no side speed at all."""
     speeds = [smoother.number(key, 1) for key in ("max_velocity", "min_velocity")]
     given = [abs(speed or 0.0) for speed in speeds if speed is not None or is_named]
     if not given:

@@ -128,6 +128,6 @@ def _namespace_of(blocks: list[Block]) -> Name:
 
 
 def _applied(blocks: list[Block], namespace: Name) -> list[Block]:
-    """Those that apply to any of Nav2's nodes in this namespace."""
+    """The blocks that apply to any of Nav2's nodes in this namespace."""
     names = [namespace + name for name in _NODES.values()]
     return [block for block in blocks if any(map(block.applies_to, names))]

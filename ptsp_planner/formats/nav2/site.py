@@ -6,12 +6,12 @@ from ptsp_planner.formats.nav2.nodes import COSTMAPS, Nav2Nodes, class_of
 from ptsp_planner.formats.nav2.zones import is_enabled
 
 _USUAL_INFLATION = 0.55  # Nav2's default [m].
-_PERCENT, _ABSOLUTE = 1, 2  # The types of a speed filter.
+KEEPOUT_FILTER, PERCENT_FILTER, ABSOLUTE_FILTER = 0, 1, 2  # The types of a costmap filter.
 _INFO_KEYS = ("mask_topic", "filter_info_topic", "base", "multiplier")
 
 
 def inflation_radius(nodes: Nav2Nodes) -> float | None:
-    """That of the global costmap's inflation layer [m], or else of the local one's, if any."""
+    """The inflation radius [m] of the global costmap, or else of the local one, if any."""
     for costmap in map(nodes.section, COSTMAPS):
         for name in costmap.names("plugins") or ["inflation_layer"]:
             layer = costmap.child(name).lenient()
@@ -26,11 +26,11 @@ def speed_mask_scale(nodes: Nav2Nodes) -> dict[str, Any]:
     """The fields of a `SpeedMask` that the speed filter's info server gives, if there is one."""
     for server in nodes.others():
         is_info_server = any(map(server.text, _INFO_KEYS))
-        if is_info_server and server.text("type") in (str(_PERCENT), str(_ABSOLUTE)):
+        if is_info_server and server.text("type") in (str(PERCENT_FILTER), str(ABSOLUTE_FILTER)):
             base, multiplier = server.number("base"), server.number("multiplier")
             return {
                 "base": base or 0.0,
                 "multiplier": 1.0 if multiplier is None else multiplier,
-                "percent": server.text("type") == str(_PERCENT),
+                "percent": server.text("type") == str(PERCENT_FILTER),
             }
     return {}

@@ -47,7 +47,7 @@ def _floor(client: BulletClient, heightmap: Heightmap | None, origin: Floats) ->
     if heightmap is None or heightmap.heights.max() == low:
         return bodies
     nearby = sliding_window_view(np.pad(heightmap.heights, 1, mode="edge"), (3, 3)).max(axis=(2, 3))
-    heights = heightmap.heights - _SINK_DEPTH * min(heightmap.cell) * (nearby == low)
+    heights = heightmap.heights - np.where(nearby == low, _SINK_DEPTH * min(heightmap.cell), 0.0)
     field = client.createCollisionShape(
         client.GEOM_HEIGHTFIELD,
         meshScale=(*heightmap.cell, 1),

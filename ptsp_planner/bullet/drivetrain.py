@@ -69,7 +69,7 @@ class Drivetrain(ABC):
 
     @abstractmethod
     def body_motion(self, state: Numbers) -> BodyMotion:
-        """The inverse of `driven_entries`."""
+        """The motion of the body that the driven entries of a state stand for."""
 
     @abstractmethod
     def command(self, control: Numbers, state: Numbers, joints: JointStates) -> tuple[float, ...]:
@@ -89,13 +89,13 @@ def drivetrain_of(
 ) -> Drivetrain:
     """The drivetrain of a vehicle with nominal `mass` [kg], commanded every `dt` [s]."""
     if isinstance(vehicle, Car):
-        return _Steered(vehicle, robot, mass, dt)
+        return _Ackermann(vehicle, robot, mass, dt)
     if isinstance(vehicle, Omni):
         return _Omnidirectional(vehicle, robot, mass, dt)
     return _Differential(vehicle, robot, mass, dt)
 
 
-class _Steered(Drivetrain):
+class _Ackermann(Drivetrain):
     """Ackermann steering and open differentials. Commands: engine force, steering, brake force."""
 
     def __init__(self, car: Car, robot: LoadedRobot, mass: float, dt: float) -> None:

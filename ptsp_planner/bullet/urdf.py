@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 
 def read_urdf(urdf: Urdf) -> UrdfModel:
     """The links and joints, checked, with every mesh found and every link given an inertia."""
-    document = _Document(urdf.file)
+    document = _UrdfDocument(urdf.file)
     links, joints = document.named("link"), document.named("joint")
     _check_tree(document, links, joints)
     _check_roles(document, urdf, joints)
@@ -51,7 +51,7 @@ def warn_once(message: str) -> None:
     _log.warning("%s", message)
 
 
-class _Document:
+class _UrdfDocument:
     """An XML file whose elements know their lines."""
 
     def __init__(self, path: Path) -> None:
@@ -94,7 +94,9 @@ class _Document:
         return found
 
 
-def _check_tree(document: _Document, links: dict[str, Element], joints: dict[str, Element]) -> None:
+def _check_tree(
+    document: _UrdfDocument, links: dict[str, Element], joints: dict[str, Element]
+) -> None:
     if len(joints) > MAX_JOINTS:
         document.refuse(document.root, f"PyBullet takes at most {MAX_JOINTS} joints")
     parents: dict[str, str] = {}
@@ -114,7 +116,7 @@ def _check_tree(document: _Document, links: dict[str, Element], joints: dict[str
         document.refuse(links[roots[1]], f"no joint leads from {roots[0]} to the link {roots[1]}")
 
 
-def _link_at(document: _Document, joint: Element, end: str, links: dict[str, Element]) -> str:
+def _link_at(document: _UrdfDocument, joint: Element, end: str, links: dict[str, Element]) -> str:
     element = joint.find(end)
     if element is None:
         document.refuse(joint, f"the joint {joint.get('name')} has no {end}")
@@ -124,7 +126,7 @@ def _link_at(document: _Document, joint: Element, end: str, links: dict[str, Ele
     return name
 
 
-def _check_roles(document: _Document, urdf: Urdf, joints: dict[str, Element]) -> None:
+def _check_roles(document: _UrdfDocument, urdf: Urdf, joints: dict[str, Element]) -> None:
     names = [*urdf.driven, *urdf.steered, *urdf.free]
     for name in names:
         if name not in joints:
@@ -145,7 +147,7 @@ def _drop_unused_limits(joint: Element) -> None:
             limit.attrib.pop("upper", None)
 
 
-def _check_numbers(document: _Document, element: Element) -> None:
+def _check_numbers(document: _UrdfDocument, element: Element) -> None:
     """PyBullet reads what is not a number as 0."""
     for key, text in element.attrib.items():
         if key not in _COUNTS or (key == "value" and element.tag != "mass"):
@@ -162,7 +164,7 @@ def _check_numbers(document: _Document, element: Element) -> None:
         element.set(key, " ".join(map(repr, numbers)))
 
 
-def _find_meshes(document: _Document, link: Element) -> None:
+def _find_meshes(document: _UrdfDocument, link: Element) -> None:
     """Make the paths absolute. A mesh that is only visual may be missing."""
     for shape in [*link.findall("visual"), *link.findall("collision")]:
         mesh = shape.find("geometry/mesh")

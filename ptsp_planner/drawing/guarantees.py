@@ -76,7 +76,7 @@ def _failure_figure(error: NoGuaranteeError) -> Figure:
 
 def _problem_figure(subject: Controller | Problem, runs: list[Run], leg: str | None) -> Figure:
     problem = subject if isinstance(subject, Problem) else subject.problem
-    view, legs = _TopView(problem), _chosen_legs(subject, leg)
+    view, legs = _TopViewPlot(problem), _chosen_legs(subject, leg)
     small = legs if len(legs) > 1 else []
     heights = [view.aspect * 0.9 + 0.1]
     if small:
@@ -116,7 +116,7 @@ def _chosen_legs(subject: Controller | Problem, place: str | None) -> list[Leg]:
     return [legs[int(at)] for at in np.linspace(0, len(legs) - 1, min(len(legs), _PANELS))]
 
 
-class _TopView:
+class _TopViewPlot:
     """A problem seen from above. An angle's axis covers one full turn from its first cell."""
 
     def __init__(self, problem: Problem) -> None:

@@ -67,7 +67,7 @@ def draw(
         require_kind("plan", plan, Plan, FleetPlan)
     site = site_for(mission.world, site)
     if path is None:
-        _require_a_tree(mission, tree)
+        _refuse_tree_of_fleet(mission, tree)
         with safe_text(figure := static_figure(PlotData(mission, plan, site, mesh, tree))):
             return figure
     path = Path(path)
@@ -79,9 +79,9 @@ def draw(
 def require_drawable(mission: Mission | Fleet, path: Path, tree: bool) -> None:
     """Refuse what `draw` would, before any search."""
     require_format(path, "picture", tuple(_WRITERS))
-    _require_a_tree(mission, tree)
+    _refuse_tree_of_fleet(mission, tree)
 
 
-def _require_a_tree(mission: Mission | Fleet, tree: bool) -> None:
+def _refuse_tree_of_fleet(mission: Mission | Fleet, tree: bool) -> None:
     if tree and isinstance(mission, Fleet):
         raise InputError("a fleet has no one tree to draw")

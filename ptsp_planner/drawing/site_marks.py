@@ -47,7 +47,7 @@ class MaskMark(NamedTuple):
 
 
 def zone_marks(space: FreeSpace) -> list[ZoneMark]:
-    """Those of the zones that reach into the world."""
+    """The marks of the zones that reach into the world."""
     left, bottom, right, top = (space.extent if space.shape.is_empty else space.shape).bounds
     spacing, marks = max(right - left, top - bottom) / _ARROWS_ACROSS, []
     for zone in space.rules.zones:
@@ -85,7 +85,7 @@ def _arrows(zone: Zone, area: shapely.Geometry, spacing: float) -> Floats:
 
 
 def mask_marks(space: FreeSpace, max_speed: float) -> list[MaskMark]:
-    """Those of the masks that cost more, or that slow a vehicle with this `max_speed` [m/s]."""
+    """The marks of the masks that cost more, or that slow a vehicle with this `max_speed` [m/s]."""
     rules, factors, speeds = space.rules, keepout_factors(), space.rules.mask_speeds(max_speed)
     limits, limit_words, marks = speeds, "speed mask: {} m/s", []
     if rules.speed_scale is not None and rules.speed_scale.percent:

@@ -154,7 +154,7 @@ class Drive:
             self._contact_point = None
 
     def broken_rules(self) -> Iterator[str]:
-        """Those of a job whose drive has come to its end."""
+        """A message for each rule of a job that its finished drive has broken."""
         log, mission = self.log, self.log.mission
         if not isinstance(log, JobLog):
             return

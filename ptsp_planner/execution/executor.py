@@ -161,7 +161,7 @@ class Executor:
         return reference
 
     def _count_failure(self, reference: Reference, deviation: DeviationError) -> int:
-        """Give up the next goal if it is hopeless. Returns the level of care for the next plan."""
+        """Skip the next goal if it keeps failing. Returns the next plan's level of tightening."""
         has_progressed = len(self.drive.log.order) > self._done_at_replan
         self._failures_in_a_row = 0 if has_progressed else self._failures_in_a_row + 1
         self._failures += 1

@@ -317,17 +317,19 @@ class FleetExecutor:
             return replanner.reference_from(handover, fleet, self._followed.plan, late, added)
 
         planned = (
-            self._meanwhile(prepare, is_abandoned) if self._policy.planning_time else prepare()
+            self._step_while_planning(prepare, is_abandoned)
+            if self._policy.planning_time
+            else prepare()
         )
         if self._deviation is not None or self._world is not world:
             return False
-        self._go_over(fleet, planned, handover)
+        self._switch_plan(fleet, planned, handover)
         if (request := self._request) is not None:
             self._request = None
             request.answer.set_result(added)
         return True
 
-    def _meanwhile(
+    def _step_while_planning(
         self, prepare: Callable[[], FleetReference], is_abandoned: threading.Event
     ) -> FleetReference:
         """Step the plant while another thread plans. A deviation ends the search."""
@@ -344,7 +346,7 @@ class FleetExecutor:
                 is_abandoned.set()
         return outcome.result()
 
-    def _go_over(self, fleet: Fleet, planned: FleetReference, handover: Handover) -> None:
+    def _switch_plan(self, fleet: Fleet, planned: FleetReference, handover: Handover) -> None:
         plans = planned.plan.plans
         left = Tasks(fleet.goals).missed([*self.served, *(g for own in plans for g in own.order)])
         if given_up := sorted(set(left) - self.skipped):

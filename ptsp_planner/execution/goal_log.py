@@ -13,7 +13,7 @@ from ptsp_planner.mission.tasks import Tasks
 
 
 class GoalLog:
-    """Like `JobLog`, for such a mission."""
+    """The states, times and visits of a drive whose goals only have to be touched."""
 
     is_serving, serving = False, None
 

@@ -144,7 +144,7 @@ class MemberDrive:
         self._done_at_failure = done
 
     def report(self) -> Simulation:
-        """Its `duration` ends where it has finished its last plan."""
+        """The vehicle's report, whose `duration` ends where it has finished its last plan."""
         drive = self.drive
         broken = None if self._finished_at is None else next(drive.broken_rules(), None)
         if self._is_cut_off and not self.is_out_of_service:

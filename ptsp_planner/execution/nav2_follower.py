@@ -284,15 +284,16 @@ class Nav2Follower:
             authority.reached = max(authority.reached, authority.phase)
 
     def _correct(self, stretch: Stretch) -> Iterator[object]:
-        """Stop in a place that is not served in passing. Mend what Nav2's tolerances have left."""
+        """Stop in a place that is not served in passing. Correct the error that Nav2 has left."""
         if self._has_passed(stretch):
             return
         yield from self.halt()
         self._status = self._status._replace(error=0.0)
-        for _ in range(_CORRECTIONS if turn_rate_entry(self._model) is not None else 0):
-            if self._is_served(stretch) or self._is_in(stretch, margin=False):
-                return
-            yield from self._correct_once(stretch)
+        if turn_rate_entry(self._model) is not None:
+            for _ in range(_CORRECTIONS):
+                if self._is_served(stretch) or self._is_in(stretch, margin=False):
+                    return
+                yield from self._correct_once(stretch)
         if not (self._is_served(stretch) or self._is_in(stretch, margin=False)):
             raise _NavigationError("was left by Nav2 outside its goal")
 

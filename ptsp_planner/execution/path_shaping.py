@@ -147,7 +147,7 @@ def _needed_clearances(poses: Floats, environment: Environment) -> Floats:
 
 
 def _clearances(poses: Floats, environment: Environment) -> Floats:
-    """Those of a vehicle that stands straight [m]."""
+    """The clearance [m] of a vehicle that stands straight in each pose."""
     model = environment.model
     states = np.zeros((len(poses), model.dynamics.state_size))
     states[:, :2], states[:, model.headings] = poses[:, :2], poses[:, HEADING, None]

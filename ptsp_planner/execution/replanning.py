@@ -52,12 +52,12 @@ class Replanner:
         With no level, the plan has the margins of a first one, and is made quickly.
         """
         rest = self._resumed(drive, followed)
-        careful = self._careful(rest, level)
+        careful = self._tightened_problem(rest, level)
         if has_deadlines(rest) or rest.battery is not None:
             for trial in self._trials(careful, rest):
                 with suppress(NoSolutionError):
                     return self._reference(rest, trial, self._solve(trial, level, gives_up=True))
-            careful = self._careful(_retreat(rest), level)
+            careful = self._tightened_problem(_only_the_end(rest), level)
         try:
             return self._reference(rest, careful, self._solve(careful, level, gives_up=False))
         except UnfinishedError:
@@ -78,7 +78,7 @@ class Replanner:
             if charge <= battery.reserve + CHARGE_TOLERANCE * battery.capacity:
                 lowered = {"reserve": min(battery.reserve, charge / 2)}  # Or it could not move.
                 mission = mission.model_copy(update={"battery": battery.model_copy(update=lowered)})
-        load, never_loaded = _cargo(drive, followed)
+        load, never_loaded = _planned_load(drive, followed)
         return mission.resumed(
             state,
             done=drive.order,
@@ -100,7 +100,7 @@ class Replanner:
         for mission in (rest, _all_optional(rest)):
             yield self._problem(with_tighter_goals(mission, self.environment))
 
-    def _careful(self, mission: Mission, level: int | None) -> PlanningProblem:
+    def _tightened_problem(self, mission: Mission, level: int | None) -> PlanningProblem:
         if level is None:
             return self._problem(with_tighter_goals(mission, self.environment))
         return tightened(self._problem(mission), level, self.dt)
@@ -147,7 +147,7 @@ class Replanner:
         )
 
 
-def _cargo(drive: JobLog, followed: Reference) -> tuple[float, list[int]]:
+def _planned_load(drive: JobLog, followed: Reference) -> tuple[float, list[int]]:
     """The load on board, and the goals whose loads the followed plan has left behind."""
     planned, tasks = [goal for _, goal in followed.visits], drive.tasks
     served = [goal for goal in planned if goal in drive.order]
@@ -172,7 +172,7 @@ def _all_optional(mission: Mission) -> Mission:
     return mission.model_copy(update={"goals": tuple(goals)})
 
 
-def _retreat(mission: Mission) -> Mission:
+def _only_the_end(mission: Mission) -> Mission:
     """Only the way to the end, which may take any time and use the battery's reserve."""
     goals = (goal.model_copy(update={"status": goal.status or "dropped"}) for goal in mission.goals)
     battery = mission.battery and mission.battery.model_copy(update={"reserve": 0.0})

@@ -15,7 +15,7 @@ _POLL = 0.02  # [s]
 
 class FleetRobotIO(RobotIO, Protocol):
     def poll(self, not_before: float, patience: float) -> Measurement | None:
-        """Like `measurement`, but it returns None after `patience` [s]."""
+        """The latest measurement from `not_before` [s] on, or None after `patience` [s]."""
 
 
 class ParkedRobot:
@@ -35,7 +35,7 @@ class ParkedRobot:
 
 
 class _MemberPlant(TwistPlant):
-    """Its `step` only takes the command, which `send` passes on."""
+    """One robot of a fleet. `step` only stores the command, which `send` passes on."""
 
     def __init__(
         self, model: CompiledVehicle, robot_io: FleetRobotIO, dt: float, latency: float

@@ -15,7 +15,7 @@ from ptsp_planner.vehicles.vehicle import Vehicle
 
 _FIRST_KEYS = ("version", "world", "terrain", "name", "vehicle", "vehicles", "start", "goals")
 # These are left out at their defaults, so that a plain mission stays so.
-_USUALLY_UNSAID = ("time", "keep_order", "out_of_service")
+_OMITTED_IF_DEFAULT = ("time", "keep_order", "out_of_service")
 
 
 def save_mission(mission: BaseModel, path: Path) -> None:
@@ -45,7 +45,7 @@ def _mapping(record: BaseModel, path: Path) -> dict[str, Any]:
     fields = {
         name: value
         for name, value in record
-        if not ((_is_empty(value) or name in _USUALLY_UNSAID) and value == defaults[name])
+        if not ((_is_empty(value) or name in _OMITTED_IF_DEFAULT) and value == defaults[name])
     }
     if not fields.keys() & {"heading", "trailer_headings"}:
         fields.pop("heading_tolerance", None)

@@ -100,7 +100,7 @@ class Tasks:
         return tuple(g for g in self._unserved(served) if self.task_of[g] not in self.optional)
 
     def left_out(self, served: Iterable[int]) -> tuple[int, ...]:
-        """The same for the optional tasks."""
+        """The open goals of the optional tasks that none of those `served` does."""
         return tuple(g for g in self._unserved(served) if self.task_of[g] in self.optional)
 
     def _unserved(self, served: Iterable[int]) -> list[int]:

@@ -13,7 +13,8 @@ from ptsp_planner.world.occupancy import OCCUPIED, FilterMask, OccupancyMap
 
 
 def grid_to(header: Header, grid: OccupancyMap) -> OccupancyGrid:
-    return cells_to(header, np.int8(OCCUPIED) * ~grid.free, grid.resolution, grid.origin)
+    values = np.where(grid.free, np.int8(0), np.int8(OCCUPIED))
+    return cells_to(header, values, grid.resolution, grid.origin)
 
 
 def cells_to(header: Header, values: Ints, resolution: float, origin: Planar) -> OccupancyGrid:

@@ -127,7 +127,7 @@ class Nav2Client:
         if (request := self._request) is None:
             return True
         if not request.is_accepted:
-            self._insist_on(request)
+            self._resend_if_due(request)
         if (response := request.response) is None:
             return False
         if response.status == GoalStatus.STATUS_CANCELED:
@@ -168,7 +168,7 @@ class Nav2Client:
             self._cancelled = None
         self._request = _Request(self._runner, self._clients[name], name, goal)
 
-    def _insist_on(self, request: _Request) -> None:
+    def _resend_if_due(self, request: _Request) -> None:
         """Nav2 rejects goals until it is active, and DDS may drop the first answer."""
         now = time.monotonic()
         if now > request.first_sent + self._patience:

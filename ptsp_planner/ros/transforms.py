@@ -121,7 +121,7 @@ class Listener:
             goal.trailer_headings = [turn + planar_of(matrix)[2] for turn in goal.trailer_headings]
 
     def move_pose(self, frame: str, header: Header, pose: Pose, waits: bool = True) -> None:
-        """The same for a pose. A callback must not wait for its transform."""
+        """Transform a pose in place. A callback must not wait for its transform."""
         self._move(frame, header, pose, time.monotonic() + self._timeout if waits else 0.0)
 
     def _move(self, frame: str, header: Header, pose: Pose, deadline: float) -> Floats | None:
@@ -141,7 +141,7 @@ class Listener:
         return matrix
 
     def _matrix_for(self, frame: str, header: Header) -> Floats | None:
-        """That at the header's stamp if it is known, and else the latest."""
+        """The transform at the header's stamp if it is known, and else the latest."""
         source = header.frame_id.lstrip("/")
         with suppress(RequestError):
             latest, _ = self.latest(frame, source)

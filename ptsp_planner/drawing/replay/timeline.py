@@ -35,7 +35,7 @@ def activities_of(drive: JobDrive, waits: list[WaitMark]) -> list[dict[str, Any]
 
 
 def job_charts_of(drive: JobDrive) -> dict[str, dict[str, Any]]:
-    """Like `charts_of`, for the battery and the load if the job has them."""
+    """The charts of the battery's charge and of the load, if the job has them."""
     mission, charts = drive.mission, {}
     if mission.battery is not None and drive.charges is not None:
         charts["charge"] = chart_of(drive.charges, mission.battery.reserve)

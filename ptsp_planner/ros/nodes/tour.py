@@ -123,7 +123,7 @@ def _constraints_of_rows(request: SolveTour.Goal) -> dict[str, Any]:
         raise InputError("opens and closes should be equally long")
     if len(pairs) % 2 or max(pairs, default=0) >= size:
         raise InputError(f"precedence should list pairs of rows, from 0 to {size - 1}")
-    after: list[list[int]] = [[] for _ in range(size if pairs else 0)]
+    after: list[list[int]] = [[] for _ in range(size)] if pairs else []
     for first, second in zip(pairs[::2], pairs[1::2], strict=True):
         after[second].append(first)
     windows = list(zip(request.opens, request.closes, strict=True))
@@ -132,7 +132,7 @@ def _constraints_of_rows(request: SolveTour.Goal) -> dict[str, Any]:
 
 
 def _constraints_of_goals(goals: list[Goal], from_robot: bool) -> dict[str, Any]:
-    """The same from the goals' own keys. A pickup counts as a precedence."""
+    """Arguments of `solve_tour`, from the goals' own keys. A pickup counts as a precedence."""
     if any(goal.status for goal in goals):
         raise InputError("a goal's status is only for plan_motion")
     require_whole(goals, "")

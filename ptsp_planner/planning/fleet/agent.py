@@ -30,7 +30,7 @@ from ptsp_planner.planning.spacetime.giving_way import GivingWay
 from ptsp_planner.planning.spacetime.nominal import Nominal, nominal_of, with_stops
 
 _SLICE = 120  # The iterations for which the nominal planner runs at a time, once it has improved.
-_LITTLE = 0.01  # Its motion has settled once a slice gains less than this share,
+_MIN_SLICE_GAIN = 0.01  # Its motion has settled once a slice gains less than this share,
 _IDLE_SLICES = 5  # or after so many slices that find no improved trajectory.
 
 
@@ -75,7 +75,7 @@ class TimedMotion(NamedTuple):
         return boxes
 
     def retracing_after(self, steps: float) -> Floats:
-        """Like `leaving_after`, but it then drives its whole way backwards."""
+        """Its boxes, if it stayed at its end for so many steps and then drove its way backwards."""
         boxes = self.leaving_after(steps)
         back = boxes[::-1].copy()
         back[:, [FIRST, LAST]] = 2 * boxes[:, LAST].max() - back[:, [LAST, FIRST]]
@@ -109,7 +109,7 @@ class AgentPlanner:
 
     Attributes:
         route: The stops in order. Without tasks, the nominal planner may change that order.
-        alone: The best motion so far that heeds no other vehicle.
+        alone: The best motion so far that ignores the other vehicles.
         iterations: The work done.
     """
 
@@ -237,7 +237,7 @@ class AgentPlanner:
         before, began = planner.best if planner.improved else None, planner.iterations
         yield from counted(self, planner, self._run(planner, self._steps, patience))
         if before and planner.best:
-            self._gains_little = planner.best.steps > (1 - _LITTLE) * before.steps
+            self._gains_little = planner.best.steps > (1 - _MIN_SLICE_GAIN) * before.steps
         elif planner.iterations - began >= _SLICE:
             self._idle_slices += 1
             self._gains_little = self._idle_slices >= _IDLE_SLICES
@@ -251,7 +251,7 @@ class AgentPlanner:
         self._legs = self._nominal.legs()
         return True
 
-    def teach(self) -> None:
+    def update_estimates(self) -> None:
         """Let the estimates learn the legs of an optimised nominal motion."""
         if self._nominal is not None and self.is_optimised:
             targets = [self._places.start_of[self._member], *(stop.target for stop in self.route)]

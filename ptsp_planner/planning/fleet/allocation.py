@@ -22,7 +22,7 @@ from ptsp_planner.validation.schedule import loads_along
 _ROUNDS_PER_TASK, _MIN_ROUNDS, _MAX_ROUNDS = 200, 1000, 20_000
 _ROUNDS_PER_ITERATION = 200  # About as much work as an iteration of the motion tree.
 _LEARNING_RATE = 0.5
-_UNTIED_PASSES = 3
+_WINDOW_PASSES = 3
 _NO_TARGET = -1
 
 
@@ -30,7 +30,7 @@ class Allocation(NamedTuple):
     """The `routes` of the vehicles that can drive, and what the estimates make of them.
 
     Attributes:
-        violation: 0 if they keep every rule, and inf if no timing can mend them.
+        violation: 0 if they keep every rule, and inf if no timing can make them valid.
         makespan: [s]
     """
 
@@ -136,17 +136,17 @@ class TaskAllocation:
         given = legs, round(effort * rounds) if self._nodes else 0, rng, initial
         found = [self._routed(self._nodes, *given)[0]]
         if any(node.after for node in self._nodes):
-            found.append(self._untied(*given))
+            found.append(self._with_precedence_as_windows(*given))
         self._budget.check()
         return min(found, key=lambda allocation: allocation[:3])
 
-    def _untied(
+    def _with_precedence_as_windows(
         self, legs: Floats, rounds: int, rng: np.random.Generator, initial: Sequence[Sequence[int]]
     ) -> Allocation:
         """The routing solver keeps `after` within one vehicle. Here it is a window instead."""
         required = RoutingProblem(legs, self._nodes).required_goals
         found, ends = list[Allocation](), dict[int, float]()
-        for _ in range(_UNTIED_PASSES):
+        for _ in range(_WINDOW_PASSES):
             nodes = [
                 node._replace(
                     after=(),
@@ -155,7 +155,7 @@ class TaskAllocation:
                 )
                 for node in self._nodes
             ]
-            allocation, ends = self._routed(nodes, legs, rounds // _UNTIED_PASSES, rng, initial)
+            allocation, ends = self._routed(nodes, legs, rounds // _WINDOW_PASSES, rng, initial)
             found.append(allocation)
         return min(found, key=lambda allocation: allocation[:3])
 

@@ -19,9 +19,9 @@ from ptsp_planner.planning.fleet.problem import FleetProblem
 from ptsp_planner.validation.schedule import dwell_steps
 
 # The factor after each failure of a vehicle, and its limit.
-_MORE_EFFORT, _MOST_EFFORT = 1.25, 20.0
+_MORE_EFFORT, _MAX_EFFORT = 1.25, 20.0
 _LONGER_HOLD = 1.5
-_SUSPECTS_TRIED = 6
+_BLOCKERS_TRIED = 6
 _PAST_ENDS = 3  # Of so many failures of a vehicle, one goes straight to full priority.
 # How long a vehicle gets to leave its end again, in its times to clear a place.
 _STAYS = (1.0, 3.0)
@@ -121,7 +121,7 @@ class Coordinator:
     ) -> Generator[None, None, TimedMotion | None]:
         agent, reserved = self._agents[member], self._reserved(member, ignored)
         more = (
-            1.0 if limits.is_careful else min(_MORE_EFFORT ** self._failures[member], _MOST_EFFORT)
+            1.0 if limits.is_careful else min(_MORE_EFFORT ** self._failures[member], _MAX_EFFORT)
         )
         limits = limits._replace(
             windows=self._windows(member, ignored), effort=more * limits.effort
@@ -151,8 +151,10 @@ class Coordinator:
             and (motion := (yield from self._search(member, limits, waiting)))
         ):
             return motion
-        while suspects := [other for other in self._suspects(member) if other not in ignored]:
-            ignored += self._culprits(member, ignored, suspects)
+        while candidates := [
+            other for other in self._possible_blockers(member) if other not in ignored
+        ]:
+            ignored += self._blockers_among(member, ignored, candidates)
             needy = [other for other in ignored if self._is_overrun.get(other) or not is_overrun]
             rounds = max((self._displaced[other, member] for other in needy), default=0)
             holds[member] = self._hold(member, rounds) if rounds else 0.0
@@ -196,15 +198,15 @@ class Coordinator:
         meetings = self._reservations.first_conflicts(member, boxes)
         return sorted(meetings.keys() & self._agents, key=meetings.__getitem__)
 
-    def _culprits(self, member: int, ignored: list[int], suspects: list[int]) -> list[int]:
-        """One suspect without which a vehicle seems to have a path, or else the first ones."""
+    def _blockers_among(self, member: int, ignored: list[int], candidates: list[int]) -> list[int]:
+        """One candidate without which a vehicle seems to have a path, or else the first ones."""
         agent = self._agents[member]
-        for suspect in suspects[:_SUSPECTS_TRIED]:
-            if agent.has_path(self._reservations.arrays([member, *ignored, suspect])):
-                return [suspect]
-        return suspects[: max(len(ignored), 1)]
+        for candidate in candidates[:_BLOCKERS_TRIED]:
+            if agent.has_path(self._reservations.arrays([member, *ignored, candidate])):
+                return [candidate]
+        return candidates[: max(len(ignored), 1)]
 
-    def _suspects(self, member: int) -> list[int]:
+    def _possible_blockers(self, member: int) -> list[int]:
         """The vehicles that may have made the latest search fail, with the likeliest first.
 
         A vehicle that found no place to wait is overrun at its start. Otherwise it is most likely

@@ -24,7 +24,7 @@ _FIRST_PATIENCE, _MORE_PATIENCE = 60.0, 1.3
 _TRIES_ALONE = 4
 # The failures that a coordination may have beyond one for each vehicle, and the factor on them
 # after each coordination that fails before the first success.
-_CONFLICTS, _MORE_CONFLICTS, _MOST_CONFLICTS = 6, 1.3, 10_000
+_CONFLICTS, _MORE_CONFLICTS, _MAX_CONFLICTS = 6, 1.3, 10_000
 _ORDER_NOISE = 0.3  # On the priorities, from the second coordination on.
 
 
@@ -113,7 +113,7 @@ class FirstFleetMotions:
         if is_whole or self._stuck is None:
             return coordinator
         if not self._has_succeeded:
-            self._conflicts = min(_MORE_CONFLICTS * self._conflicts, _MOST_CONFLICTS)
+            self._conflicts = min(_MORE_CONFLICTS * self._conflicts, _MAX_CONFLICTS)
         for member in (self._stuck, *coordinator.in_the_way(self._stuck)):
             agent = self.agents[member]  # Each is taken to lose as much time as it drives.
             delays = [agent.estimate / len(agent.route) for _ in agent.route]

@@ -14,13 +14,13 @@ from ptsp_planner.planning.fleet.coordination import Coordinator
 
 _NO_DELAY = 2.5  # Steps.
 _LARGE_GAIN = 0.02  # Of the makespan. Smaller gains do not keep the search from converging.
-_LARGEST_GROUP = 4
+_MAX_GROUP_SIZE = 4
 _IDLE_ROUNDS, _IDLE_ROUNDS_EACH = 10, 3  # It has converged after so many, and more for each delay.
 _LAST_SHARE = 0.4  # The chance that a round is for the vehicle that finishes last.
 _CONFLICT_CHANCE = 0.25  # That a round may displace further vehicles.
 # The chance that the others are held back for a vehicle, as a multiple of the share of its time
 # that it loses, and at most. They are held for about these shares of its delay.
-_HOLD_CHANCE, _MOST_HOLD_CHANCE, _HOLDS = 1.5, 0.65, (0.1, 0.4)
+_HOLD_CHANCE, _MAX_HOLD_CHANCE, _HOLDS = 1.5, 0.65, (0.1, 0.4)
 _SPARING_CHANCE = 0.3  # That they keep clear of the starts of the later ones for a while.
 _RETRY_CHANCE = 0.2  # That detours are optimised again.
 _SLACK = 0.5  # Before it is optimised, a motion may exceed the makespan by this share of a delay.
@@ -133,18 +133,18 @@ class FleetImprovement:
             (member,) = rng.choices(list(delays), list(delays.values()))
         others = self._coordinator.in_the_way(member)
         share = delays[member] / self.motions[member].cost
-        if others and rng.random() < min(_HOLD_CHANCE * share, _MOST_HOLD_CHANCE):
+        if others and rng.random() < min(_HOLD_CHANCE * share, _MAX_HOLD_CHANCE):
             return self._meeting_halfway(member, delays[member])
-        group = [member, *rng.sample(others, rng.randint(0, min(len(others), _LARGEST_GROUP - 1)))]
+        group = [member, *rng.sample(others, rng.randint(0, min(len(others), _MAX_GROUP_SIZE - 1)))]
         return _Neighbourhood(group if rng.random() < 0.5 else rng.sample(group, len(group)), {})
 
     def _meeting_halfway(self, member: int, delay: float) -> _Neighbourhood:
         """Oncoming vehicles go first, but later. So a vehicle may get to a lay-by."""
         coordinator, hold = self._coordinator, float(round(delay * self._rng.uniform(*_HOLDS)))
-        oncoming = coordinator.met_if_later(member, hold)[:_LARGEST_GROUP]
+        oncoming = coordinator.met_if_later(member, hold)[:_MAX_GROUP_SIZE]
         met = [other for first in oncoming for other in coordinator.met_if_later(first, -hold)]
         later = [other for other in dict.fromkeys([member, *met]) if other not in oncoming]
-        return _Neighbourhood([*oncoming, *later[:_LARGEST_GROUP]], dict.fromkeys(oncoming, hold))
+        return _Neighbourhood([*oncoming, *later[:_MAX_GROUP_SIZE]], dict.fromkeys(oncoming, hold))
 
     def _replan(self, neighbourhood: _Neighbourhood) -> Generator[None, None, None]:
         """Keep the new motions of some vehicles if the fleet's cost falls."""

@@ -29,7 +29,7 @@ Motions = Mapping[int, TimedMotion]
 _MIN_IMPROVEMENT, _STALLED_ALLOCATIONS = 0.005, 3
 # With each allocation that gains nothing, the noise on the vehicles' speeds grows by so much, and
 # the best allocation gets once more the work of a new one. Both do so at most so many times.
-_SPEED_NOISE, _MOST_NOISE, _MOST_SHARE = 0.03, 5, 3
+_SPEED_NOISE, _MAX_NOISE_LEVEL, _MAX_WORK_FACTOR = 0.03, 5, 3
 _MAX_OVER_BEST = 1.03  # An allocation is dropped if a vehicle alone takes this times the best.
 _MORE_CAUTION = 1.05  # The factor on the estimates after an allocation that has failed.
 _NO_ALLOCATION = ". No sharing of the goals was found that keeps all windows, loads and batteries"
@@ -130,12 +130,16 @@ class FleetPlanner:
             after = self._rank(self.best)
             has_gained = after[0] < before[0] or after[1] < (1 - _MIN_IMPROVEMENT) * before[1]
             stalled = 0 if self.best is None or has_gained else stalled + 1
-            yield from self._improve_best(min(stalled, _MOST_SHARE) * (self.iterations - began))
+            yield from self._improve_best(
+                min(stalled, _MAX_WORK_FACTOR) * (self.iterations - began)
+            )
             is_settled = stalled >= _STALLED_ALLOCATIONS or not allocator.has_choices
             self.converged = is_settled and self._leader is not None and self._leader.has_converged
             yield
             caution = caution * _MORE_CAUTION if has_failed and allocation.violation == 0 else 1.0
-            noise = _SPEED_NOISE * (min(stalled, _MOST_NOISE) if self.best else _MOST_NOISE)
+            noise = _SPEED_NOISE * (
+                min(stalled, _MAX_NOISE_LEVEL) if self.best else _MAX_NOISE_LEVEL
+            )
             allocation = allocator.another(self._random, caution, noise)
 
     def _try(self, allocation: Allocation) -> Generator[None, None, bool]:
@@ -157,7 +161,7 @@ class FleetPlanner:
             return coordinator is not None
         finally:
             for agent in first.agents.values():
-                agent.teach()
+                agent.update_estimates()
 
     def _improve(
         self, allocation: Allocation, search: FleetImprovement

@@ -39,7 +39,7 @@ def first_priorities(
         ends.reserve(member, motion.parked)
         starts.reserve(member, stopping[member].parked)
     passed = {m: set(ends.first_conflicts(m, motion.boxes)) for m, motion in alone.items()}
-    order = _driven_round(agents, alone, ends, passed)
+    order = _avoidable_idle_vehicles(agents, alone, ends, passed)
     costs = {m: own.cost * rng.uniform(1 - noise, 1) for m, own in alone.items() if m not in order}
     server = {goal: member for member, motion in alone.items() for goal in motion.visits}
     for goal, member in server.items():
@@ -77,7 +77,7 @@ def _staggered(
     return holds
 
 
-def _driven_round(
+def _avoidable_idle_vehicles(
     agents: Mapping[int, AgentPlanner],
     alone: Mapping[int, TimedMotion],
     ends: Reservations,

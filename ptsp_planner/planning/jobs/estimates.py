@@ -123,7 +123,8 @@ def _stopping_times(problem: PlanningProblem, lengths: Floats) -> Floats:
     """What each end at rest adds [s] to legs of these lengths [m]. A short one is never fast."""
     scales, accel = problem.scales, problem.environment.model.vehicle.max_accel
     peak = np.minimum(scales.top_speed, np.sqrt(accel * lengths))
-    return peak / accel * (1 - peak / scales.top_speed / 2) + scales.braking_lag * (lengths > 0) / 2
+    lag = np.where(lengths > 0, scales.braking_lag, 0.0)
+    return peak / accel * (1 - peak / scales.top_speed / 2) + lag / 2
 
 
 def _turns(problem: PlanningProblem, cost_to_go: CostToGo, rests: list[bool]) -> Floats:

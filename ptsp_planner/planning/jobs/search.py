@@ -34,7 +34,7 @@ class JobSearch(LnsSearch):
 
     Attributes:
         route: That of the current trajectory.
-        wanted: A route that promises more, but for which no change of the trajectory was found.
+        wanted: A route with a better estimate, but for which no change of the trajectory was found.
     """
 
     def __init__(

@@ -36,7 +36,7 @@ class Route(NamedTuple):
         targets: Stops in one place share a target, and those at the start need none. Any final
             goal is the last.
         slots: For each stop, the index of its target, or -1 for the start.
-        is_valid: Whether it has all required tasks and keeps the capacity, which no timing mends.
+        is_valid: Whether it has all required tasks and keeps the capacity, whatever the timing.
     """
 
     stops: tuple[int, ...]

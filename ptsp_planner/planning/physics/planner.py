@@ -182,7 +182,10 @@ class PhysicsPlanner:
             yield from self._track_and_replay(self._tree_planner)
 
     def _search_job(self) -> Resumable[None]:
-        """Like `_search_by_ode`. A proof that the tightened job is impossible proves nothing."""
+        """Track the job planner's plans as they improve, and restart it after a failure.
+
+        That the tightened job is impossible does not prove that the job itself is.
+        """
         finished = False
         while not finished:
             self._tree_planner = self._new_planner()

@@ -105,7 +105,7 @@ class GivingWay:
         effort: float,
         bound: float,
     ) -> Generator[None, None, Trajectory | None]:
-        """Like `motions`, but the vehicle only stops and waits on a nominal path."""
+        """A trajectory of fewer steps than `bound` that only stops and waits on a nominal path."""
         if len(nominal.reference.controls) == 0:
             return None
         settings = SearchSettings(_WAITING_WEIGHT, may_leave=False, bound=float(bound))

@@ -33,10 +33,10 @@ class Nominal(NamedTuple):
 
 def nominal_of(environment: Environment, trajectory: Trajectory) -> Nominal:
     """From a trajectory that has a visit for each stop."""
-    brisk, halts = without_waits(environment, trajectory)
-    ends = np.append(np.flatnonzero(halts), brisk.steps)
-    following = np.searchsorted(ends, np.arange(brisk.steps + 1), "right").clip(max=len(ends) - 1)
-    return Nominal(scaled_reference(environment, brisk), ends[following], brisk.visits)
+    moving, halts = without_waits(environment, trajectory)
+    ends = np.append(np.flatnonzero(halts), moving.steps)
+    following = np.searchsorted(ends, np.arange(moving.steps + 1), "right").clip(max=len(ends) - 1)
+    return Nominal(scaled_reference(environment, moving), ends[following], moving.visits)
 
 
 def with_stops(trajectory: Trajectory, made: Sequence[tuple[JobStop, int]]) -> Trajectory:
@@ -55,9 +55,9 @@ def without_waits(environment: Environment, trajectory: Trajectory) -> tuple[Tra
         is_wait &= np.append(True, ~trajectory.inputs[:-1, :-1].any(axis=1))[: len(is_wait)]
     kept = np.append(True, ~is_wait)
     visits = (kept.cumsum() - 1)[trajectory.visits]
-    brisk, halts = (
+    moving, halts = (
         Trajectory(states[kept], trajectory.inputs[~is_wait], trajectory.targets, visits),
         halts[kept],
     )
-    halts[halts] = [environment.may_wait(brisk, k) for k in np.flatnonzero(halts).tolist()]
-    return brisk, halts
+    halts[halts] = [environment.may_wait(moving, k) for k in np.flatnonzero(halts).tolist()]
+    return moving, halts

@@ -51,7 +51,10 @@ class JobFollower:
         self.deviation: DeviationError | None = None
 
     def follow(self, plant: Plant) -> Iterator[tuple[int, Command]]:
-        """Like that of the tracker. The caller has the log record each step."""
+        """Drive the job to its end and stop. Each step gives the reference's index and the command.
+
+        The caller must record each step in the log.
+        """
         last, services = len(self._stands), self._services
         try:
             for index in range(last + 1):

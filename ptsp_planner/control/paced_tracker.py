@@ -57,7 +57,9 @@ class PacedTracker(LqrTracker):
         moves = np.diff(states[:, : HEADING + 1], axis=0) * (1, 1, self._arm)
         lengths = np.linalg.norm(moves, axis=1)
         self._along = np.append(0, lengths.cumsum()).tolist()
-        last_moves = np.maximum.accumulate(np.arange(reference.steps) * ~reference.stands)
+        last_moves = np.maximum.accumulate(
+            np.where(reference.stands, 0, np.arange(reference.steps))
+        )
         self._tangents = (moves / lengths.clip(1e-12)[:, None])[last_moves].tolist()
         self._poses = states[:, : HEADING + 1].T.tolist()
         self._is_rate = np.isin(np.arange(states.shape[1]), self._model.rate_entries)

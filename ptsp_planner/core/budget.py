@@ -79,7 +79,7 @@ class Budget:
             raise BudgetExhaustedError
 
     def check_overrun(self) -> None:
-        """Like `check`, for work that is worth finishing if it takes only a little too long."""
+        """Raise only well after the time limit, so that work that is a little late can finish."""
         if self.elapsed > (1 + _GRACE_SHARE) * self.time_limit + _GRACE:
             raise BudgetExhaustedError
 

@@ -25,7 +25,10 @@ def counted(
 def counted_until(
     outer: _Outer, inner: _Inner, steps: Generator[None, None, _T], gives_up: Callable[[], bool]
 ) -> Generator[None, None, _T | None]:
-    """Like `counted`, but it returns None once it `gives_up`, which it asks before each step."""
+    """The `steps` of an `inner` search, whose further iterations are added to the `outer` one's.
+
+    `gives_up` is called before each step. If it returns True, the result is None.
+    """
     others = outer.iterations - inner.iterations
     while not gives_up():
         try:

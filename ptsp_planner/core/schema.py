@@ -60,7 +60,8 @@ def numbers(*names: str) -> BeforeValidator:
         split = split and all(
             isinstance(part, int | str) and "." not in str(part) for part in value
         )
-        raise ValueError(f"should be [{', '.join(names)}]" + f"; {DECIMAL_COMMAS}" * split)
+        hint = f"; {DECIMAL_COMMAS}" if split else ""
+        raise ValueError(f"should be [{', '.join(names)}]{hint}")
 
     return BeforeValidator(check)
 

@@ -62,6 +62,14 @@ def listed(words: Iterable[str], joint: str = "or") -> str:
     return f"{', '.join(others)} {joint} {last}" if others else last
 
 
+def first_listed(words: Iterable[str], limit: int, joint: str) -> str:
+    """At most `limit` words, and the count of the others, as in `a, b and 3 more`."""
+    words = list(words)
+    if len(words) > limit:
+        words[limit:] = [f"{len(words) - limit} more"]
+    return listed(words, joint)
+
+
 def printable(text: str) -> str:
     """With a space for each character that would steer a terminal or break a file."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

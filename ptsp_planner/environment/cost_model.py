@@ -235,7 +235,7 @@ class CostModel:
 
     @lazy
     def _grid(self) -> GridSpec:
-        """That of all rasters. It covers the free space, with some cells to spare."""
+        """The grid that all rasters share. It covers the free space and a border of some cells."""
         shape, scales = self._space.shape, self._scales
         left, bottom, right, top = (self._space.extent if shape.is_empty else shape).bounds
         width, height = right - left, top - bottom

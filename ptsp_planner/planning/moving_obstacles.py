@@ -34,7 +34,7 @@ from ptsp_planner.validation.tasks import with_schedule
 
 _SLICE = 100  # The iterations of the still planner between two searches in space and time.
 _IDLE_SEARCHES = 8  # It has converged after so many without gain, once the still planner has.
-_MORE_EFFORT, _MOST_EFFORT = 1.5, 200.0  # While there is no plan.
+_MORE_EFFORT, _MAX_EFFORT = 1.5, 200.0  # While there is no plan.
 
 
 class MovingObstaclePlanner:
@@ -145,7 +145,7 @@ class MovingObstaclePlanner:
             self.iterations += optimiser.iterations
         for trajectory in found:
             self._consider(self._moved(plan, route, trajectory))
-        self._effort = 1.0 if self.best else min(_MORE_EFFORT * self._effort, _MOST_EFFORT)
+        self._effort = 1.0 if self.best else min(_MORE_EFFORT * self._effort, _MAX_EFFORT)
 
     def _nominal(self, still: Trajectory) -> tuple[list[JobStop], Nominal]:
         """The stops of the still planner's trajectory, and that as a nominal motion."""

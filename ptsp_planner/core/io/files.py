@@ -35,7 +35,7 @@ def require_writable(path: Path) -> None:
 
 
 def require_format(path: Path, kind: str, suffixes: tuple[str, ...]) -> None:
-    """Like `require_writable`, for a `kind` of file whose suffix chooses its format."""
+    """Refuse an output path that cannot be written, or that has none of the `suffixes`."""
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: a {kind}'s name must end in {listed(suffixes)}")
     require_writable(path)

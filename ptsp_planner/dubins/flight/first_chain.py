@@ -7,7 +7,7 @@ import numpy as np
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.errors import NoSolutionError
-from ptsp_planner.core.spelling import listed
+from ptsp_planner.core.spelling import first_listed
 from ptsp_planner.dubins.flight.chains import VIA, LegChain, best_chain, chain_leg_costs, cheapest
 from ptsp_planner.dubins.flight.problem import FlightProblem
 from ptsp_planner.dubins.flight.roadmap import ViaRoadmap, random_vias
@@ -54,6 +54,4 @@ def _blocked_stops(problem: FlightProblem, chain: LegChain) -> tuple[list[str], 
 
 def some_of(names: list[str], joint: str) -> str:
     """For a message, the first few of some names."""
-    names = list(dict.fromkeys(names))
-    more = [f"{len(names) - _MAX_NAMES} more"] if len(names) > _MAX_NAMES else []
-    return listed(names[:_MAX_NAMES] + more, joint)
+    return first_listed(dict.fromkeys(names), _MAX_NAMES, joint)

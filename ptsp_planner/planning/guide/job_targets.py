@@ -19,9 +19,10 @@ _log = logging.getLogger(__name__)
 def job_goals_of(
     mission: Mission, reachability: Reachability, skip_unreachable: bool, in_fleet: bool
 ) -> ActiveGoals:
-    """Like `active_goals_of`. Goals in one place share a target, and so may a charger.
+    """The goals of a job that are still to be reached, with their targets.
 
-    `in_fleet` says that the vehicle need not be able to visit them all in one tour.
+    Goals in one place share a target, and so may a charger. `in_fleet` says that the vehicle need
+    not be able to visit them all in one tour.
     """
     tasks = Tasks(mission.goals)
     found, faults = _places_of_goals(mission, tasks, reachability, in_fleet)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import shapely
 
-from ptsp_planner.core.spelling import listed
+from ptsp_planner.core.spelling import first_listed
 from ptsp_planner.mission.goal import Goal
 from ptsp_planner.mission.mission import Mission, final_goal_of, goal_label
 from ptsp_planner.planning.guide.lane_graph import LaneGraph, Reached
@@ -132,9 +132,7 @@ class OneWayCheck:
 
     def _label(self, lanes: set[int]) -> str:
         labels = [zone_label(lane, self._lanes[lane]) for lane in sorted(lanes)]
-        if len(labels) > _MAX_NAMED:
-            labels[_MAX_NAMED:] = [f"{len(labels) - _MAX_NAMED} more"]
-        return f"the one-way {listed(labels, 'and')}"
+        return f"the one-way {first_listed(labels, _MAX_NAMED, 'and')}"
 
 
 def _angle_to(lane: Zone, heading: float) -> float:

@@ -24,7 +24,7 @@ def shortfall(lattice: Lattice, frontier: Frontier) -> str:
     goals, goal = problem.goals.arrays, problem.active.goals[target]
     distance = max(signed_distance(goals, target, *nearest[:2].tolist())[0], 0.0)
     turn = heading_error(goals, target, nearest) - goals.rows[target, GOAL_TOLERANCE]
-    apart = [f"{distance:.2g} m"] * (distance > 0) + [f"{turn:.2g} rad"] * bool(turn > 0)
+    apart = [f"{error:.2g} {unit}" for error, unit in ((distance, "m"), (turn, "rad")) if error > 0]
     message = f"it got as far as {place_label(*nearest[:2])}"
     message += f", {' and '.join(apart)} short" if apart else ", but not by the approach"
     in_goal = sampled_states(environment, goal, problem.active.targets[target])

@@ -114,7 +114,7 @@ def move(
 
 @no_alloc_kernel
 def _step(rates: Any, kinematics: Kinematics, state: Floats, motion: Motion) -> None:
-    """The same for a short motion: exact for the leading link, and by midpoints for trailers."""
+    """Apply a short motion: exactly to the leading link, and by the midpoint rule to trailers."""
     ahead, left, turn = motion
     if len(kinematics.trailers):
         middle, slope = kinematics.work[_MIDDLE], kinematics.work[_SLOPE]

@@ -110,7 +110,7 @@ class Operators:
         return Replacement(segment, trajectory, has_path=trajectory is not None)
 
     def refined(self, segment: Segment, lattice: Lattice) -> Replacement:
-        """Like `reoptimised`, with the penalty schedule for tight space."""
+        """The segment, optimised from itself with the penalty schedule for tight space."""
         search = ReplacementSearch(lattice, self._rng, self._budget)
         trajectory = search.optimised(self._base.part(segment.first, segment.last), segment.stops)
         self._proposals += search.iterations

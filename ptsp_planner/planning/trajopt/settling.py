@@ -55,5 +55,5 @@ def _with_pause(environment: Environment, guess: Trajectory, index: int) -> Traj
         guess,
         states=np.insert(guess.states, index + 1, states[1:], axis=0),
         inputs=np.insert(guess.inputs, index, inputs, axis=0),
-        visits=guess.visits + len(inputs) * (guess.visits >= index),
+        visits=np.where(guess.visits >= index, guess.visits + len(inputs), guess.visits),
     )

@@ -12,7 +12,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.core.spelling import listed
+from ptsp_planner.core.spelling import first_listed
 from ptsp_planner.tours.one_tree_bound import one_tree_bound
 from ptsp_planner.tours.routing.problem import AT_START, ENERGY, NO_GOAL, TIME, RoutingProblem
 
@@ -67,8 +67,7 @@ class _Prover:
         return self._label(self._nodes[node].goal)
 
     def _names(self, nodes: list[int]) -> str:
-        more = [f"{len(nodes) - _MAX_NAMED} more"] if len(nodes) > _MAX_NAMED else []
-        return listed([*map(self._name, nodes[:_MAX_NAMED]), *more], "and")
+        return first_listed(map(self._name, nodes), _MAX_NAMED, "and")
 
     def _predecessors(self, node: int) -> list[int]:
         """The nodes that must come before one: directly, or with `keep_order` as required ones."""
@@ -196,7 +195,7 @@ class _Prover:
             if needed > (usable := vehicle.charge - vehicle.reserve) + _TOLERANCE:
                 yield self._conflict(
                     f"the job takes a charge of {needed:.4g} at least, but the battery has "
-                    f"{usable:g} above its reserve, and no charger is in reach"
+                    f"{usable:g} above its reserve, and no charger can be reached"
                 )
 
     def _least_tour(self, legs: Floats) -> float:

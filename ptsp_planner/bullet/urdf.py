@@ -175,7 +175,9 @@ def _find_meshes(document: _UrdfDocument, link: Element) -> None:
         if found is not None and found.suffix.lower() in _MESHES:
             mesh.set("filename", str(found))
             continue
-        cause = f"cannot find the mesh {name}" if found is None else f"{name} is no STL, OBJ or DAE"
+        cause = (
+            f"cannot find the mesh {name}" if found is None else f"{name} is not an STL, OBJ or DAE"
+        )
         if shape.tag == "collision":
             document.refuse(mesh, cause)
         warn_once(f"{document.location(mesh)}: {cause}, so it is not drawn")

@@ -35,7 +35,7 @@ radius_option = click.option(
     "--radius", type=float, metavar="METRES", help="For targets that have none.  [default: 0]"
 )
 seed_option = click.option(
-    "--seed", default=0, show_default=True, metavar="N", help="Fix the random choices."
+    "--seed", default=0, show_default=True, metavar="N", help="The seed of the random choices."
 )
 
 
@@ -49,7 +49,7 @@ def search_options(subcommand: Callable[..., None]) -> Callable[..., None]:
         "--time", "time_limit", type=float, metavar="SECONDS", help="Search for this long."
     )
     iterations = click.option(
-        "--iterations", type=int, metavar="N", help="Do N units of work: repeatable."
+        "--iterations", type=int, metavar="N", help="Do N units of work, for a repeatable result."
     )
     workers = click.option("--workers", type=int, default=1, metavar="N", help="Use N cores.")
     return time(iterations(seed_option(workers(subcommand))))

@@ -51,7 +51,7 @@ _FORMS = {"home": "LAT,LON,HEADING", "wind": "SPEED,FROM"}
 @click.option(
     "--wind",
     metavar=_FORMS["wind"],
-    help="In m/s, and degrees from north. Find the quickest track that can be held.",
+    help="In m/s, and degrees from north. Find the quickest track that can be flown.",
 )
 @click.option(
     "--endurance", metavar="TIME", help="Split the tour into sorties: seconds, or such as 45min."
@@ -67,7 +67,10 @@ _FORMS = {"home": "LAT,LON,HEADING", "wind": "SPEED,FROM"}
     help="Save the path as .csv, .geojson or QGroundControl's .plan. Repeat it for more.",
 )
 @click.option(
-    "--gap", type=float, metavar="PERCENT", help="Stop once no tour can be shorter by more."
+    "--gap",
+    type=float,
+    metavar="PERCENT",
+    help="Stop when the tour is this near to the lower bound.",
 )
 @common.search_options
 @click.option(

@@ -104,7 +104,7 @@ def run_controller(
 def _summary(facts: dict[str, Any]) -> str:
     from ptsp_planner.symbolic.costs import bound_text
 
-    kept = f"every run kept the guarantee, of a cost of at most {bound_text(facts['bound'])}"
+    kept = f"every run met the guarantee, of a cost of at most {bound_text(facts['bound'])}"
     lines = [kept if facts["fault"] is None else f"a run failed: {facts['fault']}"]
     for kind, part in facts["disturbances"].items():
         line = f"{kind}: completed {part['completed']}/{part['runs']}"

@@ -44,9 +44,9 @@ _EXAMPLE = {
 @click.option("--force", is_flag=True, help="Replace FILE if it exists.")
 @common.json_option
 def command(file: Path, count: int | None, force: bool, as_json: bool, **options: Any) -> None:
-    """Write a commented mission to FILE, which plans as it stands.
+    """Write a commented mission to FILE, which can be planned without changes.
 
-    It takes what the options give. For the rest it has an example, or places on your map.
+    The options set its values. The rest comes from an example, or is picked on your map.
     """
     with common.reporting(as_json, {}):
         from ptsp_planner.formats.site_defaults import USUAL_VEHICLE

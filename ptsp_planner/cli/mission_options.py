@@ -56,7 +56,7 @@ _OPTIONS = [
         metavar="METRES",
         help="Where there is room; 0 for none.  [default: by the vehicle]",
     ),
-    click.option("--return-to-start", is_flag=True, help="End where it began."),
+    click.option("--return-to-start", is_flag=True, help="End at the start."),
     click.option(
         "--objective", default="distance", metavar="NAME", help="distance (the default) or time."
     ),

@@ -48,14 +48,14 @@ _log = logging.getLogger(__name__)
     "--method",
     default="auto",
     metavar="NAME",
-    help="Find the first plan by auto, or always by the motion tree: tree.",
+    help="How to find the first plan: auto, or tree to always use the motion tree.",
 )
 @click.option(
     "--from",
     "earlier_file",
     type=common.FILE,
     metavar="PLAN",
-    help="Keep what still serves of this plan.",
+    help="Reuse the parts of this plan that are still valid.",
 )
 @click.option(
     "--plot", type=common.FILE, metavar="FILE", help="Draw the result: PNG, SVG, GIF or HTML."

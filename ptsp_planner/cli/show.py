@@ -14,7 +14,7 @@ from ptsp_planner.core.plugins import load_models
 @click.argument("plan_file", metavar="[PLAN]", type=common.FILE, required=False)
 @common.output_option("FILE", "A PNG, SVG, GIF or HTML.", required=True)
 @common.layer_options
-@click.option("--leg", metavar="PLACE", help="Draw the value function of the leg to PLACE large.")
+@click.option("--leg", metavar="PLACE", help="Enlarge the value function of the leg to PLACE.")
 @common.models_option
 @common.json_option
 def command(

@@ -19,12 +19,12 @@ from ptsp_planner.core.spelling import printable
 @click.option("--gui", is_flag=True, help="Show the drive in a window, in real time.")
 @common.output_option("FILE", "Render the drive, as GIF or PNG.", "--plot")
 @click.option("--mass-factor", default=1.0, metavar="X", help="Make the vehicle X times as heavy.")
-@click.option("--friction-factor", default=1.0, metavar="X", help="Give it X times the grip.")
+@click.option("--friction-factor", default=1.0, metavar="X", help="Multiply the friction by X.")
 @click.option("--stray", type=float, metavar="METRES", help="Plan again at this tracking error.")
 @click.option(
     "--delays",
     metavar="SECONDS|NAME:AT:FOR,...",
-    help="Hold a fleet's vehicles: at random for up to so long, or as listed.",
+    help="Delay a fleet's vehicles: at random for up to SECONDS, or as listed.",
 )
 @click.option(
     "--disturbance",
@@ -46,8 +46,8 @@ def command(
 ) -> None:
     """Drive PLAN in PyBullet, or run a controller under disturbance.
 
-    If the vehicle strays or passes a goal by, it stops and the rest of MISSION is planned again.
-    The vehicles of a fleet share one world, and keep to the plan's passing order.
+    If the vehicle leaves the plan or misses a goal, it stops, and the rest is planned again.
+    The vehicles of a fleet share one world, and follow the plan's passing order.
 
     For a file from `ptsp synthesize`, write `ptsp simulate [PROBLEM] CONTROLLER`. Every run is
     checked against the guarantee, and -o draws them as PNG or SVG.
@@ -112,7 +112,7 @@ def _summary(mission: Any, simulation: "ptsp.Simulation | ptsp.FleetSimulation")
         f"not driven cleanly: {simulation.fault}" if simulation.fault else "driven cleanly",
         f"goals reached {simulation.goals_reached}/{task_count(mission)} "
         f"in {simulation.duration:.5g} s; collisions {simulation.collisions}, "
-        f"replans {simulation.replans}, most tracking error {simulation.max_tracking_error:.3f} m",
+        f"replans {simulation.replans}, max tracking error {simulation.max_tracking_error:.3f} m",
     ]
     if isinstance(simulation, ptsp.FleetSimulation):
         lines += (_vehicle_line(mission, simulation, i) for i in range(len(simulation.vehicles)))

@@ -33,25 +33,25 @@ _FOR_PROBLEMS = ("naive", "order", "workers", "scheduler", "estimate", "checkpoi
 @click.option(
     "--disturbance",
     metavar="XY[,HEADING]",
-    help="For a mission: the most that is added to the rates, in m/s and rad/s.",
+    help="For a mission: the largest disturbance of the rates, in m/s and rad/s.",
 )
 @click.option(
     "--measurement-error",
     metavar="XY[,HEADING]",
-    help="For a mission: the most by which its pose is wrong, in metres and radians.",
+    help="For a mission: the largest error of the measured pose, in metres and radians.",
 )
-@click.option("--naive", is_flag=True, help="End each leg at once, with no thought for the next.")
+@click.option("--naive", is_flag=True, help="End each leg as early as possible, ignoring the next.")
 @click.option("--order", metavar="A,B,...", help="Visit the targets in this order.")
 @click.option("--everywhere", is_flag=True, help="Cover every cell that can win, on every leg.")
 @click.option("--workers", type=int, metavar="N", help="Use N cores.  [default: all]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-@click.option("--memory", type=float, metavar="GB", help="Plan for this much.  [default: free]")
-@click.option("--estimate", is_flag=True, help="Only say how much memory it would need.")
+@click.option("--memory", type=float, metavar="GB", help="The memory limit.  [default: free]")
+@click.option("--estimate", is_flag=True, help="Only print how much memory is needed.")
 @click.option(
     "--checkpoints",
     type=common.FILE,
     metavar="FOLDER",
-    help="Keep them there for good.  [default: beside the output, until that is written]",
+    help="Keep checkpoints there permanently.  [default: beside the output, until it is saved]",
 )
 @click.option("--time", "time_limit", type=float, metavar="SECONDS", help="Stop after this long.")
 @common.seed_option
@@ -70,7 +70,7 @@ def command(
     """Make a controller for a PROBLEM or a MISSION that succeeds whatever the disturbance does.
 
     A mission needs --disturbance or --measurement-error; a problem has them as keys. For a problem,
-    with -o or --checkpoints, the same command goes on after Ctrl-C or a kill.
+    with -o or --checkpoints, the same command continues after Ctrl-C or a kill.
     """
     failure: dict[str, Any] = {}
     with common.reporting(as_json, failure):

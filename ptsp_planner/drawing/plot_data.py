@@ -225,7 +225,7 @@ def _fitting_plans(
         if part.states.shape[1:] not in ((size,), (in_full,)):
             raise InputError("the plan's states do not fit the mission's vehicle")
         if not (0 < part.dt < _MAX_MAGNITUDE and np.abs(part.states).max() < _MAX_MAGNITUDE):
-            raise InputError("the plan's dt or its states are out of all range")
+            raise InputError("the plan's dt or its states are far out of range")
         if max(part.visits, default=0) > _MAX_MAGNITUDE:
             raise InputError("the plan has a visit beyond its last state")
     return plans

@@ -132,7 +132,7 @@ def plan_tour(
         planner.run(pool)
     bounds = planner.bounds
     if gap is not None and iterations is None and not bounds.is_done():
-        _log.warning("the search can get no nearer, and ends above a gap of %g%%", gap)
+        _log.warning("the search cannot improve, and ends above a gap of %g%%", gap)
     return planner.tour([*bounds.history, (budget.elapsed, bounds.bound, bounds.length)])
 
 

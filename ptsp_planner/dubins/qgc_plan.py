@@ -50,7 +50,7 @@ def require_runway(path: Path, tour: DubinsTour) -> None:
         raise InputError(f"{path}: a plan needs a climb-out and an approach of {limits}")
     if conditions.margin == 0:
         _log.warning(
-            "%s: with no margin it grazes discs and zones, and autopilots cut corners", path
+            "%s: with no margin it just touches discs and zones, and autopilots cut corners", path
         )
 
 

@@ -167,7 +167,7 @@ class Nav2Follower:
         """Nav2's own way may differ, so all of it has the lowest speed limit of ours."""
         if not self._falls_back:
             raise FinalDeviationError(str(cause))
-        _log.warning("the vehicle %s again; falling back on NavigateToPose", cause)
+        _log.warning("the vehicle %s again; using NavigateToPose instead", cause)
         yield from self.halt()
         self._limit_speed(self._limits[self._status.state : stretch.states[-1] + 1].min())
         way = stretch.poses[stretch.aim], lambda: self._is_in(stretch)

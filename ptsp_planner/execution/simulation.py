@@ -95,7 +95,7 @@ def simulate(
         if not 1 / _MAX_FACTOR <= factor <= _MAX_FACTOR:
             raise InputError(f"{name} must be from {1 / _MAX_FACTOR} to {_MAX_FACTOR}")
     if stray is not None:
-        require_positive("the distance at which it strays", stray)
+        require_positive("the largest tracking error (stray)", stray)
     site = site_for(mission.world, site)
     mismatch = ModelMismatch(float(mass_factor), float(friction_factor))
     if isinstance(mission, Fleet) and isinstance(plan, FleetPlan):

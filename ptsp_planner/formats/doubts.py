@@ -55,7 +55,7 @@ def _doubts_of_places(mission: Mission | Fleet) -> _Doubts:
 def _doubts_of_job(mission: Mission | Fleet) -> _Doubts:
     for whose, agent in _agents_with_places(mission):
         if (battery := agent.battery) and not (battery.per_metre or battery.per_second):
-            yield (*whose, "battery"), "it never runs down; give per_metre or per_second"
+            yield (*whose, "battery"), "it never loses charge; give per_metre or per_second"
     pickups = {goal.pickup for goal in mission.goals} - {None}
     starts_loaded = any(agent.start.load for agent in agents_of(mission))
     for index, goal in enumerate(mission.goals):
@@ -77,5 +77,5 @@ def _doubts_of_names(fleet: Fleet) -> _Doubts:
         if (first := names.index(name)) < index:
             yield (
                 ("vehicles", index),
-                f"vehicle {first} has the same name, so a goal cannot tell them apart",
+                f"vehicle {first} has the same name, so a goal cannot name just one of them",
             )

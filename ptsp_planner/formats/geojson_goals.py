@@ -33,7 +33,7 @@ def point_entries(document: Document, reader: PoseReader) -> list[Entry]:
         raise document.fault((), cause)
     if unused:
         others = f" ({len(unused)} such)" if len(unused) > 1 else ""
-        _log.warning("%s: it is no point, so it is no goal%s", unused[0].place, others)
+        _log.warning("%s: it is not a point, so it is not a goal%s", unused[0].place, others)
     return entries
 
 

@@ -103,7 +103,7 @@ def _as_document(path: Path, text: str) -> Document | None:
 def _entries_in(document: Document, radius: float, datum: Datum | None) -> list[Entry | Goal]:
     """A goal that is written as in a mission is whole already."""
     if document.has("image", "resolution") or document.has("status", "states"):
-        raise InputError(f"{document.path}: this is a map or a plan, and no list of goals")
+        raise InputError(f"{document.path}: this is a map or a plan, not a list of goals")
     reader, entries = PoseReader(document), list[Entry | Goal]()
     is_graph = is_route_graph(document)
     if is_geojson(document) and not is_graph:

@@ -36,10 +36,10 @@ def load_mission(path: PathLike) -> Mission | Any:
 def mission_in(document: Document) -> Mission | Fleet:
     if document.has("dynamics", "states"):
         raise InputError(
-            f"{document.path}: this is no mission, but a problem for `ptsp synthesize`"
+            f"{document.path}: this is not a mission, but a problem for `ptsp synthesize`"
         )
     if document.has("image", "resolution") or document.has("type", "features"):
-        raise InputError(f"{document.path}: this is no mission, but a map; give it as --map")
+        raise InputError(f"{document.path}: this is not a mission, but a map; give it as --map")
     mission = document.checked(Fleet) if document.has("vehicles") else document.checked(Mission)
     for place, doubt in doubts_of(mission):
         document.warn(place, doubt)

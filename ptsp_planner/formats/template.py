@@ -52,7 +52,7 @@ version: 1
 {aim}
 # How far to stay from walls: the error that your robot may make in following the plan.
 {clearance}
-# How far to stay from walls where there is room. In a narrower place, plans keep to the middle.
+# How far to stay from walls where there is room. In a narrower place, plans stay in the middle.
 {preferred_clearance}
 # To slow down near walls and in doors, add this:
 # slow_near_obstacles: {{within: 0.3, max_speed: 0.15}}
@@ -67,7 +67,7 @@ _MEMBER_NOTE = """\
 # Each vehicle may also have an `end`, a `capacity` and a `battery`.
 # A goal with `vehicles: [NAME]` is served only by one of those.
 """
-_OBJECTIVE_NOTE = "# What to keep small: distance or time.\n"
+_OBJECTIVE_NOTE = "# What to minimise: distance or time.\n"
 _HEADWAY_NOTE = "# The vehicles keep apart even if one of them is this many seconds late.\n"
 
 

@@ -151,7 +151,7 @@ class AnytimeRunner(Generic[Result]):
         if self._best and planner.cost_of(candidate) >= planner.cost_of(self._best):
             return  # The search has begun again, after a fault.
         if fault := planner.fault_in(candidate):
-            _log.warning("the verifier turned a plan down, so the search goes on: %s", fault)
+            _log.warning("the verifier rejected a plan, so the search continues: %s", fault)
             planner.discard()
             return
         now = budget.elapsed

@@ -62,7 +62,9 @@ class _Caller:
         def check() -> None:
             # Readiness flickers as discovery drops an earlier run, so it is the last resort.
             if self._liveliness.token != token or not (self._liveliness.leased or self._is_ready()):
-                raise RequestError(ErrorCode.NODE_LOST, f"{self._node_label} died while at work")
+                raise RequestError(
+                    ErrorCode.NODE_LOST, f"{self._node_label} died during the request"
+                )
             if time.monotonic() > began + timeout:
                 message = f"{self._node_label} did not answer within {timeout:g} s"
                 raise RequestError(ErrorCode.TIMEOUT, message)

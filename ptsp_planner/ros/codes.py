@@ -44,7 +44,7 @@ def as_request_error(error: Exception) -> RequestError:
     for kind, code in _CODES:
         if isinstance(error, kind):
             return RequestError(code, str(error), getattr(error, "goals", ()))
-    _log.error("a request met a fault", exc_info=error)
+    _log.error("a request failed unexpectedly", exc_info=error)
     return RequestError(ErrorCode.UNKNOWN, f"{type(error).__name__}: {error}")
 
 

@@ -122,7 +122,7 @@ class ExecutionClient:
             pending = executor.drive.pending
             raise RequestError(ErrorCode.FAILED_TO_MAKE_PROGRESS, report.fault, pending)
         _log.info(
-            "drove for %.1f s: goals reached %d, replans %d, most tracking error %.3f m",
+            "drove for %.1f s: goals reached %d, replans %d, max tracking error %.3f m",
             *(report.duration, report.goals_reached, report.replans, report.max_tracking_error),
         )
 

@@ -211,7 +211,7 @@ class FleetServer:
         if report.fault:
             raise RequestError(ErrorCode.FAILED_TO_MAKE_PROGRESS, report.fault, report.missed)
         _log.info(
-            "the fleet drove for %.1f s: goals reached %d, replans %d, most tracking error %.3f m",
+            "the fleet drove for %.1f s: goals reached %d, replans %d, max tracking error %.3f m",
             *(report.duration, report.goals_reached, report.replans, report.max_tracking_error),
         )
 

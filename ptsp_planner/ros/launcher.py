@@ -84,7 +84,7 @@ def _run(roles: Iterable[str], arguments: list[str]) -> int:
         while not shutdown.asked:
             for role, process in processes.items():
                 if (status := process.poll()) is not None and not shutdown.asked:
-                    print(f"ptsp: the {role} node has ended, so all do", file=sys.stderr)
+                    print(f"ptsp: the {role} node has ended, so all nodes stop", file=sys.stderr)
                     return status if status >= 0 else 1
             time.sleep(0.05)
         return 0

@@ -47,10 +47,10 @@ class DriveParameters(PoseParameters):
     )
     latency: NonNegative = Field(0.05, description="How long a command takes to act [s].")
     stray: Annotated[Positive | None, UNSET_IF_EMPTY] = Field(
-        None, description="Plan again at this tracking error [m]. Empty: as suits the follower."
+        None, description="Plan again at this tracking error [m]. Empty: set by the follower."
     )
     blocked_timeout: NonNegative = Field(
-        5.0, description="How long a drive waits for a way that has closed to open [s]."
+        5.0, description="How long a drive waits for a blocked way to open [s]."
     )
     client_timeout: Annotated[Positive | None, UNSET_IF_EMPTY] = Field(
         None, description="End a drive whose client has been gone this long [s]. Empty: never."
@@ -60,7 +60,7 @@ class DriveParameters(PoseParameters):
         "auto", description="How to find a first plan: auto, or always by the motion tree."
     )
     skip_unreachable: bool = Field(
-        False, description="Every request goes on without the goals that cannot be reached."
+        False, description="Every request skips the goals that cannot be reached."
     )
 
 
@@ -121,5 +121,5 @@ class RobotLink:
 
 def require_suited(follower: str, world: World) -> None:
     if follower == NAV2 and world.moving_obstacles:
-        cause = "keeps to no times, so it cannot pass moving_obstacles; use the tracker"
+        cause = "ignores the times of a plan, so it cannot pass moving_obstacles; use the tracker"
         raise InputError(f"the follower nav2 {cause}")

@@ -51,7 +51,7 @@ def velocity_output(
     words = "a TwistStamped" if stamped else "a Twist or a TwistStamped"
     unheard = RequestError(
         ErrorCode.NODE_ABSENT,
-        f"nobody would hear the drive: nothing subscribes to {topic} as {words}; "
+        f"no node would receive the commands: nothing subscribes to {topic} as {words}; "
         f"remap cmd_vel (waited {patience:g} s)",
     )
     if (kind := await_condition(wanted, deadline, stop)) is None:

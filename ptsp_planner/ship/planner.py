@@ -123,7 +123,7 @@ def plan_ahead(
             on_progress(Progress("improving", budget.elapsed, *done, search.best))
     if search.best is None:
         rule = f"the ship must reach a waypoint every {game.start.ticks_left} ticks"
-        cause = "the search was cut short" if budget.spent() and search.rounds < 3 else rule
+        cause = "the search was stopped early" if budget.spent() and search.rounds < 3 else rule
         raise NoSolutionError(
             f"{game.board.name}: no winning flight was found in {budget.elapsed:.3g} s; {cause}"
         )

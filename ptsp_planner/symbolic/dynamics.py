@@ -41,7 +41,7 @@ class System(ABC):
             if not isinstance(getattr(cls, names, None), list | tuple):
                 raise InputError(f"{cls.__name__}.{names} must be a tuple of names")
         if unknown := [name for name in cls.invariant if name not in cls.states]:
-            raise InputError(f"{cls.__name__}.invariant names {unknown[0]}, which is no state")
+            raise InputError(f"{cls.__name__}.invariant names {unknown[0]}, which is not a state")
         SYSTEMS[cls.name] = cls
 
     @abstractmethod

@@ -232,10 +232,10 @@ def load_problem(path: PathLike) -> Problem:
     """
     path = Path(path)
     if is_archive(path):
-        raise InputError(f"{path}: this is no problem, but an archive such as a controller")
+        raise InputError(f"{path}: this is not a problem, but an archive such as a controller")
     document = read_yaml(path)
     if document.has("world", "goals"):
         raise InputError(
-            f"{path}: this is no problem, but a mission for `ptsp plan` or `synthesize_mission`"
+            f"{path}: this is not a problem, but a mission for `ptsp plan` or `synthesize_mission`"
         )
     return document.checked(Problem)

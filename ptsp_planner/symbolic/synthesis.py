@@ -78,7 +78,9 @@ def synthesize(
     def report(stage: str, done: int, total: int) -> None:
         if budget.spent():
             saved = store is not None and store.holds_any()
-            kept = f"; run it again to go on from {checkpoints}" if saved else "; nothing was kept"
+            kept = (
+                f"; run it again to continue from {checkpoints}" if saved else "; nothing was kept"
+            )
             raise NoSolutionError(f"stopped while {stage}, at {done} of {total}{kept}")
         if on_progress is not None:
             on_progress(Progress(stage, budget.elapsed, done, total))

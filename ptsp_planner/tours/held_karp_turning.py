@@ -24,7 +24,7 @@ def held_karp_turning(instance: GtspInstance, fallback: Ints, budget: Budget) ->
     """The best tour and True, or the best known and False if the budget ran out."""
     subsets, nodes = 2 ** (len(fallback) - 1), len(instance.costs)
     if subsets * nodes**2 > MAX_ENTRIES:
-        raise InputError("too many nodes for held_karp: about 17 is its most with turns; use auto")
+        raise InputError("too many nodes for held_karp: with turns it takes about 17; use auto")
     table = np.empty((subsets, nodes, nodes))
     batch = max(_STEPS_PER_CALL // nodes**3, 1)
     best = fallback

@@ -161,7 +161,7 @@ def test_init_replaces_a_file_only_by_force(folder):
     ("line", "message"),
     [
         ("plan --map map.yaml --vehicle amr", "give --goals and --start, or else a MISSION"),
-        ("plan map.yaml", "this is no mission, but a map; give it as --map"),
+        ("plan map.yaml", "this is not a mission, but a map; give it as --map"),
         ("plan m.yaml --radius 1", "--radius does not apply to a mission file"),
         (f"plan {PARTS} --vehicle turtlebot", "did you mean turtlebot3?"),
         (f"plan {PARTS} --vehicle amr --start 1,2,90", "is 90 in degrees? Then write 90deg"),

@@ -85,7 +85,7 @@ def test_init_picks_places_for_a_fleet_in_the_field():
     [
         (f"{FIELD} --start 5.0002,52.0001", 2, "--start 5.0002,52.0001: latitude 5.0002, longit"),
         (FIELD, 2, "give --start LATITUDE,LONGITUDE, or else a MISSION"),
-        ("field.geojson", 2, "this is no mission, but a map; give it as --map"),
+        ("field.geojson", 2, "this is not a mission, but a map; give it as --map"),
         (f"{FIELD} --start 52", 2, "should be LATITUDE,LONGITUDE,HEADING"),
         (f"{FIELD} --start 52.00025,5.001", 1, "is outside the field, or in one of its holes"),
         (f"{FIELD} --start 52.0001,5.0002 -o field.geojson", 2, "already uses that file"),

@@ -87,7 +87,7 @@ def test_a_route_that_does_not_win_exits_with_1():
         ("play a.map --pilot mine.py:Dosh", 2, "defines no class Dosh"),
         ("play lava.map --multi --weights 1,2", 2, "three numbers"),
         ("play lava.map --multi --weights 0,0,0", 2, "--weights 0,0,0: at least one weight"),
-        ("play lava.map --multi --pareto f.json --realtime", 2, "--pareto goes with none"),
+        ("play lava.map --multi --pareto f.json --realtime", 2, "--pareto cannot be used"),
         ("replay a.map short.route --weights 1,0,0", 2, "this is one route"),
         ("fly a.map --speed 0", 2, "--speed"),
     ],

@@ -114,7 +114,7 @@ def test_init_writes_a_fleet_with_the_names_that_the_goals_give(folder):
 @pytest.mark.parametrize(
     ("member", "path", "words"),
     [
-        ({"battery": {"capacity": 5}}, None, "vehicles[1].battery: it never runs down"),
+        ({"battery": {"capacity": 5}}, None, "vehicles[1].battery: it never loses charge"),
         ({"end": {"at": [5, 5], "heading": 90}}, None, "vehicles[1].end.heading"),
         ({"name": "a"}, None, "vehicle 0 has the same name"),
         ({}, [[2, 3, 0], [2.5, 3, 60]], "it moves at 120 m/s"),

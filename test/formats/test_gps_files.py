@@ -73,7 +73,7 @@ def test_the_features_of_a_world_are_no_goals(tmp_path, caplog):
     goals = load_goals(path, datum=DATUM)
     assert [(goal.radius, goal.max_speed) for goal in goals] == [(0.25, 0), (2, None), (2, None)]
     assert caplog.messages == [
-        f"{path}: features[0]: it is no point, so it is no goal",
+        f"{path}: features[0]: it is not a point, so it is not a goal",
         f"{path}: these keys are not used: colour",
     ]
 

@@ -176,5 +176,5 @@ def test_the_command_line_shows_the_schedule_and_explains_what_is_impossible(tmp
 def test_a_job_that_is_probably_not_meant_gets_a_warning(tmp_path, caplog):
     text = SAMPLES["job"].text.replace("  per_metre: 0.5\n", "").replace("dwell: 5 min", "load: 2")
     SAMPLES["job"].result(tmp_path, text)
-    assert "battery: it never runs down" in caplog.text
+    assert "battery: it never loses charge" in caplog.text
     assert "goals[0].load: this is unloaded here" in caplog.text

@@ -99,7 +99,7 @@ def test_a_map_is_found_beside_its_mission_wherever_the_program_goes(path, monke
         ),
         ("version: 1", "clearance: !!bool maybe", ": not valid YAML: a value does not fit its"),
         ("vehicle: car", "---\nvehicle: car", ":5: a second document begins here"),
-        (TEXT, "image: a.pgm\nresolution: 1", ": this is no mission, but a map"),
+        (TEXT, "image: a.pgm\nresolution: 1", ": this is not a mission, but a map"),
         (TEXT, "- 1", ":1: should be a mapping"),
     ],
 )

@@ -126,7 +126,7 @@ def test_what_the_file_lacks_comes_from_the_base_or_is_warned_of(read, caplog):
     own = read({"vx_max": 0.1}, preset("turtlebot3"))
     assert (own, caplog.messages) == (preset("turtlebot3", max_speed=0.1), [])
     assert read({"vx_max": 0.1}, robot_radius=1).max_accel == preset("amr").max_accel
-    assert "max_turn_rate or max_turn_accel; the preset amr fills in" in caplog.text
+    assert "max_turn_rate or max_turn_accel; the preset amr is used instead" in caplog.text
 
 
 def test_an_ackermann_controller_makes_a_car_with_its_turning_radius(read):

@@ -106,7 +106,7 @@ def test_a_legacy_code_page_is_recognised_and_named(tmp_path, caplog, encoding, 
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (b"PK\3\4rest", "is no xlsx workbook; save the sheet as xlsx or CSV"),
+        (b"PK\3\4rest", "is not an xlsx workbook; save the sheet as xlsx or CSV"),
         (b"\xd0\xcf\x11\xe0rest", "but a workbook; save a sheet as CSV"),
         (b"x,y\n\0\1\2", "this is not a text file"),
         ("x,y\n1,2".encode("utf-16")[:-1], "this UTF-16 text is cut short"),

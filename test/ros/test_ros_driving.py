@@ -205,7 +205,9 @@ def test_cmd_vel_is_advertised_only_for_a_drive_and_as_it_is_subscribed(graph, h
     graph.wait_for_log("vehicle", "stands at")
     graph.start("motion", arguments=["-r", "cmd_vel:=unheard"], patience=5, odom_timeout=10)
     client, node, types = graph.client(), graph.observer().node, set()
-    with refused("NODE_ABSENT", "nobody would hear the drive: nothing subscribes to /unheard"):
+    with refused(
+        "NODE_ABSENT", "no node would receive the commands: nothing subscribes to /unheard"
+    ):
         client.plan(drive=True)
     with refused("INVALID_REQUEST", "the follower nav2 needs nav2_msgs"):
         client.plan(drive=True, follower="nav2")

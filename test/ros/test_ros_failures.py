@@ -213,7 +213,7 @@ def test_a_node_that_is_absent_or_dies_is_named(graph):
         victim = graph.processes[role]
         if role == "paths":
             victim.send_signal(signal.SIGSTOP)  # So that it has the request in hand when it dies.
-        with refused("NODE_LOST", f"the {role} node died while at work"):
+        with refused("NODE_LOST", f"the {role} node died during the request"):
             client.plan(time_limit=999, on_feedback=lambda _, victim=victim: victim.kill())
         graph.start(role, patience=PATIENCE)
         assert complaint() == "solved"

@@ -172,5 +172,7 @@ def test_moving_obstacles_reach_the_motion_node_and_nav2_refuses_them(graph, tmp
     client = graph.client()
     for goals in (None, mission.goals):
         assert ptsp.verify(mission, plan_from(client.plan(goals, first=True).plan))
-    with refused("INVALID_REQUEST", "nav2 keeps to no times, so it cannot pass moving_obstacles"):
+    with refused(
+        "INVALID_REQUEST", "nav2 ignores the times of a plan, so it cannot pass moving_obstacles"
+    ):
         client.plan(follower="nav2")

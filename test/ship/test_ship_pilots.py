@@ -190,7 +190,7 @@ def test_more_waypoints_than_memory_would_hold_are_refused(options):
 
 def test_a_search_that_is_stopped_at_once_does_not_blame_the_map():
     polls = itertools.count()
-    with pytest.raises(NoSolutionError, match="cut short"):
+    with pytest.raises(NoSolutionError, match="stopped early"):
         play(Game(small()), stop=lambda: next(polls) > 7)
 
 

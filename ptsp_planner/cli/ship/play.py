@@ -18,7 +18,7 @@ from ptsp_planner.core.plugins import run_file
 @click.command("play")
 @shared.game_options
 @shared.route_option
-@click.option("--realtime", is_flag=True, help="Play against the competition's clock.")
+@click.option("--realtime", is_flag=True, help="Play with the competition's time limits.")
 @common.search_options
 @click.option(
     "--pilot",
@@ -38,7 +38,7 @@ from ptsp_planner.core.plugins import run_file
     "archive_file",
     type=common.FILE,
     metavar="FILE",
-    help="With --multi, try many weights, and save the flights that none beats as JSON.",
+    help="With --multi, try many weights, and save the Pareto-optimal flights as JSON.",
 )
 @shared.plot_option
 @common.json_option
@@ -70,7 +70,7 @@ def command(
         source = Path(pilot.rpartition(":")[0] or pilot) if ".py" in pilot else None
         shared.check_outputs([output, archive_file], plot, [map_file, source])
         if archive_file and (realtime or pilot != "beam" or solver != "auto"):
-            raise ptsp.InputError("--pareto goes with none of --realtime, --pilot and --solver")
+            raise ptsp.InputError("--pareto cannot be used with --realtime, --pilot or --solver")
         archive, parsed_weights = None, shared.weights_of(weights)
         with (
             redirect_stdout(sys.stderr),  # What a user's pilot prints is no part of the result.

@@ -26,7 +26,7 @@ plot_option = click.option(
 weights_option = click.option(
     "--weights",
     metavar="TIME,DAMAGE,FUEL",
-    help="With --multi, what each costs.  [default: 1,1.5,0]",
+    help="With --multi, the cost weights.  [default: 1,1.5,0]",
 )
 
 
@@ -34,12 +34,12 @@ def game_options(subcommand: Callable[..., None]) -> Callable[..., None]:
     colours = click.option(
         "--colours",
         metavar="N|A,B,...",
-        help="One waypoint of each colour wins. Deal N colours, or list each waypoint's.",
+        help="Collect one waypoint of each colour. Assign N colours, or list one per waypoint.",
     )
     clusters = click.option(
         "--clusters",
         metavar="N|A,B,...",
-        help="Finish a cluster before the next. Make N clusters, or list each waypoint's.",
+        help="Finish a cluster before the next. Make N clusters, or list one per waypoint.",
     )
     return map_argument(multi_option(colours(clusters(subcommand))))
 

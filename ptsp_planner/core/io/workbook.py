@@ -34,7 +34,7 @@ def read_sheet(path: Path, titles: Collection[str]) -> str:
     except InputError:
         raise
     except Exception:  # A damaged file can make the library raise almost anything.
-        cause = "this archive is damaged, or is no xlsx workbook; save the sheet as xlsx or CSV"
+        cause = "this archive is damaged, or is not an xlsx workbook; save the sheet as xlsx or CSV"
         raise InputError(f"{path}: {cause}") from None
     if not sheets:
         raise InputError(f"{path}: the workbook is empty")

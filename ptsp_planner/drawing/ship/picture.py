@@ -120,7 +120,7 @@ def _draw_archive(figure: Figure, axes: Axes, archive: Archive, shown: Flight | 
     ticks, damage = [final.ticks for final in finals], [final.damage for final in finals]
     dots = axes.scatter(ticks, damage, c=[f.thrusts for f in finals], cmap="plasma", gid="archive")
     figure.colorbar(dots, label="fuel used", aspect=35)
-    axes.set(xlabel="ticks", ylabel="damage", title=f"{len(finals)} flights that no other beats")
+    axes.set(xlabel="ticks", ylabel="damage", title=f"{len(finals)} Pareto-optimal flights")
     if shown is not None:
         at = shown.final.ticks, shown.final.damage
         axes.plot(*at, "o", color=INK, markersize=13, fillstyle="none", label="on the left")

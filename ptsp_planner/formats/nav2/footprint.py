@@ -41,7 +41,7 @@ def read_footprints(nodes: Nav2Nodes) -> list[CostmapFootprint]:
     """The costmaps' footprints, or else one under `**` in another namespace."""
     found = [one for name in COSTMAPS if (one := _footprint(nodes.section(name)))]
     if not found and (misplaced := _footprint(nodes.wildcards())):
-        doubt = "ROS does not apply this to the robot's costmaps; it is read all the same"
+        doubt = "ROS does not apply this to the robot's costmaps; the planner still reads it"
         nodes.warnings.append(f"{misplaced.where}: {doubt}")
         return [misplaced]
     return found

@@ -64,7 +64,7 @@ class Nav2Nodes:
         for block in misplaced:
             if len(own) > 1 and _names_a_robot(block) and node not in _MAY_REPEAT:
                 raise InputError(f"{(own[1] if block is own[0] else block).where}: {_TWICE}")
-            outcome = "it is read all the same" if len(own) == 1 else "it is ignored"
+            outcome = "the planner still reads it" if len(own) == 1 else "it is ignored"
             doubt = f"ROS does not apply this to the node /{'/'.join(name)}; {outcome}"
             self.warnings.append(f"{block.where}: {doubt}")
         return misplaced[0] if misplaced and len(own) == 1 else None

@@ -93,7 +93,7 @@ def read_nav2_params(path: Path, base: Vehicle | None, masks: Collection[str] = 
     warnings += _sideways_warnings(vehicle, motion)
     lacking = [name for name in _limits_of(vehicle) if name not in motion.limits]
     if base is None and lacking:
-        warnings.append(f"{path}: it has no {listed(lacking)}; the preset {usual} fills in")
+        warnings.append(f"{path}: it has no {listed(lacking)}; the preset {usual} is used instead")
     for warning in dict.fromkeys(warnings):
         _log.warning("%s", warning)
     return params

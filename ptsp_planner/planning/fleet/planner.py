@@ -32,7 +32,9 @@ _MIN_IMPROVEMENT, _STALLED_ALLOCATIONS = 0.005, 3
 _SPEED_NOISE, _MAX_NOISE_LEVEL, _MAX_WORK_FACTOR = 0.03, 5, 3
 _MAX_OVER_BEST = 1.03  # An allocation is dropped if a vehicle alone takes this times the best.
 _MORE_CAUTION = 1.05  # The factor on the estimates after an allocation that has failed.
-_NO_ALLOCATION = ". No sharing of the goals was found that keeps all windows, loads and batteries"
+_NO_ALLOCATION = (
+    ". No sharing of the goals was found that respects all windows, loads and batteries"
+)
 
 
 class FleetPlanner:

@@ -244,7 +244,7 @@ class PhysicsPlanner:
             for _ in itertools.islice(replaying, 0, None, STEPS_AT_ONCE):
                 yield
         except FaultError as fault:
-            _log.info("a plan failed its replay, so the search takes more care: %s", fault)
+            _log.info("a plan failed its replay, so the search uses larger margins: %s", fault)
             self._last_failure = str(fault)
             self._tighten(self._level + 1, self._margin_scale)
             self.iterations += 1

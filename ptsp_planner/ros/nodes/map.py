@@ -56,7 +56,7 @@ class MapParameters(NodeParameters):
     )
     preferred_clearance: Annotated[NonNegative | None, UNSET_IF_EMPTY] = Field(
         None,
-        description="The same where there is room [m]. Empty: the mission's, or by the vehicle.",
+        description="Preferred clearance [m]. Empty: the mission's, or by the vehicle.",
     )
     nav2_params: OptionalFile = Field(
         None, description="Nav2's parameters, for the vehicle and the inflation."

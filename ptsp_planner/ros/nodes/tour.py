@@ -42,7 +42,7 @@ _START_CODES = {  # For a fault of the goal that stands for the robot.
 
 
 class TourParameters(PoseParameters):
-    at_once: int = Field(4, ge=1, description="How many requests are worked on side by side.")
+    at_once: int = Field(4, ge=1, description="How many requests are solved in parallel.")
 
 
 class TourNode:

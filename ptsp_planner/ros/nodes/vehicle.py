@@ -47,7 +47,7 @@ _Pose = Annotated[tuple[Number, Number, Number], numbers("x", "y", "heading")]
 
 class VehicleParameters(NodeParameters):
     start: Annotated[_Pose | None, UNSET_IF_EMPTY] = Field(
-        None, description="Where it sets out, as [x, y, heading]. Empty: at the mission's start."
+        None, description="Where it starts, as [x, y, heading]. Empty: at the mission's start."
     )
     real_time_factor: Positive = Field(1.0, description="Simulated seconds in each real one.")
     command_timeout: Positive = Field(0.5, description="It brakes this long after a command [s].")

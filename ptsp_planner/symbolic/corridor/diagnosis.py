@@ -42,9 +42,13 @@ def leg_error(
         cause += f" for a vehicle of {span:.2g} m; widen it, {_REMEDY}"
     elif np.hypot(*(poses[0, :2] - (x, y))) <= half_width < np.hypot(*(poses[-1, :2] - (x, y))):
         target = source
-        cause = f"there is no sure way from it towards {goal}; leave more room there, {_REMEDY}"
+        cause = (
+            f"there is no guaranteed way from it towards {goal}; leave more room there, {_REMEDY}"
+        )
     elif stays_near_goal(leg, half_width):
-        cause = f"there is no sure way into it and onwards; make it larger or move it, {_REMEDY}"
+        cause = (
+            f"there is no guaranteed way into it and onwards; make it larger or move it, {_REMEDY}"
+        )
     else:
         cause = f"the bottleneck is near {where}; leave more room there, {_REMEDY}"
     winning = grid.centres(leg.corridor.squares[leg.winning_slots()] + leg.corridor.offset)

@@ -61,7 +61,7 @@ def require_no_traffic_rules(space: FreeSpace) -> None:
 
 
 def _uncovered(key: str) -> InputError:
-    return InputError(f"{key}: a guarantee cannot keep to that; leave it out")
+    return InputError(f"{key}: a guarantee does not support this key; leave it out")
 
 
 def self_contained(mission: Mission, space: FreeSpace) -> Mission:

@@ -86,7 +86,7 @@ def _usable(
 
     usable = list(filter(fits, primitives))
     if not any(one.level == grid.rest != one.next_level for one in usable):
-        cause = "the vehicle is too slow to move off surely; use a smaller disturbance"
+        cause = "the vehicle is too slow for a guaranteed start; use a smaller disturbance"
         raise NoGuaranteeError("start", cause)
     return usable
 

@@ -109,7 +109,7 @@ def test_what_no_vehicle_can_do_is_named():
         plan(fleet([ANT, BEE | {"end": {"at": (40, 4)}}], []))
     with pytest.raises(InfeasibleError, match=r"no vehicle can serve goal 1.*closes at 5 s"):
         plan(fleet([ANT, BEE], [{"at": (4, 4)}, {"at": (28, 4), "window": (0, 5)}]))
-    with pytest.raises(UnfinishedError, match="keeps all windows"):
+    with pytest.raises(UnfinishedError, match="respects all windows"):
         plan(fleet([ANT], [{"at": (12, y), "window": (0, 12)} for y in (1, 8)]), iterations=500)
     with pytest.raises(UnreachableError, match=r"ends of vehicle 0 .* are too close together"):
         plan(fleet([robot | {"end": {"at": (9, 9), "radius": 0.1}} for robot in (ANT, BEE)], []))

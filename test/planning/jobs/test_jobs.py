@@ -196,7 +196,7 @@ def test_a_search_that_fails_says_what_its_best_attempt_breaks(caplog, window, l
     with pytest.raises(UnfinishedError, match=words) as error:
         plan(job([at(15, 2, window=window)]), iterations=300)
     assert error.value.attempt.order == (0,)
-    assert "turned a plan down" not in caplog.text
+    assert "rejected a plan" not in caplog.text
 
 
 def test_a_timestamp_is_not_waited_for(caplog):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.arrays import Complexes, Floats
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
 
 
@@ -14,9 +14,20 @@ def as_points(numbers: ArrayLike) -> Floats:
     return np.array(numbers, complex, order="C")[..., None].view(float)
 
 
+def as_complex(points: ArrayLike) -> Complexes:
+    """Points that have x and y along their last axis, as x + iy. It may share their memory."""
+    return np.ascontiguousarray(points, float).view(complex)[..., 0]
+
+
 def distances_along(states: Floats) -> Floats:
     """For each row that begins with x and y, the length of the way to it [m]."""
     return np.append(0, np.hypot(*np.diff(states[:, :2], axis=0).T).cumsum())
+
+
+def distances_between(rows: Floats) -> Floats:
+    """The distance [m] between each two rows that begin with x and y."""
+    x, y = rows[:, 0], rows[:, 1]
+    return np.sqrt((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2)
 
 
 @kernel

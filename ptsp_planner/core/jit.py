@@ -41,7 +41,7 @@ def _jitted(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return cast("Function", Kernel(function, options, KernelCache(function, options, "kernel")))
+    return cast("Function", Kernel(function, options))
 
 
 @cache

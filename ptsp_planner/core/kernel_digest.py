@@ -16,7 +16,6 @@ from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
 
 
 def kernel_digest(function: Callable[..., Any]) -> str:
@@ -42,7 +41,7 @@ def _summary(function: Callable[..., Any]) -> tuple[str, list[Callable[..., Any]
     ]
     instructions = [(code.co_code, code.co_names, code.co_argcount) for code in codes]
     descriptions = [_described(value, _package_of(function)) for value in values]
-    callees = [value.py_func for value in values if isinstance(value, Dispatcher)]
+    callees = [value.py_func for value in values if _is_kernel(value)]
     return repr((function.__qualname__, instructions, descriptions)), callees
 
 
@@ -69,7 +68,7 @@ def _described(value: Any, package: str) -> str:
     """The same text in every process, and another one if the value would compile differently."""
     if isinstance(value, CodeType | ModuleType):
         return getattr(value, "__name__", "code")
-    if isinstance(value, Dispatcher):
+    if _is_kernel(value):
         return f"{value.py_func.__qualname__} {sorted(value.targetoptions.items())}"
     if isinstance(value, type) and hasattr(value, "_fields"):
         return repr(
@@ -84,6 +83,10 @@ def _described(value: Any, package: str) -> str:
     if _package_of(value) == package:  # Such as an intrinsic, which writes LLVM code itself.
         return inspect.getsource(sys.modules[value.__module__])
     return re.sub(r" at 0x\w+", "", repr(value))
+
+
+def _is_kernel(value: Any) -> bool:
+    return hasattr(value, "py_func") and hasattr(value, "targetoptions")
 
 
 def _package_of(value: Any) -> str:

@@ -8,6 +8,7 @@ This extends private classes of Numba, which is why pyproject.toml gives Numba a
 """
 
 from collections.abc import Callable
+from functools import update_wrapper
 from typing import Any
 
 from numba.core import codegen, compiler, types
@@ -18,18 +19,23 @@ from ptsp_planner.core.kernel_cache import KernelCache
 from ptsp_planner.core.lazy import lazy
 
 
-class Kernel(CPUDispatcher):  # type: ignore[misc]
-    """A function that Python calls as machine code, and that other kernels link as LLVM code."""
+class Kernel:
+    """A function that Python calls as machine code, and that other kernels link as LLVM code.
 
-    def __init__(
-        self, function: Callable[..., Any], options: dict[str, Any], cache: KernelCache
-    ) -> None:
-        super().__init__(function, targetoptions=options | {"nopython": True})
-        self._cache = cache
+    Each of the two is set up on first use, since a run needs only a few of all the kernels.
+    The attributes are named as those of Numba's own dispatchers.
+    """
 
-    def compile(self, signature: Any) -> Any:
-        with global_compiler_lock, self._cache.locked():
-            return super().compile(signature)
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self.py_func, self.targetoptions = function, options | {"nopython": True}
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.dispatcher(*arguments, **keywords)
+
+    @lazy
+    def dispatcher(self) -> CPUDispatcher:
+        return _Outermost(self.py_func, self.targetoptions)
 
     @property
     def _numba_type_(self) -> Any:
@@ -40,6 +46,21 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
     def _callee(self) -> "_Callee":
         options = self.targetoptions | {"no_cpython_wrapper": True}
         return _Callee(self.py_func, targetoptions=options, pipeline_class=_CalleeCompiler)
+
+
+class _Outermost(CPUDispatcher):  # type: ignore[misc]
+    """Has machine code, which is cached."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        super().__init__(function, targetoptions=options)
+        self._cache = KernelCache(function, options, "kernel")
+
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock, self._cache.locked():
+            return super().compile(signature)
+
+    def _compilation_chain_init_hook(self) -> None:
+        """Numba would search all installed packages for extensions, of which kernels use none."""
 
 
 class _Callee(CPUDispatcher):  # type: ignore[misc]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.core.geometry import as_points
+from ptsp_planner.core.geometry import as_points, distances_between
 from ptsp_planner.environment.visibility_graph import VisibilityGraph, visibility_graph_of
 from ptsp_planner.mission.goal import Goal
 from ptsp_planner.tours.held_karp import held_karp_steps
@@ -213,8 +213,8 @@ def _widths(covers: list[Floats]) -> Floats:
 
 def _between_discs(discs: Floats) -> Floats:
     """The straight distance [m] between each two rows of x, y and radius; negative on overlap."""
-    x, y, radii = discs.T
-    return np.hypot(x[:, None] - x, y[:, None] - y) - (radii[:, None] + radii)
+    radii = discs[:, 2]
+    return distances_between(discs) - (radii[:, None] + radii)
 
 
 def _straight_distances(cores: NDArray[np.object_], radii: Floats, budget: Budget) -> Floats:
@@ -248,6 +248,8 @@ def _within_hulls(cores: NDArray[np.object_], radii: Floats) -> tuple[Ints, Ints
 def _between_sets(distances: Floats, sets: Ints) -> Floats:
     """The least distance between members of each two sets, which are ranges of nodes."""
     firsts = np.searchsorted(sets, np.arange(sets[-1] + 1))
+    if len(firsts) == len(sets):
+        return distances
     return np.minimum.reduceat(np.minimum.reduceat(distances, firsts, axis=0), firsts, axis=1)
 
 

@@ -21,7 +21,7 @@ OnTree = Callable[[MotionTree], object]
 _FIRST_PATIENCE = 2000  # Iterations without progress, after which a tree is given up.
 # After so many for each task, hybrid A* takes turns with the tree. It has to plan all legs anew, so
 # on a long tour it pays to wait for the tree.
-_STALLED, _MOST_TASKS = 25, 40
+_STALLED, _MAX_TASKS = 25, 40
 _TREE_SHARE = 0.25  # The tree's iterations for each of hybrid A*, while they take turns.
 
 
@@ -117,7 +117,7 @@ class FirstTrajectorySearch:
         )
         if self._on_tree is not None:
             self._on_tree(tree)
-        stalled = _STALLED * min(max(self._problem.active.all_tasks.bit_count(), 1), _MOST_TASKS)
+        stalled = _STALLED * min(max(self._problem.active.all_tasks.bit_count(), 1), _MAX_TASKS)
         while tree.idle < self._patience:
             if (
                 self.furthest is None

@@ -51,7 +51,7 @@ def body_radius(body: AnyBody) -> float:
 def collision_free(space: FreeSpace, body: AnyBody, poses: Floats, clearance: float) -> Bools:
     """For each pose of the body's centre, whether it is in free space with `clearance` [m]."""
     shapes, reach = shapes_of(body, poses), clearance + body_radius(body)
-    inside = shapely.contains_properly(space.shape, shapes)
+    inside = space.contains_properly(shapes)
     return inside & ~shapely.dwithin(space.outline, shapes, reach) if reach else inside
 
 
@@ -99,7 +99,7 @@ def colliding_poses(space: FreeSpace, body: AnyBody, poses: Floats, clearance: f
         low = local.real.min(axis=1) + 1j * local.imag.min(axis=1)
         high = local.real.max(axis=1) + 1j * local.imag.max(axis=1)
         around = _boxes((low + high) / 2 * axis, (high - low) / 2 + clearance * (1 + 1j), axis)
-        clear = shapely.contains_properly(space.shape, shapely.polygons(as_points(around)))
+        clear = space.contains_properly(shapely.polygons(as_points(around)))
         candidates = np.unique(runs[~clear])
         if len(candidates) == 0:
             return candidates

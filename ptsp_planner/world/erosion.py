@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ptsp_planner.core.arrays import Bools, Floats
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.core.geometry import nearest_on_segment
+from ptsp_planner.core.geometry import norm
 from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.world.occupancy import OccupancyMap
 from ptsp_planner.world.polygonize import polygonize_cells
@@ -79,17 +79,43 @@ def _eroded_on_grid(
 
 @no_alloc_kernel
 def _clear_near_edges(clear: Bools, edges: Floats, radius: float) -> None:
-    """Clear the flag of each grid point within `radius` of an edge."""
+    """Clear the flag of each grid point within `radius` of the edges of some rings."""
     rows, columns = clear.shape
     for edge in range(len(edges)):
         ax, ay, bx, by = edges[edge, 0], edges[edge, 1], edges[edge, 2], edges[edge, 3]
-        left, right = math.ceil(min(ax, bx) - radius), math.floor(max(ax, bx) + radius)
         bottom, top = math.ceil(min(ay, by) - radius), math.floor(max(ay, by) + radius)
         for y in range(max(bottom, 0), min(top + 1, rows)):
-            for x in range(max(left, 0), min(right + 1, columns)):
-                if clear[y, x]:
-                    dx, dy = nearest_on_segment(ax - x, ay - y, bx - x, by - y)
-                    clear[y, x] = dx * dx + dy * dy > radius * radius
+            left, right = _span_beside(bx - ax, by - ay, y - ay, radius)
+            if abs(y - ay) <= radius:  # The disc at the edge's end belongs to the next edge.
+                half_chord = math.sqrt(radius**2 - (y - ay) ** 2)
+                left, right = min(left, -half_chord), max(right, half_chord)
+            if left <= right:
+                first, last = math.ceil(ax + left), math.floor(ax + right)
+                row = clear[y, max(first, 0) : max(min(last + 1, columns), 0)]
+                for x in range(len(row)):
+                    row[x] = False
+
+
+@no_alloc_kernel
+def _span_beside(dx: float, dy: float, y: float, radius: float) -> tuple[float, float]:
+    """The least and most x at a height `y` in the strip of half width `radius` from 0 to (dx, dy).
+
+    They are inf and -inf if the strip does not reach that height.
+    """
+    length = norm(dx, dy)
+    left, right = _solutions(dx, dy * y, 0.0, length**2)
+    low, high = _solutions(-dy, dx * y, -radius * length, radius * length)
+    left, right = max(left, low), min(right, high)
+    return (left, right) if left <= right and length > 0 else (math.inf, -math.inf)
+
+
+@no_alloc_kernel
+def _solutions(factor: float, term: float, low: float, high: float) -> tuple[float, float]:
+    """The least and the most x for which `factor` * x + `term` is from `low` to `high`."""
+    if factor == 0:
+        return (-math.inf, math.inf) if low <= term <= high else (math.inf, -math.inf)
+    one, other = (low - term) / factor, (high - term) / factor
+    return min(one, other), max(one, other)
 
 
 @no_alloc_kernel

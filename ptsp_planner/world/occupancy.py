@@ -1,5 +1,6 @@
 """ROS map files and filter masks, read by the rule of Nav2's map server from 1.3.7 onwards."""
 
+import cmath
 import logging
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 from ptsp_planner.core.angles import degrees_doubt
 from ptsp_planner.core.arrays import Bools, Floats, Ints
 from ptsp_planner.core.file_paths import find_file
+from ptsp_planner.core.geometry import as_complex, as_points
 from ptsp_planner.core.io.document import Document
 from ptsp_planner.core.io.geojson import is_geojson_file
 from ptsp_planner.core.io.images import read_grey_image
@@ -80,15 +82,14 @@ class OccupancyMap:
 
     def to_world(self, points: Floats) -> Floats:
         """Points measured in cells, as [m]."""
-        return points @ self._axes() * self.resolution + self.origin[:2]
+        x, y, yaw = self.origin
+        return as_points(as_complex(points) * cmath.rect(self.resolution, yaw) + complex(x, y))
 
     def to_cells(self, points: Floats) -> Floats:
         """Points in [m], measured in cells."""
-        return (points - self.origin[:2]) @ self._axes().T / self.resolution
-
-    def _axes(self) -> Floats:
-        cos, sin = np.cos(self.origin[2]), np.sin(self.origin[2])
-        return np.array([[cos, sin], [-sin, cos]])
+        x, y, yaw = self.origin
+        turned = (as_complex(points) - complex(x, y)) * cmath.rect(1.0, -yaw)
+        return as_points(turned) / self.resolution
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from ptsp_planner.core.arrays import Floats
+from ptsp_planner.core.arrays import Bools, Floats
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.core.limits import MAX_ZONES
 from ptsp_planner.core.schema import ExistingFile, Schema
@@ -30,6 +30,7 @@ from ptsp_planner.world.rules import AnySpeedMask, SiteRules, Zone, keepout_area
 from ptsp_planner.world.shorthand import each_shape
 
 _FIELD_RIM = 0.02  # The extent goes beyond a field by this share of its longer side.
+_FEW_HOLES = 300
 
 
 class World(Schema):
@@ -100,6 +101,24 @@ class FreeSpace:
         outline = self.shape.boundary
         shapely.prepare(outline)
         return outline
+
+    def contains_properly(self, shapes: NDArray[np.object_]) -> Bools:
+        """For points, or for polygons without holes: whether each is free, and touches no wall.
+
+        For each polygon, GEOS would test every obstacle for lying wholly within it.
+        """
+        if self._ring_points is None or shapely.get_dimensions(shapes).min(initial=2) < 2:
+            return shapely.contains_properly(self.shape, shapes)
+        inside = shapely.contains_properly(self.shape, shapely.get_exterior_ring(shapes))
+        inside[self._ring_points.query(shapes, "intersects")[0]] = False
+        return inside
+
+    @lazy
+    def _ring_points(self) -> shapely.STRtree | None:
+        """One point of each ring of the free area's boundary; None if the rings are few."""
+        if shapely.get_num_interior_rings(shapely.get_parts(self.shape)).sum() <= _FEW_HOLES:
+            return None
+        return shapely.STRtree(shapely.get_point(shapely.get_parts(self.outline), 0))
 
     @lazy
     def keep_out(self) -> shapely.Geometry:

@@ -38,7 +38,7 @@ def total(pair):
 RUN = """
 from toy.caller import total
 from toy.constants import Pair
-print(total(Pair(first=1.0, second=10.0)), "loaded" if total.stats.cache_hits else "compiled")
+print(total(Pair(first=1.0, second=10.0)), "loaded" if total.dispatcher.stats.cache_hits else "compiled")
 """
 IMPORTS = {
     "from toy.constants import GAIN, doubled": "",
@@ -122,7 +122,7 @@ print(calls == [True], [model.steer.cache_hits for model in models])
 DIGESTS = """
 import importlib, os, sys
 import ptsp_planner
-from numba.core.dispatcher import Dispatcher
+from ptsp_planner.core.kernel_linking import Kernel
 from ptsp_planner.core.kernel_digest import kernel_digest
 from ptsp_planner.vehicles import car, diff_drive, omni
 
@@ -132,7 +132,7 @@ for package in ("planning.api", "dubins", "ship", "symbolic"):
 functions = [car._rates, car._steer, car._place, diff_drive._rates, omni._rates, omni._steer]
 for name, module in sorted(sys.modules.items()):
     if name.startswith("ptsp_planner."):
-        functions += [x.py_func for x in vars(module).values() if isinstance(x, Dispatcher)]
+        functions += [x.py_func for x in vars(module).values() if isinstance(x, Kernel)]
 print(*map(kernel_digest, functions))
 """
 

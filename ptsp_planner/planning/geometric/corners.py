@@ -1,61 +1,61 @@
 """Corner poses: where a geometric path rounds the convex corners of obstacles."""
 
-from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import shapely
 
 from ptsp_planner.core.arrays import Complexes, Floats, Ints
-from ptsp_planner.core.budget import Budget
+from ptsp_planner.core.geometry import as_points
 from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.navmesh import NavMesh
-from ptsp_planner.planning.geometric.poses import free_poses
-from ptsp_planner.vehicles.vehicle import X
+from ptsp_planner.planning.geometric.poses import POSE_SIZE, body_fits, poses_at
 from ptsp_planner.world.edge_index import EdgeIndex, side_distances
 
 _TOLERANCE = 0.12  # Detail of the walls below this many half widths has no corners of its own.
 _OFFSET = 1.25  # The distance at which corners are passed, in half widths.
 _TOWING_OFFSET = 0.4  # Added for trailers, which cut corners, in turning radii.
 _WIDE_OFFSET = 0.45  # Added for a wide pose, in vehicle sizes.
-_CORNERS_AT_ONCE = 4000
-
-
-class CornerPoses(NamedTuple):
-    """Poses in the order of their x [m], that x, and the cell of each."""
-
-    poses: Floats
-    xs: Floats
-    cells: Ints
+_UNKNOWN, _FITS, _BLOCKED = range(3)
 
 
 class Corners:
-    """The poses at a component's corners. They keep a `gap` [m] to the walls if they can."""
+    """The two ways round each of a component's corners, in the order of the corners' x.
 
-    def __init__(self, environment: Environment, component: shapely.Polygon, gap: float) -> None:
-        self._gap = gap
-        self._places, self._away = _convex_corners(
-            component, _TOLERANCE * environment.scales.half_width
-        )
-        self._poses: dict[bool, CornerPoses] = {}
+    Their poses keep a `gap` [m] to the walls if they can. Each is computed on first use.
 
-    def poses(
-        self, environment: Environment, navmesh: NavMesh, wide: bool, budget: Budget
-    ) -> CornerPoses:
-        """The usual poses, or the `wide` ones. Each kind is computed on first use."""
-        if wide not in self._poses:
-            batches = []
-            for first in range(0, len(self._places) + 1, _CORNERS_AT_ONCE):
-                budget.check()
-                batch = slice(first, first + _CORNERS_AT_ONCE)
-                corners = self._places[batch], self._away[batch]
-                poses = _corner_poses(environment, *corners, self._gap, wide)
-                batches.append((poses, navmesh.cells_at(poses[:, :2])))
-            poses, cells = map(np.concatenate, zip(*batches, strict=True))
-            order = np.argsort(poses[:, X], kind="stable")
-            self._poses[wide] = CornerPoses(poses[order], poses[order, X], cells[order])
-        return self._poses[wide]
+    Attributes:
+        places, xs: The corner of each [m], and its x.
+        directions: The unit vector in which each passes its corner.
+        cells: The cell of each corner.
+    """
+
+    def __init__(self, environment: Environment, navmesh: NavMesh, gap: float) -> None:
+        tolerance = _TOLERANCE * environment.scales.half_width
+        places, away = _convex_corners(navmesh.component, tolerance)
+        order = np.argsort(places.real, kind="stable")
+        self.places, self._away = places[order].repeat(2), away[order].repeat(2)
+        self._sides, self._gap = np.tile([1.0, -1.0], len(places)), gap
+        self.xs, self.directions = self.places.real.copy(), 1j * self._sides * self._away
+        self.cells = navmesh.cells_at(as_points(places[order])).repeat(2)
+        self._poses = np.zeros((2, len(self.places), POSE_SIZE))  # The usual, and the wide.
+        self._states = np.full((2, len(self.places)), _UNKNOWN, np.int8)
+
+    def fitting(self, environment: Environment, some: Ints, wide: bool) -> Ints:
+        """Those of `some` ways for whose usual or `wide` pose the leading body has room."""
+        poses, states = self._poses[int(wide)], self._states[int(wide)]
+        if len(new := some[states[some] == _UNKNOWN]):
+            places, offset = self.places[new], _offset_of(environment, self._gap, wide)
+            _offset_from_walls(environment.walls, places, self._away[new], offset)
+            sides = 0.0 if wide else self._sides[new]
+            poses[new] = poses_at(places, np.angle(self.directions[new]), sides)
+            states[new] = np.where(body_fits(environment, poses[new]), _FITS, _BLOCKED)
+        return some[states[some] == _FITS]
+
+    def poses(self, some: Ints, wide: bool) -> Floats:
+        """The poses of `some` ways that are `fitting`. A wide one may be left in any direction."""
+        return self._poses[int(wide)][some]
 
 
 _cache: WeakKeyDictionary[NavMesh, Corners] = WeakKeyDictionary()
@@ -64,7 +64,7 @@ _cache: WeakKeyDictionary[NavMesh, Corners] = WeakKeyDictionary()
 def corners_in(environment: Environment, navmesh: NavMesh, gap: float) -> Corners:
     """The corners of a navigation mesh, which are cached for as long as it lives."""
     if navmesh not in _cache:
-        _cache[navmesh] = Corners(environment, navmesh.component, gap)
+        _cache[navmesh] = Corners(environment, navmesh, gap)
     return _cache[navmesh]
 
 
@@ -84,29 +84,15 @@ def _convex_corners(component: shapely.Polygon, tolerance: float) -> tuple[Compl
     return points[starts][convex], 1j * np.exp(1j * np.angle(out + into)[convex])
 
 
-def _corner_poses(
-    environment: Environment, corners: Complexes, away: Complexes, gap: float, wide: bool
-) -> Floats:
-    """Poses that round each corner, in both directions.
-
-    `wide` poses are far enough out for the body to turn, and may be left in any direction.
-    """
-    scales, places = environment.scales, corners.copy()
+def _offset_of(environment: Environment, gap: float, wide: bool) -> float:
+    """How far from its corner a pose stands [m]. A `wide` one has room for the body to turn."""
+    scales = environment.scales
     offset = _OFFSET * (scales.half_width + scales.padding)
     if gap > 0:
         offset = max(offset, environment.model.width / 2 + gap)
     if len(environment.vehicle_arrays.bodies) > 1:
         offset += _TOWING_OFFSET * scales.turning_radius
-    if wide:
-        offset += _WIDE_OFFSET * scales.size
-    _offset_from_walls(environment.walls, places, away, offset)
-    sides = np.repeat([1.0, -1.0], len(places))
-    return free_poses(
-        environment,
-        np.tile(places, 2),
-        np.angle(np.tile(away, 2) * 1j * sides),
-        0.0 if wide else sides,
-    )
+    return offset + _WIDE_OFFSET * scales.size if wide else offset
 
 
 @no_alloc_kernel

@@ -15,8 +15,7 @@ from ptsp_planner.core.geometry import as_points
 from ptsp_planner.environment.navmesh import ShortestPathTree
 from ptsp_planner.environment.path_cost import unless_uniform
 from ptsp_planner.paths.dijkstra import NO_NODE, Dijkstra
-from ptsp_planner.planning.geometric.corner_choice import CornerChoice, corners_between
-from ptsp_planner.planning.geometric.corners import corners_in
+from ptsp_planner.planning.geometric.corner_choice import CornerChoice, CornerChooser
 from ptsp_planner.planning.geometric.edges import EdgeParams, edge_params_of, edge_points
 from ptsp_planner.planning.geometric.path_segments import PathSegment, joined
 from ptsp_planner.planning.geometric.poses import PoseSet, entry_poses, free_poses, goal_poses
@@ -96,13 +95,13 @@ class LegCosts:
         style: PathStyle | None = None,
     ) -> None:
         environment, active = problem.environment, problem.active
-        self._environment, self._budget = environment, budget
+        self._environment = environment
         self.navmesh = cost_to_go.navmesh
         usual = edge_params_of(environment, problem.objective)
         self._style = style or PathStyle(usual, usual)
         self.params = self._style.params
         gap = environment.cost_model.wanted_gap(problem.objective.timed)
-        self._corners = corners_in(environment, self.navmesh, gap)
+        self._chooser = CornerChooser(environment, self.navmesh, gap)
         self.pose_sets: list[PoseSet] = []
         for number, (goal, target) in enumerate(zip(active.goals, active.targets, strict=True)):
             budget.check()
@@ -150,7 +149,7 @@ class LegCosts:
         self, origin: PoseSet, leg: LegPaths, destination: PoseSet, arrival: int
     ) -> tuple[int, list[PathSegment]]:
         """The origin's pose from which a leg leads to a pose of the destination, and that path."""
-        poses = _poses_of(origin, leg.corners, leg.vias, destination)
+        poses = self._poses_of(origin, leg.corners, leg.vias, destination)
         count, edges = len(poses), list[PathSegment]()
         fixed = leg.params, self._environment.walls, _as_rows(leg.failures)
         head = count - len(destination.poses) + arrival
@@ -203,7 +202,9 @@ class LegCosts:
         for wide in (True,) if failures and style.onward_only else (False, True):
             params = style.params if wide else style.narrow_params
             share = 1.0 if wide else style.detour_share
-            corners = self._corners_near(origin, destination, wide, share)
+            longest = self._max_cost(origin, destination, share)
+            onward_only = style.onward_only and not wide
+            corners = self._chooser.between(origin, destination, longest, wide, onward_only)
             graph = self._graph(origin, initial, corners, vias, destination, share)
             costs, parents = shortest_paths(params, *fixed, graph)
             costs = costs[len(graph.poses) - graph.arrivals : len(graph.poses)]
@@ -238,20 +239,6 @@ class LegCosts:
         near = detours <= self._max_cost(origin, destination, self._style.detour_share)
         return tuple(failures[i] for i in np.flatnonzero(near).tolist())
 
-    def _corners_near(
-        self, origin: PoseSet, destination: PoseSet, wide: bool, share: float
-    ) -> list[CornerChoice]:
-        """The usual corners with the least detour between two pose sets, and any wide ones."""
-        longest = self._max_cost(origin, destination, share)
-        onward_only = self._style.onward_only and not wide
-        return [
-            corners_between(
-                self._corners.poses(self._environment, self.navmesh, kind, self._budget),
-                *(self.navmesh, origin, destination, longest, onward_only),
-            )
-            for kind in ((False, True) if wide else (False,))
-        ]
-
     def _graph(
         self,
         origin: PoseSet,
@@ -261,9 +248,9 @@ class LegCosts:
         destination: PoseSet,
         share: float,
     ) -> LegGraph:
-        poses, middle = _poses_of(origin, corners, vias, destination), destination.middle
+        poses, middle = self._poses_of(origin, corners, vias, destination), destination.middle
         heuristic = np.hypot(poses[:, X] - middle.real, poses[:, Y] - middle.imag)
-        cells = np.concatenate([kind.cells[chosen] for kind, chosen in corners])
+        cells = self._chooser.corners.cells[np.concatenate([kind.chosen for kind in corners])]
         of_corners = heuristic[len(initial) : len(initial) + len(cells)]
         on_mesh = destination.paths.lengths[cells]
         np.maximum(of_corners, on_mesh / _COST_SLACK - self.navmesh.cell_size, out=of_corners)
@@ -272,19 +259,18 @@ class LegCosts:
         heuristic = np.maximum(heuristic - destination.spread, 0.0)
         return LegGraph(poses, heuristic, initial, arrivals, slack, share * slack, rests)
 
+    def _poses_of(
+        self, origin: PoseSet, corners: list[CornerChoice], vias: Floats, destination: PoseSet
+    ) -> Floats:
+        """The poses of a leg's graph. They are a copy, since a search notes free turns in them."""
+        at_corners = (self._chooser.corners.poses(*kind) for kind in corners)
+        return np.concatenate([origin.poses, *at_corners, vias, destination.poses])
+
     def _vias(self, origin: PoseSet, destination: PoseSet) -> Floats:
         if self.navmesh.density.is_uniform:
             return origin.poses[:0]
         ends = self._joined([origin], destination)[0].item(), origin.middle, destination.middle
         return via_poses(self._environment, self.navmesh, destination.paths.next_cell, *ends)
-
-
-def _poses_of(
-    origin: PoseSet, corners: list[CornerChoice], vias: Floats, destination: PoseSet
-) -> Floats:
-    """The poses of a leg's graph. They are a copy, since a search notes free turns in them."""
-    at_corners = (kind.poses[chosen] for kind, chosen in corners)
-    return np.concatenate([origin.poses, *at_corners, vias, destination.poses])
 
 
 def _as_rows(failures: Sequence[FailedPose]) -> Floats:

@@ -7,7 +7,6 @@ import numpy as np
 import shapely
 
 from ptsp_planner.core.arrays import Bools, Complexes, Floats
-from ptsp_planner.core.geometry import as_points
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
 from ptsp_planner.environment.collision import body_clearance
 from ptsp_planner.environment.environment import Environment
@@ -22,6 +21,7 @@ from ptsp_planner.world.region import shape_of
 # (1 left, -1 right, 0 none); what `may_turn` knows of the turns to the left and to the right, first
 # leaving the pose and then arriving at it; and room for the pose that `may_turn` is testing.
 COS, SIN, SIDE, TURNS_OUT, TURNS_IN, _PROBE = 3, 4, 5, 6, 8, 10
+POSE_SIZE = _PROBE + 3
 
 _HEADINGS = 16
 _CIRCLE = np.exp(1j * math.tau * np.arange(_HEADINGS) / _HEADINGS)
@@ -52,14 +52,23 @@ class PoseSet:
     onward: Floats
 
 
-def free_poses(
-    environment: Environment, points: Complexes, headings: Floats, sides: Floats | float = 0.0
-) -> Floats:
+def poses_at(points: Complexes, headings: Floats, sides: Floats | float = 0.0) -> Floats:
+    """The poses at points [m] and headings [rad]."""
+    poses = np.zeros((len(points), POSE_SIZE))
+    poses[:, X], poses[:, Y], poses[:, HEADING] = points.real, points.imag, headings
+    poses[:, COS], poses[:, SIN], poses[:, SIDE] = np.cos(headings), np.sin(headings), sides
+    return poses
+
+
+def body_fits(environment: Environment, poses: Floats) -> Bools:
+    """For each pose, whether the leading body has room."""
+    return _fit(environment.walls, environment.vehicle_arrays.bodies[0], poses)
+
+
+def free_poses(environment: Environment, points: Complexes, headings: Floats) -> Floats:
     """The poses at points [m] and headings [rad] at which the leading body fits."""
-    poses = np.zeros((len(points), _PROBE + 3))
-    poses[:, :2], poses[:, HEADING], poses[:, SIDE] = as_points(points), headings, sides
-    poses[:, COS], poses[:, SIN] = np.cos(headings), np.sin(headings)
-    return poses[_fit(environment.walls, environment.vehicle_arrays.bodies[0], poses)]
+    poses = poses_at(points, headings)
+    return poses[body_fits(environment, poses)]
 
 
 def goal_poses(environment: Environment, goal: Goal, target: Target, reserve: float) -> Floats:

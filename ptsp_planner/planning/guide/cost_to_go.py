@@ -8,7 +8,7 @@ import numpy as np
 
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.core.geometry import as_points, nearest_on_segment, norm
+from ptsp_planner.core.geometry import as_points, distances_between, nearest_on_segment, norm
 from ptsp_planner.core.jit import kernel
 from ptsp_planner.core.workers import WorkerPool
 from ptsp_planner.environment.navmesh import NOT_SEARCHED, NavMesh, ShortestPathTree, cells_from
@@ -45,17 +45,16 @@ class CostToGo:
         self.centres = navmesh.centres
         self.cell_at = navmesh.cell_at
         self.navmesh, self.targets = navmesh, targets
-        self.points = np.reshape(targets, (-1, 3))[:, :2]
-        self.cells = [self.cell_at(target.x, target.y) for target in targets]
-        self._graph = navmesh.graph._replace(weights=navmesh.graph.weights.copy())
+        self.points = np.reshape(targets, (-1, 3))[:, :2].astype(float)
+        self.cells = navmesh.cells_at(self.points)
+        self._graph = navmesh.graph
         self.lengths = np.zeros((len(targets), len(self.centres)), np.float32)
         self.next_cell = np.zeros(self.lengths.shape, np.int32)
         self.between = np.zeros((len(targets), len(targets)))
         self.revision = 0
         self._limits = np.full(len(targets), np.inf)
         if len(targets) > _FEW_TARGETS:
-            places = self.points @ (1, 1j)
-            apart = np.partition(np.abs(places[:, None] - places), _NEIGHBOURS)
+            apart = np.partition(distances_between(self.points), _NEIGHBOURS)
             self._limits = 1.3 * apart[:, _NEIGHBOURS] + 2 * self.cell_size
         self._searched = np.zeros(len(targets), bool)
 
@@ -77,11 +76,10 @@ class CostToGo:
     def subset(self, targets: Sequence[int]) -> "CostToGo":
         """A copy for some of the targets, which may repeat, numbered by their places there."""
         other, rows = copy.copy(self), np.array(targets, int)
-        other.targets, other.cells = [self.targets[t] for t in rows], [self.cells[t] for t in rows]
+        other.targets, other.cells = [self.targets[t] for t in rows], self.cells[rows]
         other.points, other.between = self.points[rows], self.between[np.ix_(rows, rows)]
         other.lengths, other.next_cell = self.lengths[rows], self.next_cell[rows]
         other._limits, other._searched = self._limits[rows], self._searched[rows]
-        other._graph = self._graph._replace(weights=self._graph.weights.copy())
         return other
 
     def fill(self, trees: Iterable[ShortestPathTree]) -> None:
@@ -92,7 +90,7 @@ class CostToGo:
 
     def path_between(self, origin: int, target: int) -> Floats:
         """The points [m] of the path from one target to another."""
-        first = self.first_cell(target, complex(*self.points[origin]), self.cells[origin])
+        first = self.first_cell(target, complex(*self.points[origin]), self.cells.item(origin))
         cells = cells_from(first, self.next_cell[target])
         return np.vstack([self.points[origin], self.centres[cells], self.points[target]])
 
@@ -130,7 +128,7 @@ class CostToGo:
 
     def ensure_tour(self, order: Ints, cell: int) -> bool:
         """Make sure of a path for every leg of an order. Returns whether any was missing."""
-        origins = np.array([cell, *(self.cells[target] for target in order[:-1].tolist())])
+        origins = np.append(cell, self.cells[order[:-1]])
         missing = np.flatnonzero(self.next_cell[order, origins] == NOT_SEARCHED)
         for leg in missing.tolist():
             self.ensure(order[leg], origins[leg])
@@ -141,8 +139,8 @@ class CostToGo:
 
         The paths to the `next_target`, and to targets near the point, are searched again at once.
         """
-        starts, heads, weights = self._graph
-        _add_penalty(starts, heads, weights, self.centres - (x, y), radius, penalty)
+        self._graph = self._graph._replace(weights=self._graph.weights.copy())  # It is shared.
+        _add_penalty(*self._graph, self.centres - (x, y), radius, penalty)
         nearest = np.argsort(np.hypot(*(self.points - (x, y)).T), kind="stable")
         dijkstra = Dijkstra(self._graph)
         for target in {next_target, *nearest[:_TARGETS_UPDATED].tolist()}:
@@ -157,7 +155,7 @@ class CostToGo:
         self.next_cell[target], self.lengths[target] = tree
         self._searched[target] = True
         if self.navmesh.is_directed:
-            self.between[target] = self._joined(target, self.points, np.array(self.cells))[1]
+            self.between[target] = self._joined(target, self.points, self.cells)[1]
             return
         # From one target, step to its cell's next centre, or straight to the other target.
         hops = self.next_cell[target, self.cells]
@@ -165,8 +163,7 @@ class CostToGo:
         direct = (hops == NO_NODE) | (self.next_cell[target, hops] == NO_NODE)
         via = np.where(direct[:, None], self.points[target], self.centres[hops])
         rest = np.where(direct, 0, self.lengths[target, hops])
-        points = np.ascontiguousarray(self.points)  # Or one target alone needs another compilation.
-        self.between[target] = undirected_costs(self.navmesh.density, points, via) + rest
+        self.between[target] = undirected_costs(self.navmesh.density, self.points, via) + rest
 
 
 @kernel

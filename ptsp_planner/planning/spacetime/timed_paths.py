@@ -52,7 +52,9 @@ class TimedPathPlanner:
         for row in stops.table[:-1]:
             target, aim = int(row[s.TARGET]), complex(row[s.AIM_X], row[s.AIM_Y])
             opens = row[s.EARLIEST] if row[s.ENDS] else row[s.OPENS]
-            leg = TimedLeg(here, cell, step, aim, cost_to_go.cells[target], opens, row[s.DWELL])
+            leg = TimedLeg(
+                here, cell, step, aim, cost_to_go.cells.item(target), opens, row[s.DWELL]
+            )
             path = timed_path(self._disc, reserved, leg, cost_to_go.lengths[target])
             if len(path) == 0:
                 return None

@@ -162,7 +162,7 @@ def first_plan_time(referee: Referee, path: Path) -> float | None:
 
 
 def print_driven(referee: Referee, seeds: range) -> None:
-    print_header("mission", "clean drives", "replans", "most tracking error [m]")
+    print_header("mission", "clean drives", "replans", "max tracking error [m]")
     for path in missions_matching(*(f"manoeuvres/{name}" for name in _DRIVEN)):
         mission = ptsp.load_mission(path)
         runs = accepted_runs(referee, path, seeds, _LIMIT)

@@ -25,7 +25,7 @@ from tables import cell, print_header, print_row
 
 from ptsp_planner import Goal, Mission, UnreachableError, load_mission, plan
 
-_MOST_GOALS = 40  # Of the missions that count in the means.
+_MAX_GOALS = 40  # Of the missions that count in the means.
 
 
 class Result(NamedTuple):
@@ -69,7 +69,7 @@ def print_mission(result: Result, seeds: range) -> None:
 def print_means(results: list[Result]) -> None:
     """Missions that minimise time are left out, since they need not be short."""
     by_distance = [r for r in results if r.mission.objective == "distance" and r.ratios]
-    usual = [result for result in by_distance if len(result.mission.goals) <= _MOST_GOALS]
+    usual = [result for result in by_distance if len(result.mission.goals) <= _MAX_GOALS]
     ratios = {result.name: mean(result.ratios) for result in usual}
     if ratios:
         firsts = (median(run.summary["first_plan_time"] for run in r.runs) for r in usual)

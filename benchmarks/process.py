@@ -3,6 +3,8 @@
 A child's peak memory starts at its parent's, so a caller that reports it must plan nothing first.
 """
 
+import ctypes
+import gc
 import json
 import mmap
 import os
@@ -18,6 +20,11 @@ from harness import ROOT, Measures, Referee
 
 Watcher = Callable[[int], object]
 EXAMPLE = ("plan", ROOT / "worlds/yard.yaml", "--first")
+
+
+class _MallocInfo(ctypes.Structure):
+    _NAMES = "arena ordblks smblks hblks hblkhd usmblks fsmblks uordblks fordblks keepcost"
+    _fields_ = tuple((name, ctypes.c_size_t) for name in _NAMES.split())
 
 
 class Usage(NamedTuple):
@@ -53,6 +60,18 @@ def ptsp(*arguments: object, watch: Watcher | None = None, **environment: str) -
 def resident_memory(process: int) -> float:
     """The resident size [MB] of a process on Linux."""
     return int(Path(f"/proc/{process}/statm").read_text().split()[1]) * mmap.PAGESIZE / 1e6
+
+
+def allocated_memory() -> float:
+    """What this process holds from glibc's `malloc` [MB], once its garbage is collected.
+
+    The resident size also counts freed blocks, which `malloc` keeps for later.
+    """
+    gc.collect()
+    read = ctypes.CDLL(None).mallinfo2
+    read.restype = _MallocInfo
+    info = read()
+    return float(info.uordblks + info.hblkhd) / 1e6
 
 
 def judged_run(

@@ -15,7 +15,7 @@ from pathlib import Path
 import click
 import referee as independent
 from harness import allowed_overrun, time_option
-from process import resident_memory
+from process import allocated_memory, resident_memory
 from soak_missions import random_mission
 from tables import print_header, print_row
 
@@ -28,7 +28,7 @@ _MAX_GROWTH = 1.1  # Of the memory, over the second half of the run.
 
 
 def outcome_of(seed: int, limit: float, folder: Path) -> str:
-    keys = random_mission(seed)
+    keys = random_mission(seed, folder)
     mission = ptsp.Fleet(**keys) if "vehicles" in keys else ptsp.Mission(**keys)
     improves = seed % _IMPROVED_EVERY == 0
     limit, began = _IMPROVING_TIME if improves else limit, time.perf_counter()
@@ -59,20 +59,23 @@ def outcome_of(seed: int, limit: float, folder: Path) -> str:
 def main(count: int, first_seed: int, limit: float) -> None:
     warm_up()
     logging.getLogger("ptsp_planner").setLevel(logging.ERROR)
-    counts, memory = Counter[str](), []
+    counts, memory, allocated = Counter[str](), [], []
+    fifths = sorted({max(count * fifth // 5, 1) for fifth in range(1, 6)})
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(first_seed, first_seed + count):
             outcome = outcome_of(seed, limit, Path(folder))
             counts[outcome.partition(":")[0]] += 1
             memory.append(resident_memory(os.getpid()))
+            if len(memory) in fifths:
+                allocated.append(allocated_memory())
             if outcome != _ACCEPTED:
                 click.echo(f"mission {seed}: {outcome}", err=True)
     print_header("outcome", "missions")
     for kind in (_ACCEPTED, _NO_PLAN, "invalid plan", "crash", "false refusal", "overrun"):
         print_row(kind, counts[kind])
-    print_header("after missions", "resident memory [MB]")
-    for done in (max(count * fifth // 5, 1) for fifth in range(1, 6)):
-        print_row(done, f"{memory[done - 1]:.0f}")
+    print_header("after missions", "resident memory [MB]", "allocated [MB]")
+    for done, in_use in zip(fifths, allocated, strict=True):
+        print_row(done, f"{memory[done - 1]:.0f}", f"{in_use:.1f}")
     has_grown = memory[-1] > _MAX_GROWTH * max(memory[: count // 2 + 1])
     raise SystemExit(has_grown or counts[_ACCEPTED] + counts[_NO_PLAN] < count)
 

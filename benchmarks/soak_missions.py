@@ -4,21 +4,32 @@ The world is a grid of squares. Each holds at most one thing, well inside it: an
 start or a goal. So there is always room to drive between them, and all limits are generous.
 """
 
+import json
 import math
 from collections.abc import Iterator
+from pathlib import Path
 from random import Random
 from typing import Any
+
+import numpy as np
+import shapely
+from PIL import Image
+
+from ptsp_planner import Region
+from ptsp_planner.world.region import shape_of
 
 Keys = dict[str, Any]
 Place = tuple[float, float]
 
 _SIDE, _COLUMNS, _ROWS = 7.0, 5, 4  # Of a square [m], and their numbers.
 _RIM = 2.0  # Round the grid [m].
+_CELL = 0.125  # Of a map or a mask [m].
 _PRESETS = ("amr", "car", "mecanum", "turtlebot3", "tugger", "snake")
 _LATE = 20_000  # A time that every plan can keep [s].
 
 
-def random_mission(seed: int) -> Keys:
+def random_mission(seed: int, folder: Path) -> Keys:
+    """Any maps and masks are written to a `folder`."""
     rng = Random(seed)
     squares = [
         (_SIDE * (x + 0.5), _SIDE * (y + 0.5)) for x in range(_COLUMNS) for y in range(_ROWS)
@@ -28,7 +39,7 @@ def random_mission(seed: int) -> Keys:
     is_job, vehicles = rng.random() < 0.35, rng.choice((1,) * 9 + (2, 3))
     agents = [_agent(rng, places, is_job, vehicles > 1) for _ in range(vehicles)]
     goals = [_goal(rng, next(places), f"g{number}") for number in range(rng.randint(1, 6))]
-    mission = {"world": _world(rng, places), "goals": goals} | _margins(rng)
+    mission = {"world": _world(rng, places, folder), "goals": goals} | _margins(rng)
     mission |= {"vehicles": agents} if vehicles > 1 else agents[0]
     if vehicles == 1:
         mission |= _some(rng, 0.4, objective="time")
@@ -77,11 +88,16 @@ def _goal(rng: Random, place: Place, name: str) -> Keys:
     return goal | (_some(rng, 0.2, approach=0.8) if "heading" in goal else {})
 
 
-def _world(rng: Random, places: Iterator[Place]) -> Keys:
+def _world(rng: Random, places: Iterator[Place], folder: Path) -> Keys:
     right, top = _SIDE * _COLUMNS + _RIM, _SIDE * _ROWS + _RIM
     obstacles = [_shape(rng, next(places), rng.uniform(0.1, 1.4)) for _ in range(rng.randint(0, 5))]
     world: Keys = {"bounds": [-_RIM, -_RIM, right, top], "obstacles": obstacles}
-    if rng.random() < 0.25:
+    if rng.random() < 0.2:
+        world = {"map": _written_map(folder / "map.yaml", obstacles, 100)}
+    if (dice := rng.random()) < 0.1:
+        key, value = rng.choice((("keepout_mask", 100), ("keepout_mask", 50), ("speed_mask", 60)))
+        world[key] = _written_map(folder / "mask.yaml", [_shape(rng, next(places), 1.4)], value)
+    elif dice < 0.35:
         rule = rng.choice(({"max_speed": 0.3}, {"cost": 3}, {"direction": rng.uniform(-3, 3)}))
         world["zones"] = [_shape(rng, next(places), 1.5) | rule]
     if rng.random() < 0.1:  # It crosses the world between two rows, and leaves it.
@@ -89,6 +105,18 @@ def _world(rng: Random, places: Iterator[Place]) -> Keys:
         path = [[0, -2 * _RIM, y], [rng.uniform(20, 60), right + _RIM, y]]
         world["moving_obstacles"] = [{"radius": 0.3, "path": path}]
     return world
+
+
+def _written_map(path: Path, shapes: list[Keys], value: int) -> str:
+    """Write a ROS map of the whole world, whose cells have a `value` in some shapes and else 0."""
+    x, y = (np.arange(_CELL / 2 - _RIM, _SIDE * n + _RIM, _CELL) for n in (_COLUMNS, _ROWS))
+    area = shapely.union_all([shape_of(Region(**shape)) for shape in shapes])
+    cells = np.where(shapely.contains_xy(area, x, y[::-1, None]), value, 0)
+    image = path.with_suffix(".pgm")
+    Image.fromarray(cells.astype(np.uint8)).save(image)
+    keys = {"image": image.name, "mode": "raw", "resolution": _CELL, "origin": [-_RIM, -_RIM, 0]}
+    path.write_text(json.dumps(keys | {"negate": 0, "free_thresh": 0.2, "occupied_thresh": 0.65}))
+    return str(path)
 
 
 def _margins(rng: Random) -> Keys:

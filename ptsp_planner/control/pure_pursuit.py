@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ptsp_planner.control.lawful_steering import (
+from ptsp_planner.control.limited_steering import (
     LATERAL_USED,
     SPEED_USED,
     WALL_MARGIN,

@@ -35,7 +35,8 @@ class Kernel:
 
     @lazy
     def dispatcher(self) -> CPUDispatcher:
-        return _Outermost(self.py_func, self.targetoptions)
+        with global_compiler_lock:  # Like all loading of code, this is off the planner's clock.
+            return _Outermost(self.py_func, self.targetoptions)
 
     @property
     def _numba_type_(self) -> Any:

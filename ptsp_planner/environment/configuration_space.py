@@ -10,8 +10,8 @@ from ptsp_planner.core.budget import Budget
 from ptsp_planner.core.lazy import lazy
 from ptsp_planner.environment.navmesh import NavMesh, triangulate
 from ptsp_planner.environment.scales import VehicleScales
-from ptsp_planner.world.edge_index import EdgeIndex, build_edge_index
-from ptsp_planner.world.erosion import eroded
+from ptsp_planner.world.edge_index import EdgeIndex, build_edge_index, wall_distance
+from ptsp_planner.world.erosion import eroded, erosion_error
 from ptsp_planner.world.space import FreeSpace
 
 
@@ -50,6 +50,17 @@ class ConfigurationSpace:
     def walls(self) -> EdgeIndex:
         """The exact edges of the free space, indexed for collision checks."""
         return build_edge_index(self._space, 2 * self._scales.half_width)
+
+    def is_far_from_walls(self, x: float, y: float, radius: float) -> bool:
+        """Whether no component's boundary can come within `radius` [m] of a point [m]."""
+        reach = radius + self._margin
+        return wall_distance(self.walls, float(x), float(y), 1.01 * reach) > reach
+
+    @lazy
+    def _margin(self) -> float:
+        """The furthest that a component's boundary can be from a wall [m]."""
+        half_width = self._scales.half_width
+        return 1.02 * half_width + 2 * erosion_error(self._space, half_width)
 
     def cells(self, component: int, budget: Budget) -> Floats:
         """The corners [m] of the triangles that cover a component."""

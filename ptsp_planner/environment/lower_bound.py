@@ -78,7 +78,7 @@ class LengthBound:
         final_goal: Goal | None,
         budget: Budget,
     ) -> float:
-        """Like `length`, but a path goes on from where it first enters each task.
+        """A bound [m] on a path that goes on from where it first enters each task.
 
         That takes far longer. With too many goals, it is 0.
         """

@@ -38,7 +38,8 @@ def total(pair):
 RUN = """
 from toy.caller import total
 from toy.constants import Pair
-print(total(Pair(first=1.0, second=10.0)), "loaded" if total.dispatcher.stats.cache_hits else "compiled")
+result = total(Pair(first=1.0, second=10.0))
+print(result, "loaded" if total.dispatcher.stats.cache_hits else "compiled")
 """
 IMPORTS = {
     "from toy.constants import GAIN, doubled": "",

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from builders import write_mask, zoned
 from ptsp_planner import Site
-from ptsp_planner.control.lawful_steering import easing_accel
+from ptsp_planner.control.limited_steering import easing_accel
 from ptsp_planner.environment.path_cost import arc_surcharge, segment_cost
 from ptsp_planner.environment.raster import Raster, derivatives_at, distance_transform, value_at
 from ptsp_planner.environment.rules import breaks_a_rule, new_probe

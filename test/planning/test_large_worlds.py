@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 import shapely
 
-from builders import ROOT, car, discs, field, fleet, solved
-from ptsp_planner import Site, UnfinishedError, World, load_mission, plan, verify
+from builders import FREE, OCCUPIED, ROOT, car, discs, field, fleet, solved, write_map
+from ptsp_planner import Site, UnfinishedError, World, load_mission, plan, preset, verify
 from ptsp_planner.core import budget
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.environment.site import environments_of
+from ptsp_planner.environment.site import environment_of, environments_of
 from ptsp_planner.planning.trajopt import sliding_window
 from ptsp_planner.world import erosion
-from ptsp_planner.world.space import free_space, union_of
+from ptsp_planner.world.space import edges_of, free_space, union_of
 
 
 def posts(side):
@@ -71,3 +71,43 @@ def test_a_long_plan_is_tracked_and_verified_in_batches(monkeypatch):
     assert result.length < solved(mission).length
     blocked = field(mission.goals, {"at": result.states[-60, :2], "radius": 0.1})
     assert "collision" in verify(blocked, result).fault
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_polygons_among_many_holes_are_tested_as_geos_tests_them(seed):
+    rng = np.random.default_rng(seed)
+    posts = [{"at": tuple(at), "radius": 0.1} for at in rng.uniform(0, 40, (400, 2)).tolist()]
+    space = free_space(World(bounds=(0, 0, 40, 40), obstacles=posts))
+    low = rng.uniform(-1, 40, (2, 1000))
+    boxes = shapely.box(*low, *(low + rng.uniform(0.01, 2, low.shape)))
+    inside = shapely.contains_properly(space.shape, boxes)
+    encloses = shapely.contains_properly(space.shape, shapely.boundary(boxes)) & ~inside
+    assert space._ring_points is not None
+    assert encloses.any()
+    assert (space.contains_properly(boxes) == inside).all()
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_erosion_on_a_grid_clears_just_the_points_near_an_edge(seed):
+    rng = np.random.default_rng(seed)
+    corners = rng.uniform(-5, 35, (5, 2)) if seed % 2 else rng.integers(-5, 35, (5, 2))
+    for area in shapely.Polygon(corners), shapely.box(*corners[0], *corners[1]):
+        clear, radius = np.ones((25, 30), bool), rng.uniform(1, 6)
+        erosion._clear_near_edges(clear, edges_of(area), radius)
+        points = shapely.points(*np.meshgrid(np.arange(30), np.arange(25)))
+        assert (clear == (shapely.distance(area.exterior, points) > radius)).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_disc_that_is_far_from_the_walls_meets_no_boundary_of_a_component(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    pixels = np.where(rng.random((500, 500)) < 0.003, OCCUPIED, FREE)
+    world = World(map=write_map(tmp_path, pixels, resolution=0.05))
+    environment = environment_of(Site(world), preset("turtlebot3"), 0.02)
+    cspace, spots = environment.cspace, rng.uniform(0, (25, 25, 0.3), (2000, 3))
+    spots = spots[[cspace.is_far_from_walls(*spot) for spot in spots]]
+    boundary = shapely.multipolygons(cspace.components).boundary
+    shapely.prepare(boundary)
+    assert erosion.erosion_error(environment.space, environment.scales.half_width) > 0
+    assert len(spots) > 200
+    assert not shapely.dwithin(boundary, shapely.points(spots[:, :2]), spots[:, 2]).any()

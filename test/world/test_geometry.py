@@ -11,7 +11,7 @@ from shapely import affinity
 from builders import FREE, OCCUPIED, write_map
 from ptsp_planner import Region, World
 from ptsp_planner.core.budget import Budget
-from ptsp_planner.world import triangulation
+from ptsp_planner.world import polygonize, triangulation
 from ptsp_planner.world.edge_index import box_collides, build_edge_index, wall_distance
 from ptsp_planner.world.erosion import eroded
 from ptsp_planner.world.mesh import NO_TRIANGLE, build_mesh, locate, simplified, triangles_in
@@ -164,3 +164,10 @@ def test_the_mesh_of_a_noisy_map_stays_small(tmp_path):
     component = max(eroded(space, 0.2), key=shapely.area)
     assert shapely.get_num_coordinates(space.shape) > 3000
     assert len(mesh_of(component, side=1.0, tolerance=0.06, reach=0.4).corners) < 1200
+
+
+def test_a_transposed_mask_needs_no_other_machine_code():
+    mask = np.arange(12).reshape(3, 4) > 4
+    polygonize_cells(mask)
+    assert shapely.area(polygonize_cells(mask.T)).sum() == mask.sum()
+    assert len(polygonize._trace.dispatcher.signatures) == 1

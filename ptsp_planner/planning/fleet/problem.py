@@ -16,7 +16,7 @@ from ptsp_planner.mission.goal import Goal, load_of, place_of
 from ptsp_planner.mission.mission import final_goal_of, goal_label, start_state
 from ptsp_planner.mission.tasks import Tasks
 from ptsp_planner.planning.fleet.places import SharedPlaces
-from ptsp_planner.planning.guide.problem import require_lawful_start
+from ptsp_planner.planning.guide.problem import require_valid_start
 from ptsp_planner.planning.guide.reachability import Reachability
 from ptsp_planner.planning.guide.targets import JobStop
 from ptsp_planner.planning.spacetime.search import braking
@@ -116,7 +116,7 @@ class FleetProblem:
         environments = self._past_stopped_vehicles()
         for member, environment in enumerate(environments):
             with self._naming(member):
-                require_lawful_start(self.missions[member], environment, self.starts[member])
+                require_valid_start(self.missions[member], environment, self.starts[member])
                 reachability = Reachability(environment, self.missions[member].start)
             self._starts_too_near |= reachability.starts_too_near
             is_special = bool(environment.space.rules.lanes) or reachability.index is None

@@ -31,7 +31,7 @@ from ptsp_planner.planning.trajopt.sliding_window import TrajectoryOptimiser
 
 _PATHS, _REPAIRS = 4, 3  # The most that are tried; the second for each path.
 _MARGIN = 0.03  # Round the body, for the follower's errors, in vehicle sizes.
-_RESERVE, _DETOUR_SHARE = 0.15, 0.3  # As in `PathStyle`.
+_RESERVE, _DETOUR_SHARE, _WEIGHT = 0.15, 0.3, 1.15  # As in `PathStyle`.
 _WINDOW = 2.5  # How far a repair reaches to each side, in vehicle sizes, beyond any trailers.
 
 
@@ -133,4 +133,4 @@ def _style_of(problem: PlanningProblem, follower: Follower) -> PathStyle:
     )
     roomy = params._replace(half_width=problem.scales.half_width + margin, body=body)
     narrow_params = roomy._replace(reversing=math.inf, words=1)
-    return PathStyle(params, narrow_params, _RESERVE, _DETOUR_SHARE, onward_only=True)
+    return PathStyle(params, narrow_params, _RESERVE, _DETOUR_SHARE, _WEIGHT, onward_only=True)

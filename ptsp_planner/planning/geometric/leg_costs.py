@@ -41,6 +41,7 @@ class PathStyle(NamedTuple):
         reserve: As in `goal_poses`.
         detour_share: How far the narrow search goes beyond the cheapest path, as a share of what
             it costs to turn round.
+        weight: The factor on the narrow search's heuristic at corners, as in weighted A*.
         onward_only: Whether the narrow search leaves out corners that face away from the leg's end.
             It could not avoid a failed pose then, so a leg with one gets the wide search at once.
         last_target: The target in which all paths end, if that is known. It gets `entry_poses`.
@@ -50,6 +51,7 @@ class PathStyle(NamedTuple):
     narrow_params: EdgeParams
     reserve: float = 0.1
     detour_share: float = 1.0
+    weight: float = 1.0
     onward_only: bool = False
     last_target: int | None = None
 
@@ -201,11 +203,10 @@ class LegCosts:
         fixed = self._environment.walls, unless_uniform(self.navmesh.density), _as_rows(failures)
         for wide in (True,) if failures and style.onward_only else (False, True):
             params = style.params if wide else style.narrow_params
-            share = 1.0 if wide else style.detour_share
-            longest = self._max_cost(origin, destination, share)
+            longest = self._max_cost(origin, destination, 1.0 if wide else style.detour_share)
             onward_only = style.onward_only and not wide
             corners = self._chooser.between(origin, destination, longest, wide, onward_only)
-            graph = self._graph(origin, initial, corners, vias, destination, share)
+            graph = self._graph(origin, initial, corners, vias, destination, wide)
             costs, parents = shortest_paths(params, *fixed, graph)
             costs = costs[len(graph.poses) - graph.arrivals : len(graph.poses)]
             if (least := float(costs.min(initial=math.inf))) < math.inf:
@@ -246,13 +247,14 @@ class LegCosts:
         corners: list[CornerChoice],
         vias: Floats,
         destination: PoseSet,
-        share: float,
+        wide: bool,
     ) -> LegGraph:
+        share, weight = (1.0, 1.0) if wide else (self._style.detour_share, self._style.weight)
         poses, middle = self._poses_of(origin, corners, vias, destination), destination.middle
         heuristic = np.hypot(poses[:, X] - middle.real, poses[:, Y] - middle.imag)
         cells = self._chooser.corners.cells[np.concatenate([kind.chosen for kind in corners])]
         of_corners = heuristic[len(initial) : len(initial) + len(cells)]
-        on_mesh = destination.paths.lengths[cells]
+        on_mesh = weight * destination.paths.lengths[cells]
         np.maximum(of_corners, on_mesh / _COST_SLACK - self.navmesh.cell_size, out=of_corners)
         slack = 2 * destination.spread + self._detour(share)
         rests, arrivals = (origin.rests, destination.rests), len(destination.poses)

@@ -82,7 +82,7 @@ def least_overlap(environment: Environment, states: Floats, links: int) -> float
 
 
 def _is_free(space: FreeSpace, body: AnyBody, centres: Floats, clearance: float) -> Bools:
-    """Like `collision_free`, but a negative clearance shrinks the body, perhaps to nothing."""
+    """Whether the body is free in each pose. A negative clearance shrinks it, perhaps to 0."""
     if clearance >= 0:
         return collision_free(space, body, centres, clearance)
     core = _shrunk(body, -clearance)

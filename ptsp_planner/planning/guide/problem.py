@@ -52,7 +52,7 @@ class PlanningProblem:
     ) -> None:
         self.mission, self.objective = mission, objective_of(mission)
         self.start = start_state(environment.model, mission.start)
-        require_lawful_start(mission, environment, self.start)
+        require_valid_start(mission, environment, self.start)
         reachability = reachability_for(mission, environment)
         self.environment, self.scales = reachability.environment, reachability.environment.scales
         if in_fleet or is_job(mission):
@@ -109,7 +109,7 @@ class PlanningProblem:
         return cost_to_go
 
 
-def require_lawful_start(mission: Mission, environment: Environment, start: Floats) -> None:
+def require_valid_start(mission: Mission, environment: Environment, start: Floats) -> None:
     """Refuse a start in a moving obstacle, or that breaks a rule by more than one step can mend."""
     model, dt, world = environment.model, environment.scales.dt, mission.world
     placed = model.bodies, model.body_poses(start[None]), np.array([mission.start.time])

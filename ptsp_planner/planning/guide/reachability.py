@@ -131,9 +131,11 @@ class Reachability:
         return self._targets[goal]
 
     def _target_in(self, goal: Goal) -> Target | str:
-        shape = shape_of(goal)
         if fault := unsuitable_key(goal, self._model.vehicle):
             return f"does not suit the vehicle: its {fault[0]} {fault[1]}"
+        if goal.heading is None and (disc := self._disc_in_the_open(goal)):
+            return disc
+        shape = shape_of(goal)
         if not shapely.dwithin(self.component, shape, self.overhang):
             return self._obstruction(shape)
         if shapely.contains_properly(self.component, shape):
@@ -147,6 +149,14 @@ class Reachability:
         else:
             target = middle_of(usable)
         return target if goal.heading is None else self._fit_heading(goal, shape, target)
+
+    def _disc_in_the_open(self, goal: Goal) -> Target | None:
+        """A goal that is a disc well inside the component. This test is far quicker than GEOS's."""
+        if goal.at is None or goal.radius is None:
+            return None
+        disc = Target(*goal.at, goal.radius)
+        is_open = self.environment.cspace.is_far_from_walls(*disc)
+        return disc if is_open and shapely.contains_xy(self.component, *goal.at) else None
 
     def is_out_of_any_reach(self, goal: Goal) -> bool:
         """Whether not even a vehicle of no width could get to a goal."""

@@ -181,7 +181,7 @@ def _list_shots(shooter: Shooter, start: Floats, end: Floats, radius: float) -> 
 
 @no_alloc_kernel
 def _dubins_words(displacement: complex, start: float, end: float, out: Floats) -> int:
-    """Like `reeds_shepp_words`, for the six words that drive only forwards."""
+    """List in `out` those of the six forward words that join two poses. Returns their number."""
     count, headings = 0, (heading_at(start), heading_at(end))
     for first in (LEFT, RIGHT):
         centres = centre_to_centre(displacement, headings[0], first, headings[1], first)

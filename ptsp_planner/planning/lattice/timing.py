@@ -105,7 +105,7 @@ class TimeParameteriser:
         steps = max(math.ceil(accel / (_JERK_USED * self._model.max_jerk * self._dt)), 1)
         return np.convolve(np.pad(factors, steps - 1, "edge"), np.ones(steps) / steps, "valid")
 
-    def _lawful_factor(self, run: _Run, trim: Trim) -> float:
+    def _permitted_factor(self, run: _Run, trim: Trim) -> float:
         """The greatest multiple of a trim's twist at which a whole run keeps to the rules."""
         model, rules = self._model, self._rules
         if not rules.binds:
@@ -149,7 +149,7 @@ class TimeParameteriser:
         """Drive a run from rest to rest at full speed. In its trim, it takes `duration` [s]."""
         has_drag = np.abs(trim.change[self._controls]).max() > 1e-6
         top = max(float(self._trims.top_factors(trim)), 0.01) * (_AGAINST_DRAG if has_drag else 1.0)
-        top = min(top, self._lawful_factor(run, trim))
+        top = min(top, self._permitted_factor(run, trim))
         rate, dt = self._top_rate(trim, top), self._dt
         ramp = math.ceil(min(top / rate, math.sqrt(duration / rate)) / dt)
         cruise = max(math.ceil(duration / (min(top, rate * ramp * dt) * dt)) - ramp, 0)

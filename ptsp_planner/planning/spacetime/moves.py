@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ptsp_planner.control.lawful_steering import steer_within_limits, steer_within_rules
+from ptsp_planner.control.limited_steering import steer_within_limits, steer_within_rules
 from ptsp_planner.control.pure_pursuit import (
     MAX_STEPS,
 )

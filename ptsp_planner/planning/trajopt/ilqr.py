@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ptsp_planner.control.lawful_steering import easing_accel
+from ptsp_planner.control.limited_steering import easing_accel
 from ptsp_planner.core.arrays import Floats, Ints
 from ptsp_planner.core.geometry import clamped
 from ptsp_planner.core.jit import kernel, no_alloc_kernel

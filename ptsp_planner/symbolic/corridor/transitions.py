@@ -60,7 +60,7 @@ class VehicleAbstraction(NamedTuple):
 def abstraction_of(
     mission: Mission, uncertainty: Uncertainty, resolution: Resolution, check: Callable[[], object]
 ) -> VehicleAbstraction:
-    """That of a mission's vehicle, with its clearance. `check` is called often, and may raise.
+    """The abstraction of a mission's vehicle. `check` is called often, and may raise.
 
     Raises:
         NoGuaranteeError: No primitive is sure to move the vehicle.

@@ -79,7 +79,7 @@ def _find_cuts(
 
 @inlined_kernel
 def _position(problem: RoutingArrays, trial: Trial, vehicle: int, node: int) -> int:
-    """That of a node in a route, or 0 if it is not there."""
+    """The position of a node in a route, or 0 if it is not there."""
     goal, is_served = problem.links[node, GOAL], trial.served[problem.links[node, TASK]] == node
     return (
         trial.places[goal, POSITION] if is_served and trial.places[goal, VEHICLE] == vehicle else 0

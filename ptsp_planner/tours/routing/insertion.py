@@ -196,7 +196,7 @@ def cheapest_pair(
     pair: tuple[int, int],
     best: Insertion,
 ) -> Insertion:
-    """Like `cheapest_single`, for the nodes of a pickup and its drop."""
+    """The cheapest insertion of a pickup and its drop into a route, if it beats the `best`."""
     stops, table = trial.routes.stops[vehicle], trial.tables[vehicle]
     legs, values, finish = (
         problem.legs[kind_of(problem, vehicle)],

@@ -85,7 +85,7 @@ def test_a_u_turn_within_one_lane_is_no_way():
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_no_place_that_a_lawful_walk_gets_to_is_ruled_out(seed):
+def test_no_place_that_a_permitted_walk_gets_to_is_ruled_out(seed):
     rng = np.random.default_rng(seed)
     area = shapely.box(0, 0, 10, 10).difference(shapely.box(4, 2, 5, 10))
     corners = rng.uniform(-2, 8, (4, 2))

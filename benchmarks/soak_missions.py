@@ -111,11 +111,11 @@ def _written_map(path: Path, shapes: list[Keys], value: int) -> str:
     """Write a ROS map of the whole world, whose cells have a `value` in some shapes and else 0."""
     x, y = (np.arange(_CELL / 2 - _RIM, _SIDE * n + _RIM, _CELL) for n in (_COLUMNS, _ROWS))
     area = shapely.union_all([shape_of(Region(**shape)) for shape in shapes])
-    cells = np.where(shapely.contains_xy(area, x, y[::-1, None]), value, 0)
+    greys = np.where(shapely.contains_xy(area, x, y[::-1, None]), 255 - 255 * value // 100, 255)
     image = path.with_suffix(".pgm")
-    Image.fromarray(cells.astype(np.uint8)).save(image)
-    keys = {"image": image.name, "mode": "raw", "resolution": _CELL, "origin": [-_RIM, -_RIM, 0]}
-    path.write_text(json.dumps(keys | {"negate": 0, "free_thresh": 0.2, "occupied_thresh": 0.65}))
+    Image.fromarray(greys.astype(np.uint8)).save(image)
+    keys = {"image": image.name, "mode": "scale", "resolution": _CELL, "origin": [-_RIM, -_RIM, 0]}
+    path.write_text(json.dumps(keys | {"negate": 0, "free_thresh": 0, "occupied_thresh": 1}))
     return str(path)
 
 

@@ -5,18 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ptsp_planner.core.arrays import Complexes, Floats
+from ptsp_planner.core.arrays import Floats
 from ptsp_planner.core.jit import kernel, no_alloc_kernel
 
 
 def as_points(numbers: ArrayLike) -> Floats:
     """Points given as x + iy, with x and y along a new last axis."""
     return np.array(numbers, complex, order="C")[..., None].view(float)
-
-
-def as_complex(points: ArrayLike) -> Complexes:
-    """Points that have x and y along their last axis, as x + iy. It may share their memory."""
-    return np.ascontiguousarray(points, float).view(complex)[..., 0]
 
 
 def distances_along(states: Floats) -> Floats:

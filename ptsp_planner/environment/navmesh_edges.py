@@ -7,7 +7,6 @@ also joined to those a few triangles away that it can see, and paths run along t
 import numpy as np
 
 from ptsp_planner.core.arrays import Complexes, Floats, Ints
-from ptsp_planner.core.geometry import as_complex
 from ptsp_planner.core.jit import no_alloc_kernel
 from ptsp_planner.world.mesh import NO_TRIANGLE, Mesh
 
@@ -21,7 +20,7 @@ def visible_cell_pairs(mesh: Mesh, centres: Floats) -> Ints:
     """Pairs of triangles that are neighbours, or whose centres see each other."""
     views, cones = np.empty((_MAX_VIEWS, 3), np.int64), np.empty((_MAX_VIEWS, 2), complex)
     pairs, batches = np.empty((_CELLS_AT_ONCE * _MAX_VIEWS, 2), np.int64), []
-    corners, places = as_complex(mesh.corners), as_complex(centres)
+    corners, places = mesh.corners.view(complex)[..., 0], centres.view(complex)[:, 0]
     fixed = np.ascontiguousarray(corners), mesh.neighbours, np.ascontiguousarray(places)
     for first in range(0, len(centres), _CELLS_AT_ONCE):
         batches.append(pairs[: _list_pairs(*fixed, first, views, cones, pairs)].copy())

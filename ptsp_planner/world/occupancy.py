@@ -12,7 +12,6 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_v
 from ptsp_planner.core.angles import degrees_doubt
 from ptsp_planner.core.arrays import Bools, Floats, Ints
 from ptsp_planner.core.file_paths import find_file
-from ptsp_planner.core.geometry import as_complex, as_points
 from ptsp_planner.core.io.document import Document
 from ptsp_planner.core.io.geojson import is_geojson_file
 from ptsp_planner.core.io.images import read_grey_image
@@ -83,13 +82,14 @@ class OccupancyMap:
     def to_world(self, points: Floats) -> Floats:
         """Points measured in cells, as [m]."""
         x, y, yaw = self.origin
-        return as_points(as_complex(points) * cmath.rect(self.resolution, yaw) + complex(x, y))
+        turned = np.ascontiguousarray(points, float).view(complex) * cmath.rect(1.0, yaw)
+        return (turned * self.resolution + complex(x, y)).view(float)
 
     def to_cells(self, points: Floats) -> Floats:
         """Points in [m], measured in cells."""
         x, y, yaw = self.origin
-        turned = (as_complex(points) - complex(x, y)) * cmath.rect(1.0, -yaw)
-        return as_points(turned) / self.resolution
+        shifted = np.ascontiguousarray(points, float).view(complex) - complex(x, y)
+        return (shifted * cmath.rect(1.0, -yaw)).view(float) / self.resolution
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ptsp_planner.core.arrays import Bools, Complexes, Ints
-from ptsp_planner.core.geometry import as_complex, as_points, distances_along
+from ptsp_planner.core.geometry import as_points, distances_along
 from ptsp_planner.environment.environment import Environment
 from ptsp_planner.environment.navmesh import NavMesh, cells_from
 from ptsp_planner.planning.geometric.corners import corners_in
@@ -59,7 +59,7 @@ class CornerChooser:
 
     def _lead_on(self, some: Ints, destination: PoseSet) -> Bools:
         """Which of `some` ways face along the mesh's path from their cells, or are near its end."""
-        cells, centres = self.corners.cells[some], as_complex(self._navmesh.centres)
+        cells, centres = self.corners.cells[some], self._navmesh.centres.view(complex)[:, 0]
         next_cells = destination.paths.next_cell[cells]
         hops = (centres[next_cells] - centres[cells]) * self.corners.directions[some].conj()
         return (next_cells < 0) | (hops.real > _LEAST_COSINE * np.abs(hops))

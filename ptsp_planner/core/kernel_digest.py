@@ -86,6 +86,7 @@ def _described(value: Any, package: str) -> str:
 
 
 def _is_kernel(value: Any) -> bool:
+    """Whether it is one of our kernels, or a function that Numba's own decorators compile."""
     return hasattr(value, "py_func") and hasattr(value, "targetoptions")
 
 

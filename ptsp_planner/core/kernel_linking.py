@@ -22,7 +22,7 @@ from ptsp_planner.core.lazy import lazy
 class Kernel:
     """A function that Python calls as machine code, and that other kernels link as LLVM code.
 
-    Each of the two is set up on first use, since a run needs only a few of all the kernels.
+    Both forms are set up on first use, since a run needs only a few of all the kernels.
     The attributes are named as those of Numba's own dispatchers.
     """
 
@@ -50,7 +50,7 @@ class Kernel:
 
 
 class _Outermost(CPUDispatcher):  # type: ignore[misc]
-    """Has machine code, which is cached."""
+    """The form of a kernel that Python calls. Its machine code is cached on disk."""
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         super().__init__(function, targetoptions=options)

@@ -77,9 +77,7 @@ class FirstTrajectorySearch:
         others = self.hybrid, self._following
         return self._tree_iterations + sum(search.iterations for search in others if search)
 
-    def search(
-        self,
-    ) -> Generator[None, None, Trajectory]:
+    def search(self) -> Generator[None, None, Trajectory]:
         """Search until there is a trajectory, and yield often. Another call finds another."""
         if self._problem.active.needs_manoeuvres and self._lattice is not None:
             return (yield from self.search_by_hybrid())

@@ -33,9 +33,8 @@ def polygonize_cells(mask: Bools) -> NDArray[np.object_]:
 
     Cells that meet only at a corner are not joined there.
     """
-    padded = np.zeros(
-        (mask.shape[0] + 2, mask.shape[1] + 2), bool
-    )  # In C order, as a mask may not be.
+    # `np.pad` would keep a mask's Fortran order, for which the kernel is compiled again.
+    padded = np.zeros((mask.shape[0] + 2, mask.shape[1] + 2), bool)
     padded[1:-1, 1:-1] = mask
     cells = padded.ravel()
     rows, columns = np.divmod(np.flatnonzero(cells[1:] != cells[:-1]) + 1, padded.shape[1])

@@ -30,7 +30,7 @@ from ptsp_planner.world.rules import AnySpeedMask, SiteRules, Zone, keepout_area
 from ptsp_planner.world.shorthand import each_shape
 
 _FIELD_RIM = 0.02  # The extent goes beyond a field by this share of its longer side.
-_FEW_HOLES = 300
+_FEW_HOLES = 300  # With more holes, `contains_properly` finds enclosed ones with an index.
 
 
 class World(Schema):
@@ -105,7 +105,8 @@ class FreeSpace:
     def contains_properly(self, shapes: NDArray[np.object_]) -> Bools:
         """For points, or for polygons without holes: whether each is free, and touches no wall.
 
-        For each polygon, GEOS would test every obstacle for lying wholly within it.
+        GEOS would test every hole against each polygon. So among many holes, only the outline of a
+        polygon goes to that test, and an index finds the holes that lie wholly within it.
         """
         if self._ring_points is None or shapely.get_dimensions(shapes).min(initial=2) < 2:
             return shapely.contains_properly(self.shape, shapes)

@@ -13,7 +13,7 @@ from ptsp_planner.planning.geometric.poses import PoseSet
 
 _MAX_CORNERS = 240
 _CORNERS_PER_CELL = 30  # A long leg may have so many for each cell size of its length.
-_TESTED = 2  # So many times as many are tested for room.
+_TESTED = 2  # Some corners have no room for the body, so this multiple of the limit is tested.
 _LEAST_COSINE = -0.3  # Of the angle between a pose that leads on and the way to the destination.
 
 
